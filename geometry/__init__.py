@@ -1,0 +1,1 @@
+"""Where things are: frames, enclosures, distances, offset surfaces and swept clearance."""

@@ -1,0 +1,1 @@
+"""Putting the probe there: the `Stage` protocol, kinematics, move timing and drivers."""

@@ -1,0 +1,1 @@
+"""Stage drivers. Each is registered under the `nsscan.stages` entry point."""

@@ -1,0 +1,1 @@
+"""Finding the maximum of each region of a space."""

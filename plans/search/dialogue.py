@@ -1,0 +1,50 @@
+"""What a search asks for, what it is told, and what it concludes."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Literal
+
+from geometry.records import Floats, Length, Record
+from plans.space import Sites
+
+
+class SearchSettings(Record):
+    """The job's choices about the search."""
+
+    search: Literal["adaptive", "raster"] = "adaptive"
+    """`raster` reads a plain grid, for laboratories whose procedure prescribes one."""
+    pitch_mm: Length | None = None
+    """The survey's or the raster's pitch. Default: from the distance to the enclosure."""
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """One batch of reachable sites, to be read in any order."""
+
+    role: Literal["survey", "refine"]
+    sites: Sites
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """The answer to a request, row for row. NaN marks a site that gave no valid reading."""
+
+    values: Floats
+    """(n,) in V/m or A/m."""
+    axes: Floats
+    """(n, 3): the magnitudes along the probe's own axes, or NaN where it does not tell."""
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    peaks: Sites
+    """Where to take final readings: the best of each region, and any too close to it to call."""
+    pitch_mm: float
+    """The survey's pitch; the finest one, where it varies."""
+    stopped: str
+    """Why the search stopped, as a sentence for the brief (A.2)."""
+    unsettled: tuple[str, ...] = ()
+    """The sides where it gave up before it could rule out a higher maximum."""
+
+
+Search = Generator[Request, Levels, Outcome]

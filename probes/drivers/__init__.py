@@ -1,0 +1,1 @@
+"""Probe drivers. Each is registered under the `nsscan.probes` entry point."""

@@ -1,0 +1,73 @@
+"""The `Probe` protocol: all that a probe driver implements."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, ClassVar, Protocol
+
+from geometry.records import Record
+from probes.readings import Reading
+from probes.spec import ProbeSpec
+
+
+class ProbeFault(Exception):
+    """The instrument failed or fell silent. The scan stops and can be resumed."""
+
+
+@dataclass(frozen=True)
+class ReadRequest:
+    final: bool
+    """A final reading covers the whole range, for at least 1 s and until it has converged."""
+    carriers_hz: tuple[float, ...] = ()
+    """A survey reading may watch only these. Empty means the whole range."""
+    element: int | None = None
+    """0, 1 or 2 while the components are taken one after another (5.3.6.3).
+
+    A three-axis probe then need read only that axis. Either kind reports it as `x`.
+    """
+
+
+@dataclass(frozen=True)
+class ProbeContext:
+    """What a driver may use of the program around it."""
+
+    name: str
+    """The probe's name in the rig file."""
+    now: Callable[[], float]
+    """Seconds, on the run's clock."""
+    sleep: Callable[[float], None]
+    checkpoint: Callable[[], None]
+    """Raises once the operator has asked to stop. Call it in every wait."""
+    ask: Callable[[str], str]
+    """Shows the operator a question and returns the line typed."""
+    load: Callable[[str], bytes]
+    """The content of a file that the rig names. The journal keeps a copy."""
+    world: Any = None
+    """A `probes.simulation.world.World` for the simulated driver; None for every other."""
+
+
+class Probe(Protocol):
+    """A probe with its receiver.
+
+    Constructing one opens no device. It raises `InputError` for settings that cannot work.
+    """
+
+    Settings: ClassVar[type[Record]]
+    """The driver's own keys in `[probes.NAME]`."""
+
+    def __init__(self, spec: ProbeSpec, settings: Any, context: ProbeContext) -> None: ...
+
+    def seconds(self, request: ReadRequest) -> tuple[float, float]:
+        """The least and the most time that such a reading should take, for the dry run."""
+        ...
+
+    def connect(self) -> str:
+        """Opens and sets up the instrument, and returns its identity. Raises `ProbeFault`."""
+        ...
+
+    def read(self, request: ReadRequest) -> Reading:
+        """Raises `ProbeFault` if no reading can be had; a doubtful one carries findings."""
+        ...
+
+    def close(self) -> None:
+        """Never raises, and may be called at any time."""
+        ...

@@ -1,0 +1,67 @@
+"""What a probe returns, already in V/m or A/m, RMS."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+from geometry.records import Record
+from probes.findings import Finding
+from probes.limits import SENSITIVITY
+
+
+class Component(Record):
+    """One frequency component, on each of the probe's axes. A single axis fills `x` alone."""
+
+    frequency_hz: float
+    x: float
+    y: float = 0.0
+    z: float = 0.0
+
+    @property
+    def magnitude(self) -> float:
+        """Equations 2 and 3."""
+        return math.hypot(self.x, self.y, self.z)
+
+
+class Curve(Record):
+    """A spectrum or waveform's vector magnitude, thinned for the brief with its peaks kept."""
+
+    kind: Literal["spectrum", "waveform"]
+    x: tuple[float, ...]
+    """Hertz or seconds."""
+    y: tuple[float, ...]
+
+
+class Reading(Record):
+    """One reading at one place."""
+
+    components: tuple[Component, ...] = ()
+    """Frequency domain: all that was seen, those below the sensitivity level too."""
+    instantaneous: float | None = None
+    """Time domain: the maximum instantaneous RMS value (5.4.3.2). It then sets the level."""
+    duration_s: float
+    """How long the field was really observed; of several sweeps or axes, the shortest."""
+    findings: tuple[Finding, ...] = ()
+    """An overloaded or unconverged reading carries an `incomplete` finding."""
+    curve: Curve | None = None
+    """Kept with final readings."""
+
+    @property
+    def value(self) -> float:
+        """The level that is compared with the reference level."""
+        return summed(self.components) if self.instantaneous is None else self.instantaneous
+
+    @property
+    def valid(self) -> bool:
+        return not any(finding.forbids_pass for finding in self.findings)
+
+
+def counted(components: Sequence[Component]) -> list[Component]:
+    """5.4.2.2: the components above the sensitivity level, and always the strongest one."""
+    strongest = max(components, key=lambda component: component.magnitude, default=None)
+    return [each for each in components if each is strongest or each.magnitude > SENSITIVITY]
+
+
+def summed(components: Sequence[Component]) -> float:
+    """The sum in equations 4 and 5: linear, over the components that count."""
+    return math.fsum(component.magnitude for component in counted(components))

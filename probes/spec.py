@@ -1,0 +1,134 @@
+"""What the rig file says about a probe, whatever its driver."""
+
+import datetime
+from typing import Literal, Self
+
+from pydantic import model_validator
+
+from geometry.records import (
+    Direction,
+    Distance,
+    Flag,
+    Length,
+    NonNegative,
+    Number,
+    Positive,
+    Record,
+    Text,
+    Vector,
+)
+from probes.limits import FULL_RANGE_HZ, FieldName
+
+Domain = Literal["frequency", "time"]
+
+
+class Calibration(Record):
+    """The figures of the probe's certificate (5.3.5, 5.3.6.2), its receiver included."""
+
+    date: datetime.date
+    """When it was calibrated."""
+    due: datetime.date | None = None
+    """When the calibration runs out. Default: two years after `date`."""
+    certificate: str = ""
+    """The certificate's number and who issued it."""
+    range_hz: tuple[Positive, Positive]
+    """The frequencies that the calibration covers."""
+    sensitivity: Positive
+    """The weakest field that it measures, in V/m or A/m."""
+    flatness_db: NonNegative
+    """Amplitude flatness after the calibration factors."""
+    linear_range: tuple[Positive, Positive]
+    """The weakest and the strongest field of its linear range, in V/m or A/m."""
+    linearity_db: NonNegative
+    """The largest linearity error, either way."""
+    isotropy_db: NonNegative | None = None
+    """The deviation from isotropy. Required of a three-axis probe."""
+    uncertainty_db: NonNegative | None = None
+    """The certificate's expanded uncertainty (k = 2)."""
+    receiver_uncertainty_db: NonNegative | None = None
+    """The expanded uncertainty (k = 2) of a receiver calibrated apart from the probe."""
+    weighted: Flag = False
+    """True if the meter weights by frequency or shows a percentage of a limit (5.3.5.2)."""
+
+
+class ProbeSpec(Record):
+    """The keys of `[probes.NAME]` that every driver shares.
+
+    The head frame has its origin at the stage's nominal measurement centre and z along the shaft.
+    """
+
+    field: FieldName
+    """What it measures."""
+    driver: Text
+    """`simulated`, `analyser`, `oscilloscope`, `manual`, or one that a package adds."""
+    model: str = ""
+    """Maker, model and serial number, for the brief."""
+    antenna_size_mm: Length | None = None
+    """`D_p`. If it is unknown, the housing's diameter stands in for it (5.3.6.1)."""
+    axes: Literal[1, 3]
+    """How many elements it has."""
+    element_spread_mm: Distance = 0.0
+    """The largest distance between element centres."""
+    element_offsets_mm: tuple[Vector, Vector, Vector] | None = None
+    """Where the x, y and z elements are, in the head frame. Each then stands on the point in turn."""
+    element_direction: Direction = (0.0, 0.0, 1.0)
+    """A single element's axis, in the head frame. [1.41421, 0, 1] is a 54.74° mount."""
+    turned_by: Literal["stage", "operator"] = "stage"
+    """Who turns a single element through three orthogonal directions."""
+    offset_mm: Vector = (0.0, 0.0, 0.0)
+    """Where its measurement centre is in the head frame. `nsscan rig calibrate` finds it."""
+    eccentricity_mm: Distance = 0.0
+    """How far the centre may still be from `offset_mm`; it counts against `D_p/20`."""
+    shares_head: Flag = False
+    """True for probes that are mounted together, so that nobody has to change them."""
+    tip_radius_mm: Length
+    """The housing, as a sphere about the measurement centre."""
+    shaft_radius_mm: Length
+    """The shaft, with any cable along it."""
+    shaft_length_mm: Distance
+    """From the measurement centre to the shaft's far end."""
+    domain: Domain = "frequency"
+    """Whether readings are spectra or waveforms (5.3.3)."""
+    range_hz: tuple[Number, Number] = FULL_RANGE_HZ
+    """The part of the assessment's range that this set-up measures (5.3.4)."""
+    calibration: Calibration | None = None
+    """Required of a real probe."""
+
+    @model_validator(mode="after")
+    def _range_rises(self) -> Self:
+        if not 0 < self.range_hz[0] < self.range_hz[1]:
+            raise ValueError("range_hz must be [lowest, highest], both above zero")
+        return self
+
+    @property
+    def d_p_mm(self) -> float:
+        """5.3.6.1: the antenna's largest dimension or, where that is unknown, the housing's."""
+        return self.antenna_size_mm or 2 * self.tip_radius_mm
+
+    @property
+    def simulated(self) -> bool:
+        return self.driver == "simulated"
+
+    @property
+    def sequential(self) -> bool:
+        """Whether the three components are measured one after another (5.3.6.3)."""
+        return self.axes == 1 or self.element_offsets_mm is not None
+
+
+class Emission(Record):
+    """A waveform that the job declares the EUT to emit (4.3.3). It decides the domain (5.3.3)."""
+
+    name: str = ""
+    """Which transmitter emits it."""
+    frequency_hz: Positive
+    """The fundamental, carrier or pulse repetition frequency."""
+    highest_hz: Positive | None = None
+    """The top of its range, if that frequency varies over time (5.4.1)."""
+    shape: str = "sinusoidal"
+    """The wave shape, in words."""
+    modulation: Literal["none", "modulated", "aperiodic"] = "none"
+    """`modulated` needs `obw_hz`."""
+    obw_hz: NonNegative | None = None
+    """The 99% occupied bandwidth."""
+    duty_factor: Positive = 1.0
+    """The share of the time that it is on."""
