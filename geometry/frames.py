@@ -20,11 +20,11 @@ class Frame:
 
     def to_parent(self, points_mm: ArrayLike) -> Floats:
         """Points (..., 3) given in this frame, in the parent's."""
-        return np.asarray(points_mm, dtype=float) @ self.rotation.T + self.origin_mm
+        return np.asarray(np.asarray(points_mm, dtype=float) @ self.rotation.T + self.origin_mm)
 
     def from_parent(self, points_mm: ArrayLike) -> Floats:
         """Points (..., 3) given in the parent frame, in this one."""
-        return (np.asarray(points_mm, dtype=float) - self.origin_mm) @ self.rotation
+        return np.asarray((np.asarray(points_mm, dtype=float) - self.origin_mm) @ self.rotation)
 
     def inverse(self) -> "Frame":
         return Frame(-self.origin_mm @ self.rotation, self.rotation.T)
@@ -58,7 +58,7 @@ def aperture_axes(normal: ArrayLike) -> Floats:
 
 
 def fit_frame(nominal_mm: Floats, found_mm: Floats) -> tuple[Frame, Floats]:
-    """The rigid motion that best carries `nominal_mm` (n, 3) to `found_mm`, and what each misses."""
+    """The rigid motion that best carries `nominal_mm` (n, 3) to `found_mm`, and each miss."""
     nominal_centre, found_centre = nominal_mm.mean(axis=0), found_mm.mean(axis=0)
     spread = np.linalg.svd(nominal_mm - nominal_centre, compute_uv=False)
     if len(nominal_mm) < 3 or spread[1] < max(0.05 * spread[0], 1e-6):

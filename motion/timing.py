@@ -27,7 +27,7 @@ def move_time_s(axes: Sequence[Axis], change: ArrayLike) -> Floats:
     cruise, ramp = _limits(axes, change)
     reaches_speed = cruise**2 > ramp
     trapezoid = cruise + ramp / np.where(reaches_speed, cruise, 1.0)
-    return np.where(reaches_speed, trapezoid, 2 * np.sqrt(ramp))
+    return np.asarray(np.where(reaches_speed, trapezoid, 2 * np.sqrt(ramp)))
 
 
 def elapsed_s(axes: Sequence[Axis], change: ArrayLike, fractions: Floats) -> Floats:

@@ -70,7 +70,7 @@ class ProbeSpec(Record):
     element_spread_mm: Distance = 0.0
     """The largest distance between element centres."""
     element_offsets_mm: tuple[Vector, Vector, Vector] | None = None
-    """Where the x, y and z elements are, in the head frame. Each then stands on the point in turn."""
+    """Where the x, y and z elements are, in the head frame. Each visits the point in turn."""
     element_direction: Direction = (0.0, 0.0, 1.0)
     """A single element's axis, in the head frame. [1.41421, 0, 1] is a 54.74° mount."""
     turned_by: Literal["stage", "operator"] = "stage"
