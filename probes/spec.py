@@ -50,6 +50,20 @@ class Calibration(Record):
     weighted: Flag = False
     """True if the meter weights by frequency or shows a percentage of a limit (5.3.5.2)."""
 
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        for key, (low, high) in (("range_hz", self.range_hz), ("linear_range", self.linear_range)):
+            if low >= high:
+                raise ValueError(f"{key} must be [lowest, highest]")
+        if self.due is not None and self.due < self.date:
+            raise ValueError("due cannot be earlier than date")
+        return self
+
+    @property
+    def runs_out(self) -> datetime.date:
+        """The last day on which the calibration holds."""
+        return self.due or self.date + min(datetime.timedelta(730), datetime.date.max - self.date)
+
 
 class ProbeSpec(Record):
     """The keys of `[probes.NAME]` that every driver shares.
@@ -131,4 +145,17 @@ class Emission(Record):
     obw_hz: NonNegative | None = None
     """The 99% occupied bandwidth."""
     duty_factor: Positive = 1.0
-    """The share of the time that it is on."""
+    """The share of the time that it is on, up to 1."""
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if self.highest_hz is not None and self.highest_hz < self.frequency_hz:
+            raise ValueError("highest_hz cannot be below frequency_hz")
+        if self.duty_factor > 1:
+            raise ValueError("duty_factor is a share, not a percentage: 0.25 means 25%")
+        return self
+
+    @property
+    def span_hz(self) -> tuple[float, float]:
+        """The lowest and the highest frequency that it may take."""
+        return self.frequency_hz, self.highest_hz or self.frequency_hz
