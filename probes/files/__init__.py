@@ -1,0 +1,1 @@
+"""Readers of files from elsewhere: instrument exports, factor tables and point clouds."""

@@ -1,0 +1,111 @@
+"""Units as instruments and certificates write them, and the way to volts, V/m and A/m."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from geometry.records import Floats, InputError
+
+Quantity = Literal["V", "E", "H"]
+"""A voltage at the receiver, or one of the two fields."""
+
+MU_0 = 4e-7 * math.pi
+"""H/m. A flux density is converted to H as in free space."""
+
+RECEIVER_OHM = 50.0
+"""The input impedance behind dBm."""
+
+
+@dataclass(frozen=True)
+class Unit:
+    """A unit of level."""
+
+    symbol: str
+    """Its usual spelling, such as `dBµV`."""
+    quantity: Quantity
+    scale: float
+    """What 1, or 0 dB, is in V, V/m or A/m."""
+    decibels: bool = False
+
+    def linear(self, values: ArrayLike) -> Floats:
+        """The values in V, V/m or A/m, whichever `quantity` says. The shape is kept."""
+        array = np.asarray(values, dtype=np.float64)
+        with np.errstate(over="ignore"):
+            return np.asarray(self.scale * (10 ** (array / 20) if self.decibels else array))
+
+
+def spelling(text: str) -> str:
+    """One spelling for `dB(µV/m)`, `dBuV/m` and `DBUV / M`: `dbuv/m`."""
+    folded = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u")
+    return re.sub(r"[\s()\[\]_]", "", folded)
+
+
+def _levels() -> dict[str, Unit]:
+    prefixes = {"k": 1e3, "": 1.0, "m": 1e-3, "µ": 1e-6, "n": 1e-9, "p": 1e-12}
+    bases: list[tuple[str, Quantity, float, str]] = [
+        ("V", "V", 1.0, "mµn"),
+        ("V/m", "E", 1.0, "kmµ"),
+        ("A/m", "H", 1.0, "kmµ"),
+        ("T", "H", 1 / MU_0, "mµnp"),
+        ("G", "H", 1e-4 / MU_0, "mµ"),
+        ("Oe", "H", 1e-4 / MU_0, "m"),
+    ]
+    units = [
+        Unit(f"{'dB' if decibels else ''}{prefix}{base}", kind, scale * prefixes[prefix], decibels)
+        for base, kind, scale, allowed in bases
+        for prefix in ("", *allowed)
+        for decibels in (False, True)
+    ]
+    units.append(Unit("dBm", "V", math.sqrt(1e-3 * RECEIVER_OHM), decibels=True))
+    units.append(Unit("dBW", "V", math.sqrt(RECEIVER_OHM), decibels=True))
+    known = {spelling(unit.symbol): unit for unit in units}
+    words = {"volt": "v", "volts": "v", "vrms": "v", "tesla": "t", "gauss": "g", "dbmw": "dbm"}
+    return known | {word: known[symbol] for word, symbol in words.items()}
+
+
+_LEVELS = _levels()
+
+HERTZ = {"hz": 1.0, "hertz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
+"""By `spelling`. Nothing here is measured in millihertz, so letter case does not matter."""
+
+SECONDS = {
+    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
+    **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12},
+}
+"""By `spelling`."""
+
+MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
+"""By `spelling`."""
+
+
+def find_unit(text: str) -> Unit | None:
+    """The unit of level that `text` spells in any letter case, or None."""
+    return _LEVELS.get(spelling(text))
+
+
+def level_unit(text: str) -> Unit:
+    """As `find_unit`, but what is no unit of level raises `InputError`."""
+    unit = find_unit(text)
+    if unit is not None:
+        return unit
+    if "%" in text:
+        raise InputError(
+            f"'{text}' is a percentage of a limit, which is weighted by frequency (5.3.5.2). "
+            "Set the meter to show the field itself, in V/m, A/m or T."
+        )
+    raise InputError(
+        f"'{text}' is not a unit of level. Use V/m, A/m, T, G, V, dBm, dBµV or their like."
+    )
+
+
+def hertz(frequency_hz: float) -> str:
+    """A frequency for a message: `127.7 kHz`."""
+    for scale, symbol in ((1e9, "GHz"), (1e6, "MHz"), (1e3, "kHz")):
+        if abs(frequency_hz) >= scale:
+            return f"{frequency_hz / scale:.4g} {symbol}"
+    return f"{frequency_hz:.4g} Hz"
