@@ -1,0 +1,179 @@
+"""A probe that reads the job's simulated sources, on the run's clock."""
+
+import hashlib
+import math
+from statistics import NormalDist
+from typing import Annotated, ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from geometry.frames import Frame, aperture_axes, unit
+from geometry.records import Flag, Floats, InputError, Positive, Record, Vector
+from probes.findings import Finding, incomplete
+from probes.limits import FINAL_READING_S, UNITS
+from probes.probe import ProbeContext, ReadRequest
+from probes.readings import Component, Curve, Reading, summed
+from probes.simulation.sources import Tone, by_frequency, tones
+from probes.simulation.world import World
+from probes.spec import ProbeSpec
+
+_WATCHED = 0.05
+"""A survey reading sees what lies this close to a carrier, as a share of its frequency."""
+
+_CURVE_POINTS = 64
+
+
+class SimulatedSettings(Record):
+    noise: Annotated[float, Field(strict=True, ge=0, le=0.2)] = 0.0
+    """A reading's standard deviation, as a share of its value."""
+    seed: Annotated[int, Field(strict=True, ge=0)] = 0
+    """Another seed gives other noise."""
+    aperture_averaging: Flag = False
+    """Average over each element: a loop (H) or a dipole (E) of size `D_p`."""
+    true_offset_mm: Vector | None = None
+    """Where the measurement centre really is in the head frame, if not at `offset_mm`."""
+    overload: Positive | None = None
+    """The strongest field that it can read, in V/m or A/m."""
+    survey_s: Positive = 0.1
+    """How long a survey reading takes."""
+
+
+class SimulatedProbe:
+    Settings: ClassVar[type[Record]] = SimulatedSettings
+
+    def __init__(self, spec: ProbeSpec, settings: SimulatedSettings, context: ProbeContext) -> None:
+        if spec.domain == "time" and spec.sequential:
+            raise InputError(
+                f"Probe '{context.name}' takes its components one after another, and the time "
+                'domain needs all three at once (5.4.3). Set domain = "frequency", or use a '
+                "three-axis probe without element_offsets_mm."
+            )
+        self._spec, self._settings, self._context = spec, settings, context
+        if spec.axes == 1 and spec.turned_by == "stage":
+            self._directions = unit([spec.element_direction])
+        else:
+            self._directions = np.eye(3)
+        centres = np.zeros_like(self._directions) + (settings.true_offset_mm or spec.offset_mm)
+        if spec.axes == 3 and spec.element_offsets_mm:
+            centres += spec.element_offsets_mm
+        spread, self._weights = _aperture(spec, settings.aperture_averaging)
+        self._points_mm = np.array(
+            [
+                centre + spread @ aperture_axes(direction).T
+                for centre, direction in zip(centres, self._directions, strict=True)
+            ]
+        )
+
+    def seconds(self, request: ReadRequest) -> tuple[float, float]:
+        taken = FINAL_READING_S if request.final else self._settings.survey_s
+        return taken, taken
+
+    def connect(self) -> str:
+        return f"Simulated {self._spec.field} probe"
+
+    def read(self, request: ReadRequest) -> Reading:
+        self._context.checkpoint()
+        duration_s = self.seconds(request)[0]
+        self._context.sleep(duration_s)
+        world: World = self._context.world
+        head, elements = world.head(), self._elements(request, world)
+        gain = self._gain(head, elements, request)
+        seen = [(signal, hz, gain * at) for signal, hz, at in self._sense(world, head, elements)]
+        if self._spec.domain == "time":
+            return self._waveform(seen, request.final, duration_s)
+        if request.carriers_hz and not request.final:
+            seen = [
+                tone
+                for tone in seen
+                if any(abs(tone[1] - hz) <= _WATCHED * hz for hz in request.carriers_hz)
+            ]
+        return self._spectrum(seen, request.final, duration_s)
+
+    def close(self) -> None:
+        """There is nothing to close."""
+
+    def _elements(self, request: ReadRequest, world: World) -> list[int]:
+        if self._spec.axes == 1:
+            return [world.turn() if self._spec.turned_by == "operator" else 0]
+        return [0, 1, 2] if request.element is None else [request.element]
+
+    def _sense(self, world: World, head: Frame, elements: list[int]) -> list[Tone]:
+        """The tones within the probe's range, with a phasor for each element."""
+        points = head.to_parent(self._points_mm[elements])
+        directions = self._directions[elements] @ head.rotation.T
+        found = tones(world.sources(), self._spec.field, points.reshape(-1, 3), self._context.now())
+        low, high = self._spec.range_hz
+        return [
+            (
+                signal,
+                hz,
+                np.einsum("epk,p,ek->e", at.reshape(points.shape), self._weights, directions),
+            )
+            for signal, hz, at in found
+            if low <= hz <= high
+        ]
+
+    def _gain(self, head: Frame, elements: list[int], request: ReadRequest) -> float:
+        """Noise as a function of seed, place and request, so that a resumed run repeats it."""
+        if not self._settings.noise:
+            return 1.0
+        place = np.round(np.append(head.origin_mm, head.rotation) * 1e4).astype(int).tolist()
+        key = repr((self._settings.seed, self._context.name, place, elements, request.final))
+        draw = int.from_bytes(hashlib.blake2b(key.encode(), digest_size=6).digest())
+        return math.exp(NormalDist(0, self._settings.noise).inv_cdf((draw + 0.5) / 2**48))
+
+    def _clipped(self, value: float) -> tuple[float, tuple[Finding, ...]]:
+        """The share of `value` that an overloaded probe shows, and the finding that says so."""
+        limit = self._settings.overload
+        if limit is None or value <= limit:
+            return 1.0, ()
+        message = (
+            f"The probe is overloaded: the field is above {limit:g} {UNITS[self._spec.field]}. "
+            "Use a probe with a wider linear range."
+        )
+        return limit / value, (incomplete("5.3.5.3", message),)
+
+    def _spectrum(self, seen: list[Tone], final: bool, duration_s: float) -> Reading:
+        lines = {hz: np.abs(phasor) for hz, phasor in by_frequency(seen).items()}
+        components = _components(lines, 1.0)
+        share, findings = self._clipped(summed(components))
+        if findings:
+            components = _components(lines, share)
+        curve = _trace(components, self._spec.range_hz) if final else None
+        return Reading(components=components, duration_s=duration_s, findings=findings, curve=curve)
+
+    def _waveform(self, seen: list[Tone], final: bool, duration_s: float) -> Reading:
+        raise InputError("The simulated probe reads the frequency domain only.")
+
+
+def _aperture(spec: ProbeSpec, averaging: bool) -> tuple[Floats, Floats]:
+    """Gauss points (p, 3) of an element that faces +z, and their weights. Exact to degree 5."""
+    half = spec.d_p_mm / 2
+    if not averaging:
+        return np.zeros((1, 3)), np.ones(1)
+    if spec.field == "E":
+        along, weights = np.polynomial.legendre.leggauss(3)
+        return np.outer(half * along, [0, 0, 1]), weights / 2
+    angles = np.arange(6) * np.pi / 3
+    ring = half * math.sqrt(2 / 3) * np.column_stack([np.cos(angles), np.sin(angles), np.zeros(6)])
+    return np.vstack([np.zeros(3), ring]), np.array([1 / 4] + [1 / 8] * 6)
+
+
+def _components(lines: dict[float, Floats], share: float) -> tuple[Component, ...]:
+    return tuple(
+        Component(frequency_hz=hz, **dict(zip("xyz", (share * axes).tolist(), strict=False)))
+        for hz, axes in lines.items()
+    )
+
+
+def _trace(components: tuple[Component, ...], range_hz: tuple[float, float]) -> Curve:
+    """Each component as a narrow line, on a floor 80 dB below the strongest."""
+    floor = 1e-4 * max([1e-3, *(each.magnitude for each in components)])
+    points = dict.fromkeys(range_hz, floor)
+    for each in components:
+        for side in (0.99, 1.01):
+            points.setdefault(min(max(side * each.frequency_hz, range_hz[0]), range_hz[1]), floor)
+        points[each.frequency_hz] = max(each.magnitude, floor)
+    hertz, levels = zip(*sorted(points.items()), strict=True)
+    return Curve(kind="spectrum", x=hertz, y=levels)

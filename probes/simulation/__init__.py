@@ -1,0 +1,1 @@
+"""Sources of field that only simulated probes may read."""

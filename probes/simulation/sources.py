@@ -1,0 +1,227 @@
+"""The job's `[simulation]` table, and the fields that it gives. Everything is in the EUT frame."""
+
+import cmath
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Annotated, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field, model_validator
+
+from geometry.antennas import Aperture
+from geometry.frames import Frame, unit
+from geometry.records import (
+    Direction,
+    Floats,
+    Length,
+    NonNegative,
+    Number,
+    Positive,
+    Record,
+    Vector,
+)
+from probes import physics
+from probes.limits import FieldName
+
+Phasors: TypeAlias = NDArray[np.complex128]
+
+
+class Harmonic(Record):
+    order: Annotated[int, Field(strict=True, ge=2, le=10_000)]
+    """The multiple of the source's frequency."""
+    level_db: Annotated[float, Field(strict=True, ge=-200, le=60)]
+    """Its current or voltage against the fundamental's."""
+    phase_deg: Number = 0.0
+    """Its phase when the fundamental's is zero."""
+
+
+class Burst(Record):
+    """The source is on for the first `on_s` of every `period_s`."""
+
+    on_s: Positive
+    period_s: Positive
+
+    @model_validator(mode="after")
+    def _fits(self) -> Self:
+        if self.on_s > self.period_s:
+            raise ValueError("on_s cannot be longer than period_s")
+        return self
+
+
+class Modulation(Record):
+    """The amplitude is multiplied by 1 + depth·cos(2π·frequency_hz·t)."""
+
+    frequency_hz: Positive
+    depth: Annotated[float, Field(strict=True, ge=0, le=1)]
+
+
+class Drift(Record):
+    """Every current and voltage of the EUT changes steadily, and then stays."""
+
+    change: Annotated[float, Field(strict=True, ge=-1, le=100)]
+    """The relative change: -0.2 ends a fifth lower."""
+    over_s: Positive
+    """How long that takes, from the start of the run."""
+
+
+class Signal(Record):
+    """How a source varies with time."""
+
+    frequency_hz: Positive
+    """The fundamental."""
+    phase_deg: Number = 0.0
+    """The phase of its cosine at time zero."""
+    harmonics: tuple[Harmonic, ...] = ()
+    burst: Burst | None = None
+    modulation: Modulation | None = None
+
+    def tones(self) -> Iterator[tuple[float, complex]]:
+        """Each frequency, with its phasor for a fundamental of 1."""
+        yield self.frequency_hz, cmath.rect(1, math.radians(self.phase_deg))
+        for each in self.harmonics:
+            phase = math.radians(each.order * self.phase_deg + each.phase_deg)
+            yield each.order * self.frequency_hz, cmath.rect(10 ** (each.level_db / 20), phase)
+
+    @property
+    def crest(self) -> float:
+        """The envelope's highest value, which it has at time zero."""
+        return 1 + self.modulation.depth if self.modulation else 1.0
+
+    def envelope(self, times_s: Floats) -> Floats:
+        envelope = np.ones_like(times_s)
+        if self.modulation:
+            swing = np.cos(2 * np.pi * self.modulation.frequency_hz * times_s)
+            envelope += self.modulation.depth * swing
+        if self.burst:
+            envelope *= times_s % self.burst.period_s < self.burst.on_s
+        return envelope
+
+
+class Coil(Signal, Aperture):
+    """A filament loop. It gives H, and the E that its changing flux induces."""
+
+    turns: Positive = 1.0
+    current_a: NonNegative
+    """RMS, of the fundamental."""
+
+    def pattern(self, field: FieldName, points_mm: Floats) -> Floats:
+        """H or, for E, the vector potential: (n, 3)."""
+        frame = _frame_of(self)
+        local = frame.from_parent(points_mm)
+        if isinstance(self.size_mm, tuple):
+            of_sides = physics.rectangular_loop_h if field == "H" else physics.rectangular_loop_a
+            pattern = of_sides(local, *self.size_mm)
+        else:
+            of_ring = physics.round_loop_h if field == "H" else physics.round_loop_a
+            pattern = of_ring(local, self.size_mm)
+        return self.turns * self.current_a * pattern @ frame.rotation.T
+
+
+class Electrode(Signal):
+    """A charged sphere: E = V·a/r². It gives no H."""
+
+    centre_mm: Vector
+    radius_mm: Length
+    voltage_v: NonNegative
+    """RMS, of the fundamental."""
+
+    def pattern(self, points_mm: Floats) -> Floats:
+        """E (n, 3)."""
+        return self.voltage_v * physics.sphere_e(points_mm - self.centre_mm, self.radius_mm)
+
+
+class Ambient(Signal):
+    """A uniform background field, which is there with the EUT off too (5.3.2)."""
+
+    field: FieldName
+    value: NonNegative
+    """RMS, in V/m or A/m."""
+    direction: Direction = (0.0, 0.0, 1.0)
+
+
+class Sources(Record):
+    coils: tuple[Coil, ...] = ()
+    electrodes: tuple[Electrode, ...] = ()
+    ambient: tuple[Ambient, ...] = ()
+    drift: Drift | None = None
+
+    def eut_off(self) -> "Sources":
+        """What is left when the EUT is switched off."""
+        return Sources(ambient=self.ambient)
+
+
+Tone: TypeAlias = tuple[Signal, float, Phasors]
+"""One frequency of one source, with its RMS phasors (..., 3) before the envelope."""
+
+
+def tones(sources: Sources, field: FieldName, points_mm: Floats, at_s: float = 0.0) -> list[Tone]:
+    """Every tone at points (n, 3). `at_s` is the time since the run began, for the drift."""
+    drift = sources.drift
+    level = 1 + drift.change * min(max(at_s / drift.over_s, 0), 1) if drift else 1.0
+    found: list[Tone] = []
+    for coil in sources.coils:
+        pattern = level * coil.pattern(field, points_mm)
+        for hz, phasor in coil.tones():
+            faraday = -2j * np.pi * hz if field == "E" else 1
+            found.append((coil, hz, np.asarray(phasor * faraday * pattern, dtype=complex)))
+    plain: list[tuple[Signal, Floats]] = [
+        (each, np.broadcast_to(each.value * unit(each.direction), points_mm.shape))
+        for each in sources.ambient
+        if each.field == field
+    ]
+    if field == "E":
+        plain += [(each, level * each.pattern(points_mm)) for each in sources.electrodes]
+    for signal, pattern in plain:
+        found += [(signal, hz, np.asarray(p * pattern, dtype=complex)) for hz, p in signal.tones()]
+    return found
+
+
+def by_frequency(found: list[Tone]) -> dict[float, Phasors]:
+    """Tones added as phasors, by rising frequency, each at the crest of its envelope.
+
+    That is what a peak detector holds, whether or not it resolves the sidebands.
+    """
+    lines: dict[float, Phasors] = {}
+    for signal, hz, phasor in found:
+        key = round(hz, 6)
+        lines[key] = lines.get(key, 0) + signal.crest * phasor
+    return dict(sorted(lines.items()))
+
+
+def in_time(found: list[Tone], times_s: Floats) -> Floats:
+    """The instantaneous field (m, 3) of tones at one point, whose phasors are (3,)."""
+    total = np.zeros((len(times_s), 3))
+    for signal, hz, phasor in found:
+        total += carrier(signal, hz, times_s) @ np.array([phasor.real, phasor.imag])
+    return total
+
+
+def carrier(signal: Signal, frequency_hz: float, times_s: Floats) -> Floats:
+    """The waveforms (m, 2) that the RMS phasors 1 and j stand for."""
+    angle = 2 * np.pi * frequency_hz * times_s
+    peak = math.sqrt(2) * signal.envelope(times_s)
+    return np.column_stack([peak * np.cos(angle), -peak * np.sin(angle)])
+
+
+def phasors(
+    sources: Sources, field: FieldName, points_mm: ArrayLike, at_s: float = 0.0
+) -> dict[float, Phasors]:
+    """For each frequency, the RMS phasors (n, 3) at points (n, 3), in V/m or A/m."""
+    points = np.atleast_2d(np.asarray(points_mm, dtype=float))
+    return by_frequency(tones(sources, field, points, at_s))
+
+
+def waveform(
+    sources: Sources, field: FieldName, point_mm: ArrayLike, times_s: Floats, at_s: float = 0.0
+) -> Floats:
+    """The instantaneous field (m, 3) at one point and at times (m,), in V/m or A/m."""
+    found = tones(sources, field, np.asarray(point_mm, dtype=float).reshape(1, 3), at_s)
+    return in_time([(signal, hz, phasor[0]) for signal, hz, phasor in found], times_s)
+
+
+@lru_cache(maxsize=256)
+def _frame_of(coil: Coil) -> Frame:
+    """Building a frame costs more than the field at a point does."""
+    return coil.frame
