@@ -14,14 +14,13 @@ from probes.findings import Finding, incomplete
 from probes.limits import FINAL_READING_S, UNITS
 from probes.probe import ProbeContext, ReadRequest
 from probes.readings import Component, Curve, Reading, summed
-from probes.simulation.sources import Tone, by_frequency, tones
+from probes.simulation.sources import Tone, by_frequency, one_period, tones
 from probes.simulation.world import World
 from probes.spec import ProbeSpec
+from probes.waveforms import RunningRms
 
 _WATCHED = 0.05
 """A survey reading sees what lies this close to a carrier, as a share of its frequency."""
-
-_CURVE_POINTS = 64
 
 
 class SimulatedSettings(Record):
@@ -96,7 +95,8 @@ class SimulatedProbe:
     def _elements(self, request: ReadRequest, world: World) -> list[int]:
         if self._spec.axes == 1:
             return [world.turn() if self._spec.turned_by == "operator" else 0]
-        return [0, 1, 2] if request.element is None else [request.element]
+        at_once = request.element is None or self._spec.domain == "time"
+        return [0, 1, 2] if at_once else [request.element or 0]
 
     def _sense(self, world: World, head: Frame, elements: list[int]) -> list[Tone]:
         """The tones within the probe's range, with a phasor for each element."""
@@ -144,7 +144,21 @@ class SimulatedProbe:
         return Reading(components=components, duration_s=duration_s, findings=findings, curve=curve)
 
     def _waveform(self, seen: list[Tone], final: bool, duration_s: float) -> Reading:
-        raise InputError("The simulated probe reads the frequency domain only.")
+        """The signal repeats, so one period of it stands for the whole of `duration_s`."""
+        highest_hz = self._spec.range_hz[1]
+        samples, rate_hz = one_period(seen, 1 / highest_hz)
+        running = RunningRms(rate_hz, highest_hz)
+        running.add(samples)
+        share, findings = self._clipped(running.maximum)
+        curve = running.reading().curve if final else None
+        if curve and findings:
+            curve = curve.model_copy(update={"y": tuple(share * each for each in curve.y)})
+        return Reading(
+            instantaneous=share * running.maximum,
+            duration_s=duration_s,
+            findings=findings,
+            curve=curve,
+        )
 
 
 def _aperture(spec: ProbeSpec, averaging: bool) -> tuple[Floats, Floats]:

@@ -27,6 +27,11 @@ from probes.limits import FieldName
 
 Phasors: TypeAlias = NDArray[np.complex128]
 
+_SAMPLES_PER_CYCLE = 64
+"""A sine's crest is then missed by 0.01 dB at most."""
+
+_MOST_SAMPLES = 2**16
+
 
 class Harmonic(Record):
     order: Annotated[int, Field(strict=True, ge=2, le=10_000)]
@@ -190,19 +195,22 @@ def by_frequency(found: list[Tone]) -> dict[float, Phasors]:
     return dict(sorted(lines.items()))
 
 
-def in_time(found: list[Tone], times_s: Floats) -> Floats:
-    """The instantaneous field (m, 3) of tones at one point, whose phasors are (3,)."""
-    total = np.zeros((len(times_s), 3))
-    for signal, hz, phasor in found:
-        total += carrier(signal, hz, times_s) @ np.array([phasor.real, phasor.imag])
-    return total
+def one_period(found: list[Tone], extra_s: float) -> tuple[NDArray[np.float32], float]:
+    """Samples (m, 3) of tones at one point until they repeat and for `extra_s` more, and the rate.
 
-
-def carrier(signal: Signal, frequency_hz: float, times_s: Floats) -> Floats:
-    """The waveforms (m, 2) that the RMS phasors 1 and j stand for."""
-    angle = 2 * np.pi * frequency_hz * times_s
-    peak = math.sqrt(2) * signal.envelope(times_s)
-    return np.column_stack([peak * np.cos(angle), -peak * np.sin(angle)])
+    A very long period is cut short. Bursts and modulation have their crest at its start.
+    """
+    if not found:
+        return np.zeros((1, 3), np.float32), 1 / extra_s
+    rates = [hz for _, hz, _ in found]
+    rate_hz = _SAMPLES_PER_CYCLE * max(rates)
+    rates += [each.modulation.frequency_hz for each, _, _ in found if each.modulation]
+    rates += [1 / each.burst.period_s for each, _, _ in found if each.burst]
+    period_s = 1 / max(math.gcd(*map(round, rates)), 1)
+    count = min(math.ceil((period_s + extra_s) * rate_hz), _MOST_SAMPLES)
+    carriers = _carriers(tuple((signal, hz) for signal, hz, _ in found), rate_hz, count)
+    parts = np.vstack([[phasor.real, phasor.imag] for _, _, phasor in found])
+    return carriers @ parts.astype(np.float32), rate_hz
 
 
 def phasors(
@@ -218,7 +226,26 @@ def waveform(
 ) -> Floats:
     """The instantaneous field (m, 3) at one point and at times (m,), in V/m or A/m."""
     found = tones(sources, field, np.asarray(point_mm, dtype=float).reshape(1, 3), at_s)
-    return in_time([(signal, hz, phasor[0]) for signal, hz, phasor in found], times_s)
+    total = np.zeros((len(times_s), 3))
+    for signal, hz, phasor in found:
+        total += _carrier(signal, hz, times_s) @ np.vstack([phasor.real, phasor.imag])
+    return total
+
+
+def _carrier(signal: Signal, frequency_hz: float, times_s: Floats) -> Floats:
+    """The waveforms (m, 2) that the RMS phasors 1 and j stand for."""
+    angle = 2 * np.pi * frequency_hz * times_s
+    peak = math.sqrt(2) * signal.envelope(times_s)
+    return np.column_stack([peak * np.cos(angle), -peak * np.sin(angle)])
+
+
+@lru_cache(maxsize=4)
+def _carriers(
+    lines: tuple[tuple[Signal, float], ...], rate_hz: float, count: int
+) -> NDArray[np.float32]:
+    """The same at every point of a scan, so that a reading costs one matrix product."""
+    times_s = np.arange(count) / rate_hz
+    return np.hstack([_carrier(signal, hz, times_s) for signal, hz in lines], dtype=np.float32)
 
 
 @lru_cache(maxsize=256)
