@@ -139,7 +139,7 @@ class Hump:
         offsets = (self.frequency_hz - top.frequency_hz) / rbw_hz
         levels = self.levels / top.magnitude
         centres = {1: np.zeros(0), 2: np.zeros(0)}
-        left = {power: self.magnitude for power in centres}
+        left = dict.fromkeys(centres, self.magnitude)
         for _ in range(min(most, len(offsets) // 3)):
             fits = []
             for power in centres:

@@ -41,8 +41,8 @@ class Unit:
 
 def spelling(text: str) -> str:
     """One spelling for `dB(µV/m)`, `dBuV/m` and `DBUV / M`: `dbuv/m`."""
-    folded = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u")
-    return re.sub(r"[\s()\[\]_]", "", folded)
+    folded = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").replace("−", "-")
+    return re.sub(r"[\s()\[\]_^·*]", "", folded)
 
 
 def _levels() -> dict[str, Unit]:
@@ -64,7 +64,7 @@ def _levels() -> dict[str, Unit]:
     units.append(Unit("dBm", "V", math.sqrt(1e-3 * RECEIVER_OHM), decibels=True))
     units.append(Unit("dBW", "V", math.sqrt(RECEIVER_OHM), decibels=True))
     known = {spelling(unit.symbol): unit for unit in units}
-    words = {"volt": "v", "volts": "v", "vrms": "v", "tesla": "t", "gauss": "g", "dbmw": "dbm"}
+    words = {"volt": "v", "volts": "v", "tesla": "t", "gauss": "g", "dbmw": "dbm"}
     return known | {word: known[symbol] for word, symbol in words.items()}
 
 
@@ -73,10 +73,8 @@ _LEVELS = _levels()
 HERTZ = {"hz": 1.0, "hertz": 1.0, "khz": 1e3, "mhz": 1e6, "ghz": 1e9}
 """By `spelling`. Nothing here is measured in millihertz, so letter case does not matter."""
 
-SECONDS = {
-    **dict.fromkeys(("s", "sec", "second", "seconds"), 1.0),
-    **{"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12},
-}
+SECONDS = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+SECONDS |= dict.fromkeys(("sec", "second", "seconds"), 1.0)
 """By `spelling`."""
 
 MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
@@ -85,7 +83,32 @@ MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 
 def find_unit(text: str) -> Unit | None:
     """The unit of level that `text` spells in any letter case, or None."""
-    return _LEVELS.get(spelling(text))
+    return _LEVELS.get(spelling(text).removesuffix("rms"))
+
+
+def find_factor_unit(text: str) -> Unit | None:
+    """The unit of an antenna factor, such as dB/m, dB(S/m) or dB(pT/µV), or None.
+
+    Its `linear` gives V/m or A/m per volt.
+    """
+    spelt = spelling(text)
+    if spelt in ("db/m", "db1/m", "dbm-1"):
+        return Unit("dB/m", "E", 1.0, decibels=True)
+    if spelt in ("dbs/m", "dbsm-1", "db1/ωm", "db/ωm", "db1/ohmm", "dba/vm"):
+        return Unit("dB(S/m)", "H", 1.0, decibels=True)
+    above, _, below = spelt.rpartition("/")
+    field, volts = find_unit(above), find_unit(below)
+    if not field or not volts or field.quantity == "V" or volts.quantity != "V" or volts.decibels:
+        return None
+    ratio = f"{field.symbol.removeprefix('dB')}/{volts.symbol}"
+    symbol = f"dB({ratio})" if field.decibels else ratio
+    return Unit(symbol, field.quantity, field.scale / volts.scale, field.decibels)
+
+
+def is_unit(text: str) -> bool:
+    """Whether `text` spells any unit that this module knows."""
+    known = spelling(text) in (*HERTZ, *SECONDS, *MILLIMETRES, "db")
+    return known or bool(find_unit(text) or find_factor_unit(text))
 
 
 def level_unit(text: str) -> Unit:

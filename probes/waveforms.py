@@ -202,7 +202,7 @@ def _window_sums(squares: Samples, window: float) -> Samples:
 
 
 def _moving_sums(values: Samples, count: int) -> Samples:
-    """The sum of every `count` neighbours, by doubling: nothing is subtracted, so nothing drifts."""
+    """The sum of every `count` neighbours, by doubling. Nothing is subtracted, so none drifts."""
     sums, width = values, 1
     for digit in f"{count:b}"[1:]:
         sums = sums[:-width] + sums[width:]

@@ -1,6 +1,8 @@
 """The one place that decodes users' text."""
 
 import codecs
+from collections.abc import Iterator
+from pathlib import Path
 
 from geometry.records import InputError
 
@@ -14,6 +16,7 @@ _MARKS = (
 )
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 _END_OF_FILE = "\x1a"
+_WHOLE_BYTES = 1 << 22
 
 
 def decode(data: bytes, name: str) -> str:
@@ -28,7 +31,7 @@ def decode(data: bytes, name: str) -> str:
             f"{name} is a workbook, a document or an archive, not plain text. "
             "Save it as text (a table as CSV)."
         )
-    encoding = encoding_of(data)
+    encoding = _encoding(data)
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as problem:
@@ -46,7 +49,40 @@ def decode(data: bytes, name: str) -> str:
     return text
 
 
-def encoding_of(data: bytes) -> str:
+def read_bytes(path: Path, most: int = -1) -> bytes:
+    """A file's content, or its first `most` bytes. What cannot be read raises `InputError`."""
+    try:
+        with path.open("rb") as file:
+            return file.read(most)
+    except OSError as problem:
+        reason = "it is a folder" if path.is_dir() else problem.strerror
+        raise InputError(
+            f"{path} cannot be read: {reason}. Check its name, and that no program has it open."
+        ) from None
+
+
+def lines_of(path: Path) -> Iterator[str]:
+    """A file's lines as `decode` gives them, without holding a large file in memory."""
+    head = read_bytes(path, _WHOLE_BYTES)
+    if len(head) < _WHOLE_BYTES:
+        yield from decode(head, path.name).split("\n")
+        return
+    encoding = _encoding(head)
+    if encoding == "utf-8":
+        whole_lines = head[: max(head.rfind(b"\n"), head.rfind(b"\r"))]
+        if not decode(whole_lines, path.name).isascii() and not _is_utf8(whole_lines):
+            encoding = "cp1252"
+    # A damaged byte becomes U+FFFD, which is no digit, so its line is refused by number.
+    with path.open(encoding=encoding, errors="replace") as file:
+        for line in file:
+            yield line.strip("\ufeff\n" + _END_OF_FILE)
+
+
+def _is_utf8(data: bytes) -> bool:
+    return data.decode("utf-8", errors="ignore").encode() == data
+
+
+def _encoding(data: bytes) -> str:
     """The Unicode encoding that the first bytes point to."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
