@@ -39,4 +39,4 @@ def elapsed_s(axes: Sequence[Axis], change: ArrayLike, fractions: Floats) -> Flo
     from_end = np.minimum(fractions, 1 - fractions)
     ramping = np.minimum(from_end, ramp_fraction)
     seconds = np.sqrt(2 * ramp * ramping) + (from_end - ramping) * cruise
-    return np.where(fractions <= 0.5, seconds, move_time_s(axes, change) - seconds)
+    return np.asarray(np.where(fractions <= 0.5, seconds, move_time_s(axes, change) - seconds))

@@ -1,0 +1,82 @@
+"""All that stands in the lab: the enclosure, the floor, the support and the obstacles."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from geometry.bodies import Body, Box
+from geometry.enclosure import Enclosure
+from geometry.records import Flag, Floats, Length, Record, Text, Vector
+
+Support = Literal["table", "floor", "wall", "stand", "none"]
+
+_FAR_MM = 1e6
+FLOOR = Box("the floor", np.array([[-_FAR_MM, -_FAR_MM, -_FAR_MM], [_FAR_MM, _FAR_MM, 0.0]]))
+
+
+class Obstacle(Record):
+    """A box that the probe must keep clear of."""
+
+    name: Text = "obstacle"
+    """What messages and pictures call it."""
+    box_mm: tuple[Length, Length, Length]
+    """Its size along x, y and z."""
+    position_mm: Vector
+    """Its bottom centre, in the lab frame."""
+    metallic: Flag = False
+    """Whether it counts against the `no-metal` waiver (5.3.6.1)."""
+    on_turntable: Flag | None = None
+    """Whether it turns with the EUT. If that is not said, the probe keeps clear either way."""
+
+    @property
+    def body(self) -> Box:
+        return Box.standing(self.name, self.box_mm, self.position_mm)
+
+
+def table_under(bounds_mm: Floats, size_mm: tuple[float, float], thickness_mm: float | None) -> Box:
+    """D.5.1: a table with its edge under the EUT's front. It is solid unless its top is given."""
+    low, high = bounds_mm
+    centre_x = (low[0] + high[0]) / 2
+    half_width = max(size_mm[0], high[0] - low[0]) / 2
+    back = max(low[1] + size_mm[1], high[1])
+    underside = 0.0 if thickness_mm is None else low[2] - thickness_mm
+    corners = [[centre_x - half_width, low[1], underside], [centre_x + half_width, back, low[2]]]
+    return Box("the table", np.array(corners))
+
+
+def stand_under(bounds_mm: Floats, size_mm: tuple[float, float] | None) -> Box:
+    """A post from the floor to the EUT; by default as wide and as deep as the EUT itself."""
+    low, high = bounds_mm
+    width, depth = size_mm or (high - low)[:2]
+    return Box.standing("the stand", [width, depth, low[2]], [*(low + high)[:2] / 2, 0.0])
+
+
+def wall_behind(bounds_mm: Floats) -> Box:
+    """D.4: a wall against the EUT's back, with no way round it."""
+    corners = [[-_FAR_MM, bounds_mm[1, 1], 0.0], [_FAR_MM, _FAR_MM, _FAR_MM]]
+    return Box("the wall", np.array(corners))
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    enclosure: Enclosure
+    support: Box | None = None
+    obstacles: tuple[Obstacle, ...] = ()
+    doubt_mm: float = 0.0
+    """How far the EUT may be from where the scene has it. It is added to the clearance."""
+
+    @property
+    def ground(self) -> tuple[Box, ...]:
+        """The floor and the support."""
+        return (FLOOR,) if self.support is None else (FLOOR, self.support)
+
+    @property
+    def bodies(self) -> tuple[Body, ...]:
+        return (self.enclosure, *self.ground, *(obstacle.body for obstacle in self.obstacles))
+
+    @property
+    def clutter_mm(self) -> Floats:
+        """(2, 3): the bounds of the enclosure and the obstacles together."""
+        bounds = [self.enclosure.bounds_mm, *(each.body.bounds_mm for each in self.obstacles)]
+        return np.array([np.min(bounds, axis=(0, 1)), np.max(bounds, axis=(0, 1))])
