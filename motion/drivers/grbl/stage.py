@@ -1,0 +1,171 @@
+"""The `grbl` driver.
+
+Moves are in machine coordinates (G53), so no stored offset can shift them. With
+`homing = "here"` the zero is also left in the controller as a G92 offset, which a restart wipes,
+for a later process to find.
+"""
+
+import re
+
+from geometry.records import Count, Record, Text
+from motion.drivers.gcode import ENABLE_S, GcodeStage, Move, Reading, number, words
+from motion.drivers.grbl.dialogue import Dialogue, Status
+from motion.drivers.grbl.setup import Setup, check_startup_lines, compare, read_setup
+from motion.drivers.link import Link
+from motion.spec import Axis, StageSpec
+from motion.stage import StageContext, StageFault, StageInfo
+
+
+class GrblSettings(Record):
+    port: Text
+    """A serial port, or a pyserial URL such as `socket://HOST:23`."""
+    baud_rate: Count = 115200
+    """As set in the firmware."""
+
+
+class GrblStage(GcodeStage):
+    Settings = GrblSettings
+
+    ROUNDING = 0.005  # Reports in inches resolve 0.0025 mm.
+
+    def __init__(self, spec: StageSpec, settings: GrblSettings, context: StageContext) -> None:
+        super().__init__(spec, Link(settings.port, context, settings.baud_rate))
+        self._grbl = Dialogue(self._link)
+        self._known: Setup | None = None
+        self._work_offset: Reading = ()
+
+    def homing_motion(self) -> str:
+        if self._spec.homing == "here":
+            return ""
+        setup = self._known
+        if setup is None or not setup.homing_cycles:
+            return (
+                "Every axis runs to its switch, in the order and direction set in the controller."
+            )
+
+        def way(axis: Axis) -> str:
+            rising = bool(setup.mask(23) & setup.bit(axis)) == (axis.sign < 0)
+            if axis.name == "z":
+                return "z runs up" if rising else "z runs DOWN"
+            return f"{axis.name} runs toward its {'highest' if rising else 'lowest'} value"
+
+        cycles = (
+            " and ".join(way(axis) for axis in self._axes if cycle & setup.bit(axis))
+            for cycle in setup.homing_cycles
+        )
+        return f"First {', then '.join(filter(None, cycles))}, each as far as its switch."
+
+    def power(self, on: bool) -> None:
+        with self._distrust_on_fault():
+            if self._setup.firmware == "FluidNC":
+                self._grbl.command("$ME" if on else "$MD")
+                self._link.pause(ENABLE_S if on else 0.0)
+            elif not on:  # The controller lets go by itself after $1, and powers up to move.
+                self._link.pause(self._setup.mask(1) / 1000)
+
+    @property
+    def _setup(self) -> Setup:
+        if self._known is None:
+            raise StageFault(f"The stage on {self._link.url} is not connected.")
+        return self._known
+
+    @property
+    def _leaves_zero(self) -> bool:
+        return self._spec.homing == "here" and not self._setup.g92_is_stored
+
+    def _identify(self) -> StageInfo:
+        undisturbed = self._grbl.wake(self._braking_s())
+        # A `$` command first: it clears grblHAL's sticky error, and unlike an empty line it
+        # cannot complete half a move that a killed program left behind.
+        build, dump = self._grbl.command("$I"), self._grbl.command("$$")
+        status = self._grbl.status()
+        setup = read_setup(build, dump, status)
+        if setup.firmware != "FluidNC":
+            check_startup_lines(self._grbl.command("$N"))
+        notes = compare(self._spec, setup)
+        self._known = setup
+        self._slowest = tuple(setup.slowest(axis) for axis in self._axes)
+        self._read_work_offset()
+        if self._leaves_zero:
+            self._shift = self._work_offset
+        return StageInfo(
+            identity=f"{setup.firmware} {setup.version}, axes {setup.letters}",
+            steps=tuple(setup.step(axis) for axis in self._axes),
+            position_kept=undisturbed and status.state == "Idle" and self._has_a_zero(status),
+            notes=tuple(notes),
+        )
+
+    def _has_a_zero(self, status: Status) -> bool:
+        if self._spec.homing == "switches" and self._setup.firmware == "grblHAL":
+            return any(field.startswith("H:1") for field in self._grbl.status(b"\x87").fields)
+        if self._spec.homing == "here" and not self._leaves_zero:
+            return False
+        # All zeros is also what a restart that nobody saw leaves behind.
+        return any(abs(value) > self.ROUNDING for value in self._machine_reading(status))
+
+    def _home(self) -> None:
+        seek_per_s = self._setup.settings.get(25, 0.0) / 60
+        self._grbl.wake(self._braking_s())
+        if self._spec.homing == "switches":
+            self._homing = True
+            self._grbl.command("$H", self._homing_s(seek_per_s) if seek_per_s else self._homing_s())
+            self._read_work_offset()
+            return
+        if self._grbl.status().state != "Idle":
+            self._grbl.command("$X")
+        self._read_work_offset()
+        self._take_as_zero(self._read())
+        self._leave_zero()
+
+    def _run(self, move: Move) -> None:
+        # What a feed means once degrees are involved depends on a setting. Inverse time does not.
+        mode, feed = ("G93", 60 / move.cruise_s) if move.turns else ("G94", move.feed)
+        self._grbl.command(f"G21 G90 {mode} G53 G1 {words(move.targets)} F{number(feed)}")
+        # On a line of its own, the dwell is answered only once the move has ended.
+        self._grbl.command("G4 P0", move.timeout_s)
+
+    def _read(self) -> Reading:
+        return self._machine_reading(self._grbl.idle_status())
+
+    def _halt(self) -> None:
+        if self._homing:  # Homing ignores a hold.
+            self._grbl.reset()
+        elif not self._grbl.halt(self._braking_s()):
+            raise StageFault("The stage was not seen to come to rest.")
+        elif self._at is not None:
+            self._read_work_offset()
+            self._leave_zero()  # The reset wiped it.
+
+    def _leave_zero(self) -> None:
+        if self._leaves_zero:
+            places = zip(self._axes, self._read(), self._shift, strict=True)
+            work = {axis.letter: value - shift for axis, value, shift in places}
+            self._grbl.command(f"G21 G92 {words(work)}")
+            self._read_work_offset()
+
+    def _read_work_offset(self) -> None:
+        """From `$#`, since status reports carry it seldom, and on some settings never."""
+        modes = re.search(r"\bG5[4-9](\.\d)?", " ".join(self._grbl.command("$G")))
+        table = dict(re.findall(r"\[([\w.]+):([-\d.,]+)\]", "".join(self._grbl.command("$#"))))
+        try:
+            rows = [table[name].split(",") for name in (modes[0] if modes else "", "G92", "TLO")]
+        except KeyError:
+            raise StageFault("The controller's list of offsets was garbled.") from None
+        if len(rows[2]) == 1:  # A lone tool length lies along Z.
+            rows[2] = [rows[2][0] if letter == "Z" else "0" for letter in self._setup.letters]
+        self._work_offset = tuple(map(sum, zip(*map(self._in_mm, rows), strict=True)))
+
+    def _machine_reading(self, status: Status) -> Reading:
+        reading = self._in_mm(list(status.values))
+        if status.in_work_frame:
+            return tuple(map(sum, zip(reading, self._work_offset, strict=True)))
+        return reading
+
+    def _in_mm(self, values: list[str]) -> Reading:
+        """The rig's axes out of a list of all the controller's."""
+        setup = self._setup
+        try:
+            every = [float(text) * scale for text, scale in zip(values, setup.scales, strict=True)]
+        except ValueError:
+            raise StageFault(f"The controller's report was garbled: {','.join(values)}") from None
+        return tuple(every[setup.letters.index(axis.letter)] for axis in self._axes)
