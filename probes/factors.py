@@ -139,8 +139,9 @@ def names_factors(column: Column) -> bool:
 
 def _factor_columns(table: Table) -> list[Column]:
     others = [each for each in table.columns[1:] if "uncertainty" not in each.name]
-    columns = axis_columns(table) or [each for each in others if names_factors(each)] or others
-    if len(columns) != 1 and len(axis_columns(table)) != 3:
+    axes = list(axis_columns(table).values())
+    columns = axes or [each for each in others if names_factors(each)] or others
+    if len(columns) != 1 and len(axes) != 3:
         raise InputError(
             f"{table.name} has {len(columns)} columns that could be the factors. Keep one, or "
             "head three of them x, y and z."

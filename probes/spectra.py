@@ -72,6 +72,17 @@ class Sweep:
             skirt = skirt[: max(2, int(np.searchsorted(frequency[top:], 5 * self.rbw_hz)))]
         return top + int(np.count_nonzero(skirt > 2 * skirt[-1]))
 
+    @property
+    def spans_hz(self) -> list[tuple[float, float]]:
+        """What it covers: each run of bins, to the outer edges. A jump of several is a gap."""
+        frequency, steps = self.frequency_hz, self.step_hz
+        if self.is_list:
+            return [(float(frequency[0]), float(frequency[-1]))]
+        jumps = np.flatnonzero(np.diff(frequency) > 2.5 * np.maximum(steps[:-1], steps[1:]))
+        firsts, lasts = np.insert(jumps + 1, 0, 0), np.append(jumps, len(steps) - 1)
+        starts, stops = (frequency - 0.51 * steps)[firsts], (frequency + 0.51 * steps)[lasts]
+        return list(zip(starts.tolist(), stops.tolist(), strict=True))
+
     def part(self, bins: slice) -> "Sweep":
         return replace(self, frequency_hz=self.frequency_hz[bins], levels=self.levels[bins])
 

@@ -38,6 +38,11 @@ class Unit:
         with np.errstate(over="ignore"):
             return np.asarray(self.scale * (10 ** (array / 20) if self.decibels else array))
 
+    def written(self, linear: float) -> float:
+        """The inverse of `linear`, for one value."""
+        ratio = linear / self.scale
+        return 20 * math.log10(max(ratio, 1e-30)) if self.decibels else ratio
+
 
 def spelling(text: str) -> str:
     """One spelling for `dB(µV/m)`, `dBuV/m` and `DBUV / M`: `dbuv/m`."""

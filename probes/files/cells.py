@@ -115,8 +115,8 @@ def heading(cell: str) -> Heading:
     cell = cell.lstrip("#!% ").strip()
     for gap in re.finditer(r"(?i)[ _]in[ _]|[ _/,(\[]", cell):
         name, rest = cell[: gap.start()], cell[gap.end() :].replace("_per_", "/")
-        if gap.group() in "([":
-            rest = rest.removesuffix(")" if gap.group() == "(" else "]")
+        if bracketed := re.fullmatch(r"[ _]*[(\[](.*)[)\]]", cell[gap.start() :]):
+            rest = bracketed[1]
         # In a name, an underscore stands for a solidus or for nothing: a_m, db_s_m, db_uv.
         for unit in (rest.replace("_", "/"), rest.replace("_", "", 1).replace("_", "/")):
             if is_unit(unit):

@@ -48,8 +48,8 @@ def frequency_scale(table: Table) -> float:
     return HERTZ[first_unit(table)]
 
 
-def axis_columns(table: Table) -> list[Column]:
-    """Those headed x, y or z (also Hx, E_y and the like), in that order."""
+def axis_columns(table: Table) -> dict[str, Column]:
+    """Those headed x, y or z (also Hx, E_y and the like), by axis and in that order."""
     timed = is_over_time(table) or is_over_frequency(table)
     named = [(_AXIS.fullmatch(column.name), column) for column in table.columns[timed:]]
     axes = [(found["axis"], column) for found, column in named if found]
@@ -57,7 +57,7 @@ def axis_columns(table: Table) -> list[Column]:
         raise InputError(
             f"{table.name} has two columns for one axis. Keep one field's x, y and z in a file."
         )
-    return [column for _, column in sorted(axes, key=lambda pair: pair[0])]
+    return dict(sorted(axes, key=lambda pair: pair[0]))
 
 
 def level_units(table: Table, columns: list[Column]) -> list[Unit | None]:
