@@ -1,0 +1,87 @@
+"""A plain grid: true rows and columns on each side, as seen square on."""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geometry.records import Floats, InputError
+from plans.search.cover import gaps, regions, thin
+from plans.space import Sites, Space
+
+MOST_NODES = 1_000_000
+"""On one side. Reading them would take a week."""
+
+_REACH = 0.9
+"""In pitches. No place on a flat face is this far from the grid, but one on a slope may be."""
+
+_LAYERS = 3
+"""How many faces of one side, hidden behind each other, get rows and columns of their own."""
+
+_FLAT_MM = 0.01
+
+
+def raster(space: Space, sites: Sites, pitch_mm: float) -> Sites:
+    """A grid over `sites`, which are reached. Its outer rows are drawn in to each side's edge."""
+    parts = []
+    for name in np.unique(sites.sides):
+        side = sites[sites.sides == name]
+        axes = _axes(side, space.dimensions)
+        nodes_mm = _nodes(side.points_mm @ axes.T, pitch_mm)
+        grid, bare = side[:0], side
+        for _ in range(_LAYERS):
+            grid = Sites.join([grid, _drape(space, bare, axes, nodes_mm, pitch_mm)])
+            bare = side[KDTree(grid.points_mm).query(side.points_mm)[0] > 1.5 * pitch_mm]
+            if not len(bare):
+                break
+        grid = grid[thin(grid.points_mm, np.full(len(grid), pitch_mm / 4))]
+        parts.append(grid)
+        for region in (side[rows] for rows in regions(side)):
+            own_mm = grid.points_mm[grid.relaxation == region.relaxation[0]]
+            reach_mm = np.full(len(region), _REACH * pitch_mm)
+            parts.append(region[gaps(region.points_mm, own_mm, reach_mm)])
+    return Sites.join(parts)
+
+
+def _axes(side: Sites, dimensions: int) -> Floats:
+    """The directions (dimensions, 3) of the rows and columns."""
+    if dimensions == 3:
+        return np.eye(3)
+    centred_mm = side.points_mm - side.points_mm.mean(axis=0)
+    thinnest, _, longest = np.linalg.eigh(centred_mm.T @ centred_mm)[1].T
+    if dimensions == 1:
+        return np.array([longest])
+    across = np.cross([0.0, 0.0, 1.0], thinnest)
+    flat = np.abs(centred_mm @ thinnest).max() < _FLAT_MM
+    if flat and np.linalg.norm(across) > 1e-6:
+        across /= np.linalg.norm(across)
+        return np.array([across, np.cross(thinnest, across)])
+    facing = thinnest if flat else side.normals.mean(axis=0)
+    return np.delete(np.eye(3), np.abs(facing).argmax(), axis=0)
+
+
+def _nodes(flat_mm: Floats, pitch_mm: float) -> Floats:
+    low, high = flat_mm.min(axis=0), flat_mm.max(axis=0)
+    steps = [math.ceil(extent / pitch_mm - 1e-6) for extent in high - low]
+    count = math.prod(each + 1 for each in steps)
+    if count > MOST_NODES:
+        raise InputError(
+            f"A pitch of {pitch_mm:g} mm puts {count:,} points on one side, and the limit is "
+            f"{MOST_NODES:,}. Give a larger pitch_mm, or leave it out and use the adaptive search."
+        )
+    lines = np.meshgrid(*(pitch_mm * (np.arange(each + 1) - each / 2) for each in steps))
+    offsets_mm = np.column_stack([line.ravel() for line in lines])
+    return np.asarray(np.clip((low + high) / 2 + offsets_mm, low, high))
+
+
+def _drape(space: Space, sites: Sites, axes: Floats, nodes_mm: Floats, pitch_mm: float) -> Sites:
+    """The place behind each node or, for a node just off the side, the nearest of `sites`."""
+    off_mm, rows = KDTree(sites.points_mm @ axes.T).query(nodes_mm)
+    near = off_mm < np.maximum(pitch_mm, 2 * sites.scale_mm[rows])
+    nodes_mm, off_mm, found = nodes_mm[near], off_mm[near], sites[rows[near]]
+    nearest = found
+    for _ in range(3):  # on a slope, each projection slides a little less
+        found = space.locate(found.points_mm + (nodes_mm - found.points_mm @ axes.T) @ axes)
+    slid_mm = np.linalg.norm(found.points_mm @ axes.T - nodes_mm, axis=1)
+    hit = found.reached & (found.sides == nearest.sides) & (slid_mm < pitch_mm / 4)
+    return Sites.join([found[hit], nearest[~hit & (off_mm < pitch_mm / 2)]])
