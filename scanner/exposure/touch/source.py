@@ -1,0 +1,107 @@
+"""What the source models give for each side at `d_sep`, and how well the best of them predicts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from geometry.records import Floats, Mask, vector
+from scanner.exposure.touch.candidates import Candidate
+from scanner.exposure.touch.inversion import Solution, solve
+from scanner.exposure.touch.lines import closest
+from scanner.exposure.touch.records import Samples, SourceFit, profile, rms_db
+from scanner.exposure.touch.surface import Surface
+
+CONFIDENCE = 0.95
+"""A source fit's margin covers this share of the sources that would explain the readings."""
+
+_UNDER_MM = 2.0
+"""Windings are resolved finely enough for a point this close to them."""
+
+
+def fit_sources(
+    candidates: Sequence[Candidate],
+    samples: Samples,
+    surface: Surface,
+    perpendiculars: Mapping[str, tuple[Floats, Floats]],
+) -> dict[str, SourceFit]:
+    """For each side of `perpendiculars`, which holds distances (n,) and points (n, 3) to plot."""
+    if not candidates:
+        return {}
+    best, nearest_mm = candidates[0], surface.separation_mm + _UNDER_MM
+    model, sides = best.solution.model, list(perpendiculars)
+    peaks = [_peaks(each.solution, surface, sides) for each in candidates]
+    errors = model.errors(samples, samples.values.max())
+    near, scattered = _held_out(samples)
+    checked = solve(model, samples.where(~near & ~scattered), best.solution.noise).model
+    misses = checked.errors(samples, samples.values.max())
+    fits = {}
+    for side, (d_mm, points_mm) in perpendiculars.items():
+        if any(side not in each for each in peaks):
+            continue
+        position_mm, estimate, _ = peaks[0][side]
+        upper = _upper_limit(
+            np.array([each.weight for each in candidates]),
+            np.array([each[side][1:] for each in peaks]),
+        )
+        own = samples.sides == side
+        fits[side] = SourceFit(
+            model=best.name,
+            parts=tuple(part.describe(shape) for part, shape, _ in model.states()),
+            estimate=estimate,
+            position_mm=vector(position_mm),
+            margin_db=max(20 * math.log10(upper / estimate), 0.0),
+            residual_db=rms_db(errors[own]),
+            held_out_db=max(rms_db(misses[own & near]), rms_db(misses[own & scattered])),
+            curve=profile(d_mm, model.field(points_mm, nearest_mm)),
+        )
+    return fits
+
+
+def _held_out(samples: Samples) -> tuple[Mask, Mask]:
+    """The closest of each side's long readings, and every third of the short ones."""
+    near = np.zeros(len(samples.values), dtype=bool)
+    for side in np.unique(samples.sides):
+        long = np.flatnonzero(samples.sets_level & (samples.sides == side))
+        if len(long) > 1:
+            near[long] = closest(samples.d_meas_mm[long])
+    return near, ~samples.sets_level & (np.cumsum(~samples.sets_level) % 3 == 0)
+
+
+def _peaks(
+    solution: Solution, surface: Surface, sides: Sequence[str]
+) -> dict[str, tuple[Floats, float, float]]:
+    """For each side: where the model peaks, its field there, and the deviation of its logarithm.
+
+    A lower summit that is less certain widens that deviation.
+    """
+    nearest_mm = surface.separation_mm + _UNDER_MM
+    field = partial(solution.model.field, nearest_mm=nearest_mm)
+    hints = np.vstack([part.skeleton(shape) for part, shape, _ in solution.model.states()])
+    summits = surface.summits(field, hints, sides)
+    points = np.vstack(list(summits.values()))
+    labels = np.repeat(sides, [len(summits[side]) for side in sides])
+    values = np.maximum(field(points), 1e-300)
+    reach = values + 2 * solution.uncertainty(points, nearest_mm)
+    peaks = {}
+    for side in np.unique(labels):
+        own = np.flatnonzero(labels == side)
+        top = own[np.argmax(values[own])]
+        spread = math.log(reach[own].max() / values[top]) / 2
+        peaks[str(side)] = points[top], float(values[top]), max(spread, 1e-6)
+    return peaks
+
+
+def _upper_limit(weights: Floats, peaks: Floats) -> float:
+    """The field that a mixture of log-normal peaks (k, 2) stays under, with `CONFIDENCE`."""
+    centres, spreads = np.log(peaks[:, 0]), peaks[:, 1]
+    return math.exp(
+        brentq(
+            lambda level: weights @ ndtr((level - centres) / spreads) - CONFIDENCE,
+            centres.min(),
+            (centres + 4 * spreads).max(),
+        )
+    )
