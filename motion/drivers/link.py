@@ -28,6 +28,13 @@ def ports_present() -> str:
     return f"Serial ports present: {', '.join(serial_ports()) or 'none'}."
 
 
+def intact(lines: list[str]) -> list[str]:
+    """For replies in which a line that noise has hit would otherwise just be missed."""
+    if any("\N{REPLACEMENT CHARACTER}" in line for line in lines):
+        raise StageFault("The controller's reply was garbled. Check the cable, and try again.")
+    return lines
+
+
 class Link:
     """Never blocks on the port: all waiting is on the context's clock, and can be interrupted."""
 

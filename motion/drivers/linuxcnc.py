@@ -168,7 +168,8 @@ class LinuxCncStage(GcodeStage):
 
     def _halt(self) -> None:
         self._take_control()  # Any other client that asked since has it.
-        self._set("abort")
+        if self._get("machine") == ["ON"]:  # Switched off, it stands still and refuses an abort.
+            self._set("abort")
         for _ in self._polls(self._braking_s(), "come to rest"):
             if self._is_idle() and self._stands_still():
                 break

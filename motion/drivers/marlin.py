@@ -20,7 +20,7 @@ from motion.drivers.gcode import (
     number,
     words,
 )
-from motion.drivers.link import REPLY_S, Link, ports_present
+from motion.drivers.link import REPLY_S, Link, intact, ports_present
 from motion.spec import StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
 
@@ -162,7 +162,7 @@ class MarlinStage(GcodeStage):
         self._prepare()
         targets, counts = self._report()
         check_letters(self._axes, [letter for letter in targets if letter != "E"])
-        reply = [line for line in self._marlin.command("M92", optional=True) if "M92 X" in line]
+        reply = [line for line in self._ask("M92") if "M92 X" in line]
         self._steps_per_unit = _values(reply[0].partition("M92")[2]) if reply else {}
         self._anchor_counts()
         per_unit = (self._steps_per_unit.get(axis.letter) for axis in self._axes)
@@ -176,6 +176,9 @@ class MarlinStage(GcodeStage):
             notes=self._compare_travel(zero_is_set=self._spec.homing == "switches"),
         )
 
+    def _ask(self, query: str) -> list[str]:
+        return intact(self._marlin.command(query, optional=True))
+
     def _prepare(self) -> None:
         self._marlin.command("G21", optional=True)
         self._marlin.command("G90")
@@ -185,7 +188,7 @@ class MarlinStage(GcodeStage):
 
     def _compare_travel(self, zero_is_set: bool) -> tuple[str, ...]:
         """A clipped move would leave the checked line, so all of the rig's travel must fit."""
-        reply = " ".join(self._marlin.command("M211", optional=True))
+        reply = " ".join(self._ask("M211"))
         ends = re.search(r"Min:(.*)Max:(.*)", reply)
         in_force = ends and not re.search(r"\bOff\b|M211 S0", reply, re.IGNORECASE)
         lows, highs = (_values(ends[1]), _values(ends[2])) if ends and in_force else ({}, {})

@@ -11,7 +11,7 @@ from geometry.records import Count, Record, Text
 from motion.drivers.gcode import ENABLE_S, GcodeStage, Move, Reading, number, words
 from motion.drivers.grbl.dialogue import Dialogue, Status
 from motion.drivers.grbl.setup import Setup, check_startup_lines, compare, read_setup
-from motion.drivers.link import Link
+from motion.drivers.link import Link, intact
 from motion.spec import Axis, StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
 
@@ -77,11 +77,15 @@ class GrblStage(GcodeStage):
         undisturbed = self._grbl.wake(self._braking_s())
         # A `$` command first: it clears grblHAL's sticky error, and unlike an empty line it
         # cannot complete half a move that a killed program left behind.
-        build, dump = self._grbl.command("$I"), self._grbl.command("$$")
+        try:
+            self._grbl.command("$G")
+        except StageFault:
+            undisturbed = False
+        build, dump = intact(self._grbl.command("$I")), intact(self._grbl.command("$$"))
         status = self._grbl.status()
         setup = read_setup(build, dump, status)
         if setup.firmware != "FluidNC":
-            check_startup_lines(self._grbl.command("$N"))
+            check_startup_lines(intact(self._grbl.command("$N")))
         notes = compare(self._spec, setup)
         self._known = setup
         self._slowest = tuple(setup.slowest(axis) for axis in self._axes)
