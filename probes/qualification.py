@@ -3,6 +3,7 @@
 import datetime
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
+from probes.files.conversion import FLATNESS_DB
 from probes.findings import Finding, distinct, error, incomplete, info
 from probes.limits import (
     FULL_RANGE_HZ,
@@ -17,12 +18,11 @@ from probes.limits import (
 )
 from probes.readings import Reading
 from probes.spec import Calibration, Emission, ProbeSpec
+from probes.units import hertz
 
 Span = tuple[float, float]
 """The lowest and the highest frequency, in hertz."""
 
-FLATNESS_DB = 1.0
-"""5.3.5.2."""
 LINEAR_RANGE_DB = (-10.0, 5.0)
 """5.3.5.3: about the reference level."""
 LINEARITY_DB = 0.5
@@ -146,14 +146,6 @@ def needs_time_domain(emission: Emission) -> str | None:
     if emission.obw_hz >= NARROWBAND * emission.frequency_hz:
         return f"occupies {hertz(emission.obw_hz)}, which is not under 1% of its carrier"
     return None
-
-
-def hertz(frequency_hz: float) -> str:
-    """A frequency as people write it, such as `127.7 kHz`."""
-    for unit, size in (("MHz", 1e6), ("kHz", 1e3)):
-        if frequency_hz >= size:
-            return f"{frequency_hz / size:.5g} {unit}"
-    return f"{frequency_hz:.5g} Hz"
 
 
 def _between(spans: Iterable[Span]) -> str:

@@ -1,0 +1,243 @@
+"""A probe on a spectrum analyser: frequency-domain readings (5.4.2)."""
+
+from typing import Annotated, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from geometry.records import InputError, Record
+from probes import spectra
+from probes.drivers.analyser_dialects import DIALECTS, AnalyserName
+from probes.drivers.chain import Chain, ChainSettings
+from probes.drivers.scpi import Link, LinkSettings
+from probes.drivers.sweeping import Analyser, Band, Trace, bands, full_scale_v
+from probes.findings import Finding, distinct, incomplete
+from probes.limits import FINAL_READING_S, SENSITIVITY
+from probes.probe import ProbeContext, ReadRequest
+from probes.qualification import LINEARITY_DB
+from probes.readings import Reading, summed
+from probes.spec import ProbeSpec
+from probes.units import hertz
+from probes.waveforms import CONVERGED_DB
+
+_STEP_DB = 10
+_WATCHED = 0.02
+"""A survey reading sweeps each band that comes this close to a carrier, as a share of it."""
+_TALK_S = 0.2
+"""For the dry run: tuning to a band and fetching its traces."""
+_SWITCH_S = (5.0, 30.0)
+"""For the dry run: moving a cable."""
+
+Hold = Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)]
+
+
+class AnalyserSettings(LinkSettings, ChainSettings):
+    dialect: AnalyserName
+    """Whose commands it takes."""
+    coupling: Literal["DC", "AC", "fixed"] | None = None
+    """The input coupling as calibrated, or `fixed` if the model has no choice.
+
+    Required of `rohde-schwarz` and `keysight`, and of no other.
+    """
+    attenuation_db: Literal[0, 10, 20, 30] = 10
+    """The least input attenuation. An overload raises it."""
+    hold_s: Hold = FINAL_READING_S
+    """The least time for which a final reading holds each band."""
+    longest_hold_s: Hold = 10.0
+    """When to give up on a band whose level still rises."""
+    survey_s: Annotated[float, Field(strict=True, ge=0.001, le=3600)] = 0.1
+    """How long a survey reading holds each band."""
+    cables_switched_by: Literal["operator"] | None = None
+    """Lets a three-axis probe use the one input: the operator connects each axis in turn."""
+
+    @model_validator(mode="after")
+    def _coupling_is_stated(self) -> Self:
+        if DIALECTS[self.dialect].coupling is None and self.coupling not in (None, "fixed"):
+            raise ValueError(f"the {self.dialect} dialect cannot set coupling; leave the key out")
+        if DIALECTS[self.dialect].coupling and self.coupling is None:
+            raise ValueError(
+                'add coupling = "DC" or "AC", whichever the set-up was calibrated with, or '
+                '"fixed" if this model has no choice'
+            )
+        return self
+
+
+class AnalyserProbe:
+    Settings: ClassVar[type[Record]] = AnalyserSettings
+
+    def __init__(self, spec: ProbeSpec, settings: AnalyserSettings, context: ProbeContext) -> None:
+        self._spec, self._settings, self._context = spec, settings, context
+        self._dialect = DIALECTS[settings.dialect]
+        if problem := self._unfit():
+            raise InputError(f"Probe {context.name}: {problem}")
+        self._chain = Chain(spec, settings.factors, settings.cable_loss, context)
+        self._bands = bands(*self._chain.range_hz)
+        self._link = Link(settings, context)
+        self._analyser = Analyser(self._link, self._dialect)
+        self._survey_db: int = settings.attenuation_db
+        self._connected_axis: int | None = None
+
+    def seconds(self, request: ReadRequest) -> tuple[float, float]:
+        settings, axes = self._settings, len(self._axes(request))
+        watched = self._watched(request)
+        hold_s = settings.hold_s if request.final else settings.survey_s
+        least = sum(max(hold_s, band.sweep_s) for band in watched)
+        most = sum(hold_s + 2 * band.sweep_s + _TALK_S for band in watched)
+        if request.final and self._dialect.overload is None:
+            least, most = least + hold_s, most + hold_s + _TALK_S
+        switch_s = _SWITCH_S if self._spec.axes == 3 else (0.0, 0.0)
+        # At the most, everything is done once more: after an overload, or to converge.
+        return axes * least + (axes - 1) * switch_s[0], axes * (2 * most + switch_s[1])
+
+    def connect(self) -> str:
+        coupling = self._settings.coupling
+        with self._link.exchange():
+            identity = self._link.open(self._dialect.makers)
+            self._analyser.set_up(None if coupling == "fixed" else coupling, self._survey_db)
+        self._connected_axis = None
+        return identity
+
+    def read(self, request: ReadRequest) -> Reading:
+        watched, axes = self._watched(request), self._axes(request)
+        traces: dict[int, list[Trace]] = {}
+        findings = list(self._chain.findings)
+        with self._link.exchange():
+            for axis in sorted(axes, key=lambda axis: axis != self._connected_axis):
+                self._have_connected(axis)
+                traces[axis], doubts = self._ranged(watched, axis, request.final)
+                findings += doubts
+        sweeps = [
+            self._sweep(band, {axis: traces[axis][index] for axis in axes})
+            for index, band in enumerate(watched)
+        ]
+        components, of_spectrum = spectra.components(sweeps)
+        if request.final or watched == self._bands:  # A part of the range has skirts at its ends.
+            findings += of_spectrum
+        return Reading(
+            components=components,
+            duration_s=min(trace.seconds for each in traces.values() for trace in each),
+            findings=distinct(findings),
+            curve=spectra.curve(sweeps) if request.final else None,
+        )
+
+    def close(self) -> None:
+        self._link.close()
+
+    def _unfit(self) -> str | None:
+        spec, lowest_hz = self._spec, self._dialect.lowest_hz
+        if spec.domain != "frequency":
+            return 'an analyser measures spectra. Set domain = "frequency", or use an oscilloscope.'
+        if spec.axes == 3 and self._settings.cables_switched_by is None:
+            return (
+                "an analyser has one input, and this probe has three axes. Set "
+                'cables_switched_by = "operator" to connect them in turn at every reading, or use '
+                "a single-axis probe or an oscilloscope."
+            )
+        if spec.range_hz[0] < lowest_hz:
+            return (
+                f"this analyser starts at {hertz(lowest_hz)}. Set range_hz = [{lowest_hz:.0f}, "
+                f"{spec.range_hz[1]:.0f}], and cover the rest by a set-up or a survey (5.3.4)."
+            )
+        return None
+
+    def _axes(self, request: ReadRequest) -> list[int]:
+        if self._spec.axes == 1:
+            return [0]
+        return [0, 1, 2] if request.element is None else [request.element]
+
+    def _watched(self, request: ReadRequest) -> list[Band]:
+        near = [
+            band
+            for band in self._bands
+            if any(
+                band.start_hz <= (1 + _WATCHED) * hz and (1 - _WATCHED) * hz <= band.stop_hz
+                for hz in request.carriers_hz
+            )
+        ]
+        return near if near and not request.final else self._bands
+
+    def _have_connected(self, axis: int) -> None:
+        if self._spec.axes == 3 and axis != self._connected_axis:
+            self._connected_axis = None
+            self._context.ask(
+                f"Connect the {'xyz'[axis]} output of probe {self._context.name} to the analyser "
+                "without moving the probe, then press Enter."
+            )
+            self._connected_axis = axis
+
+    def _ranged(
+        self, watched: list[Band], axis: int, final: bool
+    ) -> tuple[list[Trace], list[Finding]]:
+        """A trace of each band, at the least attenuation that is not overloaded."""
+        least, most = self._settings.attenuation_db, self._dialect.most_attenuation_db
+        for attenuation_db in range(least if final else self._survey_db, most + 1, _STEP_DB):
+            self._analyser.attenuate(attenuation_db)
+            traces, findings = [], []
+            for band in watched:
+                trace, doubts = self._hold(band, axis, final)
+                traces.append(trace)
+                findings += doubts
+                if trace.overloaded and attenuation_db < most:
+                    break
+            if any(trace.overloaded for trace in traces):
+                continue
+            if final and self._compressed(watched, traces, attenuation_db):
+                continue
+            peak_v = max(trace.volts.max() for trace in traces)
+            room = peak_v < full_scale_v(attenuation_db - 2 * _STEP_DB)
+            self._survey_db = max(least, attenuation_db - _STEP_DB * bool(room))
+            return traces, findings
+        self._survey_db = most
+        message = (
+            f"The analyser is overloaded even with {most} dB of attenuation, so the field is "
+            "stronger than it reads. Fit an attenuator or a filter, and add it to cable_loss."
+        )
+        return traces, [*findings, incomplete("5.3.5.3", message)]
+
+    def _hold(self, band: Band, axis: int, final: bool) -> tuple[Trace, list[Finding]]:
+        """5.4.2.2: max hold, in a final reading for at least 1 s and until it has converged."""
+        settings, analyser = self._settings, self._analyser
+        analyser.start_hold(band)
+        held = analyser.sweep(settings.hold_s / 2 if final else settings.survey_s)
+        while final:
+            before, held = held, held.held_with(analyser.sweep(settings.hold_s / 2))
+            if held.overloaded:
+                break
+            if held.seconds < settings.hold_s:
+                continue
+            old, new = (
+                summed(spectra.components([self._sweep(band, {axis: each})])[0])
+                for each in (before, held)
+            )
+            if new <= max(SENSITIVITY, old * 10 ** (CONVERGED_DB / 20)):
+                break
+            if held.seconds >= settings.longest_hold_s:
+                message = (
+                    f"From {hertz(band.start_hz)} to {hertz(band.stop_hz)} the level was still "
+                    f"rising after {held.seconds:.3g} s of max hold. Raise longest_hold_s, or "
+                    "hold the EUT in its worst-case state."
+                )
+                return held, [incomplete("5.4.2.2", message)]
+        return held, []
+
+    def _compressed(self, watched: list[Band], traces: list[Trace], attenuation_db: int) -> bool:
+        """Without an overload flag: whether the highest peak depends on the attenuation.
+
+        This also finds a mixer that is driven too hard by a signal outside the range.
+        """
+        if self._dialect.overload is not None:
+            return False
+        band, trace = max(zip(watched, traces, strict=True), key=lambda pair: pair[1].volts.max())
+        upward = attenuation_db < self._dialect.most_attenuation_db
+        self._analyser.attenuate(attenuation_db + (_STEP_DB if upward else -_STEP_DB))
+        self._analyser.start_hold(band)
+        other = self._analyser.sweep(self._settings.hold_s)
+        less, more = (trace.volts, other.volts) if upward else (other.volts, trace.volts)
+        noise_v = 2 * np.median(more)  # More attenuation lifts the noise, and a weak peak with it.
+        return bool(more[less.argmax()] > less.max() * 10 ** (LINEARITY_DB / 20) + noise_v)
+
+    def _sweep(self, band: Band, traces: dict[int, Trace]) -> spectra.Sweep:
+        frequency_hz = next(iter(traces.values())).frequency_hz
+        factor = self._chain.conversion.factor
+        levels = [each.volts * factor(frequency_hz, axis) for axis, each in traces.items()]
+        return spectra.Sweep(frequency_hz, np.column_stack(levels), band.rbw_hz)

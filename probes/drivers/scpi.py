@@ -1,0 +1,213 @@
+"""Talking SCPI through pyvisa: settings that are read back, whole blocks and bounded waits."""
+
+import io
+import math
+import re
+import socket
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from typing import Annotated, cast
+
+import pyvisa
+from pydantic import Field, field_validator
+from pyvisa.resources import MessageBasedResource
+
+from geometry.records import Record, Text
+from probes.probe import ProbeContext, ProbeFault
+
+_POLL_S = 0.02
+_NAP_S = 0.1
+"""The longest sleep between two checkpoints."""
+_LONGEST_QUEUE = 32
+_LONGEST_PREFIX = 64
+"""How many bytes may stand before a block's `#`."""
+_SWITCH = {"ON": "1", "OFF": "0"}
+
+
+class LinkSettings(Record):
+    resource: Text
+    """The instrument's VISA address, such as `TCPIP::HOST::5025::SOCKET`."""
+    timeout_s: Annotated[float, Field(strict=True, ge=0.05, le=600)] = 10.0
+    """How long it may stay silent, beyond the time that a sweep or a record takes."""
+
+    @field_validator("resource")
+    @classmethod
+    def _is_visa(cls, resource: str) -> str:
+        try:
+            pyvisa.rname.parse_resource_name(resource)
+        except ValueError:
+            raise ValueError(
+                "this is no VISA address; write TCPIP::HOST::PORT::SOCKET, TCPIP::HOST::INSTR "
+                "or the USB address that the instrument shows"
+            ) from None
+        return resource
+
+
+class Link:
+    """One instrument's connection. Whatever goes wrong with it is a `ProbeFault`."""
+
+    def __init__(self, settings: LinkSettings, context: ProbeContext) -> None:
+        self._settings, self._context = settings, context
+        self._visa: MessageBasedResource | None = None
+        self._command = ""
+
+    def open(self, makers: tuple[str, ...]) -> str:
+        """Connects, and returns the identity, which must name one of `makers`."""
+        self.close()
+        timeout_ms = 1000 * self._settings.timeout_s
+        try:
+            visa = pyvisa.ResourceManager().open_resource(
+                self._settings.resource, open_timeout=round(timeout_ms)
+            )
+        except Exception as error:  # The backends raise everything, bare `Exception` included.
+            raise self.fault(f"cannot be opened ({error}). Check resource and the cable") from error
+        self._visa = cast(MessageBasedResource, visa)
+        self._visa.timeout, self._visa.encoding = timeout_ms, "latin-1"
+        self._visa.read_termination = self._visa.write_termination = "\n"
+        _send_at_once(self._visa)
+        identity = self.query("*IDN?")
+        if not any(maker in identity.upper() for maker in makers):
+            raise self.fault(f"calls itself {identity!r}. Check resource and dialect")
+        return identity
+
+    def close(self) -> None:
+        visa, self._visa = self._visa, None
+        if visa is not None:
+            with suppress(Exception):
+                visa.close()
+
+    @contextmanager
+    def exchange(self) -> Iterator[None]:
+        """Closes the link if the work inside is cut short.
+
+        A reply still on its way would otherwise be taken for the answer to the next question.
+        """
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+    def fault(self, problem: str) -> ProbeFault:
+        where = f"Probe {self._context.name}: the instrument at {self._settings.resource}"
+        return ProbeFault(f"{where} {problem}.")
+
+    def write(self, command: str) -> None:
+        self._command = command
+        with self._talking() as visa:
+            visa.write(command)
+
+    def query(self, command: str, busy_s: float = 0.0) -> str:
+        self.write(command)
+        with self._talking(busy_s) as visa:
+            for _ in range(3):  # A block may have left up to two line ends behind.
+                if reply := visa.read_raw().decode("latin-1").strip():
+                    return reply
+        raise self.fault(f"gave an empty answer to {command}")
+
+    def number(self, command: str, busy_s: float = 0.0) -> float:
+        reply = self.query(command, busy_s)
+        if (value := _number(reply)) is None:
+            raise self.fault(f"answered {command} with {reply!r}, which is no number")
+        return value
+
+    def set(self, header: str, value: str | float) -> None:
+        """Sends a setting and reads it back, for a rejected one is ignored without a reply."""
+        text = value if isinstance(value, str) else f"{value:.10g}"
+        self.write(f"{header} {text}")
+        reply = self.query(f"{header}?")
+        if not _agrees(text, reply):
+            raise self.fault(f"did not take {header} {text}: it reads back {reply!r}")
+
+    def drain_errors(self, query: str | None) -> None:
+        """Empties the error queue, if the dialect has one. Any entry is a fault."""
+        entries: list[str] = []
+        while query and len(entries) < _LONGEST_QUEUE:
+            entry = self.query(query)
+            if _number(entry.partition(",")[0]) == 0:
+                break
+            entries.append(entry)
+        if entries:
+            raise self.fault(f"reports {'; '.join(dict.fromkeys(entries))}")
+
+    def block(self, busy_s: float = 0.0) -> bytes:
+        """The content of the block that answers the last command: all of it, or a fault.
+
+        It is read by count, since data may hold line ends and the closing one may never come.
+        """
+        with self._talking(busy_s) as visa:
+            visa.read_termination = None
+            take = visa.read_bytes if _is_stream(visa) else _message(visa)
+            if not any(take(1) == b"#" for _ in range(_LONGEST_PREFIX)):
+                raise self.fault(f"answered {self._command} with no block of data")
+            digits = take(1)
+            count = take(int(digits)) if digits.isdigit() and digits != b"0" else b""
+            if not count.isdigit():
+                raise self.fault(f"answered {self._command} with a block of no stated length")
+            data = take(int(count))
+            visa.read_termination = "\n"
+        if len(data) != int(count):
+            raise self.fault(f"sent {len(data)} of the {int(count)} bytes that it announced")
+        return data
+
+    def pause(self, seconds: float) -> None:
+        naps = max(1, math.ceil(seconds / _NAP_S))
+        for _ in range(naps):
+            self._context.checkpoint()
+            self._context.sleep(seconds / naps)
+
+    def wait_until(self, done: Callable[[], bool], busy_s: float, what: str) -> None:
+        deadline = self._context.now() + busy_s + self._settings.timeout_s
+        while not done():
+            if self._context.now() > deadline:
+                raise self.fault(f"did not {what} in time")
+            self.pause(_POLL_S)
+
+    @contextmanager
+    def _talking(self, busy_s: float = 0.0) -> Iterator[MessageBasedResource]:
+        if self._visa is None:
+            raise self.fault("is not connected")
+        try:
+            self._visa.timeout = 1000 * (self._settings.timeout_s + busy_s)
+            yield self._visa
+        except ProbeFault:
+            raise
+        except Exception as error:  # As in `open`.
+            raise self.fault(
+                f"failed at {self._command} ({error}). Check that it is on and connected"
+            ) from error
+
+
+def _send_at_once(visa: MessageBasedResource) -> None:
+    """Without this, each query after a setting waits for a delayed TCP acknowledgement.
+
+    Other VISA libraries do so by default, and pyvisa-py cannot set the attribute for it.
+    """
+    session = getattr(visa.visalib, "sessions", {}).get(visa.session)
+    if isinstance(connection := getattr(session, "interface", None), socket.socket):
+        with suppress(OSError):
+            connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+
+
+def _is_stream(visa: MessageBasedResource) -> bool:
+    return isinstance(visa, pyvisa.resources.TCPIPSocket | pyvisa.resources.SerialInstrument)
+
+
+def _message(visa: MessageBasedResource) -> Callable[[int], bytes]:
+    """USB, GPIB and VXI-11 mark a reply's end, and complain unless it is read to there."""
+    return io.BytesIO(visa.read_raw()).read
+
+
+def _number(text: str) -> float | None:
+    """A finite number, with or without a unit after it."""
+    match = re.fullmatch(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*[a-z]*\s*", text, re.I)
+    return float(match[1]) if match and math.isfinite(float(match[1])) else None
+
+
+def _agrees(sent: str, reply: str) -> bool:
+    """Whether a reply is what was sent: the same number, or `POSitive` as `POS` or `POSITIVE`."""
+    sent, reply = _SWITCH.get(sent, sent), _SWITCH.get(reply.upper(), reply.upper())
+    wanted, got = _number(sent.rpartition(",")[2]), _number(reply)
+    if wanted is not None:
+        return got is not None and math.isclose(wanted, got, rel_tol=1e-3, abs_tol=1e-6)
+    return reply in (sent.upper(), re.sub("[a-z]", "", sent))

@@ -1,0 +1,79 @@
+"""A probe's specification, tables and context, for drivers tested without a scanner."""
+
+import math
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+
+from motion.clock import VirtualClock
+from probes.probe import ProbeContext, ReadRequest
+from probes.spec import ProbeSpec
+from tests.probes.emulators.scpi import serve
+
+FINAL, SURVEY = ReadRequest(final=True), ReadRequest(final=False)
+
+FLAT = 1000.0
+"""A/m for each volt from a flat probe."""
+
+TABLES = {
+    "flat.csv": "Frequency (Hz),Factor (dB(S/m))\n3000,60\n10000000,60\n",
+    "loop.csv": "Frequency (Hz),Factor (dB(S/m))\n1000,100\n10000000,20\n",
+    "xyz.csv": "f (Hz),x (dB(S/m)),y (dB(S/m)),z (dB(S/m))\n3000,60,66,54\n10000000,60,66,54\n",
+    "cable.csv": "Frequency (Hz),Loss (dB)\n3000,6\n10000000,6\n",
+    "short.csv": "Frequency (Hz),Factor (dB(S/m))\n10000,60\n10000000,60\n",
+}
+
+
+def loop_volts(hertz, amperes_per_metre):
+    """What the loop of `loop.csv` gives: by Faraday's law, in proportion to frequency."""
+    return amperes_per_metre * hertz / 1e8
+
+
+def decibels(value, truth):
+    return 20 * math.log10(value / truth)
+
+
+def doubts(reading):
+    return [finding.clause for finding in reading.findings if finding.forbids_pass]
+
+
+class Stopped(Exception):
+    """The operator asked to stop."""
+
+
+@dataclass
+class Bench:
+    answers: list = field(default_factory=list)
+    """What the operator will type. A callable is called instead, with the question."""
+    questions: list = field(default_factory=list)
+    clock: VirtualClock = field(default_factory=VirtualClock)
+    stop_at_s: float = math.inf
+
+    def build(self, driver, settings, **spec):
+        shape = {"tip_radius_mm": 8, "shaft_radius_mm": 4, "shaft_length_mm": 300}
+        spec = ProbeSpec(**{"field": "H", "driver": "test", "axes": 3} | shape | spec)
+        context = ProbeContext(
+            "h", self.clock.now, self.clock.sleep, self._checkpoint, self._ask, self._load
+        )
+        return driver(spec, driver.Settings(**settings), context)
+
+    @contextmanager
+    def connected(self, driver, instrument, settings, **spec):
+        with serve(instrument) as resource:
+            probe = self.build(driver, settings | {"resource": resource}, **spec)
+            try:
+                probe.connect()
+                yield probe
+            finally:
+                probe.close()
+
+    def _checkpoint(self):
+        if self.clock.now() >= self.stop_at_s:
+            raise Stopped
+
+    def _ask(self, question):
+        self.questions.append(question)
+        answer = self.answers.pop(0)
+        return answer(question) if callable(answer) else answer
+
+    def _load(self, name):
+        return TABLES[name].encode()
