@@ -12,6 +12,7 @@ from geometry.records import Flag, Floats, Length, Record, Text, Vector
 Support = Literal["table", "floor", "wall", "stand", "none"]
 
 _FAR_MM = 1e6
+_WALL = "the wall"
 FLOOR = Box("the floor", np.array([[-_FAR_MM, -_FAR_MM, -_FAR_MM], [_FAR_MM, _FAR_MM, 0.0]]))
 
 
@@ -55,7 +56,7 @@ def stand_under(bounds_mm: Floats, size_mm: tuple[float, float] | None) -> Box:
 def wall_behind(bounds_mm: Floats) -> Box:
     """D.4: a wall against the EUT's back, with no way round it."""
     corners = [[-_FAR_MM, bounds_mm[1, 1], 0.0], [_FAR_MM, _FAR_MM, _FAR_MM]]
-    return Box("the wall", np.array(corners))
+    return Box(_WALL, np.array(corners))
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,6 +71,10 @@ class Scene:
     def ground(self) -> tuple[Box, ...]:
         """The floor and the support."""
         return (FLOOR,) if self.support is None else (FLOOR, self.support)
+
+    @property
+    def against_wall(self) -> bool:
+        return self.support is not None and self.support.name == _WALL
 
     @property
     def bodies(self) -> tuple[Body, ...]:

@@ -25,7 +25,7 @@ class Sweep:
     radius_mm: float
     length_mm: float
     travel_mm: Floats
-    """(n,): in each motion, a bound on how far any point of the rod's axis goes, at an even pace."""
+    """(n,): for each motion, the most that a point of the axis moves per unit of time fraction."""
     point: Callable[[Ints, Floats, Floats], Floats]
     """Where the axis is, given the motion's number and the fractions of time and of length."""
 

@@ -29,7 +29,7 @@ def _about(axis: int, angles_deg: Floats) -> Floats:
 
 
 def _turned(rotations: Floats, vectors: ArrayLike) -> Floats:
-    return np.asarray(np.einsum("...ij,...j->...i", rotations, vectors))
+    return np.asarray(np.einsum("...ij,...j->...i", rotations, np.asarray(vectors, dtype=float)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +86,8 @@ class Kinematics:
         carriage = positions[..., :3] + self.spec.origin_mm
         if self.has_head:
             arm = np.asarray(in_head_mm) - self.pivot_mm * UP
-            return carriage + self.pivot_mm * UP + _turned(self.rotation(positions[..., 3:]), arm)
+            pivot = carriage + self.pivot_mm * UP
+            return np.asarray(pivot + _turned(self.rotation(positions[..., 3:]), arm))
         in_room = carriage + _turned(self._fixed_mount, in_head_mm)
         if not self._turning:
             return in_room

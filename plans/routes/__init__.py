@@ -1,0 +1,1 @@
+"""Getting the probe there without touching anything."""

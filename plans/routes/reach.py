@@ -1,0 +1,139 @@
+"""Choosing the head's direction so that a probe can stand on a point."""
+
+import itertools
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from geometry.frames import unit
+from geometry.records import Floats, Mask
+from motion.kinematics import Kinematics
+from plans.routes.clearance import Clearance
+from probes.findings import Refused, error
+from probes.spec import ProbeSpec
+
+_ORTHOGONAL = np.sin(np.radians(0.5))
+_MOST_TRIPLES = 48
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """A reading takes one stop, or three if the components are taken in turn (5.3.6.3)."""
+
+    clearance: Clearance
+    probe: ProbeSpec
+
+    @cached_property
+    def centres_mm(self) -> Floats:
+        """(stops, 3): the point of the head frame that stands on the target at each stop."""
+        centre = np.array([self.probe.offset_mm])
+        if self.probe.element_offsets_mm is not None:
+            return np.asarray(centre + self.probe.element_offsets_mm)
+        return centre.repeat(3 if self.probe.sequential else 1, axis=0)
+
+    @property
+    def room_mm(self) -> float:
+        """How near to anything a target may lie for the housing to fit."""
+        swing = np.linalg.norm(self.centres_mm - self.probe.offset_mm, axis=1).max()
+        return self.clearance.room_at_rest_mm(self.probe) + float(swing)
+
+    @cached_property
+    def attitudes(self) -> Floats:
+        """(choices, stops, rotary axes), the simplest choice first."""
+        kinematics = self.clearance.kinematics
+        by_hand = kinematics.spec.driver == "manual"
+        if self.probe.axes == 1 and self.probe.turned_by == "stage":
+            if by_hand or not len(triples := _orthogonal_triples(kinematics, self.probe)):
+                raise Refused(error("5.3.6.3", _CANNOT_TURN))
+            return triples
+        return _single_attitudes(kinematics)[:, None].repeat(len(self.centres_mm), axis=1)
+
+    def solve(self, points_mm: Floats, normals: Floats, skip: int = 0) -> tuple[Floats, Mask]:
+        """The positions (n, stops, axes) for each point, and whether any are clear.
+
+        The simplest attitude is kept wherever it serves, since turning the head takes time. Then
+        come those whose shaft points most nearly along the normal. `skip` passes over that many
+        clear choices, for a point that the first could not be routed to.
+        """
+        kinematics = self.clearance.kinematics
+        shafts = unit(kinematics.rotation(self.attitudes)[..., 2].mean(axis=1))
+        liking = normals @ shafts.T - _awkwardness(self.attitudes)
+        liking[:, 0] = np.inf
+        ranking = np.argsort(-liking, axis=1, kind="stable")
+        positions = np.zeros((len(points_mm), len(self.centres_mm), len(kinematics.axes)))
+        wanted = np.full(len(points_mm), skip + 1)
+        for choice in ranking.T:
+            rows = np.flatnonzero(wanted > 0)
+            if len(rows) == 0:
+                break
+            tried = kinematics.solve(
+                points_mm[rows, None], self.attitudes[choice[rows]], self.centres_mm
+            )
+            clear = self.clearance.at_rest(tried.reshape(-1, tried.shape[-1]))
+            positions[rows] = tried
+            wanted[rows] -= clear.reshape(len(rows), -1).all(axis=1)
+        return positions, wanted == 0
+
+
+_CANNOT_TURN = (
+    "This stage cannot turn the single element through three orthogonal directions. Use a "
+    "pan-tilt head, or a 54.74° mount (element_direction = [1.41421, 0, 1]) on a pan axis or "
+    'turntable with 240° of travel, or set turned_by = "operator".'
+)
+
+
+def _awkwardness(attitudes: Floats) -> Floats:
+    """Favours small turns and right angles, so that neighbouring points share an attitude."""
+    oblique = (attitudes % 90 != 0).sum(axis=2).mean(axis=1)
+    return np.asarray(0.2 * oblique + np.abs(attitudes).sum(axis=2).mean(axis=1) / 2000)
+
+
+def _grid(kinematics: Kinematics, step_deg: float, more_deg: tuple[float, ...] = ()) -> Floats:
+    """Every attitude in steps of `step_deg` within the travel, the smallest turns first."""
+    values = []
+    for axis in kinematics.axes[3:]:
+        angles = [*np.arange(-360, 361, step_deg), *(more_deg if axis.name == "tilt" else ())]
+        inside = [each for each in angles if axis.travel[0] <= each <= axis.travel[1]]
+        values.append(inside or [axis.travel[0]])
+    grid = np.array(list(itertools.product(*values)), dtype=float)
+    return np.asarray(grid[np.argsort(np.abs(grid).sum(axis=1), kind="stable")])
+
+
+def _first_of_each(keys: Floats) -> np.ndarray:
+    return np.sort(np.unique(np.round(keys, 3) + 0.0, axis=0, return_index=True)[1])
+
+
+def _single_attitudes(kinematics: Kinematics) -> Floats:
+    grid = _grid(kinematics, 30)
+    rotations = kinematics.rotation(grid)
+    alike = rotations[..., 2] if kinematics.has_head else rotations.reshape(-1, 9)
+    return np.asarray(grid[_first_of_each(alike)])
+
+
+def _orthogonal_triples(kinematics: Kinematics, probe: ProbeSpec) -> Floats:
+    """(choices, 3, rotary axes): attitudes that point the element in orthogonal directions."""
+    element = unit(probe.element_direction)
+    # These tilts put the element 54.74° from the vertical, where pans 120° apart are orthogonal.
+    lean, reach = np.arctan2(element[0], element[2]), max(np.hypot(element[0], element[2]), 1e-9)
+    cone = np.arccos(min(1 / np.sqrt(3) / reach, 1.0))
+    tilts = np.round(np.degrees([cone - lean, -cone - lean]), 2)
+    grid = _grid(kinematics, 30, tuple(tilts[np.abs(tilts) > 0.05]))
+    grid = grid[(np.abs(grid[:, 1:]) <= 180).all(axis=1)]
+    rotations = kinematics.rotation(grid)
+    directions = rotations @ element
+    square = np.triu(np.abs(directions @ directions.T) < _ORTHOGONAL)
+    found = [
+        (first, second, third)
+        for first, second in np.argwhere(square)
+        for third in np.flatnonzero(square[first] & square[second])
+    ]
+    if not found:
+        return np.empty((0, 3, grid.shape[1]))
+    rows = np.array(found)
+    triples = grid[rows]
+    tilt = np.abs(triples[..., 1:]).max(axis=(1, 2), initial=0.0)
+    effort = 10 * tilt + np.ptp(triples, axis=1).sum(axis=1) + np.abs(triples).sum(axis=(1, 2)) / 9
+    rows = rows[np.argsort(effort, kind="stable")]
+    distinct = _first_of_each(rotations[rows][..., 2].mean(axis=1))
+    return np.asarray(grid[rows[distinct[:_MOST_TRIPLES] if kinematics.has_head else slice(12)]])

@@ -1,0 +1,44 @@
+"""The evaluation surface about an enclosure, as a space to search."""
+
+from collections.abc import Callable, Collection
+
+import numpy as np
+
+from geometry.offset import grid_pitch_mm, offset_surface, project
+from geometry.records import Floats
+from plans.bench import Bench
+from plans.sampled import Lattice, SampledSpace
+from plans.space import Access, Sites
+from probes.findings import Refused, error
+
+
+def surface_space(
+    bench: Bench,
+    d_meas_mm: float,
+    sides: Collection[str],
+    relaxation: Callable[[Floats], Floats] | None = None,
+) -> SampledSpace:
+    """These sides of the surface at `d_meas_mm`. `relaxation` gives the factor at (n, 3) points."""
+    enclosure = bench.enclosure
+    if grid_pitch_mm(enclosure, d_meas_mm) > d_meas_mm:
+        size = " x ".join(f"{each:.0f}" for each in enclosure.shape.extents_mm)
+        message = (
+            f"the enclosure measures {size} mm, and scanning all of it at {d_meas_mm:.4g} mm would "
+            "take more points than the limit allows. Check mesh_unit, or use a larger separation."
+        )
+        raise Refused(error("", message))
+    surface, _ = offset_surface(enclosure, d_meas_mm, closed_by=bench.scene.ground)
+
+    def classify(points_mm: Floats) -> Sites:
+        points, normals, arrived = project(enclosure, points_mm, d_meas_mm)
+        names = enclosure.sides_of(normals)
+        inside = arrived & np.isin(names, list(sides))
+        access = np.full(len(points), Access.OUTSIDE, dtype=np.int64)
+        access[inside] = bench.access(points[inside], normals[inside])
+        factors = np.ones(len(points)) if relaxation is None else relaxation(points)
+        return Sites(points, normals, names, factors, np.full(len(points), d_meas_mm), access)
+
+    thirds = np.repeat(surface.face_areas_mm2() / 3, 3)
+    areas = np.bincount(surface.faces.ravel(), thirds).astype(float)
+    lattice = Lattice(surface.vertices_mm, surface.edges(), areas, surface.faces)
+    return SampledSpace(2, lattice, classify)

@@ -1,0 +1,93 @@
+"""The terminal. Users' text is never read as markup or as control codes."""
+
+import json
+import re
+import sys
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING, Any
+
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+if TYPE_CHECKING:
+    from probes.findings import Finding
+    from scanner.exposure.results import Exposure
+
+EXIT_REFUSED = 2
+EXIT_STOPPED = 5
+VERDICT_EXITS = {"pass": 0, "exceeded": 3, "incomplete": 4}
+
+_STYLES = {
+    "pass": "bold green",
+    "exceeded": "bold red",
+    "error": "bold red",
+    "incomplete": "bold yellow",
+    "warning": "yellow",
+    "info": "dim",
+}
+_CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+
+
+def console(*, errors: bool = False) -> Console:
+    """Made anew each time, so that it follows a redirected stream. It honours `NO_COLOR`."""
+    piped = not (sys.stderr if errors else sys.stdout).isatty()
+    return Console(stderr=errors, highlight=False, soft_wrap=True, width=200 if piped else None)
+
+
+def plain(text: str, style: str = "") -> Text:
+    return Text(_CONTROL_CODES.sub("\ufffd", text), style)
+
+
+def say(text: str = "", style: str = "", *, errors: bool = False) -> None:
+    console(errors=errors).print(plain(text, style))
+
+
+def say_json(data: Any) -> None:
+    sys.stdout.write(json.dumps(data, indent=2, allow_nan=False) + "\n")
+
+
+def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None:
+    for finding in findings:
+        clause = f" ({finding.clause})" if finding.clause else ""
+        label = plain(f"{finding.severity}{clause}: ", _STYLES[finding.severity])
+        console(errors=errors).print(label + plain(finding.message))
+
+
+def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Columns that are empty throughout are left out."""
+    used = [column for column in range(len(header)) if any(row[column] for row in rows)]
+    table = Table(box=None, pad_edge=False)
+    for column in used:
+        table.add_column(header[column], overflow="fold")
+    for row in rows:
+        table.add_row(*(plain(row[column]) for column in used))
+    if rows:
+        console().print(table, soft_wrap=False)
+
+
+def say_verdict(verdict: str, detail: str) -> None:
+    console().print(plain("Verdict: ") + plain(verdict, _STYLES[verdict]) + plain(f" ({detail})"))
+
+
+def say_exposure(exposure: "Exposure") -> None:
+    from probes.limits import UNITS
+    from scanner.exposure.results import shown_ratio
+
+    rows = [
+        [
+            ", ".join(filter(None, [assessment.name, each.part, each.configuration])),
+            each.side,
+            each.field,
+            f"{each.value:.4g} {UNITS[each.field]}",
+            shown_ratio(each.ratio),
+            f"{each.relaxation:g}" if each.relaxation != 1 else "",
+            each.method,
+        ]
+        for assessment in exposure.assessments
+        for each in assessment.results
+    ]
+    say_table(["Assessment", "Side", "Field", "Value", "Ratio", "Relaxed", "Method"], rows)
+    say_findings(exposure.findings)
+    simulated = ", simulated" if exposure.simulated else ""
+    say_verdict(exposure.verdict, f"TER {shown_ratio(exposure.ter)}{simulated}")

@@ -1,0 +1,82 @@
+"""What the exposure analysis concludes. These are the keys of `result.json`."""
+
+import math
+from collections.abc import Iterable
+from typing import Literal
+
+from geometry.records import Record, Vector
+from probes.findings import Finding
+from probes.limits import Environment, FieldName
+
+Verdict = Literal["pass", "incomplete", "exceeded"]
+
+
+class Result(Record):
+    """The worst case of one side, field and relaxation zone."""
+
+    side: str
+    field: FieldName
+    value: float
+    ratio: float
+    relaxation: float
+    position_mm: Vector
+    d_meas_mm: float | None
+    method: Literal["measured", "averaged", "fitted"]
+    maximum: float | None = None
+    """Beside an average: the highest reading, in the unit of `value`."""
+    d_sep_mm: float | None = None
+    part: str = ""
+    configuration: str = ""
+    transmitter: str = ""
+
+
+class AssessmentResult(Record):
+    name: str
+    verdict: Verdict
+    results: tuple[Result, ...]
+
+
+class Total(Record):
+    """5.5: the terms of the total exposure ratio."""
+
+    e_sum: float
+    h_sum: float
+    elsewhere: float
+
+    @property
+    def ter(self) -> float:
+        return self.elsewhere + max(self.e_sum, self.h_sum)
+
+
+class Worst(Result):
+    """The result with the highest ratio."""
+
+    assessment: str
+
+
+class Exposure(Record):
+    verdict: Verdict
+    simulated: bool
+    environment: Environment
+    ter: float
+    total: Total
+    worst: Worst | None
+    findings: tuple[Finding, ...]
+    assessments: tuple[AssessmentResult, ...]
+
+
+def verdict_of(ratio: float, findings: Iterable[Finding]) -> Verdict:
+    """5.5: a ratio of 1 passes. Exceeding outranks doubt, and doubt is never a pass."""
+    if ratio > 1:
+        return "exceeded"
+    doubt = math.isnan(ratio) or any(finding.forbids_pass for finding in findings)
+    return "incomplete" if doubt else "pass"
+
+
+def shown_ratio(ratio: float) -> str:
+    """Three figures, or as many more as keep a ratio over 1 from looking like a pass."""
+    for figures in range(3, 18):
+        text = f"{ratio:#.{figures}g}".rstrip(".")
+        if (float(text) > 1) == (ratio > 1):
+            break
+    return text

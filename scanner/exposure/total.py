@@ -1,0 +1,36 @@
+"""5.5: the total exposure ratio."""
+
+import math
+from collections.abc import Sequence
+
+from geometry.records import NonNegative, Record, Text
+from probes.limits import FieldName
+from scanner.exposure.results import Result, Total
+
+
+class Elsewhere(Record):
+    """A transmitter that can run at the same time, assessed against the basic restriction."""
+
+    name: Text
+    ratio: NonNegative
+    """Its NS exposure ratio."""
+    source: str = ""
+    """Where that assessment is reported."""
+
+
+def total_exposure(results: Sequence[Result], elsewhere: Sequence[Elsewhere]) -> Total:
+    return Total(
+        e_sum=_sum_of_ratios(results, "E"),
+        h_sum=_sum_of_ratios(results, "H"),
+        elsewhere=math.fsum(each.ratio for each in elsewhere),
+    )
+
+
+def _sum_of_ratios(results: Sequence[Result], field: FieldName) -> float:
+    """Transmitters measured apart add, each at its worst. Other configurations are alternatives."""
+    worst: dict[str, float] = {}
+    for result in results:
+        if result.field == field:
+            worst[result.transmitter] = max(result.ratio, worst.get(result.transmitter, 0.0))
+    together = worst.pop("", 0.0)
+    return max(together, math.fsum(worst.values()))

@@ -1,0 +1,136 @@
+"""From a point cloud to a verdict. It does not know how the points were taken."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+
+from geometry.enclosure import SIDES
+from probes.findings import Finding, distinct, incomplete, warning
+from probes.limits import SENSITIVITY, Environment
+from scanner.exposure.cloud import Place, Point
+from scanner.exposure.results import AssessmentResult, Exposure, Result, Worst, verdict_of
+from scanner.exposure.total import Elsewhere, total_exposure
+from scanner.exposure.worst_case import Fitted, worst_case
+
+SIMULATED = warning(
+    "", "SIMULATED: the stage or the probes were simulated. This is no evidence of compliance."
+)
+
+
+@dataclass(frozen=True)
+class Background:
+    """What is known besides the points. A cloud from elsewhere has none of it."""
+
+    expected: Sequence[tuple[Place, str]] = ()
+    """Each place that needs a final reading, with the probe that must take it."""
+    findings: Mapping[str, Sequence[Finding]] = field(default_factory=dict)
+    """By assessment; under "", those that concern them all."""
+    fits: Mapping[Place, Mapping[str, Fitted]] = field(default_factory=dict)
+    """By place, and then by probe."""
+    elsewhere: Sequence[Elsewhere] = ()
+    simulated: bool = False
+
+
+def analyse(
+    points: Sequence[Point], environment: Environment, background: Background | None = None
+) -> Exposure:
+    background = background or Background()
+    points = [point for point in points if point.role != "reference"]
+    zones: dict[tuple[Place, float], list[Point]] = defaultdict(list)
+    for point in points:
+        zones[point.place, point.relaxation].append(point)
+    places = [place for place, _ in background.expected] + [place for place, _ in zones]
+    rank = {place: number for number, place in enumerate(dict.fromkeys(places))}
+    results: dict[str, list[Result]] = {place.assessment: [] for place in rank}
+    doubts = {name: list(background.findings.get(name, ())) for name in results}
+
+    for place, relaxation in sorted(zones, key=lambda zone: (rank[zone[0]], zone[1])):
+        fits = background.fits.get(place, {})
+        result, findings = worst_case(zones[place, relaxation], environment, fits)
+        results[place.assessment] += [result] if result else []
+        doubts[place.assessment] += [finding.about(str(place)) for finding in findings]
+    measured = {(point.place, point.probe) for point in points}
+    for place, probe in background.expected:
+        if (place, probe) not in measured:
+            doubts[place.assessment].append(incomplete("5.4.1", f"{place}: it has no reading."))
+
+    general = [
+        finding
+        for name, each in background.findings.items()
+        if name not in doubts or not name
+        for finding in each
+    ]
+    general += _general_findings(points)
+    simulated = background.simulated or any(point.simulated for point in points)
+    general += [SIMULATED] if simulated else []
+    everything = [
+        Worst(assessment=name, **dict(result)) for name, own in results.items() for result in own
+    ]
+    total = total_exposure(everything, background.elsewhere)
+    if total.ter > 1:
+        general.append(_EXCEEDED)
+    named = [each.about(name) if name else each for name, own in doubts.items() for each in own]
+    findings_in_all = distinct(general + named)
+    return Exposure(
+        verdict=verdict_of(total.ter, findings_in_all),
+        simulated=simulated,
+        environment=environment,
+        ter=total.ter,
+        total=total,
+        worst=max(everything, key=lambda result: result.ratio, default=None),
+        findings=findings_in_all,
+        assessments=tuple(
+            AssessmentResult(
+                name=name,
+                verdict=verdict_of(
+                    max([0.0, *(each.ratio for each in own)]), general + doubts[name]
+                ),
+                results=tuple(own),
+            )
+            for name, own in results.items()
+        ),
+    )
+
+
+_EXCEEDED = warning(
+    "4.4.2",
+    "A reference level is exceeded. That is no proof of non-compliance: it calls for an "
+    "assessment against the basic restrictions.",
+)
+
+
+def _general_findings(points: Sequence[Point]) -> Iterator[Finding]:
+    if not points:
+        yield incomplete("5.4.1", "There are no readings.")
+    elif all(point.value < SENSITIVITY for point in points):
+        message = "No reading is above the sensitivity level. Check that the EUT was transmitting."
+        yield warning("5.3.5.1", message)
+    yield from _both_fields(points)
+    yield from _unrelaxed_too(points)
+
+
+def _both_fields(points: Sequence[Point]) -> Iterator[Finding]:
+    """5.4.1: E and H are both measured, on each side of a surface and in each configuration."""
+    seen: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for point in points:
+        seen[point.configuration, ""].add(point.field)
+        if point.side in SIDES and point.procedure in ("", "surface", "points"):
+            seen[point.configuration, point.side].add(point.field)
+    for (configuration, side), fields in seen.items():
+        if len(fields) == 1 and (not side or len(seen[configuration, ""]) == 2):
+            missing = "E" if "H" in fields else "H"
+            message = f"{missing} was not measured. Both fields are, and neither may be derived."
+            subject = ", ".join(filter(None, [configuration, side]))
+            yield incomplete("5.4.1", f"{subject}: {message}" if subject else message)
+
+
+def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
+    """4.4.4: with any relaxation, the head and torso position must pass without it."""
+    relaxed: dict[str, set[bool]] = defaultdict(set)
+    for point in points:
+        if point.field == "H" and point.role in ("final", "average"):
+            relaxed[point.configuration].add(point.relaxation > 1)
+    for configuration, kinds in relaxed.items():
+        if kinds == {True}:
+            message = "H has only relaxed results. Assess the head and torso position too."
+            yield incomplete("4.4.4", f"{configuration}: {message}" if configuration else message)

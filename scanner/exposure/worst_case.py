@@ -1,0 +1,135 @@
+"""5.4.1: the worst case of one side and field, and every doubt about it."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from statistics import fmean
+
+from geometry.records import Vector
+from plans.placement import counts_as_at_separation
+from plans.task import SEARCH_ROLES
+from probes.findings import Finding, incomplete, info, warning
+from probes.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment
+from scanner.exposure.averaging import why_not_averaged
+from scanner.exposure.cloud import Point, exposure_ratio
+from scanner.exposure.results import Result
+
+_MOST_DROP = 10 ** (1 / 20)
+"""A final reading more than 1 dB under a survey reading did not catch the worst case."""
+
+_LEVEL_ROLES = ("final", "average")
+
+
+@dataclass(frozen=True)
+class Fitted:
+    """5.3.1: a value at `d_sep` from readings further out, its margin included."""
+
+    value: float
+    position_mm: Vector
+
+
+def worst_case(
+    points: Sequence[Point], environment: Environment, fits: Mapping[str, Fitted]
+) -> tuple[Result | None, list[Finding]]:
+    """From the points of one place and relaxation factor. `fits` has one for each probe, or none.
+
+    Set-ups that share the frequency range each find their own maximum. Adding those can only
+    overstate the sum at any one point.
+    """
+    results, findings = [], []
+    for probe in dict.fromkeys(point.probe for point in points):
+        own = [point for point in points if point.probe == probe]
+        result, doubts = _of_one_probe(own, environment, fits.get(probe))
+        results += [result] if result else []
+        findings += doubts
+    if len(results) < 2:
+        return next(iter(results), None), findings
+    value = math.fsum(result.value for result in results)
+    largest = max(results, key=lambda result: result.value)
+    update = {"value": value, "ratio": math.fsum(result.ratio for result in results)}
+    if largest.maximum is not None:
+        update["maximum"] = math.fsum(result.maximum or result.value for result in results)
+    return largest.model_copy(update=update), findings
+
+
+def _of_one_probe(
+    points: Sequence[Point], environment: Environment, fit: Fitted | None
+) -> tuple[Result | None, list[Finding]]:
+    findings = list(_carried(points))
+    levels = [point for point in points if point.role in _LEVEL_ROLES]
+    if not levels:
+        return None, [*findings, incomplete("5.4.1", "it has no final reading.")]
+    peak = max(levels, key=lambda point: point.value)
+    findings += _doubts(points, peak, environment, bridged=fit is not None)
+    result = Result(
+        side=peak.side,
+        field=peak.field,
+        value=peak.value,
+        ratio=peak.ratio(environment),
+        relaxation=peak.relaxation if peak.field == "H" else 1.0,
+        position_mm=peak.position_mm,
+        d_meas_mm=peak.d_meas_mm,
+        method="measured",
+        d_sep_mm=peak.d_sep_mm,
+        part=peak.part,
+        configuration=peak.configuration,
+        transmitter=peak.transmitter,
+    )
+    update: dict[str, object] = {}
+    value = peak.value
+    if fit is not None:
+        value = max(fit.value, peak.value)
+        update = {"method": "fitted", "position_mm": fit.position_mm}
+    elif averaged := [point for point in points if point.role == "average"]:
+        if reason := why_not_averaged(averaged, peak.value):
+            findings.append(warning("B.1", f"the maximum stands, and not the average: {reason}."))
+        else:
+            value = fmean(point.value for point in averaged)
+            update = {"method": "averaged", "maximum": peak.value}
+            findings.append(info("B.1", f"the result is the mean of {len(averaged)} readings."))
+    ratio = exposure_ratio(value, peak.field, environment, peak.relaxation)
+    return result.model_copy(update={**update, "value": value, "ratio": ratio}), findings
+
+
+def _carried(points: Sequence[Point]) -> Iterator[Finding]:
+    """The readings' own findings: of each severity and clause, the first few and a count."""
+    counts = Counter(finding for point in points for finding in point.findings)
+    shown = Counter[tuple[str, str]]()
+    for finding, count in counts.items():
+        shown[finding.severity, finding.clause] += 1
+        if shown[finding.severity, finding.clause] <= 3:
+            yield finding if count == 1 else finding.about(f"{count} readings")
+
+
+def _doubts(
+    points: Sequence[Point], peak: Point, environment: Environment, *, bridged: bool
+) -> Iterator[Finding]:
+    unit = UNITS[peak.field]
+    full = [point for point in points if point.role not in SEARCH_ROLES]
+    if (shortest := min(point.duration_s for point in full)) < FINAL_READING_S:
+        message = f"a reading that sets the level lasted {shortest:.6g} s, and needs at least 1 s."
+        yield incomplete("5.4.2.2", message)
+    too_far = [
+        (point.d_meas_mm, point.d_sep_mm)
+        for point in full
+        if point.role in _LEVEL_ROLES
+        and point.d_meas_mm is not None
+        and point.d_sep_mm is not None
+        and not counts_as_at_separation(point.d_meas_mm, point.d_sep_mm, point.tolerance_mm)
+    ]
+    if too_far and not bridged:
+        message = (
+            "it was measured at {:.4g} mm, which does not show compliance at {:.4g} mm. Only a "
+            "fit (extrapolate = true) can bridge that."
+        )
+        yield incomplete("5.3.1", message.format(*max(too_far)))
+    searched = [point for point in points if point.role in SEARCH_ROLES]
+    highest = max(searched, key=lambda point: point.value, default=peak)
+    dropped = highest.value > max(peak.value * _MOST_DROP, SENSITIVITY)
+    if dropped or highest.ratio(environment) > 1 >= peak.ratio(environment):
+        message = (
+            f"the search saw {highest.value:.5g} {unit}, but the final reading only "
+            f"{peak.value:.5g} {unit}. Check that the EUT held its power, and scan again."
+        )
+        yield incomplete("5.4.1", message)

@@ -1,0 +1,57 @@
+"""The stage's motion, planned or done, as the path of the measurement centre."""
+
+import itertools
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from geometry.records import Floats
+from motion.path import trace
+from motion.stage import Position
+from plans.stations import Equipment, Setup
+
+
+@dataclass(frozen=True)
+class Move:
+    """A route. With a single waypoint it says where the stage was found, as after homing."""
+
+    setup: Setup
+    start_s: float
+    waypoints: tuple[Position, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Trail:
+    """Unbroken motion in one set-up, of the first probe on the head."""
+
+    setup: Setup
+    stretch: int
+    """The same for trails that join up."""
+    rows: Floats
+    """(n, 7): time, position, and the direction of the shaft."""
+
+    @property
+    def length_mm(self) -> float:
+        return float(np.linalg.norm(np.diff(self.rows[:, 1:4], axis=0), axis=1).sum())
+
+
+def trails_of(moves: Iterable[Move], equipment: Equipment) -> list[Trail]:
+    """A hand's way between two points is not known, so each of its stops is a stretch."""
+    kinematics = {by_hand: equipment.kinematics(by_hand) for by_hand in (False, True)}
+    pieces = []
+    stretch, latest_s, last = 0, 0.0, None
+    for move in moves:
+        setup = move.setup
+        probe = equipment.probes[setup.mounted[0]]
+        waypoints = move.waypoints[-1:] if setup.by_hand else move.waypoints
+        centre_mm = np.array(probe.offset_mm)
+        rows = trace(kinematics[setup.by_hand], waypoints, centre_mm, probe.shaft_length_mm)
+        rows[:, 0] += max(move.start_s, latest_s)
+        stretch += last is not None and bool(np.linalg.norm(rows[0, 1:] - last) > 0.1)
+        latest_s, last = rows[-1, 0], rows[-1, 1:]
+        pieces.append((setup, stretch, rows))
+    return [
+        Trail(setup, stretch, np.vstack([rows for _, _, rows in same]))
+        for (setup, stretch), same in itertools.groupby(pieces, key=lambda piece: piece[:2])
+    ]
