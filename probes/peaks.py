@@ -21,9 +21,10 @@ _MISFIT = 0.015
 _MOST_TONES = 4
 
 
-def response(offset_hz: ArrayLike, rbw_hz: float) -> Floats:
-    """The amplitude response of a Gaussian resolution filter: -3 dB at half the RBW."""
-    return np.asarray(np.exp2(-2 * np.minimum(np.abs(np.asarray(offset_hz) / rbw_hz), 20) ** 2))
+def response(offset_hz: ArrayLike, rbw_hz: float, bin_hz: float = 0.0) -> Floats:
+    """A Gaussian resolution filter's highest amplitude response within a bin at that offset."""
+    nearest = np.maximum(np.abs(np.asarray(offset_hz)) - bin_hz / 2, 0) / rbw_hz
+    return np.asarray(np.exp2(-2 * np.minimum(nearest, 12) ** 2))
 
 
 def decibels(levels: Floats) -> Floats:
@@ -95,7 +96,9 @@ class Hump:
 
     @property
     def top(self) -> Tone:
-        index = int(self.magnitude.argmax())
+        return self.bin(int(self.magnitude.argmax()))
+
+    def bin(self, index: int) -> Tone:
         return Tone(float(self.frequency_hz[index]), self.levels[index])
 
     def half_widths_hz(self, down_db: float) -> tuple[float, float]:
@@ -119,53 +122,89 @@ class Hump:
         from_skirts = self.width_hz(12) - width
         return max(self.step_hz, from_skirts if width > 2 * from_skirts > self.step_hz else width)
 
-    def single_tone(self, rbw_hz: float) -> Floats:
-        """The most that one tone of the top's height can show in each bin.
+    def excess(self, rbw_hz: float) -> Floats:
+        """What each bin shows beyond the most that one tone of the top's height can give.
 
-        The RBW may be 3% wider than stated. A peak detector shows the highest level within a
+        The RBW may be 3% wider than stated, a peak detector shows the highest level within a
         bin, and the tone may lie anywhere within its own.
         """
         top = self.top
-        offset = np.maximum(np.abs(self.frequency_hz - top.frequency_hz) - self.step_hz, 0)
-        return top.magnitude * response(offset, 1.03 * rbw_hz)
+        places = top.frequency_hz + self.step_hz * np.linspace(-0.5, 0.5, 21)
+        shapes = response(self.frequency_hz - places[:, None], 1.03 * rbw_hz, self.step_hz)
+        beyond = np.maximum(self.levels - shapes[:, :, None] * top.levels, 0)
+        excesses = np.linalg.norm(beyond, axis=2)
+        return np.asarray(excesses[excesses.max(axis=1).argmin()])
+
+    def lopsided(self) -> Floats:
+        """How far each bin stands over its mirror image about the top. Shape (n,).
+
+        A filter of any shape is symmetric about its tone, so what stands over is something else.
+        """
+        offsets = self.frequency_hz - self.top.frequency_hz
+        mirrored = self.top.frequency_hz - offsets + np.sign(offsets) * self.step_hz
+        images = [np.interp(mirrored, self.frequency_hz, axis) for axis in self.levels.T]
+        over = np.maximum(self.levels - 1.1 * np.column_stack(images), 0)
+        return np.asarray(np.linalg.norm(over, axis=1))
 
     def fitted(self, rbw_hz: float, most: int = _MOST_TONES) -> list[Tone]:
         """The fewest tones, up to `most`, that give this shape; none if no such number does.
 
         Tones within one RBW beat. A peak detector then shows the sum of their amplitudes, and
-        other detectors that of their powers, so both are tried.
+        other detectors that of their powers; a bin shows its highest level or that at its middle.
         """
         top = self.top
         offsets = (self.frequency_hz - top.frequency_hz) / rbw_hz
         levels = self.levels / top.magnitude
-        centres = {1: np.zeros(0), 2: np.zeros(0)}
-        left = dict.fromkeys(centres, self.magnitude)
+        detectors = [(1, 0.0), (2, 0.0), (1, self.step_hz / rbw_hz)]
+        fits = [_Fit(np.zeros(0), np.zeros(0), levels) for _ in detectors]
         for _ in range(min(most, len(offsets) // 3)):
-            fits = []
-            for power in centres:
-                guess = np.append(centres[power], offsets[left[power].argmax()])
-                centres[power], heights, misfit = _fit(offsets, levels, guess, power)
-                left[power] = misfit.sum(axis=1)
-                fits.append((np.linalg.norm(misfit, axis=1).max(), centres[power], heights))
-            worst, places, heights = min(fits, key=lambda fit: fit[0])
-            if worst <= _MISFIT:
+            fits = [
+                _with_another_tone(fit, offsets, levels, *detector)
+                for fit, detector in zip(fits, detectors, strict=True)
+            ]
+            best = min(fits, key=lambda fit: fit.worst)
+            if best.worst <= _MISFIT:
                 return [
-                    Tone(top.frequency_hz + float(place) * rbw_hz, top.magnitude * height)
-                    for place, height in zip(places, heights, strict=True)
+                    Tone(top.frequency_hz + float(centre) * rbw_hz, top.magnitude * height)
+                    for centre, height in zip(best.centres, best.heights, strict=True)
                 ]
         return []
 
 
-def _fit(
-    offsets: Floats, levels: Floats, guess: Floats, power: int
-) -> tuple[Floats, Floats, Floats]:
-    """Tones' centres (k,) and heights (k, axes), and the misfit (n, axes). Offsets are in RBWs."""
+@dataclass(frozen=True)
+class _Fit:
+    """In RBWs from the top's frequency, and as shares of its height."""
 
-    def solve(centres: Floats) -> tuple[Floats, Floats]:
-        shapes = response(offsets[:, None] - centres, 1.0) ** power
-        weights = np.column_stack([nnls(shapes, axis**power, maxiter=100)[0] for axis in levels.T])
-        return weights ** (1 / power), levels - (shapes @ weights) ** (1 / power)
+    centres: Floats
+    heights: Floats
+    """Shape (tones, axes)."""
+    misfit: Floats
+    """Shape (bins, axes)."""
 
+    @property
+    def worst(self) -> float:
+        return float(np.linalg.norm(self.misfit, axis=1).max())
+
+
+def _with_another_tone(fit: _Fit, offsets: Floats, levels: Floats, power: int, step: float) -> _Fit:
+    within = offsets[:, None] + step * np.linspace(-0.5, 0.5, 11)
+
+    def solve(centres: Floats) -> _Fit:
+        middles = response(offsets[:, None] - centres, 1.0) ** power
+        candidates = response(within[:, :, None] - centres, 1.0)
+        heights, shown = [], []
+        for axis in levels.T:
+            shapes = middles
+            weights = nnls(shapes, axis**power, maxiter=100)[0]
+            # Where in a bin the level is highest depends on the heights: find the two in turn.
+            for _ in range(2 if step else 0):
+                shapes = candidates[np.arange(len(offsets)), (candidates @ weights).argmax(axis=1)]
+                weights = nnls(shapes, axis, maxiter=100)[0]
+            heights.append(weights ** (1 / power))
+            shown.append((shapes @ weights) ** (1 / power))
+        return _Fit(centres, np.column_stack(heights), levels - np.column_stack(shown))
+
+    guess = np.append(fit.centres, offsets[fit.misfit.sum(axis=1).argmax()])
     bounds = (offsets[0] - 0.01, offsets[-1] + 0.01)
-    centres = least_squares(lambda at: solve(at)[1].ravel(), guess, bounds=bounds, max_nfev=25).x
-    return centres, *solve(centres)
+    found = least_squares(lambda at: solve(at).misfit.ravel(), guess, bounds=bounds, max_nfev=25)
+    return solve(found.x)

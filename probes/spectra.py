@@ -176,68 +176,66 @@ def _trace_sightings(sweep: Sweep) -> tuple[list[_Sighting], list[Finding]]:
     frequency, magnitude, steps = trace.frequency_hz, trace.magnitude, trace.step_hz
     ceiling = noise_ceiling(magnitude, (sweep.rbw_hz or 0) / float(np.median(sweep.step_hz)))
     peaks = humps(magnitude, ceiling)
-    noise = magnitude * _assessed(frequency)
+    tops = np.array([top for top, _ in peaks], dtype=np.int64)
+    unexplained = magnitude * _assessed(frequency)
     sightings, findings = [], []
     for top, bins in peaks:
         hump = Hump(frequency[bins], trace.levels[bins], float(steps[top]))
         rbw_hz = sweep.rbw_hz or hump.apparent_rbw_hz() or 1.0
-        edge = -1 if top == 0 else 1 if top == len(frequency) - 1 else 0
         tones = [hump.top]
         if magnitude[top] > SENSITIVITY:
-            skirts = sum(
-                magnitude[other] * response(hump.frequency_hz - frequency[other], rbw_hz)
-                for other, _ in peaks
-                if other != top and abs(frequency[other] - frequency[top]) < 8 * rbw_hz
-            )
-            floor = np.minimum(ceiling[bins], SENSITIVITY)
-            tones, doubts = _resolved(hump, rbw_hz, floor + skirts)
+            others = tops[tops != top]
+            offsets = hump.frequency_hz[:, None] - frequency[others]
+            skirts = response(offsets, rbw_hz, hump.step_hz) @ trace.levels[others]
+            tones, doubts = _resolved(hump, rbw_hz, np.minimum(ceiling[bins], SENSITIVITY), skirts)
             findings += doubts if _assessed(frequency[top], rbw_hz) else []
-        own = float(steps[top])
-        sightings += [
-            _Sighting(tone, sweep, rbw_hz, own, edge * (len(tones) == 1)) for tone in tones
-        ]
-        near = slice(*np.searchsorted(frequency, frequency[top] + np.array([-3, 3]) * rbw_hz))
-        skirt = Hump(frequency[near], trace.levels[near], own).single_tone(rbw_hz)
-        noise[near] -= skirt
-        noise[bins] = 0
-    if noise.max() > SENSITIVITY:
+            unexplained -= magnitude[top] * response(frequency - frequency[top], rbw_hz, steps[top])
+        unexplained[bins] = 0
+        edge = int(top == len(frequency) - 1) - int(top == 0)
+        sightings += [_Sighting(tone, sweep, rbw_hz, hump.step_hz, edge) for tone in tones]
+    if unexplained.max() > SENSITIVITY:
+        worst = unexplained.argmax()
         message = (
-            f"The noise floor reaches {magnitude[noise.argmax()]:.3g} at "
-            f"{hertz(frequency[noise.argmax()])}, above the sensitivity level of {SENSITIVITY:g} "
-            "V/m or A/m, so it may hide components. Use less attenuation or a more sensitive "
-            "probe. If it is the EUT's own broadband emission, measure in the time domain (5.3.3)."
+            f"The noise floor reaches {magnitude[worst]:.3g} at {hertz(frequency[worst])}, above "
+            f"the sensitivity level of {SENSITIVITY:g} V/m or A/m, so it may hide components. Use "
+            "less attenuation or a more sensitive probe. If it is the EUT's own broadband "
+            "emission, measure in the time domain (5.3.3)."
         )
         findings.append(incomplete("5.3.5.1", message))
     return sightings, findings
 
 
-def _resolved(hump: Hump, rbw_hz: float, background: Floats) -> tuple[list[Tone], list[Finding]]:
-    """The tones under one peak. `background` is what noise and other peaks add to its bins."""
+def _resolved(
+    hump: Hump, rbw_hz: float, noise: Floats, skirts: Floats
+) -> tuple[list[Tone], list[Finding]]:
+    """The tones under one peak, given the noise (n,) and other peaks' skirts (n, axes) in it."""
     top, place = hump.top, hertz(hump.top.frequency_hz)
-    excess = hump.magnitude - hump.single_tone(rbw_hz) - background
+    background = noise + 1.3 * np.linalg.norm(skirts, axis=1)
+    suspect = hump.excess(rbw_hz) - background > max(0.01 * top.magnitude, SENSITIVITY / 4)
     if hump.step_hz > 2 * rbw_hz:
         # Bins this far apart are separate measurements, which may hold a component each.
-        rows = np.flatnonzero(hump.magnitude > np.maximum(background, SENSITIVITY)).tolist()
-        tones = [Tone(float(hump.frequency_hz[row]), hump.levels[row]) for row in rows]
-    elif excess.max() <= max(0.01 * top.magnitude, SENSITIVITY / 4):
+        tones = [hump.bin(row) for row in np.flatnonzero(hump.magnitude > background).tolist()]
+    elif not suspect.any():
         return [top], []
     else:
+        alone = replace(hump, levels=np.maximum(hump.levels - skirts, 0))
+        alone = alone if alone.top.magnitude > top.magnitude / 2 else hump
         flat = hump.width_hz(0.5) > 1.2 * rbw_hz + hump.step_hz
-        tones = hump.fitted(rbw_hz, most=2) if flat else hump.fitted(rbw_hz)
-        if not tones and hump.width_hz(3) > 1.3 * rbw_hz + hump.step_hz:
+        tones = alone.fitted(rbw_hz, most=2) if flat else alone.fitted(rbw_hz)
+        wide = hump.width_hz(3) > 1.3 * rbw_hz + hump.step_hz
+        if not tones and (wide or (suspect * hump.lopsided()).max() > SENSITIVITY):
             message = (
-                f"The peak at {place} is {hertz(hump.width_hz(3))} wide, against an RBW of "
-                f"{hertz(rbw_hz)}: the carrier wandered during max hold, or is modulated. Hold "
-                "it at its worst-case frequency, or measure in the time domain (5.3.3)."
+                f"The peak at {place}, {hertz(hump.width_hz(3))} wide, is not the shape of steady "
+                f"components in an RBW of {hertz(rbw_hz)}: the carrier wandered during max hold, "
+                "or is modulated. Hold it at its worst-case frequency, or measure in the time "
+                "domain (5.3.3)."
             )
             return [top], [incomplete("5.4.1", message)]
-    if (
-        len(tones) < 2
-        or sum(t.magnitude for t in tones if t.magnitude > SENSITIVITY) < top.magnitude
-    ):
+    counting = [tone.magnitude for tone in tones if tone.magnitude > SENSITIVITY]
+    if len(counting) < 2 or sum(counting) <= top.magnitude:
         return [top], []
     message = (
-        f"The peak at {place} is wider than one component. It is counted as {len(tones)}, which "
+        f"The peak at {place} is wider than one component. It is counted as {len(counting)}, which "
         "overstates it if it is one carrier that moved. A narrower RBW or more points will tell."
     )
     return tones, [warning("5.4.1", message)]

@@ -21,6 +21,9 @@ BLOCK = 32_768
 CONVERGED_DB = 0.2
 """The most that the last quarter of a record may add to its maximum."""
 
+_LARGEST_SQUARE = 1e30
+"""No field comes near this. Instruments write 9.9e37 for a sample that they do not have."""
+
 _SLOTS = 1024
 _ROUNDING = 1e-6
 """The share by which a rate taken from printed times may fall short of the true one."""
@@ -113,10 +116,10 @@ class RunningRms:
 
     def _add(self, block: Samples) -> None:
         squares = _squared_magnitude(block)
-        if not math.isfinite(squares.max()):
+        if not squares.max() < _LARGEST_SQUARE:
             invalid = ~np.isfinite(block)
             squares = _squared_magnitude(np.where(invalid, 0.0, block).astype(np.float64))
-            overflowed = ~(squares < np.finfo(np.float32).max)
+            overflowed = ~(squares < _LARGEST_SQUARE)
             squares[overflowed] = 0.0
             self._invalid += int(np.count_nonzero(invalid.any(axis=1) | overflowed))
         reach = int(self._window)

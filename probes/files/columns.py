@@ -7,7 +7,7 @@ from geometry.records import InputError
 from probes.files.table import Column, Table
 from probes.units import HERTZ, SECONDS, Unit, level_unit, spelling
 
-_AXIS = re.compile(r"(?:(?P<field>[ehb]) ?(?:field )?|\w+ )?(?P<axis>[xyz])(?: axis| rms)?")
+_AXIS = re.compile(r"(?:(?P<field>[ehb]) ?(?:field )?|\w+ )?(?P<axis>[xyz])(?: axis| rms| %)?")
 _FREQUENCY_WORDS = ("f", "freq", "frequency", "fréquence", "frequence", "frequenz")
 _TIME_WORDS = ("t", "time", "temps", "zeit")
 _X_UNIT_KEYS = ("x axis units", "x unit", "horizontal units")

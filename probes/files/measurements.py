@@ -203,7 +203,14 @@ def _resolution_findings(found: Sequence[Component], sweeps: list[Sweep]) -> lis
             for sweep in sweeps
             if sweep.rbw_hz and sweep.frequency_hz[0] <= frequency_hz <= sweep.frequency_hz[-1]
         ]
-        findings += min(doubts, key=len, default=[])
+        if doubts and all(doubts):
+            findings += doubts[0]
+    if any(np.median(each.step_hz) > (each.rbw_hz or 0) / 2 for each in sweeps if not each.is_list):
+        message = (
+            "The trace's points are more than half an RBW apart, so close components may show as "
+            "one. Use more points or a narrower span."
+        )
+        findings.append(warning("5.4.2.1", message))
     return findings
 
 
@@ -237,21 +244,17 @@ def _chosen_channels(files: list[WaveformFile], channels: Sequence[int]) -> list
 
 def _common_rate(files: list[WaveformFile]) -> float:
     """5.4.3.1: the axes are sampled at the same instants."""
-    first = files[0]
-    for file in files:
-        if not file.rate_hz or not first.rate_hz:
-            raise InputError(f"{file.name} has no times. Give its sampling rate (--rate-hz).")
-        slip = abs(file.start_s - first.start_s) * first.rate_hz
-        if (
-            file.points != first.points
-            or abs(file.rate_hz / first.rate_hz - 1) > 1e-5
-            or slip > 0.5
-        ):
+    rates = [file.rate_hz for file in files if file.rate_hz]
+    if len(rates) < len(files):
+        raise InputError(f"{_names(files)}: there are no times. Give the rate (--rate-hz).")
+    for file, rate_hz in zip(files, rates, strict=True):
+        slip = abs(file.start_s - files[0].start_s) * rate_hz
+        if file.points != files[0].points or slip > 0.5 or abs(rate_hz / rates[0] - 1) > 1e-5:
             raise InputError(
-                f"{first.name} and {file.name} differ in their length, rate or start. The axes "
+                f"{files[0].name} and {file.name} differ in their length, rate or start. The axes "
                 "must be sampled together (5.4.3.1): export them from one acquisition."
             )
-    return first.rate_hz or 0.0
+    return rates[0]
 
 
 def _side_by_side(files: list[WaveformFile]) -> Iterator[Samples]:

@@ -46,10 +46,8 @@ class SpectrumFile:
         shown = [sweep.part(slice(sweep.zero_response_bins, None)) for sweep in self.sweeps]
         frequency = np.concatenate([sweep.frequency_hz for sweep in shown])
         magnitude = np.concatenate([sweep.magnitude for sweep in shown])
-        level = float(magnitude.max())
-        return float(frequency[magnitude.argmax()]), self.unit.written(
-            level
-        ) if self.unit else level
+        peak_hz, level = float(frequency[magnitude.argmax()]), float(magnitude.max())
+        return peak_hz, self.unit.written(level) if self.unit else level
 
     def setting_findings(self) -> list[Finding]:
         """5.3.3 and 5.4.2.2: max hold and a peak detector, as far as the file tells."""
@@ -85,12 +83,8 @@ def read_spectrum(table: Table) -> SpectrumFile:
     units = level_units(table, columns)
     values, lines = table.numbers([table.columns[0], *columns, *rbw_columns])
     frequency = values[:, 0] * scale
-    levels = np.column_stack(
-        [
-            unit.linear(each) if unit else each
-            for unit, each in zip(units, values.T[1:], strict=False)
-        ]
-    )
+    written = zip(units, values.T[1:], strict=False)
+    levels = np.column_stack([unit.linear(each) if unit else each for unit, each in written])
     if rbw_columns:
         rbw = values[:, -1] * HERTZ.get(spelling(rbw_columns[0].unit), np.nan)
     else:

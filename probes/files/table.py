@@ -23,6 +23,8 @@ _BLOCK_LINES = 32_768
 _PROMISES = ("number of points", "values", "record length")
 _S_PARAMETER = re.compile(r"(?i)(?<![a-z0-9])s[1-4][1-4](?![a-z0-9])")
 _TOUCHSTONE = re.compile(r"(?i)\s*#\s*[kmg]?hz\s+s\s")
+_NO_VALUE = re.compile(r"(?i)|#?n/?a|null|none|err\w*|[-–?*]+|##+|#\S+[!?]")
+"""What people and spreadsheets write where a number is missing."""
 
 Row = tuple[int, list[str]]
 """A line's number, from 1, and its cells."""
@@ -121,7 +123,7 @@ class Table:
         values, lines = [], []
         for line, text in enumerate(texts, first):
             row = cells.split(text, self.delimiter)
-            if not row or row == self._header or row[0].startswith(("#", "!")):
+            if not row or row == self._header or _is_remark(row):
                 continue
             if not _begins_with_number(row, min(self._indices)):
                 after.append((line, row))
@@ -181,11 +183,11 @@ def _table(lines: Callable[[], Iterator[str]], name: str) -> Table:
     if len(indices) < 2:
         raise InputError(_no_table(name))
     names, units = _header_rows([row for _, row in above], indices)
+    _refuse_s_parameters(name, names, [text for line, text in head if line < body[0][0]])
     if names and indices[-1] >= max(len(names), len(units)):
-        line = next(line for line, row in body if len(row) > indices[-1])
+        line = next(line for line, row in body if len(row) > max(len(names), len(units)))
         raise InputError(_too_many_cells(f"{name}, line {line}"))
     columns = tuple(_column(index, names, units, numeric) for index in indices)
-    _refuse_s_parameters(name, names, [text for line, text in head if line < body[0][0]])
     numbers = ((line, cell) for line, row in body for cell in row[first:])
     facts = _facts([row for _, row in above] + [row[:first] for _, row in body])
     # Some oscilloscopes put settings in columns of their own, to the right of the channels.
@@ -220,7 +222,12 @@ def _begins_with_number(row: list[str], first: int) -> bool:
     cell = row[first]
     if is_number(cell):
         return True
-    return bool(re.match(r"[+-]?[.,]?[0-9]|$", cell)) and any(map(is_number, row[first + 1 :]))
+    damaged = re.match(r"[+-]?[.,]?[0-9]", cell) or _NO_VALUE.fullmatch(cell)
+    return bool(damaged) and any(map(is_number, row[first + 1 :]))
+
+
+def _is_remark(row: list[str]) -> bool:
+    return row[0].startswith(("#", "!")) and not _NO_VALUE.fullmatch(row[0])
 
 
 def _header_rows(above: list[list[str]], indices: list[int]) -> tuple[list[str], list[str]]:
