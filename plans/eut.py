@@ -68,6 +68,8 @@ class Configuration(Record):
     """What the operator must do to set it up."""
     transmitter: str = ""
     """Names the transmitter that runs alone in it. Ratios of different transmitters add (5.5)."""
+    variant_of: str = ""
+    """In a simulation, one without sources of its own has those of the configuration named here."""
     additions: tuple[Addition, ...] = ()
     obstacles: tuple[Obstacle, ...] = ()
     """Obstacles that only this configuration has."""
