@@ -227,13 +227,40 @@ def plate(rng: Generator) -> Scene:
 
 
 def induced(rng: Generator) -> Scene:
-    return spiral(rng, current=100.0)
+    return spiral(rng, current=300.0)
 
 
 def coil_and_electrode(rng: Generator) -> Scene:
     """From the one that is barely seen to the other."""
-    volts = 10 ** rng.uniform(-0.7, 1) * np.exp(2j * np.pi * rng.uniform())
+    volts = 10 ** rng.uniform(-0.3, 1.5) * np.exp(2j * np.pi * rng.uniform())
     return induced(rng) + electrode(rng, volts)
+
+
+def faint(rng: Generator) -> Scene:
+    """Any of the sources of E, so weak that no reading reaches the sensitivity level."""
+    scene = (electrode, electrode_pair, plate, induced, coil_and_electrode)[rng.integers(5)](rng)
+    share = 0.5 / scene.magnitude("E", _survey(PAD, "top")).max()
+    return Scene(
+        [replace(each, currents=share * each.currents) for each in scene.loops],
+        scene.declared,
+        [(place, share * volts) for place, volts in scene.charges],
+    )
+
+
+def real_probe(scene: Scene, rng: Generator) -> Callable[[Floats], Floats]:
+    """Reads H averaged over three 12 mm loops, whose gains are each about 0.1 dB off."""
+    angles = np.arange(4) * np.pi / 2
+    ring = 6 / 2**0.5 * np.column_stack([0 * angles, np.cos(angles), np.sin(angles)])
+    gains = 10 ** (rng.normal(0, 0.1, 3) / 20)
+
+    def read(points: Floats) -> Floats:
+        axes = [
+            scene.phasors("H", (points[:, None] + np.roll(ring, axis, 1)).reshape(-1, 3))[:, axis]
+            for axis in range(3)
+        ]
+        return np.linalg.norm(gains * np.reshape(axes, (3, -1, 4)).mean(axis=2).T, axis=1)
+
+    return read
 
 
 def true_maximum(scene: Scene, kind: FieldName) -> float:

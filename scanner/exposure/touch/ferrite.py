@@ -34,7 +34,7 @@ def disc_moments(
 
 @cache
 def _response(count: int) -> tuple[Floats, Floats, Floats]:
-    """The radii sampled, the rings' radii, and the matrix from the one's H to the other's moment."""
+    """The radii sampled, the rings' radii, and the matrix from H there to the moments here."""
     order = np.arange(count)[:, None]
     (fine, fine_weights), (nodes, weights) = (roots_jacobi(n, 0.5, 1) for n in (_SAMPLED, count))
     sampled, rings = np.sqrt((1 + fine) / 2), np.sqrt((1 + nodes) / 2)

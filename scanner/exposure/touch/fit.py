@@ -14,6 +14,7 @@ from probes.findings import Finding, incomplete, info, warning
 from probes.limits import SENSITIVITY, UNITS, FieldName
 from scanner.exposure.touch.candidates import explain
 from scanner.exposure.touch.lines import FEWEST, fit_lines
+from scanner.exposure.touch.parts import SMALL_COIL_MM
 from scanner.exposure.touch.records import Estimate, LineFit, Samples, SourceFit, profile
 from scanner.exposure.touch.source import fit_sources
 from scanner.exposure.touch.surface import Surface
@@ -23,15 +24,14 @@ CLAUSE = "5.3.1"
 THRESHOLD_DB = 0.25
 """The most that a fit may miss readings by that it did not use."""
 
-SOURCE_MARGIN_DB: dict[FieldName, float] = {"H": 0.0, "E": 1.0}
+SOURCE_MARGIN_DB: dict[FieldName, float] = {"H": 0.2, "E": 1.0}
 """Added to a source fit's own margin, for what its model leaves out."""
 
-LINE_MARGIN_DB = 12.0
+LINE_MARGIN_DB = 20.0
 """For E, where no source model suits and a line has to serve."""
 
 BOUND_DEPTH_MM = 3.0
-BOUND_COIL_MM = 10.0
-"""The cautious bound's source: a point charge, or a coil of this diameter, at this depth."""
+"""The cautious bound's source: a point charge or a small coil, at this depth."""
 
 NOTICE_SAMPLES = 10
 """ISED's notices accept a fit without an inquiry from this many samples on."""
@@ -69,7 +69,9 @@ def fit_field(
 
     `antennas` are the declared ones, in the EUT frame, which is `enclosure.frame`.
     """
-    sides = [side for side in SIDES if (samples.sets_level & (samples.sides == side)).any()]
+    sides: list[str] = [
+        side for side in SIDES if (samples.sets_level & (samples.sides == side)).any()
+    ]
     perpendiculars = {
         side: _perpendicular(samples.where(samples.sides == side), enclosure, separation_mm)
         for side in sides
@@ -102,9 +104,8 @@ def cautious_growth(field: FieldName, d_mm: Floats, values: Floats, separation_m
     """
     there, here = d_mm + BOUND_DEPTH_MM, separation_mm + BOUND_DEPTH_MM
     if field == "H":
-        return (
-            np.asarray(np.hypot(there, BOUND_COIL_MM / 2) / np.hypot(here, BOUND_COIL_MM / 2)) ** 3
-        )
+        radius_mm = SMALL_COIL_MM / 2
+        return np.asarray((np.hypot(there, radius_mm) / np.hypot(here, radius_mm)) ** 3)
     seen = 2.0
     if np.ptp(d_mm) > 0.2 * d_mm.min() and values.min() > 0:
         seen = -np.polyfit(np.log(there), np.log(values), 1)[0]
@@ -223,7 +224,7 @@ def _by_line(field: FieldName, best: LineFit, bound: _Answer) -> _Answer:
 
 
 def _bounded(field: FieldName, long: Samples, bound: _Answer) -> Finding:
-    source = "a point charge" if field == "E" else f"a {BOUND_COIL_MM:g} mm coil"
+    source = "a point charge" if field == "E" else f"a {SMALL_COIL_MM:g} mm coil"
     unit = UNITS[field]
     message = (
         f"{field} is too weak to fit: {long.values.max():.3g} {unit} at most. The result, "

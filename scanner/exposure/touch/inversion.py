@@ -7,6 +7,7 @@ import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
 from scipy.optimize import least_squares
@@ -14,6 +15,9 @@ from scipy.optimize import least_squares
 from geometry.records import Floats
 from scanner.exposure.touch.parts import Part, Phasors, Prior, Shape
 from scanner.exposure.touch.records import Samples
+
+Start: TypeAlias = tuple[Part, Shape]
+"""A part, and where some or all of its unknowns begin."""
 
 LEAST_NOISE = 0.004
 """Readings are never trusted beyond this share of their value, however well they fit."""
@@ -109,7 +113,7 @@ class Solution:
         return np.asarray(np.sqrt(np.abs(np.sum(slopes @ self.covariance * slopes, axis=1))))
 
 
-def first_guess(starts: Sequence[tuple[Part, Shape]], coherent: bool, samples: Samples) -> Model:
+def first_guess(starts: Sequence[Start], coherent: bool, samples: Samples) -> Model:
     """A model of these parts, with the phasors that suit them best. Shapes default to the priors.
 
     The squared magnitude is linear in the products of the phasors, so no phase has to be guessed.

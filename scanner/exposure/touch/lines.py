@@ -43,7 +43,7 @@ class _Model:
         return Polynomial.fit(d_mm, self.straighten(values), self.degree, w=self.weights(values))
 
     def equation(self, polynomial: Polynomial) -> str:
-        first, *others = polynomial.convert().coef
+        first, *others = map(float, polynomial.convert().coef.real)
         terms = f"{first:.5g}" + "".join(
             f" {'−' if each < 0 else '+'} {abs(each):.5g}·d{power}"
             for each, power in zip(others, ("", *"²³⁴⁵⁶"), strict=False)

@@ -1,4 +1,4 @@
-"""What a source model is made of: windings and point charges, each with what is known of it."""
+"""What a source model is made of: windings and small sources, each with what is known of it."""
 
 import math
 from collections.abc import Mapping
@@ -27,7 +27,10 @@ Backing: TypeAlias = Literal["sheet", "disc"]
 """Ferrite much wider than the winding, or about as wide. Either may turn out to be absent."""
 
 SHALLOWEST_MM = 1.5
-"""No fitted charge lies closer under the surface, and no fitted ring of eddy current."""
+"""No fitted spot lies closer under the surface, and no fitted ring of eddy current."""
+
+SMALL_COIL_MM = 10.0
+"""The diameter taken for a coil that is too small for the readings to show its size."""
 
 _LAYER_MM = 0.4
 """The distance between the two layers of current that stand for a ferrite disc."""
@@ -58,9 +61,12 @@ class Part(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
-class Charge:
+class Spot:
+    """A source that nobody declared: for E a point charge, for H a small coil lying flat."""
+
+    field: FieldName
     frame: Frame
-    """Its origin is on the enclosure, about over the charge, and z points outward."""
+    """Its origin is on the enclosure, about over the source, and z points outward."""
     depth_mm: float
 
     @cached_property
@@ -70,13 +76,22 @@ class Charge:
         return {"x": across, "y": across, "depth": depth}
 
     def pattern(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
-        return physics.sphere_e(points_mm - self.skeleton(shape), 1e-3).astype(complex)
+        local = (points_mm - self.skeleton(shape)) @ self.frame.rotation
+        return (spot_field(self.field, local) @ self.frame.rotation.T).astype(complex)
 
     def skeleton(self, shape: Shape) -> Floats:
         return self.frame.to_parent([[shape["x"], shape["y"], -shape["depth"]]])
 
     def describe(self, shape: Shape) -> str:
-        return f"a point charge at {_place(self.skeleton(shape)[0])}"
+        what = "a point charge" if self.field == "E" else "a small undeclared coil"
+        return f"{what} at {_place(self.skeleton(shape)[0])}"
+
+
+def spot_field(field: FieldName, points_mm: Floats) -> Floats:
+    """The field (..., 3) of a `Spot` about its own origin, to any scale."""
+    if field == "E":
+        return physics.sphere_e(points_mm, 1e-3)
+    return physics.round_loop_h(points_mm, SMALL_COIL_MM)
 
 
 @dataclass(frozen=True, eq=False)
