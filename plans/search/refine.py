@@ -12,7 +12,7 @@ from geometry.records import Mask
 from plans.search.cover import regions, thin
 from plans.search.dialogue import Levels, Request
 from plans.search.region import Readings, Region, height
-from plans.search.summits import Summit, climb
+from plans.search.summits import DISTINCT, Summit, climb, foothills
 from plans.search.surrogate import Surrogate
 from plans.space import Sites, Space
 from probes.limits import SENSITIVITY
@@ -22,16 +22,9 @@ MOST_PEAKS = 3
 
 DB_PER_NEPER = 20 / math.log(10)
 
-_MOST_CLIMBS = 4
-_CONTENDING = 0.06
-"""A site this far under the highest may still stand beside a higher summit."""
-
-_DISTINCT = 0.6
-"""Summits closer than this many scales are one."""
-
 _READ = 0.03
 _FAILED = 0.1
-"""Nothing is asked for within so many scales of a valid reading, or of one that failed."""
+"""Nothing is asked for within so many scales of a valid reading, or of two that failed."""
 
 
 @dataclass(frozen=True)
@@ -140,21 +133,6 @@ class _Sketch:
     blind: bool
     """Part of the region has no valid reading near it."""
 
-    def starts(self) -> list[Summit]:
-        """The highest sites that stand apart from each other."""
-        found = []
-        for surrogate, sites in self.models:
-            mean = surrogate.mean(sites)
-            rows = np.argsort(-mean, kind="stable")
-            rows = rows[mean[rows] > mean.max() - _CONTENDING]
-            rows = rows[thin(sites.points_mm[rows], _DISTINCT * sites.scale_mm[rows])]
-            found += [
-                Summit(self.region, surrogate, sites[[row]], mean[row])
-                for row in rows[:_MOST_CLIMBS]
-            ]
-        found.sort(key=lambda summit: -summit.height)
-        return [s for s in found[:_MOST_CLIMBS] if s.height > found[0].height - _CONTENDING]
-
 
 @dataclass(frozen=True, eq=False)
 class _Review:
@@ -168,7 +146,8 @@ class _Review:
 
     def standings(self, space: Space, stale: list[Region]) -> dict[Region, Standing]:
         sketches = [self._sketch(region) for region in stale]
-        summits = climb(space, [start for sketch in sketches for start in sketch.starts()])
+        starts = [start for each in sketches for start in foothills(each.region, each.models)]
+        summits = climb(space, starts)
         summits.sort(key=lambda summit: -summit.height)
         return {
             sketch.region: self._judge(sketch, [s for s in summits if s.region is sketch.region])
@@ -204,7 +183,7 @@ class _Review:
             doubt = belief.mean + self.effort.deviations * belief.deviation > bar
             belief = belief.only(doubt & (belief.gap > _READ))
             settled &= not len(belief.sites)
-            gap_mm = KDTree(self.failed.points_mm).query(belief.sites.points_mm)[0]
+            gap_mm = KDTree(self.failed.points_mm).query(belief.sites.points_mm, k=2)[0][:, 1]
             belief = belief.only(gap_mm > _FAILED * belief.sites.scale_mm)
             for boldness in (self.phase.boldness, 1.0):
                 telling = belief.telling(bar, boldness * self.effort.deviations, self.phase.apart)
@@ -218,7 +197,7 @@ class _Review:
         """The best summit and its rivals, and the best reading if no summit is sure to match it."""
         top = summits[0]
         rivals = Sites.join([s.site for s in summits if s.height > top.height - tolerance / 2])
-        rivals = rivals[thin(rivals.points_mm, _DISTINCT * rivals.scale_mm)]
+        rivals = rivals[thin(rivals.points_mm, DISTINCT * rivals.scale_mm)]
         sure = top.height - self.effort.deviations * top.surrogate.belief(top.site).deviation[0]
         highest = height(sketch.own.values, sketch.best).max(initial=-np.inf)
         if highest - 2 * top.surrogate.noise > sure + tolerance:

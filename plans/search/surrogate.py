@@ -20,10 +20,10 @@ _WIDTH = 1.3
 _LEVEL_VARIANCE = 4.0
 """The prior variance of the mean height, against that of the features."""
 
-_NUGGETS = np.logspace(-7, 3, 21)
+_NUGGETS = np.logspace(-7, 4, 23)
 """The ratios of the noise's variance to the features' that are tried."""
 
-_LEAST_VARIANCE = 0.03**2
+_LEAST_VARIANCE = 0.005**2
 """Even a field that reads flat is allowed features of this variance."""
 
 _LEAST_SHARE = 0.5
