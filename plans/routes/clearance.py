@@ -117,7 +117,7 @@ def _sweep(kinematics: Kinematics, part: _Part, starts: Floats, ends: Floats) ->
     def point(move: Ints, time: Floats, along: Floats) -> Floats:
         positions = starts[move] + time[:, None] * change[move]
         if part.rises:
-            return kinematics.point(positions, part.start_mm) + along[:, None] * rod
+            return np.asarray(kinematics.point(positions, part.start_mm) + along[:, None] * rod)
         return kinematics.point(positions, part.start_mm + along[:, None] * rod)
 
     extremes = np.array([part.start_mm, part.start_mm + (0 if part.rises else rod)])
