@@ -50,10 +50,16 @@ class LinuxCncStage(GcodeStage):
         super().__init__(spec, Link(f"socket://{settings.port}", context))
         self._settings = settings
         self._joints = 0
+        self._was_homed = False
 
     def homing_motion(self) -> str:
-        if self._spec.homing == "here":
+        if self._spec.homing == "here" and self._was_homed:
             return ""
+        if self._spec.homing == "here":
+            return (
+                "LinuxCNC must home before it moves. If its INI file sets homing switches, the "
+                "stage starts toward them and is stopped at once."
+            )
         return (
             "LinuxCNC is taken out of its emergency stop, and homes every joint in the order and "
             "direction that its INI file sets."
@@ -78,6 +84,7 @@ class LinuxCncStage(GcodeStage):
             raise InputError("LinuxCNC refused control. Correct `enable_password`.")
         self._set("set_wait received")
         self._compare_axes(self._get("joint_units"))
+        self._was_homed = self._is_homed()
         stale_errors = self._errors()
         notes = ["LinuxCNC does not tell its travel or its steps, so the rig's are unchecked."]
         if self._spec.homing == "here":
@@ -91,7 +98,7 @@ class LinuxCncStage(GcodeStage):
             position_kept=self._spec.homing == "switches"
             and not stale_errors
             and self._get("machine") == ["ON"]
-            and self._is_homed()
+            and self._was_homed
             and self._is_idle(),
             notes=tuple(notes),
         )

@@ -118,9 +118,13 @@ class Dialogue:
                 heard.append(status.state)
                 self._link.pause(_POLL_S)
             status = self._ask(heard, 1.0)
-        if status.state != "Idle":
+        if status.state == "Idle":  # It can precede a move that a killed program left queued.
+            self._link.pause(_POLL_S)
+            status = self._ask(heard, REPLY_S)
+        is_idle = status is not None and status.state == "Idle"
+        if not is_idle:
             self.halt(braking_s)
-        return status.state == "Idle" and not heard and not was_reset
+        return is_idle and not heard and not was_reset
 
     def halt(self, braking_s: float) -> bool:
         """Brakes, then drops the queue. True if the axes were seen to rest, with no trouble."""

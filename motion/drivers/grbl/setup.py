@@ -105,7 +105,7 @@ def compare(spec: StageSpec, setup: Setup) -> list[str]:
         if spec.homing == "switches":
             _check_homing(axis, setup)
         notes += _compare_travel(axis, setup, spec.homing == "switches")
-        notes += _compare_pace(axis, setup)
+    notes += _compare_pace(spec, setup)
     notes += _compare_motors(spec, setup)
     if spec.homing == "here" and setup.g92_is_stored:
         notes.append(
@@ -149,13 +149,14 @@ def _compare_travel(axis: Axis, setup: Setup, homed: bool) -> Iterator[str]:
         yield problem
 
 
-def _compare_pace(axis: Axis, setup: Setup) -> Iterator[str]:
-    slowest = setup.slowest(axis)
-    if slowest.speed < 0.99 * axis.speed or slowest.acceleration < 0.99 * axis.acceleration:
-        yield (
-            f"The controller holds {axis.name} to {slowest.speed:.4g} {axis.unit}/s and "
-            f"{slowest.acceleration:.4g} {axis.unit}/s², so the scan will take longer than planned."
-        )
+def _compare_pace(spec: StageSpec, setup: Setup) -> Iterator[str]:
+    slower = [
+        f"{axis.name} to {slow.speed:.4g} {axis.unit}/s and {slow.acceleration:.4g} {axis.unit}/s²"
+        for axis, slow in ((axis, setup.slowest(axis)) for axis in spec.axis_list)
+        if slow.speed < 0.99 * axis.speed or slow.acceleration < 0.99 * axis.acceleration
+    ]
+    if slower:
+        yield f"The scan will take longer than planned: the controller holds {', '.join(slower)}."
 
 
 def _compare_motors(spec: StageSpec, setup: Setup) -> Iterator[str]:

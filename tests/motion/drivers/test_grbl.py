@@ -212,6 +212,17 @@ def test_a_sticky_error_left_by_another_program_is_cleared():
         assert grbl.place == near((1, 2, 3))
 
 
+def test_an_idle_that_precedes_a_killed_programs_move_is_not_believed():
+    with machine("grblhal", start=AWAY) as grbl:
+        with homed(grbl, SWITCHES):
+            pass
+        feed, unread = grbl.feed, [b"G53 G1 X-100 F600\n"]
+        grbl.feed = lambda data: feed((unread.pop() if unread else b"") + data)
+        with driver(grbl, SWITCHES) as stage:
+            assert not stage.connect().position_kept
+            assert not grbl.moving
+
+
 def test_half_a_move_left_by_a_killed_program_is_never_run():
     with machine(settings={22: 0}) as grbl:
         grbl.feed(b"G0 X1")

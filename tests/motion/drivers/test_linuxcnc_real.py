@@ -77,9 +77,8 @@ def meddler(*requests):
 
 
 def test_here_takes_the_present_place_as_zero():
-    with homed(rig(travel=(-100, 100))) as stage:
-        start = actual_position()
-    with homed(rig(travel=(-100, 100))) as stage:
+    start = actual_position()
+    with homed(rig()) as stage:
         stage.move((3, 4, 5))
         stage.home()
         stage.move((1, 1, 1))
