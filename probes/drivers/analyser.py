@@ -21,6 +21,8 @@ from probes.units import hertz
 from probes.waveforms import CONVERGED_DB
 
 _STEP_DB = 10
+_LINEAR = 10 ** (LINEARITY_DB / 20)
+"""5.3.5.3: the most by which two readings of one peak may differ, as a ratio."""
 _WATCHED = 0.02
 """A survey reading sweeps each band that comes this close to a carrier, as a share of it."""
 _TALK_S = 0.2
@@ -170,6 +172,7 @@ class AnalyserProbe:
     ) -> tuple[list[Trace], list[Finding]]:
         """A trace of each band, at the least attenuation that is not overloaded."""
         least, most = self._settings.attenuation_db, self._dialect.most_attenuation_db
+        discarded_v = 0.0
         for attenuation_db in range(least if final else self._survey_db, most + 1, _STEP_DB):
             self._analyser.attenuate(attenuation_db)
             traces, findings = [], []
@@ -179,11 +182,21 @@ class AnalyserProbe:
                 findings += doubts
                 if trace.overloaded and attenuation_db < most:
                     break
-            if any(trace.overloaded for trace in traces):
+            peak_v = max(float(trace.volts.max()) for trace in traces)
+            overloaded = any(trace.overloaded for trace in traces)
+            if final and not overloaded and self._dialect.overload is None:
+                less_v, more_v = self._compared(watched, traces, attenuation_db)
+                if more_v > less_v * _LINEAR:
+                    overloaded, peak_v = True, more_v
+            if overloaded:
+                discarded_v = max(discarded_v, peak_v)
                 continue
-            if final and self._compressed(watched, traces, attenuation_db):
-                continue
-            peak_v = max(trace.volts.max() for trace in traces)
+            if final and discarded_v > peak_v * _LINEAR:
+                message = (
+                    "A stronger peak came while the attenuation was being found, and not again. "
+                    "Raise hold_s or attenuation_db, or hold the EUT in that state."
+                )
+                findings.append(incomplete("5.4.2.2", message))
             room = peak_v < full_scale_v(attenuation_db - 2 * _STEP_DB)
             self._survey_db = max(least, attenuation_db - _STEP_DB * bool(room))
             return traces, findings
@@ -220,13 +233,13 @@ class AnalyserProbe:
                 return held, [incomplete("5.4.2.2", message)]
         return held, []
 
-    def _compressed(self, watched: list[Band], traces: list[Trace], attenuation_db: int) -> bool:
-        """Without an overload flag: whether the highest peak depends on the attenuation.
+    def _compared(
+        self, watched: list[Band], traces: list[Trace], attenuation_db: int
+    ) -> tuple[float, float]:
+        """The highest peak's volts with less attenuation and with more.
 
-        This also finds a mixer that is driven too hard by a signal outside the range.
+        They differ if the mixer is driven too hard, even by a signal outside the range.
         """
-        if self._dialect.overload is not None:
-            return False
         band, trace = max(zip(watched, traces, strict=True), key=lambda pair: pair[1].volts.max())
         upward = attenuation_db < self._dialect.most_attenuation_db
         self._analyser.attenuate(attenuation_db + (_STEP_DB if upward else -_STEP_DB))
@@ -234,7 +247,7 @@ class AnalyserProbe:
         other = self._analyser.sweep(self._settings.hold_s)
         less, more = (trace.volts, other.volts) if upward else (other.volts, trace.volts)
         noise_v = 2 * np.median(more)  # More attenuation lifts the noise, and a weak peak with it.
-        return bool(more[less.argmax()] > less.max() * 10 ** (LINEARITY_DB / 20) + noise_v)
+        return float(less.max()), float(more[less.argmax()] - noise_v)
 
     def _sweep(self, band: Band, traces: dict[int, Trace]) -> spectra.Sweep:
         frequency_hz = next(iter(traces.values())).frequency_hz

@@ -39,9 +39,8 @@ class Channel:
     def at_rail(self) -> bool:
         """Whether a code is one of the converter's last two at either end, which mean clipping."""
         limits, margin = np.iinfo(self.codes.dtype), 2 * 256 ** (self.codes.itemsize - 1)
-        return int(self.codes.min()) < limits.min + margin or (
-            int(self.codes.max()) > limits.max - margin
-        )
+        lowest, highest = int(self.codes.min()), int(self.codes.max())
+        return bool(lowest < limits.min + margin or highest > limits.max - margin)
 
 
 @dataclass(frozen=True, eq=False)

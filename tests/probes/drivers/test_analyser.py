@@ -165,6 +165,12 @@ def test_noise_is_not_taken_for_compression(dialect, level):
     assert [run["attenuation"] for run in analyser.runs].count(20) == 1
 
 
+def test_a_peak_that_overloaded_and_never_came_again_is_not_forgotten():
+    analyser = ANALYSERS["rohde-schwarz"](lambda: {1e4: 0.2 if len(analyser.runs) < 1 else 0.01})
+    with connected("rohde-schwarz", analyser) as probe:
+        assert doubts(probe.read(FINAL)) == ["5.4.2.2"]
+
+
 def test_noise_above_the_sensitivity_level_is_invalid():
     with connected("rigol", fed("rigol", {}, noise_dbm_hz=-100)) as probe:
         assert "5.3.5.1" in doubts(probe.read(FINAL))
