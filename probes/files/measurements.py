@@ -111,6 +111,27 @@ def waveform_reading(
     return reading.model_copy(update={"findings": distinct([*findings, *reading.findings])})
 
 
+def reduced_range_findings(reading: Reading, range_hz: tuple[float, float]) -> list[Finding]:
+    """5.3.4, where `range_hz` is all that is assessed: the files at least must not gainsay it."""
+    low, high = range_hz
+    if low <= FULL_RANGE_HZ[0] and high >= FULL_RANGE_HZ[1]:
+        return []
+    strongest = max((each.magnitude for each in reading.components), default=0.0)
+    for each in reading.components:
+        matters = each.magnitude > min(SENSITIVITY, strongest / 10)
+        if matters and not 0.99 * low <= each.frequency_hz <= 1.01 * high:
+            message = (
+                f"There is a component at {hertz(each.frequency_hz)}, outside the reduced range, "
+                "above the sensitivity level or within 20 dB of the maximum. Widen the range."
+            )
+            return [incomplete("5.3.4", message)]
+    message = (
+        f"The range is reduced to {hertz(low)} to {hertz(high)}. That holds only with a survey of "
+        "the full range that shows nothing outside it; put its plot in the brief."
+    )
+    return [warning("5.3.4", message)]
+
+
 _Member = tuple[SpectrumFile, Sweep]
 
 
