@@ -188,6 +188,7 @@ def _trace_sightings(sweep: Sweep) -> tuple[list[_Sighting], list[Finding]]:
             offsets = hump.frequency_hz[:, None] - frequency[others]
             skirts = response(offsets, rbw_hz, hump.step_hz) @ trace.levels[others]
             tones, doubts = _resolved(hump, rbw_hz, np.minimum(ceiling[bins], SENSITIVITY), skirts)
+            doubts += [] if sweep.rbw_hz else _width_findings(hump, rbw_hz)
             findings += doubts if _assessed(frequency[top], rbw_hz) else []
             unexplained -= magnitude[top] * response(frequency - frequency[top], rbw_hz, steps[top])
         unexplained[bins] = 0
@@ -203,6 +204,13 @@ def _trace_sightings(sweep: Sweep) -> tuple[list[_Sighting], list[Finding]]:
         )
         findings.append(incomplete("5.3.5.1", message))
     return sightings, findings
+
+
+def _width_findings(hump: Hump, apparent_rbw_hz: float) -> list[Finding]:
+    """5.4.2.1, for a trace that states no RBW: the peak's own shape may show one too wide."""
+    if apparent_rbw_hz - hump.step_hz <= 1.2 * RBW_SHARE[1] * hump.top.frequency_hz:
+        return []
+    return rbw_findings(hump.top.frequency_hz, apparent_rbw_hz)
 
 
 def _resolved(

@@ -162,8 +162,8 @@ def rate_findings(rate_hz: float, max_frequency_hz: float) -> list[Finding]:
         return []
     message = (
         f"Sampling at {hertz(rate_hz)} is too slow for an assessment up to "
-        f"{hertz(max_frequency_hz)}. Sample at {hertz(2 * max_frequency_hz)} or more, or show "
-        "that a reduced range is allowed (5.3.4)."
+        f"{hertz(max_frequency_hz)}. Sample at {hertz(2 * max_frequency_hz)} or more, or give "
+        "the reduced range that a survey allows (5.3.4): range_hz, or --max-frequency-hz."
     )
     return [incomplete("5.3.3", message)]
 

@@ -22,6 +22,8 @@ from probes.units import hertz, level_unit
 from probes.waveforms import duration_findings
 
 _MOST_ATTEMPTS = 20
+_OF_FINAL_READINGS = ("5.3.4", "5.4.2", "5.4.2.2")
+"""The clauses on range and hold."""
 _OPERATOR_S = (5.0, 60.0)
 """For the dry run: reading a meter and typing, or saving a file."""
 
@@ -198,7 +200,7 @@ class ManualProbe:
         else:  # A survey reading may be short, and may leave part of the range out.
             short = duration_findings(reading.duration_s, "5.4.3.2")
             findings = [
-                f for f in findings if f.clause not in ("5.3.4", "5.4.2.2") and f not in short
+                f for f in findings if f.clause not in _OF_FINAL_READINGS and f not in short
             ]
         update = {
             "findings": distinct(findings),

@@ -30,7 +30,7 @@ def describe(path: Path) -> dict[str, Any]:
         if any(names_factors(each) or spelling(each.unit) == "db" for each in levels):
             return _factors(FactorTable.of(table))
         return _spectrum(read_spectrum(table))
-    if is_over_time(table) or len(axis_columns(table)) == len(table.columns):
+    if is_over_time(table) or len(table.columns) == 3 == len(axis_columns(table)):
         return _waveform(waveform_in(table))
     raise InputError(
         f"{path.name} does not say what its columns are. Head them as in 'frequency_hz,x,y,z', "
@@ -58,7 +58,7 @@ def _spectrum(file: SpectrumFile) -> dict[str, Any]:
         "trace_mode": file.trace_mode or None,
         "detector": file.detector or None,
         "duration_s": file.held_s and _as_written(file.held_s),
-        "findings": [each.model_dump() for each in file.setting_findings() if each.forbids_pass],
+        "findings": [each.model_dump() for each in file.setting_findings()],
     }
 
 
@@ -99,4 +99,4 @@ def _points(path: Path) -> dict[str, Any]:
 
 def _as_written(value: float) -> float:
     """Without the last digits, which a change of unit and back leaves behind."""
-    return float(f"{value:.12g}")
+    return float(f"{value:.12g}") + 0.0

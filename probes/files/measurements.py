@@ -9,7 +9,8 @@ import numpy as np
 from geometry.records import InputError
 from probes.factors import FactorTable
 from probes.files.conversion import Conversion
-from probes.files.spectrum import SpectrumFile, read_spectrum
+from probes.files.reduced_range import Crest
+from probes.files.spectrum import FEWEST_SWEEP_ROWS, SpectrumFile, read_spectrum
 from probes.files.table import read_table
 from probes.files.waveform import WaveformFile, read_waveform
 from probes.findings import Finding, distinct, incomplete, warning
@@ -38,11 +39,13 @@ def spectrum_reading(
 
     `factors` and `cable_loss`: one table, or one per axis; only for files of voltages.
     `rbw_hz`: for the files that state none.
-    `range_hz`: what the files must cover, if not the full range. A mere list of components is
-    taken to be complete within a range that is given, and within no other.
+    `range_hz`: what the files must cover, if not the full range. A list of components is taken
+    to be complete if it is short, or if a range is given.
     `duration_s`: how long max hold ran. It outranks the files' sweep time and count. If neither
     is known, the reading's `duration_s` is 0 and a warning says so.
     `axes`: 1 where the caller turns a single element and combines the axes itself.
+
+    What a file shows to be wrong forbids a pass. What it does not state is the user's to confirm.
     """
     files = [read_spectrum(read_table(path)) for path in paths]
     conversion = Conversion(field, factors, cable_loss)
@@ -62,15 +65,19 @@ def spectrum_reading(
         )
     found, doubts = components(sweeps)
     findings += [*doubts, *_resolution_findings(found, sweeps)]
-    if not (range_hz and all(sweep.is_list for sweep in sweeps)):
+    if all(each.is_list and (range_hz or len(each.levels) < FEWEST_SWEEP_ROWS) for each in sweeps):
+        message = (
+            "Each row is counted as one component. Confirm that there is no other from "
+            f"{hertz(needed_hz[0])} to {hertz(needed_hz[1])}."
+        )
+        findings.append(warning("5.3.4", message))
+    else:
         findings += _coverage_findings(sweeps, needed_hz)
     stated = [duration_s] if duration_s else [file.held_s for file in files]
     held_s = min((each for each in stated if each), default=0.0)
     if held_s:
         findings += duration_findings(held_s, "5.4.2.2")
-    if not all(stated):
-        message = "The file does not say how long it was held. Confirm 1 s or more, to convergence."
-        findings.append(warning("5.4.2.2", message))
+    findings += _unstated_findings(files, sweeps, timed=all(stated))
     return Reading(
         components=found, duration_s=held_s, findings=distinct(findings), curve=curve(sweeps)
     )
@@ -107,29 +114,12 @@ def waveform_reading(
     blocks: Iterable[Samples] = _side_by_side(files) if len(files) > 1 else files[0].blocks()
     if factors or channels:
         blocks = (block[:, chosen] * gains for block in blocks)
+    crest = Crest(own_rate_hz, range_hz[1])
+    if range_hz[1] < min(FULL_RANGE_HZ[1], own_rate_hz / 2):
+        blocks = crest.watching(blocks)
     reading = waveform_of(blocks, own_rate_hz, range_hz[1])
+    findings += crest.findings()
     return reading.model_copy(update={"findings": distinct([*findings, *reading.findings])})
-
-
-def reduced_range_findings(reading: Reading, range_hz: tuple[float, float]) -> list[Finding]:
-    """5.3.4, where `range_hz` is all that is assessed: the files at least must not gainsay it."""
-    low, high = range_hz
-    if low <= FULL_RANGE_HZ[0] and high >= FULL_RANGE_HZ[1]:
-        return []
-    strongest = max((each.magnitude for each in reading.components), default=0.0)
-    for each in reading.components:
-        matters = each.magnitude > min(SENSITIVITY, strongest / 10)
-        if matters and not 0.99 * low <= each.frequency_hz <= 1.01 * high:
-            message = (
-                f"There is a component at {hertz(each.frequency_hz)}, outside the reduced range, "
-                "above the sensitivity level or within 20 dB of the maximum. Widen the range."
-            )
-            return [incomplete("5.3.4", message)]
-    message = (
-        f"The range is reduced to {hertz(low)} to {hertz(high)}. That holds only with a survey of "
-        "the full range that shows nothing outside it; put its plot in the brief."
-    )
-    return [warning("5.3.4", message)]
 
 
 _Member = tuple[SpectrumFile, Sweep]
@@ -212,11 +202,22 @@ def _converted(sweep: Sweep, conversion: Conversion, range_hz: tuple[float, floa
     return [Sweep(frequency[kept], sweep.levels[kept] * np.column_stack(gains), sweep.rbw_hz)]
 
 
+def _unstated_findings(
+    files: list[SpectrumFile], sweeps: list[Sweep], *, timed: bool
+) -> list[Finding]:
+    stated = {
+        "the peak detector": all(file.detector for file in files),
+        "max hold": all(file.trace_mode for file in files),
+        "a hold of 1 s or more": timed,
+        "an RBW of 1 to 10% of each carrier": all(sweep.rbw_hz for sweep in sweeps),
+    }
+    unstated = [setting for setting, known in stated.items() if not known]
+    message = f"Confirm what the file does not state: {'; '.join(unstated)}."
+    return [warning("5.4.2", message)] if unstated else []
+
+
 def _resolution_findings(found: Sequence[Component], sweeps: list[Sweep]) -> list[Finding]:
     """5.4.2.1: each component that counts was seen with a suitable RBW, in one sweep at least."""
-    if not all(sweep.rbw_hz for sweep in sweeps):
-        message = "The RBW is not stated, and must be 1 to 10% of each carrier. Give it (--rbw-hz)."
-        return [incomplete("5.4.2.1", message)]
     findings = []
     for frequency_hz in (each.frequency_hz for each in found if each.magnitude > SENSITIVITY):
         doubts = [
@@ -226,7 +227,8 @@ def _resolution_findings(found: Sequence[Component], sweeps: list[Sweep]) -> lis
         ]
         if doubts and all(doubts):
             findings += doubts[0]
-    if any(np.median(each.step_hz) > (each.rbw_hz or 0) / 2 for each in sweeps if not each.is_list):
+    traces = [each for each in sweeps if not each.is_list]
+    if any(each.rbw_hz and np.median(each.step_hz) > each.rbw_hz / 2 for each in traces):
         message = (
             "The trace's points are more than half an RBW apart, so close components may show as "
             "one. Use more points or a narrower span."

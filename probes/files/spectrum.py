@@ -8,7 +8,7 @@ from geometry.records import Floats, InputError
 from probes.files.cells import words
 from probes.files.columns import axis_columns, frequency_scale, level_units, with_axis_first
 from probes.files.table import Column, Table
-from probes.findings import Finding, incomplete, warning
+from probes.findings import Finding, incomplete
 from probes.spectra import Sweep
 from probes.units import HERTZ, SECONDS, Unit, spelling
 
@@ -18,7 +18,8 @@ _PEAK_DETECTORS = (
     *("peak", "pos", "positive", "pospeak", "positivepeak", "ppeak", "pk"),
     *("maxpeak", "autopeak", "ape"),
 )
-_FEWEST_SWEEP_ROWS = 20
+FEWEST_SWEEP_ROWS = 20
+"""Fewer rows than this are no sweep of an analyser."""
 _LARGEST = 1e15
 """No level or frequency comes near this. Instruments write 9.9e37 where they have none."""
 
@@ -56,10 +57,7 @@ class SpectrumFile:
             (self.trace_mode, _MAX_HOLD, "5.4.2.2", "max hold"),
             (self.detector, _PEAK_DETECTORS, "5.3.3", "the peak detector"),
         ):
-            if not stated:
-                message = f"The file does not say that {wanted} was used. Confirm that it was."
-                found.append(warning(clause, message))
-            elif words(stated).replace(" ", "") not in allowed:
+            if stated and words(stated).replace(" ", "") not in allowed:
                 message = (
                     f"{self.name} was taken with '{stated}', not with {wanted}, so it may miss "
                     f"the highest level. Measure again with {wanted}."
@@ -146,7 +144,7 @@ def _sweep_rows(frequency: Floats, rbw: Floats) -> list[np.ndarray]:
     """The rows of each sweep, by rising frequency. Rows in no order are one sweep per RBW."""
     rows = np.arange(len(frequency))
     runs = np.split(rows, 1 + np.flatnonzero((np.diff(frequency) <= 0) | (np.diff(rbw) != 0)))
-    if min(map(len, runs)) >= _FEWEST_SWEEP_ROWS:
+    if min(map(len, runs)) >= FEWEST_SWEEP_ROWS:
         return runs
     rows = np.argsort(frequency, kind="stable")
     return [rows[rbw[rows] == each] for each in np.unique(rbw)]

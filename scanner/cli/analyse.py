@@ -156,7 +156,7 @@ def _conclude(
     environment: Environment,
     as_json: bool,
 ) -> NoReturn:
-    from probes.files.measurements import reduced_range_findings
+    from probes.files.reduced_range import reduced_range_findings
     from probes.findings import distinct
     from probes.limits import UNITS
     from probes.readings import counted

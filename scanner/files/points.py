@@ -7,7 +7,7 @@ from geometry.enclosure import SIDES
 from geometry.records import InputError
 from plans.task import Role
 from probes.files.points import PointRow, read_points
-from probes.findings import Finding, distinct, incomplete, warning
+from probes.findings import Finding, distinct, incomplete, info, warning
 from probes.limits import RELAXATION, UNITS, Environment, FieldName
 from scanner.exposure.cloud import Point
 
@@ -16,6 +16,10 @@ _FITTED = incomplete(
     "5.3.1",
     "The file has readings for a fit, so its final readings lie further out than the separation "
     "distance. The fit is not repeated here: see the result of the run that took them.",
+)
+_ONLY_THE_FILE = info(
+    "5.4.1",
+    "Only what the file holds is judged: not the probes, nor whether it has every accessible side.",
 )
 _AVERAGED = warning("4.4.3", "Spatial averaging needs a written rationale, which no cloud holds.")
 
@@ -38,9 +42,12 @@ def read_cloud(
     if empty := [row for row in rows if row.number("value") is None]:
         message = f"{empty[0].place}: a point has no value ({len(empty)} in all). Measure it."
         findings.append(incomplete("5.4.1", message))
+    if untimed := [row for row in measured if row.number("duration") is None]:
+        message = f"{untimed[0].place}: no duration_s, so it is taken as 0 s. Fill in that column."
+        findings.append(warning("5.4.2.2", message))
     roles = {point.role for point in points}
     findings += [_FITTED] * ("fit" in roles) + [_AVERAGED] * ("average" in roles)
-    return points, distinct(findings)
+    return points, distinct([*findings, _ONLY_THE_FILE])
 
 
 def _point(row: PointRow) -> Point:

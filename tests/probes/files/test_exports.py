@@ -46,7 +46,7 @@ def test_keysight_oscilloscope():
     [
         ("made_keysight_trace.csv", 1001, 3e3, [127.74, 255.45], [-20, -46], []),
         ("made_rohde_schwarz_trace.dat", 1001, 3e3, [127.78, 255.36], [-20, -46], ["5.4.2.2"]),
-        ("made_rigol_trace.csv", 601, None, [128], [-30], ["5.4.2.1"]),
+        ("made_rigol_trace.csv", 601, None, [128], [-30], []),
     ],
 )
 def test_analysers(name, points, rbw_hz, kilohertz, dbm, doubts):

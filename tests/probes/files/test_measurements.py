@@ -88,13 +88,15 @@ def test_a_wrong_setting_forbids_a_pass(tmp_path, setting, clause):
 
 @pytest.mark.parametrize(
     ("true_hz", "given_hz", "expected"),
-    [(3e3, 3e3, []), (3e3, None, ["5.4.2.1"]), (1e3, 1e3, ["5.4.2.1"])],
+    [(3e3, 3e3, []), (3e3, None, []), (1e3, 1e3, ["5.4.2.1"]), (2e4, None, ["5.4.2.1"])],
 )
-def test_the_rbw_must_be_known_and_suit_the_carrier(tmp_path, true_hz, given_hz, expected):
+def test_the_rbw_stated_or_shown_must_suit_the_carrier(tmp_path, true_hz, given_hz, expected):
     path = write_sweep(tmp_path / "h.csv", sweep([(128e3, 30)], rbw=true_hz))
     reading = spectrum_reading([path], "H", rbw_hz=given_hz, range_hz=BAND)
     assert (reading.value, doubts(reading)) == (pytest.approx(30, rel=1e-3), expected)
-    assert sum("does not say" in each.message for each in reading.findings) == 3
+    (unstated,) = (each.message for each in reading.findings if each.clause == "5.4.2")
+    assert "max hold" in unstated
+    assert ("RBW" in unstated) == (given_hz is None)
 
 
 def test_a_missing_axis_forbids_a_pass_unless_the_caller_turns_the_probe(tmp_path):
@@ -106,11 +108,13 @@ def test_a_missing_axis_forbids_a_pass_unless_the_caller_turns_the_probe(tmp_pat
         spectrum_reading([*paths, paths[0]], "H", **settings)
 
 
-def test_a_list_is_complete_only_within_a_range_that_is_given(tmp_path):
+def test_a_short_list_is_taken_as_complete_and_a_coarse_trace_is_not(tmp_path):
     paths = saved(tmp_path, "f (kHz),Bx (µT),By (µT),Bz (µT)\n200,0,12.566,0\n100,37.699,0,0\n")
-    reading = spectrum_reading(paths, "H", rbw_hz=3e3)
-    assert (reading.value, doubts(reading)) == (pytest.approx(40, rel=1e-4), ["5.3.4"])
-    assert doubts(spectrum_reading(paths, "H", rbw_hz=3e3, range_hz=(3e3, 1e7))) == []
+    reading = spectrum_reading(paths, "H")
+    assert (reading.value, doubts(reading)) == (pytest.approx(40, rel=1e-4), [])
+    assert [each.clause for each in reading.findings] == ["5.3.4", "5.4.2"]
+    paths = [write_sweep(tmp_path / "h.csv", sweep([(128e3, 30)], points=28))]
+    assert doubts(spectrum_reading(paths, "H")) == ["5.3.4"]
 
 
 def test_one_file_may_hold_sweeps_with_their_own_rbw(tmp_path):
@@ -206,6 +210,17 @@ def test_of_four_channels_three_must_be_named(tmp_path):
     with pytest.raises(InputError, match="--channels"):
         waveform_reading(paths, "H", factors=[factors(0)])
     assert waveform_reading(paths, "H", factors=[factors(0)], channels=(2, 3, 4)).value == 7
+
+
+@pytest.mark.parametrize(("burst_hz", "expected"), [(5e3, []), (25e3, ["5.3.4"])])
+def test_a_reduced_range_cannot_average_a_faster_burst_away(tmp_path, burst_hz, expected):
+    samples = np.random.default_rng(0).normal(scale=0.3, size=(200_000, 3))
+    period = round(2e5 / burst_hz)
+    samples[1234:][:period, 1] += sine(100, burst_hz, 2e5, period)
+    np.save(tmp_path / "h.npy", samples)
+    reading = waveform_reading([tmp_path / "h.npy"], "H", rate_hz=2e5, range_hz=AUDIO)
+    assert reading.value == pytest.approx(100 * np.sqrt(5e3 / burst_hz), rel=0.01)
+    assert doubts(reading) == expected
 
 
 def test_a_missing_sample_forbids_a_pass(tmp_path, circular):
