@@ -114,6 +114,8 @@ class Played:
     choosing_s: list[float] = field(default_factory=list)
     """The CPU time that went into each batch, and lastly into the outcome."""
     outcome: Outcome = field(init=False)
+    finals: Floats = field(init=False)
+    """The readings at the outcome's peaks."""
 
     @property
     def readings(self) -> int:
@@ -124,25 +126,30 @@ class Played:
 def play(search: Search, level: Field, noise: float = 0.0, seed: int = 0) -> Played:
     """Answers each request with `level`, scattered by the relative `noise`."""
     played, random, levels = Played(), np.random.default_rng([seed, 1]), None
+
+    def read(sites: Sites) -> Floats:
+        return level(sites.points_mm) * (1 + noise * random.standard_normal(len(sites)))
+
     while True:
         began = time.process_time()
         try:
             request = next(search) if levels is None else search.send(levels)
         except StopIteration as end:
             played.outcome = end.value
-            return played
+            break
         finally:
             played.choosing_s.append(time.process_time() - began)
         played.batches.append(request.sites)
-        values = level(request.sites.points_mm)
-        values = values * (1 + noise * random.standard_normal(len(values)))
-        levels = Levels(values, np.full((len(values), 3), np.nan))
+        levels = Levels(read(request.sites), np.full((len(request.sites), 3), np.nan))
+    played.finals = read(played.outcome.peaks)
+    return played
 
 
 def errors_db(played: Played, level: Field, truth: dict[str, float]) -> list[float]:
     """For each side, the true level at the best final reading against the true maximum."""
     peaks = played.outcome.peaks
-    found = highest(peaks, level(peaks.points_mm))
+    rising = np.argsort(played.finals)
+    found = dict(zip(peaks.sides[rising], level(peaks.points_mm)[rising], strict=True))
     return [float(20 * np.log10(found.get(side, 1e-30) / truth[side])) for side in truth]
 
 

@@ -9,7 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geometry.records import Mask
-from plans.search.cover import regions, thin
+from plans.search.cover import gaps, regions, thin
+from plans.search.creases import creases, with_slivers
 from plans.search.dialogue import Levels, Request
 from plans.search.region import Readings, Region, height
 from plans.search.summits import DISTINCT, Summit, climb, foothills
@@ -88,8 +89,11 @@ def refine(
 ) -> Generator[Request, Levels, list[Standing]]:
     """Go on from a survey until every region is settled, or the effort is spent."""
     readings, failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
-    sites = space.sites[space.sites.reached]
-    stale = [Region.surveyed(sites[rows], readings, space.dimensions) for rows in regions(sites)]
+    sites, creased = space.sites[space.sites.reached], creases(space)
+    stale = [
+        Region.surveyed(with_slivers(sites[rows], creased), readings, space.dimensions)
+        for rows in regions(sites)
+    ]
     standings: dict[Region, Standing] = {}
     left = most_readings
     for done in range(effort.most_batches + 1):
@@ -130,8 +134,8 @@ class _Sketch:
     best: float
     """The level that heights are measured against."""
     models: list[tuple[Surrogate, Sites]]
-    blind: bool
-    """Part of the region has no valid reading near it."""
+    blind: Sites
+    """The part of the region that has no valid reading near it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -159,24 +163,25 @@ class _Review:
         highest = float(own.values.max(initial=0))
         best = highest or float(self.readings.values.max(initial=0)) or SENSITIVITY
         most_noise = max(self.phase.most_noise, self.phase.most_floor / best)
-        models, blind = [], False
+        models, blind = [], region.sites[:0]
         for patch in region.patches:
             live = patch.ceiling >= highest
             if live.any() and (surrogate := patch.model(self.readings, best, most_noise)):
                 models.append((surrogate, patch.sites[live]))
-            elif live.any():
-                blind = True
+            else:
+                blind = Sites.join([blind, patch.sites[live]])
         return _Sketch(region, own, best, models, blind)
 
     def _judge(self, sketch: _Sketch, summits: list[Summit]) -> Standing:
         """`summits` are the region's, the highest first."""
-        side, nowhere = sketch.region.side, sketch.region.sites[:0]
+        side, blind = sketch.region.side, sketch.blind
+        untried = blind[gaps(blind.points_mm, self.failed.points_mm, blind.scale_mm)]
         if not summits:
-            return Standing(side, nowhere, False, 0.0, nowhere)
+            return Standing(side, blind[:0], False, 0.0, untried)
         noise = summits[0].surrogate.noise
         tolerance = self.effort.tolerance_db / DB_PER_NEPER + noise
         bar = summits[0].height + tolerance
-        settled, queues = not sketch.blind, []
+        settled, queues = not len(blind), [untried]
         for surrogate, sites in sketch.models:
             climbed = [summit.site for summit in summits if summit.surrogate is surrogate]
             belief = surrogate.belief(Sites.join([*climbed, sites]))
@@ -190,7 +195,7 @@ class _Review:
                 if rows := list(islice(telling, self.most_readings)):
                     queues.append(belief.sites[rows])
                     break
-        wanted = _in_turn([nowhere, *queues], self.most_readings)
+        wanted = _in_turn(queues, self.most_readings)
         return Standing(side, self._peaks(sketch, summits, tolerance), settled, noise, wanted)
 
     def _peaks(self, sketch: _Sketch, summits: list[Summit], tolerance: float) -> Sites:
