@@ -1,8 +1,8 @@
 """The `grbl` driver.
 
-Moves are in machine coordinates (G53), so no stored offset can shift them. With
-`homing = "here"` the zero is also left in the controller as a G92 offset, which a restart wipes,
-for a later process to find.
+Moves are in machine coordinates (G53), so no stored offset can shift them. Two marks are left in
+the controller's working memory for a later process to find: the G1 mode, which every reset turns
+back to G0, and with `homing = "here"` the zero, as a G92 offset.
 """
 
 import re
@@ -95,17 +95,19 @@ class GrblStage(GcodeStage):
         return StageInfo(
             identity=f"{setup.firmware} {setup.version}, axes {setup.letters}",
             steps=tuple(setup.step(axis) for axis in self._axes),
-            position_kept=undisturbed and status.state == "Idle" and self._has_a_zero(status),
+            position_kept=undisturbed and status.state == "Idle" and self._has_a_zero(),
             notes=tuple(notes),
         )
 
-    def _has_a_zero(self, status: Status) -> bool:
-        if self._spec.homing == "switches" and self._setup.firmware == "grblHAL":
-            return any(field.startswith("H:1") for field in self._grbl.status(b"\x87").fields)
-        if self._spec.homing == "here" and not self._leaves_zero:
+    def _has_a_zero(self) -> bool:
+        # After a reset that nobody saw, the position looks as plausible as before.
+        if not any(line.startswith("[GC:G1 ") for line in self._grbl.command("$G")):
             return False
-        # All zeros is also what a restart that nobody saw leaves behind.
-        return any(abs(value) > self.ROUNDING for value in self._machine_reading(status))
+        if self._spec.homing == "here":
+            return self._leaves_zero
+        if self._setup.firmware == "grblHAL":  # The others do not tell whether they have homed.
+            return any(field.startswith("H:1") for field in self._grbl.status(b"\x87").fields)
+        return True
 
     def _home(self) -> None:
         seek_per_s = self._setup.settings.get(25, 0.0) / 60
@@ -113,13 +115,12 @@ class GrblStage(GcodeStage):
         if self._spec.homing == "switches":
             self._homing = True
             self._grbl.command("$H", self._homing_s(seek_per_s) if seek_per_s else self._homing_s())
-            self._read_work_offset()
-            return
-        if self._grbl.status().state != "Idle":
+        elif self._grbl.status().state != "Idle":
             self._grbl.command("$X")
         self._read_work_offset()
-        self._take_as_zero(self._read())
-        self._leave_zero()
+        if self._spec.homing == "here":
+            self._take_as_zero(self._read())
+        self._leave_marks()
 
     def _run(self, move: Move) -> None:
         # What a feed means once degrees are involved depends on a setting. Inverse time does not.
@@ -138,14 +139,15 @@ class GrblStage(GcodeStage):
             raise StageFault("The stage was not seen to come to rest.")
         elif self._at is not None:
             self._read_work_offset()
-            self._leave_zero()  # The reset wiped it.
+            self._leave_marks()  # The reset wiped them.
 
-    def _leave_zero(self) -> None:
+    def _leave_marks(self) -> None:
         if self._leaves_zero:
             places = zip(self._axes, self._read(), self._shift, strict=True)
             work = {axis.letter: value - shift for axis, value, shift in places}
             self._grbl.command(f"G21 G92 {words(work)}")
             self._read_work_offset()
+        self._grbl.command("G94 G1 F1")  # With no axis word it moves nothing.
 
     def _read_work_offset(self) -> None:
         """From `$#`, since status reports carry it seldom, and on some settings never."""

@@ -147,6 +147,37 @@ def test_a_stop_brakes_to_rest_and_a_later_process_goes_on(flavour, spec, after_
         assert not grbl.stored_writes
 
 
+@every_flavour
+def test_a_zero_that_a_reset_may_have_wiped_is_not_kept(flavour):
+    with machine(flavour, {22: 0, 384: 1}) as grbl:
+        grbl.feed(b"G0 X7\n")
+        grbl.advance(2)
+        with homed(grbl) as stage:
+            stage.move((10, 0, 0))
+        grbl.feed(b"\x18")  # As most other programs do on connecting.
+        with driver(grbl) as stage:
+            assert not stage.connect().position_kept
+
+
+@every_flavour
+def test_a_board_that_was_unlocked_and_jogged_instead_of_homed_is_not_kept(flavour):
+    with machine(flavour) as grbl, driver(grbl, SWITCHES) as stage:
+        grbl.feed(b"$X\n$J=G53 X-5 F600\n")
+        grbl.advance(2)
+        assert grbl.place == (-5, 0, 0)
+        assert not stage.connect().position_kept
+
+
+@every_flavour
+def test_a_stage_that_has_only_been_homed_is_kept(flavour):
+    with machine(flavour, {384: 1}) as grbl:
+        with homed(grbl):
+            pass
+        with driver(grbl) as stage:
+            assert stage.connect().position_kept
+        assert not grbl.motions
+
+
 def test_a_zero_that_grblhal_would_store_is_not_left_there():
     with machine("grblhal") as grbl:
         with homed(grbl) as stage:
@@ -163,7 +194,7 @@ def test_a_zero_that_grblhal_would_store_is_not_left_there():
 
 def test_grblhal_that_was_moved_but_never_homed_is_not_kept():
     with machine("grblhal") as grbl, driver(grbl, SWITCHES) as stage:
-        grbl.feed(b"G0 X-5\n")
+        grbl.feed(b"G1 X-5 F600\n")
         grbl.advance(2)
         assert not stage.connect().position_kept
 

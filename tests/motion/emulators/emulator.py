@@ -111,8 +111,11 @@ class Emulator:
         return self._carriage.motions
 
     def fail(self, fault, *, at_line=None, at_move=None):
-        """Strikes now, as the n-th line from now arrives, or halfway along the n-th move."""
-        assert fault in FAULTS
+        """Strikes now, as the n-th line from now arrives, or halfway along the n-th move.
+
+        `fault` is one of `FAULTS`, or a function to call there, such as a process's `kill`.
+        """
+        assert fault in FAULTS or callable(fault)
         with self._lock:
             if at_line is not None:
                 self._line_faults[len(self.lines) + at_line] = fault
@@ -186,7 +189,7 @@ class Emulator:
         self.lines.append(line)
         if fault := self._line_faults.pop(len(self.lines), None):
             self._strike(fault)
-            return line if fault == "garbage" else None
+            return line if fault == "garbage" or callable(fault) else None
         return line
 
     def _count_move(self):
@@ -197,7 +200,9 @@ class Emulator:
 
     def _strike(self, fault):
         self.faults_fired.append(fault)
-        if fault == "disconnect":
+        if callable(fault):
+            fault()
+        elif fault == "disconnect":
             self._unplug()
             self._plug_in()
         elif fault == "reboot":

@@ -64,6 +64,8 @@ class GrblEmulator(Emulator):
 
     def _boot(self):
         self._homed = self._critical = self._asked = False
+        if self.settings.get(384):
+            self._g92 = [0.0] * len(self.letters)
         self._mode = "Alarm" if self._needs_homing else ""
         yield from self._sleep(self._deaf_until - self.now)
         if self.flavour == "fluidnc":
@@ -77,7 +79,7 @@ class GrblEmulator(Emulator):
     def _greet(self):
         self._modes = {"motion": 0, "unit": 21, "distance": 90, "feed": 94}
         self._feed, self._reports, self._sticky = 0.0, 0, None
-        if not self._hal or self.settings[384]:
+        if not self._hal:  # grblHAL keeps it through a reset, whatever $384 says.
             self._g92 = [0.0] * len(self.letters)
         self.say("")
         self.say(self.greeting)
