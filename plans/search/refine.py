@@ -23,6 +23,9 @@ MOST_PEAKS = 3
 
 DB_PER_NEPER = 20 / math.log(10)
 
+_WHILE_WEAK = 5
+"""Readings in each early batch, for a region so weak that it may hold nothing but noise."""
+
 _READ = 0.03
 _FAILED = 0.1
 """Nothing is asked for within so many scales of a valid reading, or of two that failed."""
@@ -63,7 +66,7 @@ _PHASES = (
     _Phase(0.5, 0.4, 0.01),
     _Phase(0.85, 0.2, 0.03),
     _Phase(1.0, 0.1, 0.03),
-    _Phase(1.0, 0.1, 0.03, 0.2 * SENSITIVITY),
+    _Phase(1.0, 0.1, 0.03, 0.5 * SENSITIVITY),
 )
 
 
@@ -182,6 +185,8 @@ class _Review:
         tolerance = self.effort.tolerance_db / DB_PER_NEPER + noise
         bar = summits[0].height + tolerance
         settled, queues = not len(blind), [untried]
+        weak = sketch.best < SENSITIVITY and not self.phase.most_floor
+        most = _WHILE_WEAK if weak else self.most_readings
         for surrogate, sites in sketch.models:
             climbed = [summit.site for summit in summits if summit.surrogate is surrogate]
             belief = surrogate.belief(Sites.join([*climbed, sites]))
@@ -192,10 +197,10 @@ class _Review:
             belief = belief.only(gap_mm > _FAILED * belief.sites.scale_mm)
             for boldness in (self.phase.boldness, 1.0):
                 telling = belief.telling(bar, boldness * self.effort.deviations, self.phase.apart)
-                if rows := list(islice(telling, self.most_readings)):
+                if rows := list(islice(telling, most)):
                     queues.append(belief.sites[rows])
                     break
-        wanted = _in_turn(queues, self.most_readings)
+        wanted = _in_turn(queues, most)
         return Standing(side, self._peaks(sketch, summits, tolerance), settled, noise, wanted)
 
     def _peaks(self, sketch: _Sketch, summits: list[Summit], tolerance: float) -> Sites:

@@ -23,6 +23,9 @@ _LEVEL_VARIANCE = 4.0
 _NUGGETS = np.logspace(-7, 4, 23)
 """The ratios of the noise's variance to the features' that are tried."""
 
+_AS_LIKELY = 2.0
+"""In twice the log-likelihood. Too little noise is the worse mistake: it makes peaks of scatter."""
+
 _LEAST_VARIANCE = 0.005**2
 """Even a field that reads flat is allowed features of this variance."""
 
@@ -118,7 +121,7 @@ class Surrogate:
 
     @staticmethod
     def fit(read: Sites, heights: Floats, most_noise: float) -> "Surrogate":
-        """The likeliest model whose noise is `most_noise` or less, or else the least noisy."""
+        """The noisiest of the likely models whose noise is `most_noise` or less, if any is."""
         offset = float(heights.mean())
         spectrum, basis = np.linalg.eigh(_kernel(*_apart(read, read)))
         spectra = np.maximum(spectrum, 0) + _NUGGETS[:, None]
@@ -126,7 +129,9 @@ class Surrogate:
         powers = rotated**2 / spectra
         variances = np.maximum(powers.mean(axis=1, keepdims=True), _LEAST_VARIANCE)
         misfit = (np.log(variances * spectra) + powers / variances).sum(axis=1)
-        best = np.where(variances[:, 0] * _NUGGETS <= most_noise**2, misfit, np.inf).argmin()
+        allowed = variances[:, 0] * _NUGGETS <= most_noise**2
+        allowed[0] = True
+        best = np.flatnonzero(allowed & (misfit <= misfit[allowed].min() + _AS_LIKELY))[-1]
         return Surrogate(
             read,
             offset,
