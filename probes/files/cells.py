@@ -37,6 +37,12 @@ def is_number(cell: str) -> bool:
     return number(cell, ".") is not None or number(cell, ",") is not None
 
 
+def has_unit(cell: str) -> bool:
+    """Whether a cell is a number with its unit: `127.7 kHz`."""
+    found = re.fullmatch(r"(.*[0-9.])\s*(\D+)", cell)
+    return bool(found and is_number(found[1]) and is_unit(found[2]))
+
+
 def split(line: str, delimiter: str) -> list[str]:
     """A line's cells, trimmed and without the empty ones at its end."""
     if delimiter == " ":

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
@@ -11,7 +12,7 @@ from geometry.records import InputError
 from probes.files import cells
 from probes.files.cells import Heading
 from probes.files.text import decode
-from probes.units import MILLIMETRES, SECONDS, Unit, level_unit, spelling
+from probes.units import MILLIMETRES, SECONDS, Unit, is_unit, level_unit, spelling
 
 _REQUIRED = ("field", "x", "y", "z", "value")
 _LENGTHS = ("x", "y", "z", "d meas", "d enc", "d ant", "d sep", "tolerance")
@@ -56,7 +57,9 @@ class PointRow:
             return None
         value = cells.number(self._cells[column], self._decimal)
         if value is None or abs(value) > 1e12:
-            raise self.refusal(column, f"write a number, with '{self._decimal}' as decimal mark")
+            raise self.refusal(
+                column, f"it must be a plain number, with '{self._decimal}' for decimals"
+            )
         return None if math.isnan(value) else value * self._scales.get(column, 1.0)
 
     def refusal(self, column: str, remedy: str) -> InputError:
@@ -71,7 +74,7 @@ def has_points(lines: Iterable[str]) -> bool:
 
 def read_points(data: bytes, name: str) -> list[PointRow]:
     """The rows under the header. Raises `InputError`."""
-    lines = decode(data, name).split("\n")
+    lines = unicodedata.normalize("NFC", decode(data, name)).split("\n")
     found = _find_header(lines)
     if found is None:
         raise InputError(
@@ -81,6 +84,11 @@ def read_points(data: bytes, name: str) -> list[PointRow]:
     above, delimiter = found
     (_, header), *body = _rows(lines, above, delimiter, name)
     headings = [cells.heading(cell) for cell in cells.trimmed(header)]
+    if body and all(is_unit(cell) or not cell.strip(" -–") for cell in body[0][1]):
+        units = [cell.strip(" -–") for cell in body.pop(0)[1]] + [""] * len(headings)
+        headings = [
+            Heading(h.name, unit or h.unit) for h, unit in zip(headings, units, strict=False)
+        ]
     names = [each.name for each in headings]
     for column in filter(None, names):
         if names.count(column) > 1:

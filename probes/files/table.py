@@ -180,6 +180,7 @@ def _table(lines: Callable[[], Iterator[str]], name: str) -> Table:
     indices = sorted(
         {at for row in numeric for at in range(first, len(row)) if is_number(row[at])} | {first}
     )
+    _refuse_units_in_cells(name, body)
     if len(indices) < 2:
         raise InputError(_no_table(name))
     names, units = _header_rows([row for _, row in above], indices)
@@ -248,9 +249,9 @@ def _header_rows(above: list[list[str]], indices: list[int]) -> tuple[list[str],
 
 def _column(index: int, names: list[str], units: list[str], rows: list[list[str]]) -> Column:
     named = cells.heading(_cell(names, index))
-    beside = {_cell(row, index + 1) for row in rows if len(row) > index + 1}
-    beside_unit = next(iter(beside)) if len(beside) == 1 and all(map(is_unit, beside)) else ""
-    unit = _cell(units, index).strip("[]") or named.unit or beside_unit
+    beside = {spelling(row[index + 1]): row[index + 1] for row in rows if len(row) > index + 1}
+    beside_unit = beside.popitem()[1] if len(beside) == 1 and all(map(is_unit, beside)) else ""
+    unit = _cell(units, index).strip("[]-–") or named.unit or beside_unit
     return Column(named.name, unit, index)
 
 
@@ -261,6 +262,17 @@ def _facts(rows: list[list[str]]) -> dict[str, str]:
         named = cells.heading(key)
         facts.setdefault(named.name, " ".join([*value, named.unit]).strip())
     return facts
+
+
+def _refuse_units_in_cells(name: str, body: list[Row]) -> None:
+    """Such a column would pass for one of text, and be left out."""
+    line, first = body[0]
+    for index, cell in enumerate(first):
+        if all(cells.has_unit(_cell(row, index)) for _, row in body[:3]):
+            raise InputError(
+                f"{name}, line {line}, column {index + 1}: '{cell}' has its unit in the cell. "
+                "Write plain numbers, with the unit in the header."
+            )
 
 
 def _refuse_s_parameters(name: str, names: list[str], above: list[str]) -> None:

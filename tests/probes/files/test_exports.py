@@ -98,7 +98,7 @@ def test_each_oscilloscope_layout(text, tmp_path):
     "text",
     [
         "x-Unit;Hz;\ny-Unit;dBm;\nDetector;AUTOPEAK;\nValues;2;\n1e5;-20.5;-21\n2e5;-46;-50\n",
-        "Trace1,\nFreq,,Amp,,\n  100000,Hz,  -20.50, dBm,\n  200000,Hz,  -46.00, dBm,\n",
+        "Trace1,\nFreq,,Amp,,\n  100000,Hz,  -20.50, dBm,\n  200000,HZ,  -46.00, DBM,\n",
         "503,01\nX Axis Units,Hz\nY Axis Units,dBm\nDATA\n100000,-20.5\n200000,-46\n",
     ],
 )
