@@ -1,5 +1,11 @@
 """Every kind of `[[assessments]]` table that a job may hold."""
 
-from plans.procedures import AnyAssessment
+from typing import Annotated
 
-__all__ = ["AnyAssessment"]
+from pydantic import Field
+
+from plans.devices.wpt import Wpt
+from plans.procedures.points import Points
+from plans.procedures.surface import Surface
+
+AnyAssessment = Annotated[Surface | Points | Wpt, Field(discriminator="procedure")]

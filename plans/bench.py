@@ -30,6 +30,10 @@ class Exclusion(Record):
     """Why it may be left out. The brief repeats it."""
 
 
+class TooNear(Refused):
+    """The probe may not or cannot go as near to the enclosure as was asked."""
+
+
 @dataclass(frozen=True, eq=False)
 class Bench:
     eut: EutKeys
@@ -75,7 +79,7 @@ class Bench:
             raise objection
         return max(separation_mm, self.closest_mm)
 
-    def objection(self, distance_mm: float) -> Refused | None:
+    def objection(self, distance_mm: float, *, can_fit: bool = True) -> TooNear | None:
         """Why the probe cannot measure this near to the enclosure, with the options."""
         probe = self.probe
         fits_mm = max(probe.tip_radius_mm, probe.shaft_radius_mm) + self.clearance_mm
@@ -83,7 +87,8 @@ class Bench:
         allowed_mm = max(self.stand_off.least_mm, fits_mm)
         if distance_mm >= allowed_mm - 1e-6:
             return None
-        options = ["extrapolate = true, to measure there and fit inward", "a smaller probe"]
+        options = ["extrapolate = true, to measure there and fit inward"] if can_fit else []
+        options.append("a smaller probe")
         if distance_mm >= self.stand_off.least_mm:
             clause = "5.3.1"
             reason = (
@@ -106,7 +111,7 @@ class Bench:
             f"{reason}. This probe may go as close as {closest:g} mm. The options: a separation "
             f"of {closest:g} mm or more, if the use allows it (4.2); {'; '.join(options)}."
         )
-        return Refused(error(clause, message))
+        return TooNear(error(clause, message))
 
     def access(self, points_mm: Floats, normals: Floats) -> Ints:
         """The `Access` of each point (n, 3), given its direction from the enclosure."""

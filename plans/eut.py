@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from geometry.antennas import Antenna
+from geometry.bodies import Box
 from geometry.enclosure import Enclosure
 from geometry.frames import Frame, rotation_matrix
 from geometry.records import Distance, Flag, Length, Record, Text, Vector
 from geometry.scene import Obstacle, Scene, Support, stand_under, table_under, wall_behind
-from geometry.shapes import Shape, box, joined
+from geometry.shapes import Shape, joined
 
 TABLE_HEIGHT_MM = 800.0
 """D.5.1."""
@@ -50,13 +51,22 @@ class EutKeys(Record):
     located: Located | None = None
 
 
-class Addition(Record):
-    """A box that counts as part of the enclosure, such as a phone lying on a charger."""
+class Block(Record):
+    """A box that moves with the EUT."""
 
     box_mm: tuple[Length, Length, Length]
     """Its size along x, y and z."""
     position_mm: Vector
     """Its bottom centre, in the EUT frame."""
+
+    @property
+    def body(self) -> Box:
+        """In the EUT frame."""
+        return Box.standing("", self.box_mm, self.position_mm)
+
+
+class Addition(Block):
+    """A box that counts as part of the enclosure, such as a phone lying on a charger."""
 
 
 class Configuration(Record):
@@ -71,6 +81,7 @@ class Configuration(Record):
     variant_of: str = ""
     """In a simulation, one without sources of its own has those of the configuration named here."""
     additions: tuple[Addition, ...] = ()
+    """Boxes that only this configuration's enclosure has."""
     obstacles: tuple[Obstacle, ...] = ()
     """Obstacles that only this configuration has."""
 
@@ -85,6 +96,8 @@ class Placement(Record):
     height_mm: float | None = None
     """The height of its lowest point."""
     support: Support | None = None
+    without_eut: bool = False
+    """Leaves only the configuration's additions, as when a vehicle has driven off its pad."""
 
 
 AS_IT_STANDS = Placement()
@@ -118,11 +131,10 @@ class Eut:
     def scene(self, placement: Placement, configuration: Configuration) -> Scene:
         keys = self.keys
         frame = self.frame(placement)
-        added = [
-            box(each.box_mm).moved(Frame(np.array(each.position_mm)))
-            for each in configuration.additions
-        ]
-        enclosure = Enclosure(joined([self.shape, *added]), frame)
+        added = [each.body.shape for each in configuration.additions]
+        enclosure = Enclosure(
+            joined(added if placement.without_eut else [self.shape, *added]), frame
+        )
         bounds = self.shape.moved(frame).bounds_mm
         bounds[0, 2] = enclosure.bounds_mm[0, 2]
         support = None

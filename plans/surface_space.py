@@ -1,11 +1,11 @@
 """The evaluation surface about an enclosure, as a space to search."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Mapping
 
 import numpy as np
 
 from geometry.offset import grid_pitch_mm, offset_surface, project
-from geometry.records import Floats
+from geometry.records import Floats, Mask
 from plans.bench import Bench
 from plans.sampled import Lattice, SampledSpace
 from plans.space import Access, Sites
@@ -17,8 +17,14 @@ def surface_space(
     d_meas_mm: float,
     sides: Collection[str],
     relaxation: Callable[[Floats], Floats] | None = None,
+    *,
+    limbs: Mapping[str, float] | None = None,
+    within: Callable[[Floats], Mask] | None = None,
 ) -> SampledSpace:
-    """These sides of the surface at `d_meas_mm`. `relaxation` gives the factor at (n, 3) points."""
+    """These sides of the surface at `d_meas_mm`, or the points (n, 3) of them that are `within`.
+
+    The factor of table 4-1 is what `relaxation` gives for a point, or `limbs` for its whole side.
+    """
     enclosure = bench.enclosure
     if grid_pitch_mm(enclosure, d_meas_mm) > d_meas_mm:
         size = " x ".join(f"{each:.0f}" for each in enclosure.shape.extents_mm)
@@ -33,9 +39,13 @@ def surface_space(
         points, normals, arrived = project(enclosure, points_mm, d_meas_mm)
         names = enclosure.sides_of(normals)
         inside = arrived & np.isin(names, list(sides))
+        if within is not None:
+            inside &= within(points)
         access = np.full(len(points), Access.OUTSIDE, dtype=np.int64)
         access[inside] = bench.access(points[inside], normals[inside])
         factors = np.ones(len(points)) if relaxation is None else relaxation(points)
+        for side, factor in (limbs or {}).items():
+            factors[names == side] = factor
         return Sites(points, normals, names, factors, np.full(len(points), d_meas_mm), access)
 
     thirds = np.repeat(surface.face_areas_mm2() / 3, 3)

@@ -66,6 +66,10 @@ class Conclusion(Record):
     findings: tuple[Finding, ...] = ()
     searches: tuple[SearchRecord, ...] = ()
 
+    def __add__(self, more: "Conclusion") -> "Conclusion":
+        findings, searches = self.findings + more.findings, self.searches + more.searches
+        return Conclusion(findings=findings, searches=searches)
+
 
 Steps = Generator[list[Target], list[Observation], Conclusion]
 
@@ -80,8 +84,15 @@ class Later:
 
     def plus(self, least: int, most: int, batches: int = 1) -> "Later":
         """With that many more full readings."""
-        full = (self.full_readings[0] + least, self.full_readings[1] + most)
-        return Later(self.short_readings, full, self.most_batches + batches)
+        return self + Later((0, 0), (least, most), batches)
+
+    def __add__(self, more: "Later") -> "Later":
+        short, full = self.short_readings, self.full_readings
+        return Later(
+            (short[0] + more.short_readings[0], short[1] + more.short_readings[1]),
+            (full[0] + more.full_readings[0], full[1] + more.full_readings[1]),
+            self.most_batches + more.most_batches,
+        )
 
 
 @dataclass(frozen=True, eq=False)

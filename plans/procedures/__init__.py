@@ -1,10 +1,1 @@
-"""The procedures and device types that a job's `procedure` key can name."""
-
-from typing import Annotated
-
-from pydantic import Field
-
-from plans.procedures.points import Points
-from plans.procedures.surface import Surface
-
-AnyAssessment = Annotated[Surface | Points, Field(discriminator="procedure")]
+"""The procedures: each scans one space, and takes the readings that set its result."""

@@ -1,8 +1,8 @@
 """What every `[[assessments]]` table has, and how one breaks down into parts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
@@ -12,6 +12,7 @@ from plans.eut import AS_IT_STANDS, Configuration, Eut, Placement
 from plans.placement import Waiver
 from plans.search.dialogue import SearchSettings
 from plans.task import Task
+from probes.findings import Finding, Refused, error
 from probes.limits import FieldName
 
 _Item = TypeVar("_Item")
@@ -33,9 +34,14 @@ class Assessment(SearchSettings):
     """The fields to measure. A job passes only if it measures both (5.4.1)."""
     waiver: Waiver | None = None
     """Claims an exception to `d_meas ≥ 1.7·D_p` (5.3.6.1), which the product then verifies."""
+    average: Flag = False
+    """Asks for spatial averaging (4.4.3, annex B). It needs a `rationale`."""
+    relax: Flag = False
+    """Asks for the relaxed H levels of limbs (4.4.4, table 4-1). It needs a `rationale`."""
     rationale: str = ""
     """Why the separation, the averaging or the relaxation is right. The brief repeats it."""
     exclude: tuple[Exclusion, ...] = ()
+    """Regions that no person can get to."""
     configurations: Choices[Text] | None = None
     """The names of the job's configurations to assess. Default: all of them."""
     by_hand: Literal["never", "beyond-reach", "always"] = "never"
@@ -43,20 +49,62 @@ class Assessment(SearchSettings):
     sar: Flag = False
     """Also reports the SAR-based ratio, which the probes must then be sensitive enough for."""
 
+    no_averaging: ClassVar[Finding | None] = error(
+        "4.4.3",
+        "averaging is for whole-body exposure, by vertical-line (E), torso-grid (H) or "
+        "floor-standing. Use one of those, or remove average = true.",
+    )
+    no_relaxation: ClassVar[Finding | None] = error(
+        "4.4.4", "this procedure has no place that only a limb can get to. Remove relax = true."
+    )
+
     def parts(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement = AS_IT_STANDS
     ) -> list["Part"]:
         """The procedures to run, each with the EUT set up in one way. May raise `Refused`."""
+        if problems := [*self._misused_allowances(), *self.objections(eut)]:
+            raise Refused(*problems)
+        return self.expand(eut, configurations, placement)
+
+    def objections(self, eut: Eut) -> Iterator[Finding]:
+        """What is wrong with its own keys, whatever the rig."""
+        yield from ()
+
+    def expand(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> list["Part"]:
+        """`parts`, once nothing is wrong."""
         raise NotImplementedError
+
+    def _misused_allowances(self) -> Iterator[Finding]:
+        """4.4.3 iv and 4.4.4."""
+        if self.average and self.relax:
+            yield error("4.4.4", "averaging and relaxation never apply together. Ask for one.")
+        for key, clause, asked, ban in (
+            ("average", "4.4.3", self.average, self.no_averaging),
+            ("relax", "4.4.4", self.relax, self.no_relaxation),
+        ):
+            if asked and ban:
+                yield ban
+            elif asked and not self.rationale.strip():
+                message = (
+                    f'{key} = true needs rationale = "...": why it suits this exposure, and why '
+                    "an assessment against the basic restrictions is not feasible."
+                )
+                yield error(clause, message)
 
 
 class Procedure(Assessment):
     """An assessment that scans by itself. A device type is one that only has parts."""
 
-    def parts(
-        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement = AS_IT_STANDS
+    def expand(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> list["Part"]:
         return [Part(self, configuration, placement) for configuration in configurations]
+
+    def relaxes(self, bench: Bench) -> bool:
+        """Table 4-1 is for H only."""
+        return self.relax and bench.probe.field == "H"
 
     def task(self, bench: Bench) -> Task:
         """The dialogue for one probe. May raise `Refused`."""

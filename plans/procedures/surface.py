@@ -1,49 +1,122 @@
 """5.4.1: the worst case on each accessible side of the evaluation surface."""
 
-from collections.abc import Sequence
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
 
+import numpy as np
+
+from geometry.bodies import MeshBody
 from geometry.enclosure import Side
-from geometry.records import Distance, Flag
+from geometry.records import Distance, Flag, Floats, Mask
 from plans.bench import Bench
-from plans.eut import AS_IT_STANDS, Configuration, Eut, Placement
-from plans.maxima import later_in_search, seek_maxima
+from plans.eut import Block, Configuration, Eut, Placement
+from plans.maxima import Maxima, later_in_search, seek_maxima
 from plans.placement import counts_as_at_separation, least_d_meas_mm
 from plans.procedures.base import Choices, Part, Procedure
 from plans.sampled import SampledSpace
 from plans.space import Access
 from plans.surface_space import surface_space
-from plans.task import Steps, Task
+from plans.task import Later, Steps, Task
 from plans.touch import SAMPLES, perpendiculars
 from probes.findings import Finding, Refused, error, incomplete, info
+from probes.limits import RELAXATION, BodyPart
 
 TURNED_OVER = Placement(
     name="turned over",
     prompt="Turn the EUT over from left to right, so that it stands upside down on the same spot.",
     rotation_deg=(0.0, 180.0, 0.0),
 )
+ABOVE_A_TABLE: tuple[Side, ...] = ("top", "front", "back", "left", "right")
 
 
-class Surface(Procedure):
+@dataclass(frozen=True, eq=False)
+class Sequel:
+    """What a procedure does once it knows the maximum of each side."""
+
+    steps: Callable[[Maxima], Steps] | None = None
+    later: Later = field(default_factory=Later)
+    findings: tuple[Finding, ...] = ()
+    guides_mm: tuple[Floats, ...] = ()
+
+
+class AtSeparation(Procedure):
+    """A procedure that begins by searching the evaluation surface."""
+
+    separation_mm: Distance
+    """`d_sep`: from the enclosure to the person (4.2)."""
+    extrapolate: Flag = False
+    """Measures where the rules allow, and fits to `separation_mm` (5.3.1)."""
+
+    def d_meas_mm(self, bench: Bench) -> float:
+        return bench.d_meas_for(self.separation_mm, extrapolate=self.extrapolate)
+
+    def is_fitted(self, bench: Bench) -> bool:
+        return self.extrapolate and not counts_as_at_separation(
+            self.d_meas_mm(bench), self.separation_mm, bench.tolerance_mm
+        )
+
+    def search_task(
+        self, bench: Bench, space: SampledSpace, sides: Sequence[str], sequel: Sequel
+    ) -> Task:
+        """Finds the maximum of each of `sides`, takes what a fit needs, and goes on to `sequel`."""
+        _refuse_metal(bench, space)
+        fitted = self.is_fitted(bench)
+        expected = tuple(side for side in sides if not _wholly_excluded(space, side))
+        buried = [
+            incomplete("5.3.6.3", f"{side}: {_IN_THE_SUPPORT}")
+            for side in expected
+            if side not in space.shares_reached(space.sites.access)
+        ]
+
+        def steps() -> Steps:
+            maxima = yield from seek_maxima(space, bench, self)
+            if fitted:
+                yield perpendiculars(bench, maxima.sites)
+            if sequel.steps is None:
+                return maxima.conclusion
+            return maxima.conclusion + (yield from sequel.steps(maxima))
+
+        later = later_in_search(space, bench, self)
+        if fitted:
+            later = later.plus(0, SAMPLES * later.full_readings[0])
+        later, findings = later + sequel.later, (*sequel.findings, *buried)
+        return Task(
+            steps, expected, self.separation_mm, fitted, space, later, findings, sequel.guides_mm
+        )
+
+
+class Surface(AtSeparation):
     """Scans the surface that lies `separation_mm` from the enclosure."""
 
     procedure: Literal["surface"] = "surface"
-    separation_mm: Distance
-    """`d_sep`: from the enclosure to the person (4.2)."""
-    sides: Choices[Side] = ("top", "front", "back", "left", "right")
+    sides: Choices[Side] = ABOVE_A_TABLE
     """The sides that a person can get to."""
-    extrapolate: Flag = False
-    """Measures where the rules allow, and fits to `separation_mm` (5.3.1)."""
     turn_over: Flag | None = None
     """Whether the operator turns the EUT over for its bottom. Default: if it rests on that side."""
+    region: Block | None = None
+    """Scans only the surface over this part of the enclosure, such as a grip."""
+    limb: BodyPart | None = None
+    """With `relax`: the only part of the body that comes this near."""
+    limb_sides: Choices[Side] | None = None
+    """With `relax`: the sides that only that limb comes to. Default: all of them."""
 
-    def parts(
-        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement = AS_IT_STANDS
+    no_relaxation: ClassVar[Finding | None] = None
+
+    def objections(self, eut: Eut) -> Iterator[Finding]:
+        if self.relax and self.limb is None:
+            yield error("4.4.4", 'relax = true needs limb = "hand-foot", "arm" or "leg".')
+        if self.region and not _meets(self.region, eut):
+            message = "the region holds none of the enclosure. Give its box in the EUT frame."
+            yield error("5.4.1", message)
+
+    def expand(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> list[Part]:
         rests = eut.support(placement) in ("table", "floor", "stand")
         turns = rests if self.turn_over is None else self.turn_over
         if not turns or "bottom" not in self.sides or any(placement.rotation_deg):
-            return super().parts(eut, configurations, placement)
+            return super().expand(eut, configurations, placement)
         over = TURNED_OVER.model_copy(
             update={"height_mm": placement.height_mm, "support": placement.support}
         )
@@ -56,43 +129,51 @@ class Surface(Procedure):
         ]
 
     def task(self, bench: Bench) -> Task:
-        d_meas_mm = bench.d_meas_for(self.separation_mm, extrapolate=self.extrapolate)
-        fitted = self.extrapolate and not counts_as_at_separation(
-            d_meas_mm, self.separation_mm, bench.tolerance_mm
-        )
         sides, findings = self._accessible_sides(bench)
-        space = surface_space(bench, d_meas_mm, sides)
-        _refuse_metal(bench, space)
-        expected = tuple(side for side in sides if not _wholly_excluded(space, side))
-        findings += [
-            incomplete("5.3.6.3", f"{side}: {_IN_THE_SUPPORT}")
-            for side in expected
-            if side not in space.shares_reached(space.sites.access)
-        ]
+        factor = RELAXATION[self.limb] if self.limb and self.relaxes(bench) else 1.0
+        limbs: dict[str, float] = dict.fromkeys(self.limb_sides or sides, factor)
+        within = _over(self.region, bench) if self.region else None
+        space = surface_space(bench, self.d_meas_mm(bench), sides, limbs=limbs, within=within)
+        if self.region:
+            sides = _sides_in(space, sides)
+        return self.search_task(bench, space, sides, Sequel(findings=findings))
 
-        def steps() -> Steps:
-            maxima = yield from seek_maxima(space, bench, self)
-            if fitted:
-                yield perpendiculars(bench, maxima.sites)
-            return maxima.conclusion
-
-        later = later_in_search(space, bench, self)
-        if fitted:
-            later = later.plus(0, SAMPLES * later.full_readings[0])
-        return Task(steps, expected, self.separation_mm, fitted, space, later, tuple(findings))
-
-    def _accessible_sides(self, bench: Bench) -> tuple[tuple[Side, ...], list[Finding]]:
+    def _accessible_sides(self, bench: Bench) -> tuple[tuple[Side, ...], tuple[Finding, ...]]:
         """D.4: nothing is measured toward a wall."""
         if not bench.scene.against_wall or "back" not in self.sides:
-            return self.sides, []
+            return self.sides, ()
         sides = tuple(side for side in self.sides if side != "back")
-        return sides, [info("D.4", "back: it lies against the wall, and is not assessed.")]
+        return sides, (info("D.4", "back: it lies against the wall, and is not assessed."),)
 
 
 _IN_THE_SUPPORT = (
     "all of it lies within the floor or the support, or too near them for the probe. Raise the "
     "EUT on a non-metallic stand, or leave the side out if no person can get to it."
 )
+_ON_THE_REGION_MM = 1.0
+
+
+def _meets(region: Block, eut: Eut) -> bool:
+    """Whether any of the enclosure's surface lies in `region`."""
+    corners = np.linspace(*region.body.bounds_mm, 12).T
+    inside = np.stack(np.meshgrid(*corners), axis=-1).reshape(-1, 3)
+    nearest = MeshBody("", eut.shape).closest(inside)[1]
+    return bool(region.body.distance(nearest).min() <= _ON_THE_REGION_MM)
+
+
+def _over(region: Block, bench: Bench) -> Callable[[Floats], Mask]:
+    """Tells the points whose nearest point of the enclosure lies in `region`."""
+
+    def within(points_mm: Floats) -> Mask:
+        nearest = bench.enclosure.frame.from_parent(bench.enclosure.closest(points_mm)[1])
+        return region.body.distance(nearest) <= _ON_THE_REGION_MM
+
+    return within
+
+
+def _sides_in(space: SampledSpace, sides: Sequence[Side]) -> tuple[Side, ...]:
+    present = set(space.nodes.sides[space.nodes.access != Access.OUTSIDE])
+    return tuple(side for side in sides if side in present)
 
 
 def _wholly_excluded(space: SampledSpace, side: str) -> bool:
@@ -106,9 +187,9 @@ def _refuse_metal(bench: Bench, space: SampledSpace) -> None:
     if not bench.stand_off.holds(points, bench.tolerance_mm).all():
         least = least_d_meas_mm(bench.probe.d_p_mm)
         message = (
-            f'the waiver "no-metal" does not hold: declared metal lies within 1.7·D_p = {least:.4g} '
-            f"mm of the surface. Without it this probe may go as close as {least:.4g} mm. Move the "
-            "metal away, use that separation or a smaller probe, or set extrapolate = true in "
-            "place of the waiver."
+            f'the waiver "no-metal" does not hold: declared metal lies within 1.7·D_p = '
+            f"{least:.4g} mm of the surface. Without it this probe may go as close as {least:.4g} "
+            "mm. Move the metal away, use that separation or a smaller probe, or set "
+            "extrapolate = true in place of the waiver."
         )
         raise Refused(error("5.3.6.1", message))

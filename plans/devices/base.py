@@ -1,0 +1,141 @@
+"""What the device types share: the separation of 4.2, and how their parts are made."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, ClassVar, TypeVar
+
+from geometry.records import Distance, Flag
+from geometry.scene import Support
+from plans.bench import Bench, TooNear
+from plans.eut import Configuration, Eut, Placement
+from plans.procedures.base import Assessment, Part, Procedure
+from plans.task import Task
+from probes.findings import Finding, incomplete, warning
+
+_Kind = TypeVar("_Kind", bound=Procedure)
+
+_SHARED_KEYS = tuple(key for key in Assessment.model_fields if key != "procedure")
+_SAME_HEIGHT_MM = 10.0
+_STANDING: dict[Support, str] = {
+    "table": "at the front edge of a non-metallic table",
+    "stand": "on a non-metallic stand no wider than itself",
+    "wall": "with its back against a non-metallic wall",
+    "floor": "on the floor",
+    "none": "free of any support",
+}
+
+
+class Device(Assessment):
+    """A kind of device. Its parts are procedures, each with the EUT set up in one way."""
+
+    separation_mm: Distance = 0.0
+    """`d_sep`. More than touch position needs a `rationale` and an inquiry to ISED (4.2)."""
+    extrapolate: Flag = False
+    """Bridges the way from the probe to `separation_mm` by a fit (5.3.1)."""
+
+    touched: ClassVar[bool] = True
+    """Whether users handle it, lean on it or stand on it."""
+
+    def compose(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> Iterator[Part | Finding]:
+        """Its parts, and what there is to say about them all."""
+        raise NotImplementedError
+
+    def expand(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> list[Part]:
+        composed = [*self._separation_findings(), *self.compose(eut, configurations, placement)]
+        notes = tuple(each for each in composed if isinstance(each, Finding))
+        parts = [each for each in composed if isinstance(each, Part)]
+        return [
+            replace(part, procedure=_Scan.of(part.procedure, notes, self.separation_mm == 0))
+            for part in parts
+        ]
+
+    def scan(self, kind: type[_Kind], **keys: Any) -> _Kind:
+        """A procedure with this device's settings, save for `keys`."""
+        shared = (*_SHARED_KEYS, "separation_mm", "extrapolate")
+        return kind(
+            **{key: getattr(self, key) for key in shared if key in kind.model_fields} | keys
+        )
+
+    def _separation_findings(self) -> Iterator[Finding]:
+        """4.2."""
+        if self.separation_mm == 0:
+            return
+        said = f"the separation is {self.separation_mm:g} mm, not touch position. That needs"
+        if self.rationale.strip():
+            yield warning("4.2", f"{said} an inquiry to ISED, with the rationale.")
+        else:
+            message = (
+                f'{said} rationale = "..." and an inquiry to ISED. For a device that users touch, '
+                "set separation_mm = 0 and extrapolate = true."
+            )
+            yield (incomplete if self.touched else warning)("4.2", message)
+
+
+def named(name: str, parts: Sequence[Part]) -> list[Part]:
+    return [replace(part, name=name) for part in parts]
+
+
+def placed(eut: Eut, placement: Placement, support: Support, height_mm: float) -> Placement:
+    """The EUT on `support` with its lowest point at `height_mm`; as it is, if it is there."""
+    there = abs(eut.frame(placement).origin_mm[2] - height_mm) <= _SAME_HEIGHT_MM
+    if there and eut.support(placement) == support:
+        return placement
+    prompt = (
+        f"Place the EUT {_STANDING[support]}, with its lowest point {height_mm:.0f} mm above the "
+        "floor. Keep the x and y that the job gives."
+    )
+    return Placement(
+        name=f"at {height_mm:.0f} mm", prompt=prompt, height_mm=height_mm, support=support
+    )
+
+
+def moved_findings(eut: Eut, stands: Placement, clause: str) -> Iterator[Finding]:
+    """Says so where the annex overrules the place that the job gives."""
+    stated = eut.keys.position_mm or eut.keys.located or "support" in eut.keys.model_fields_set
+    if stands.prompt and stated:
+        yield warning(
+            clause, f"the annex wants the EUT elsewhere than the job has it. {stands.prompt}"
+        )
+
+
+class _Scan(Procedure):
+    """One of a device's procedures, with the device's findings.
+
+    Touch position is the standard's demand and not the job's choice. So a probe that cannot get
+    there is not refused: it measures as near as it may, which can still show a level exceeded.
+    """
+
+    inner: Procedure
+    notes: tuple[Finding, ...]
+    at_touch: bool
+
+    @staticmethod
+    def of(inner: Procedure, notes: tuple[Finding, ...], at_touch: bool) -> "_Scan":
+        keys = {key: getattr(inner, key) for key in Assessment.model_fields}
+        return _Scan(**keys, inner=inner, notes=notes, at_touch=at_touch)
+
+    def task(self, bench: Bench) -> Task:
+        try:
+            task = self.inner.task(bench)
+        except TooNear:
+            if not self.at_touch:
+                raise
+            task = self._as_near_as_allowed(bench)
+        return replace(task, findings=(*self.notes, *task.findings))
+
+    def _as_near_as_allowed(self, bench: Bench) -> Task:
+        keys = dict(self.inner)
+        task = self.inner.model_copy(update={"separation_mm": bench.closest_mm}).task(bench)
+        remedy = "Set extrapolate = true to bridge that by a fit."
+        if "extrapolate" not in keys:
+            remedy = "Give the obstruction's outline_mm, or a separation_mm with a rationale."
+        message = (
+            f"the probe can go no nearer than {bench.closest_mm:.3g} mm, which does not show "
+            f"compliance at {keys['separation_mm']:g} mm. {remedy}"
+        )
+        findings = (incomplete("5.3.1", message), *task.findings)
+        return replace(task, d_sep_mm=keys["separation_mm"], findings=findings)

@@ -1,0 +1,50 @@
+"""The configurations that a device type generates, and how they meet the job's own."""
+
+from collections.abc import Sequence
+
+from plans.eut import Configuration
+
+
+def combined(*levels: Configuration) -> Configuration:
+    """All of `levels` at once. It is a variant of the first that has a name."""
+    names = [each.name for each in levels if each.name]
+    return Configuration(
+        name=", ".join(names),
+        prompt=" ".join(each.prompt for each in levels if each.prompt),
+        transmitter=levels[0].transmitter,
+        variant_of=next(iter(names), ""),
+        additions=tuple(box for each in levels for box in each.additions),
+        obstacles=tuple(box for each in levels for box in each.obstacles),
+    )
+
+
+def varied(
+    listed: Sequence[Configuration], variants: Sequence[Configuration]
+) -> list[list[Configuration]]:
+    """For each of `variants`, that variant of each of the job's configurations.
+
+    One that the job names after a generated configuration, or after what that is a variant of, is
+    not varied. It describes the generated one further: a prompt, boxes, simulated sources.
+    """
+    taken = {name for each in variants for name in (each.name, each.variant_of)}
+    taken |= {combined(base, each).name for base in listed if base.name for each in variants}
+    bases = [each for each in listed if not each.name or each.name not in taken]
+    described = {each.name: each for each in listed if each not in bases}
+    return [
+        [_described(_variant(base, each), described) for base in bases or [Configuration(name="")]]
+        for each in variants
+    ]
+
+
+def _variant(base: Configuration, variant: Configuration) -> Configuration:
+    return combined(base, variant).model_copy(
+        update={"variant_of": base.name or variant.variant_of}
+    )
+
+
+def _described(generated: Configuration, described: dict[str, Configuration]) -> Configuration:
+    names = dict.fromkeys([generated.variant_of, generated.name])
+    more = [described[name] for name in names if name in described]
+    keys = {"name": generated.name, "variant_of": generated.variant_of}
+    transmitter = next((each.transmitter for each in (generated, *more) if each.transmitter), "")
+    return combined(generated, *more).model_copy(update=keys | {"transmitter": transmitter})
