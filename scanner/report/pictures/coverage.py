@@ -1,0 +1,114 @@
+"""Where a work is meant to measure, and where it cannot."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from geometry.enclosure import SIDES
+from geometry.records import Floats, Mask
+from plans.sampled import SampledSpace
+from plans.schedule import Work
+from plans.space import Access
+from probes.limits import RELAXATION
+from scanner.report.pictures import style
+from scanner.report.pictures.cutting import Patchwork, segments_of
+from scanner.report.pictures.layers import Layer, Lines, Marks, Note, Solid
+
+_DRAWN = (Access.REACHED, Access.UNREACHED, Access.EXCLUDED)
+_MOST_NAMED_SIDES = 6
+_SIDE_COLOURS: dict[str, str] = dict(
+    zip(
+        SIDES,
+        (style.SKY, style.PURPLE, style.GREEN, style.PURPLE, style.BLUE, style.YELLOW),
+        strict=True,
+    )
+) | {"bottom": style.ORANGE}
+_ZONES = {
+    RELAXATION["head-torso"]: ("head and torso", style.SKY),
+    RELAXATION["leg"]: ("leg", style.YELLOW),
+    RELAXATION["arm"]: ("arm", style.PURPLE),
+    RELAXATION["hand-foot"]: ("hand and foot", style.GREEN),
+}
+_SPACES = {1: "scan line", 2: "evaluation surface", 3: "scan volume"}
+
+
+def extent_of(work: Work) -> Floats:
+    """Points (n, 3) that a picture of the work must hold."""
+    points = [np.reshape([each.position_mm for each in work.survey], (-1, 3)), *work.task.guides_mm]
+    if space := work.task.space:
+        points.append(space.nodes.points_mm[np.isin(space.nodes.access, _DRAWN)])
+    return np.vstack(points)
+
+
+def guides_of(work: Work) -> Lines:
+    segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, work.task.guides_mm)])
+    return Lines("layout", style.INK, segments, 0.9, dashed=True, hidden_opacity=0.5)
+
+
+def regions_of(space: SampledSpace, patches: Patchwork, zoned: bool) -> Iterator[Layer]:
+    """What the probe reaches: coloured by zone if any has a relaxation, or else by side."""
+    nodes = space.nodes
+    if zoned:
+        for factor, (name, colour) in _ZONES.items():
+            rows = nodes.reached & (nodes.relaxation == factor)
+            yield part_of(space, patches, rows, f"{name} zone (×{factor:g})", colour)
+        return
+    for side, colour in _SIDE_COLOURS.items():
+        yield part_of(space, patches, nodes.reached & (nodes.sides == side), side, colour)
+    others = nodes.reached & ~np.isin(nodes.sides, SIDES)
+    yield part_of(space, patches, others, _SPACES[space.dimensions], style.SKY)
+
+
+def gaps_of(space: SampledSpace, patches: Patchwork, within: Mask) -> Iterator[Layer]:
+    """Of the nodes `within`, those that are not scanned; and the borders between all regions."""
+    access = np.where(within, space.nodes.access, Access.OUTSIDE)
+    yield part_of(space, patches, access == Access.UNREACHED, "out of reach", style.ALARM, 0.7)
+    yield part_of(space, patches, access == Access.EXCLUDED, "excluded", "#333333", 0.55)
+    drawn = np.isin(access, _DRAWN)[patches.astride].any(axis=1)
+    yield Lines("", "#444444", patches.borders_mm[drawn], 0.5)
+
+
+def part_of(
+    space: SampledSpace,
+    patches: Patchwork,
+    rows: Mask,
+    label: str,
+    colour: str,
+    opacity: float = 0.35,
+) -> Layer:
+    """Some nodes of a space: as a surface, as lines, or as the dots of a volume."""
+    lattice = space.lattice
+    if len(lattice.faces):
+        return Solid(label, colour, patches.where(rows), opacity)
+    if space.dimensions > 1:
+        points = lattice.points_mm[rows]
+        return Marks(label, colour, points, "square", dot_size_pt(len(rows), 4), None, 0.5)
+    # Each node has the half of an edge that is next to it.
+    edges = np.vstack([lattice.edges, lattice.edges[:, ::-1]])
+    ends = lattice.points_mm[edges[rows[edges[:, 0]]]]
+    halves = np.stack([ends[:, 0], ends.mean(axis=1)], axis=1)
+    return Lines(label, colour, halves, 3.5, hidden_opacity=0.3)
+
+
+def dot_size_pt(count: int, largest: float) -> float:
+    """The more there are, the smaller."""
+    return float(largest * np.clip(12 / np.sqrt(count + 1), 0.3, 1))
+
+
+def names_of(works: Sequence[Work], toward: Floats) -> Iterator[Note]:
+    """Names each side at its middle; a work with many sides, at the one nearest to the viewer."""
+    several = len({(work.subject.assessment, work.subject.part) for work in works}) > 1
+    for work in works:
+        points = np.reshape([each.position_mm for each in work.survey], (-1, 3))
+        sides = np.array([each.side for each in work.survey])
+        name = work.subject.part or work.subject.assessment
+        if len(points) and (several or len(set(sides)) > _MOST_NAMED_SIDES):
+            nearest = sides[np.argmax(points @ toward)]
+            yield Note(name, _middle(points[sides == nearest]))
+        else:
+            yield from (Note(side, _middle(points[sides == side])) for side in dict.fromkeys(sides))
+
+
+def _middle(points_mm: Floats) -> Floats:
+    centre = (points_mm.min(axis=0) + points_mm.max(axis=0)) / 2
+    return np.asarray(points_mm[np.argmin(np.linalg.norm(points_mm - centre, axis=1))])

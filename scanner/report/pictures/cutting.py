@@ -1,0 +1,114 @@
+"""Cuts meshes and lines down to what is drawn."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geometry.records import Floats, Ints, Mask
+from geometry.shapes import Shape
+from plans.sampled import SampledSpace
+
+_MOST_LATTICE_FACES = 24_000
+_SIDES = np.array([[0, 1], [1, 2], [2, 0]])
+
+
+def one_per_cell(points_mm: Floats, cell_mm: float) -> tuple[Ints, Ints]:
+    """The row of the first point in each cell of a grid, and which of those each point joins."""
+    cells = np.floor(points_mm / cell_mm + 0.5).astype(np.int64)
+    cells -= cells.min(axis=0, initial=0)
+    sizes = cells.max(axis=0, initial=0) + 1
+    keys = (cells[:, 0] * sizes[1] + cells[:, 1]) * sizes[2] + cells[:, 2]
+    _, first, joins = np.unique(keys, return_index=True, return_inverse=True)
+    return first, joins
+
+
+def thinned(shape: Shape, most: int) -> Ints:
+    """At most `most` faces over the same vertices, found by merging those that lie close."""
+    faces = shape.faces
+    if len(faces) <= most:
+        return faces
+    cell_mm = float(np.sqrt(shape.face_areas_mm2().sum() / most)) or 1.0
+    while len(faces) > most:
+        first, joins = one_per_cell(shape.vertices_mm, cell_mm)
+        faces = first[joins][faces]
+        faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
+        cell_mm *= max(np.sqrt(len(faces) / most), 1.2)
+    return faces
+
+
+def segments_of(polyline_mm: Floats) -> Floats:
+    """(n, 3) points as (n - 1, 2, 3) segments."""
+    return np.stack([polyline_mm[:-1], polyline_mm[1:]], axis=1)
+
+
+def clipped(segments_mm: Floats, bounds_mm: Floats) -> Floats:
+    """What lies of (n, 2, 3) segments within the bounds."""
+    start, step = segments_mm[:, 0], segments_mm[:, 1] - segments_mm[:, 0]
+    grown = bounds_mm + np.array([[-1e-6], [1e-6]])
+    crossings = (grown[:, None] - start) / np.where(step == 0, 1e-30, step)
+    enters = crossings.min(axis=0).max(axis=1, initial=0)
+    leaves = crossings.max(axis=0).min(axis=1, initial=1)
+    kept = (enters < leaves) & step.any(axis=1)
+    shares = np.column_stack([enters, leaves])[kept]
+    return np.asarray(start[kept, None] + shares[..., None] * step[kept, None])
+
+
+def contour(shape: Shape, values: Floats, level: float) -> Floats:
+    """Segments (n, 2, 3) along which the vertices' values pass `level`."""
+    ends = shape.faces[:, _SIDES]
+    above = values[ends] > level
+    first, second = ends[above[..., 0] != above[..., 1]].T
+    share = ((level - values[first]) / (values[second] - values[first]))[:, None]
+    points = shape.vertices_mm[first] * (1 - share) + shape.vertices_mm[second] * share
+    return np.reshape(points, (-1, 2, 3))
+
+
+@dataclass(frozen=True, eq=False)
+class Patchwork:
+    """A space's surface, cut along the borders of its sides, its zones and what is reached."""
+
+    shape: Shape
+    nodes: Ints
+    """For each face, a node of the space that it is alike to."""
+    borders_mm: Floats
+    """(n, 2, 3)."""
+    astride: Ints
+    """(n, 2): the nodes on either side of each border."""
+
+    def where(self, nodes: Mask) -> Shape:
+        return self.shape.only(np.flatnonzero(nodes[self.nodes]))
+
+
+def patchwork(space: SampledSpace) -> Patchwork:
+    nodes, points = space.nodes, space.lattice.points_mm
+    faces = thinned(Shape(points, space.lattice.faces), _MOST_LATTICE_FACES)
+    ends = faces[:, _SIDES]
+    crosses = np.zeros(faces.shape, dtype=bool)
+    for column in (nodes.sides, nodes.relaxation, nodes.access):
+        kinds = np.unique(column, return_inverse=True)[1][ends]
+        crosses |= kinds[..., 0] != kinds[..., 1]
+    mixed = crosses.any(axis=1)
+    ends, crosses = ends[mixed], crosses[mixed]
+
+    # Each side of a mixed triangle is cut: where the space found a border, or else in the middle.
+    cuts = points[ends].mean(axis=2)
+    if len(found := space.sites.points_mm[len(nodes) :]):
+        apart, nearest = KDTree(found).query(cuts)
+        lengths = np.linalg.norm(points[ends[..., 0]] - points[ends[..., 1]], axis=2)
+        near = crosses & (apart <= 0.6 * lengths)
+        cuts[near] = found[nearest[near]]
+    centres = (cuts * crosses[..., None]).sum(axis=1) / crosses.sum(axis=1)[:, None]
+    cut_rows = len(points) + np.arange(crosses.size).reshape(-1, 3, 1)
+    centre_rows = len(points) + crosses.size + np.arange(len(centres)).reshape(-1, 1, 1)
+    pieces = np.stack(np.broadcast_arrays(ends, cut_rows, centre_rows), axis=-1)
+    pieces[:, :, 1] = pieces[:, :, 1, ::-1].copy()  # so that all keep their triangle's sense
+    return Patchwork(
+        Shape(
+            np.vstack([points, cuts.reshape(-1, 3), centres]),
+            np.vstack([faces[~mixed], pieces.reshape(-1, 3)]),
+        ),
+        np.concatenate([faces[~mixed, 0], ends.ravel()]),
+        np.stack(np.broadcast_arrays(cuts, centres[:, None]), axis=2)[crosses],
+        ends[crosses],
+    )

@@ -1,0 +1,121 @@
+"""The field that a work found: as a heat map, as coloured marks, and at its maxima."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geometry.records import Floats, Mask
+from plans.schedule import Work
+from probes.limits import SENSITIVITY, UNITS, Environment, FieldName, reference_level
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Result, shown_ratio
+from scanner.report.pictures import style
+from scanner.report.pictures.coverage import dot_size_pt, part_of
+from scanner.report.pictures.cutting import Patchwork, contour, one_per_cell
+from scanner.report.pictures.layers import Layer, Lines, Marks, Note, Scale, Solid
+
+_WIDEST_RANGE = 100.0
+_NARROWEST_RANGE = 2.0
+_NEIGHBOURS = 14
+
+
+def positions_of(points: Sequence[Point] | Sequence[Result]) -> Floats:
+    return np.reshape([each.position_mm for each in points], (-1, 3)).astype(float)
+
+
+def scale_of(field: FieldName, readings: Sequence[Point], environment: Environment) -> Scale:
+    values = [each.value for each in readings]
+    high = max(values, default=0.0) or SENSITIVITY
+    low = np.clip(min(values, default=0.0), high / _WIDEST_RANGE, high / _NARROWEST_RANGE)
+    factors = {each.relaxation for each in readings if field == "H"} or {1.0}
+    level = reference_level(field, environment)
+    limits = [("limit" + f" ×{each:g}" * (each != 1), level * each) for each in sorted(factors)]
+    return Scale(field, float(low), high, tuple(limits))
+
+
+def heat_of(
+    work: Work,
+    patches: Patchwork | None,
+    within: Mask | None,
+    readings: Sequence[Point],
+    scale: Scale,
+) -> Iterator[Layer]:
+    """The readings. On a surface, the field between them too, over the nodes `within`."""
+    readings = sorted(readings, key=lambda each: each.value)
+    points, values = positions_of(readings), np.array([each.value for each in readings])
+    space = work.task.space
+    averaged = positions_of([each for each in readings if each.role == "average"])
+    yield Marks("in the average", "white", averaged, "square", 5.5, hidden_opacity=0.5)
+    if space is None or patches is None or within is None or not len(space.lattice.faces):
+        size = dot_size_pt(len(points), 6)
+        yield Marks("reading", style.GREEN, points, "circle", size, values, hidden_opacity=0.6)
+        return
+
+    nodes = space.nodes
+    on_it = np.array([each.role != "fit" for each in readings], dtype=bool)
+    wanted = within & nodes.reached
+    read = wanted & _near_readings(work, nodes.points_mm, nodes.scale_mm, points[on_it])
+    yield part_of(space, patches, wanted & ~read, "no reading", "#bbbbbb", 0.5)
+    if len((shape := patches.where(read)).faces):
+        logs = np.log(np.maximum(values[on_it], scale.low / 2))
+        cell_mm = float(np.min(nodes.scale_mm[read])) / 8 + 0.01
+        field = np.exp(interpolated(points[on_it], logs, shape.vertices_mm, cell_mm))
+        yield Solid("", style.GREEN, shape, values=field)
+        for _, level in scale.limits:
+            zone = read & (level == nodes.relaxation * scale.limits[0][1]) | (len(scale.limits) < 2)
+            faces = shape.faces[zone[patches.nodes[read[patches.nodes]]]]
+            line = contour(type(shape)(shape.vertices_mm, faces), field, level)
+            yield Lines("at the limit", style.ALARM, line, 1.4)
+    yield Marks("reading", style.INK, points, size_pt=dot_size_pt(len(points), 1.6))
+
+
+def _near_readings(work: Work, points_mm: Floats, scale_mm: Floats, read_mm: Floats) -> Mask:
+    """Which points have a reading about as near as the survey meant them to have."""
+    if not len(read_mm) or not work.survey:
+        return np.zeros(len(points_mm), dtype=bool)
+    meant, _ = KDTree([each.position_mm for each in work.survey]).query(points_mm)
+    return np.asarray(KDTree(read_mm).query(points_mm)[0] <= meant + scale_mm / 4)
+
+
+def interpolated(known_mm: Floats, values: Floats, wanted_mm: Floats, cell_mm: float) -> Floats:
+    """A spline through the nearest readings, which never leaves their range.
+
+    Of readings that crowd into one cell, as at a maximum, the highest stands for all.
+    """
+    falling = np.argsort(-values, kind="stable")
+    kept = falling[one_per_cell(known_mm[falling], cell_mm)[0]]
+    known_mm, values = known_mm[kept], values[kept]
+    count = min(_NEIGHBOURS, len(kept))
+    apart, near = KDTree(known_mm).query(wanted_mm, k=range(1, count + 1))
+    local = known_mm[near] - wanted_mm[:, None]
+    squares = apart[:, :, None] ** 2 + apart[:, None] ** 2 - 2 * local @ local.transpose(0, 2, 1)
+    rounding = (apart[:, -1:] / 3) ** 2 + cell_mm**2
+    system = np.ones((len(near), count + 1, count + 1))
+    system[:, :-1, :-1] = np.sqrt(squares + rounding[..., None]) - 1e-3 * cell_mm * np.eye(count)
+    system[:, -1, -1] = 0
+    here = np.column_stack([np.sqrt(apart**2 + rounding), np.ones(len(near))])
+    weights = np.linalg.solve(system, here[..., None])[:, :-1, 0]
+    nearby = values[near]
+    return np.asarray(np.clip((weights * nearby).sum(axis=1), nearby.min(1), nearby.max(1)))
+
+
+def maxima_of(results: Sequence[Result]) -> Marks:
+    return Marks("maximum", "white", positions_of(results), "diamond", 5.5, hidden_opacity=0.45)
+
+
+def note_on(result: Result, with_part: bool) -> Note:
+    unit = UNITS[result.field]
+    figures = [f"{_figure(result.value)} {unit}", f"ratio {shown_ratio(result.ratio)}"]
+    if result.method == "fitted":
+        figures[0] += ", fitted"
+    elif result.maximum is not None:
+        figures[0] = f"mean {figures[0]}"
+        figures.insert(0, f"max. {_figure(result.maximum)} {unit}")
+    name = ", ".join(dict.fromkeys(filter(None, [result.part * with_part, result.side])))
+    name += f" (×{result.relaxation:g})" * (result.relaxation != 1)
+    return Note(name, np.array(result.position_mm), tuple(figures), result.ratio > 1)
+
+
+def _figure(value: float) -> str:
+    return f"{value:.0f}" if 100 <= value < 1e6 else f"{value:#.3g}".rstrip(".")

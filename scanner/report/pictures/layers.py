@@ -1,0 +1,109 @@
+"""What a picture shows, in the lab frame, whether it ends up as a PNG or as a page."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from geometry.records import Floats
+from geometry.shapes import Shape
+from probes.limits import UNITS, FieldName
+
+Symbol = Literal["circle", "x", "diamond", "square"]
+
+
+@dataclass(frozen=True, eq=False)
+class Solid:
+    label: str
+    """Layers with one label share a line of the legend. Those with none have no line."""
+    colour: str
+    shape: Shape
+    opacity: float = 1.0
+    values: Floats | None = None
+    """The field at each vertex. It takes the place of `colour`."""
+    outlined: bool = False
+    """Whether its edges are drawn, faintly even where it is hidden."""
+
+
+@dataclass(frozen=True, eq=False)
+class Lines:
+    label: str
+    colour: str
+    segments_mm: Floats
+    """(n, 2, 3)."""
+    width_pt: float = 0.6
+    dashed: bool = False
+    hidden_opacity: float = 0.0
+    """How strongly it shows through what is in front of it."""
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    label: str
+    colour: str
+    points_mm: Floats
+    symbol: Symbol = "circle"
+    size_pt: float = 2.0
+    values: Floats | None = None
+    """The field at each point. It takes the place of `colour`."""
+    hidden_opacity: float = 0.0
+
+
+Layer = Solid | Lines | Marks
+
+
+@dataclass(frozen=True, eq=False)
+class Note:
+    """A name, and figures to go under it, with a line to the place that they speak of."""
+
+    name: str
+    position_mm: Floats
+    figures: tuple[str, ...] = ()
+    alarming: bool = False
+
+
+@dataclass(frozen=True)
+class Scale:
+    """The fields that the colour map's ends stand for. Between them it is logarithmic."""
+
+    field: FieldName
+    low: float
+    high: float
+    limits: tuple[tuple[str, float], ...]
+    """The reference level, and each relaxed one in use, with their names."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.field} ({UNITS[self.field]})"
+
+    def share(self, values: Floats | float) -> Floats:
+        """0 at `low` and below, 1 at `high`, and more beyond."""
+        above = np.maximum(values, self.low) / self.low
+        return np.asarray(np.log(above) / np.log(self.high / self.low))
+
+    @property
+    def ticks(self) -> list[float]:
+        """Round values from `low` to `high`."""
+        decades = range(int(np.floor(np.log10(self.low))), int(np.ceil(np.log10(self.high))) + 1)
+        steps = (1, 2, 5) if self.high > 8 * self.low else (1, 1.5, 2, 3, 5, 7)
+        rounds = (step * 10.0**decade for decade in decades for step in steps)
+        return [each for each in rounds if self.low <= each <= self.high]
+
+
+@dataclass(frozen=True, eq=False)
+class Drawing:
+    caption: str
+    bounds_mm: Floats
+    """(2, 3): the part of the lab that is shown."""
+    layers: tuple[Layer, ...]
+    notes: tuple[Note, ...]
+    """The most important first."""
+    toward: Floats
+    """(3,): 1 or -1 along each axis. The side that it is best seen from."""
+    scale: Scale | None = None
+
+
+def is_empty(layer: Layer) -> bool:
+    if isinstance(layer, Solid):
+        return len(layer.shape.faces) == 0
+    return len(layer.segments_mm if isinstance(layer, Lines) else layer.points_mm) == 0

@@ -1,0 +1,76 @@
+"""The lab about a scan: the enclosure, its antennas, what it stands on and what is in the way."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from geometry.antennas import Antenna
+from geometry.bodies import Box
+from geometry.records import Floats
+from geometry.scene import FLOOR, Scene
+from geometry.shapes import Shape
+from scanner.report.pictures.cutting import clipped, segments_of, thinned
+from scanner.report.pictures.layers import Layer, Lines, Solid
+from scanner.report.pictures.raster import corners_of
+from scanner.report.pictures.style import MUTED
+
+_MOST_FACES = 30_000
+_MARGIN = 0.06
+_NEARBY = 0.25
+_BOX_EDGES = [(a, a + step) for step in (1, 2, 4) for a in range(8) if not a & step]
+
+
+def crop(scene: Scene, shown_mm: Floats, path_mm: Floats) -> Floats:
+    """Bounds about the enclosure and the points `shown_mm`, and whatever else is nearby."""
+    points = np.vstack([scene.enclosure.bounds_mm, shown_mm])
+    low, high = points.min(axis=0), points.max(axis=0)
+    size = max(float(np.max(high - low)), 1.0)
+    near_low, near_high = low - _NEARBY * size, high + _NEARBY * size
+    extras = [points, path_mm[((path_mm >= near_low) & (path_mm <= near_high)).all(axis=1)]]
+    for obstacle in scene.obstacles:
+        bounds = obstacle.body.bounds_mm
+        if (bounds[0] < near_high).all() and (bounds[1] > near_low).all():
+            extras.append(np.clip(bounds, near_low, near_high))
+    points = np.vstack(extras)
+    low, high = points.min(axis=0), points.max(axis=0)
+    if near_low[2] < 0:
+        low[2] = min(low[2], 0)
+    # Even a lone line needs views that are wide enough to carry their axes.
+    margin = np.maximum(_MARGIN * size, (0.3 * size - (high - low)) / 2)
+    low, high = low - margin, high + margin
+    low[2] = max(low[2], min(points[:, 2].min(), 0) - _MARGIN * size / 3)
+    return np.array([low, high])
+
+
+def enclosure_of(scene: Scene) -> Solid:
+    shape = scene.enclosure.shape
+    faces = thinned(shape, _MOST_FACES)
+    light = Shape(shape.vertices_mm, faces).only(np.arange(len(faces)))
+    return Solid("enclosure", "#c8ccd2", light, outlined=True)
+
+
+def antennas_of(scene: Scene, antennas: Sequence[Antenna]) -> Lines:
+    loops = [scene.enclosure.frame.to_parent(each.outline(48)) for each in antennas]
+    segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, loops)])
+    return Lines("declared antenna", "#b8336a", segments, 1.3, hidden_opacity=0.85)
+
+
+def furniture_of(scene: Scene, bounds_mm: Floats) -> Iterator[Layer]:
+    """All of it can be seen through. Edges are drawn where it ends, and not where it is cut off."""
+    yield from _box("floor", "#cfcfcf", 0.35, FLOOR, bounds_mm)
+    if scene.support is not None:
+        name = scene.support.name.removeprefix("the ")
+        yield from _box(name, "#d9c7a3", 0.35, scene.support, bounds_mm)
+    for obstacle in scene.obstacles:
+        label = obstacle.name if len(scene.obstacles) <= 3 else "obstacles"
+        colour = "#46566b" if obstacle.metallic else "#9a7b55"
+        yield from _box(
+            label + " (metal)" * obstacle.metallic, colour, 0.4, obstacle.body, bounds_mm
+        )
+
+
+def _box(label: str, colour: str, opacity: float, box: Box, bounds_mm: Floats) -> Iterator[Layer]:
+    within = np.clip(box.bounds_mm, *bounds_mm)
+    if (within[0] < within[1]).all():
+        yield Solid(label, colour, Box(label, within).shape, opacity)
+        yield Lines("", MUTED, clipped(corners_of(box.bounds_mm)[_BOX_EDGES, :], bounds_mm), 0.5)
