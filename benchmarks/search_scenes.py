@@ -8,27 +8,31 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import KDTree
 
-from geometry.frames import aperture_axes, unit
+from geometry.frames import Frame, aperture_axes, rotation_matrix, unit
 from geometry.offset import offset_surface
 from geometry.records import Floats
-from geometry.shapes import Shape
+from geometry.shapes import Shape, box, joined
 from motion.kinematics import Kinematics
 from motion.spec import StageSpec
+from motion.timing import move_time_s
 from plans.bench import Bench
 from plans.eut import AS_IT_STANDS, Configuration, Eut, EutKeys
 from plans.routes.clearance import Clearance
+from plans.routes.order import visiting_order
 from plans.routes.reach import Reach
 from plans.sampled import Lattice, SampledSpace
-from plans.search import Levels, Outcome, Search
+from plans.search import Outcome, Search
 from plans.space import Sites
 from plans.surface_space import surface_space
 from probes import physics
+from probes.limits import FINAL_READING_S
 from probes.spec import ProbeSpec
 
 FIVE_SIDES = ("top", "front", "back", "left", "right")
 PAD_MM = (200.0, 100.0, 10.0)
 PAD_TOP_MM = 810.0
 D_MEAS_MM = 20.5
+SURVEY_READING_S = 0.1
 
 Field = Callable[[Floats], Floats]
 """From points (n, 3) to vectors (n, 3), or to levels (n,)."""
@@ -140,7 +144,7 @@ def play(search: Search, level: Field, noise: float = 0.0, seed: int = 0) -> Pla
         finally:
             played.choosing_s.append(time.process_time() - began)
         played.batches.append(request.sites)
-        levels = Levels(read(request.sites), np.full((len(request.sites), 3), np.nan))
+        levels = read(request.sites)
     played.finals = read(played.outcome.peaks)
     return played
 
@@ -151,6 +155,29 @@ def errors_db(played: Played, level: Field, truth: dict[str, float]) -> list[flo
     rising = np.argsort(played.finals)
     found = dict(zip(peaks.sides[rising], level(peaks.points_mm)[rising], strict=True))
     return [float(20 * np.log10(found.get(side, 1e-30) / truth[side])) for side in truth]
+
+
+def machine_time_s(ground: Ground, played: Played) -> float:
+    """Straight moves in the router's order, settling and reading, from the first site on."""
+    reach = ground.bench.reach
+    axes, stops = reach.clearance.kinematics.axes, list[Floats]()
+    for sites in [*played.batches, played.outcome.peaks]:
+        ends = reach.solve(sites.points_mm, sites.normals)[0][:, 0]
+        stops += list(
+            ends[visiting_order(axes, stops[-1] if stops else ends[0], ends, sites.normals)]
+        )
+    finals = len(played.outcome.peaks)
+    reading_s = (len(stops) - finals) * SURVEY_READING_S + finals * FINAL_READING_S
+    moving_s = float(move_time_s(axes, np.diff(stops, axis=0)).sum())
+    return moving_s + len(stops) * STAGE.settle_s + reading_s
+
+
+def stand() -> Shape:
+    """A concave enclosure: a base, a leaning back and a low lip."""
+    back = box((70, 10, 90)).moved(Frame(np.array([0.0, 10, 5]), rotation_matrix((-20, 0, 0))))
+    lip = box((40, 8, 17)).moved(Frame(np.array([0.0, -30, 0])))
+    shape = joined([box((90, 100, 10)), back, lip])
+    return shape.moved(Frame(-shape.bottom_centre_mm))
 
 
 def _loop(centre_mm: Floats, normal: Floats, diameter_mm: float, induced: bool = False) -> Field:

@@ -10,7 +10,7 @@ from geometry.records import Floats, Ints, Mask
 from plans.bench import Bench
 from plans.sampled import SampledSpace
 from plans.search import MOST_PEAKS, find_maxima, refinement_range
-from plans.search.dialogue import Levels, SearchSettings
+from plans.search.dialogue import SearchSettings
 from plans.space import Access, Sites
 from plans.task import Conclusion, Later, Observation, SearchRecord, Target, targets_at
 from probes.findings import Finding, incomplete, warning
@@ -20,6 +20,10 @@ LEAST_SHARE_REACHED = 0.9
 _REMEDY = (
     "Move what is in the way, use a head that tilts or a stage with more travel, take it by hand "
     '(by_hand = "beyond-reach"), or exclude the region with a rationale.'
+)
+_GAVE_UP = (
+    "the search gave up. Put right any reading that failed and see that the EUT's output is "
+    'steady, then scan again, or set search = "raster".'
 )
 
 
@@ -48,8 +52,7 @@ def seek_maxima(
             observed = yield targets_at(request.sites, request.role)
             asked.append(request.sites)
             answers += observed
-            axes = np.reshape([each.axes for each in observed], (-1, 3))
-            request = search.send(Levels(_values(observed), axes))
+            request = search.send(_values(observed))
     except StopIteration as end:
         outcome = end.value
     finals = yield targets_at(outcome.peaks, "final")
@@ -64,7 +67,7 @@ def seek_maxima(
         *share_findings(shares),
         *_edge_findings(space.sites, access, outcome.peaks[best], outcome.pitch_mm * coarse),
         *(
-            incomplete("5.4.1", f"{side}: the search gave up. {outcome.stopped}")
+            incomplete("5.4.1", f"{side}: {_GAVE_UP} {outcome.stopped}")
             for side in outcome.unsettled
         ),
     ]

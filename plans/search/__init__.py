@@ -11,14 +11,13 @@ from scipy.spatial import KDTree
 
 from geometry.records import Floats
 from plans.search.cover import gaps, regions, survey
-from plans.search.dialogue import Levels, Outcome, Request, Search, SearchSettings
+from plans.search.dialogue import Outcome, Request, Search, SearchSettings
 from plans.search.raster import raster
 from plans.search.refine import DB_PER_NEPER, MOST_PEAKS, Effort, Standing, refine, valid
 from plans.space import Sites, Space
 
 __all__ = [
     "MOST_PEAKS",
-    "Levels",
     "Outcome",
     "Request",
     "Search",
@@ -101,12 +100,12 @@ def _survey(
     return sites[survey(sites, pitches_mm, space.dimensions)], float(pitches_mm.min())
 
 
-def _best_of_raster(grid: Sites, levels: Levels, pitch_mm: float) -> Outcome:
+def _best_of_raster(grid: Sites, levels: Floats, pitch_mm: float) -> Outcome:
     """A side is unsettled if a failed reading is next to a maximum, or none was valid."""
     peaks, unsettled = [grid[:0]], []
     for rows in regions(grid):
         region = grid[rows]
-        read = valid(region, Levels(levels.values[rows], levels.axes[rows]))
+        read = valid(region, levels[rows])
         peak = read.sites[np.argsort(-read.values, kind="stable")[:1]]
         beside = [
             np.count_nonzero(KDTree(peak.points_mm).query(each.points_mm)[0] < 1.5 * pitch_mm)

@@ -26,16 +26,6 @@ class Request:
 
 
 @dataclass(frozen=True, eq=False)
-class Levels:
-    """The answer to a request, row for row. NaN marks a site that gave no valid reading."""
-
-    values: Floats
-    """(n,) in V/m or A/m."""
-    axes: Floats
-    """(n, 3): the magnitudes along the probe's own axes, or NaN where it does not tell."""
-
-
-@dataclass(frozen=True, eq=False)
 class Outcome:
     peaks: Sites
     """Where to take final readings: the best of each region, and any too close to it to call."""
@@ -47,4 +37,5 @@ class Outcome:
     """The sides where it gave up before it could rule out a higher maximum."""
 
 
-Search = Generator[Request, Levels, Outcome]
+Search = Generator[Request, Floats, Outcome]
+"""Each request is answered row for row, in V/m or A/m. NaN marks a site with no valid reading."""

@@ -8,10 +8,10 @@ from itertools import islice
 import numpy as np
 from scipy.spatial import KDTree
 
-from geometry.records import Mask
+from geometry.records import Floats, Mask
 from plans.search.cover import gaps, regions, thin
 from plans.search.creases import creases, with_slivers
-from plans.search.dialogue import Levels, Request
+from plans.search.dialogue import Request
 from plans.search.region import Readings, Region, height
 from plans.search.summits import DISTINCT, Summit, climb, foothills
 from plans.search.surrogate import Surrogate
@@ -83,13 +83,13 @@ class Standing:
     """What to read next, the most telling first."""
 
 
-def valid(sites: Sites, levels: Levels) -> Readings:
-    return Readings(sites, levels.values)[_is_valid(levels)]
+def valid(sites: Sites, levels: Floats) -> Readings:
+    return Readings(sites, levels)[_is_valid(levels)]
 
 
 def refine(
-    space: Space, surveyed: Sites, levels: Levels, effort: Effort, most_readings: int
-) -> Generator[Request, Levels, list[Standing]]:
+    space: Space, surveyed: Sites, levels: Floats, effort: Effort, most_readings: int
+) -> Generator[Request, Floats, list[Standing]]:
     """Go on from a survey until every region is settled, or the effort is spent."""
     readings, failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
     sites, creased = space.sites[space.sites.reached], creases(space)
@@ -118,8 +118,8 @@ def refine(
     return list(standings.values())
 
 
-def _is_valid(levels: Levels) -> Mask:
-    return np.asarray(np.isfinite(levels.values) & (levels.values >= 0))
+def _is_valid(levels: Floats) -> Mask:
+    return np.asarray(np.isfinite(levels) & (levels >= 0))
 
 
 def _in_turn(queues: list[Sites], most: int) -> Sites:
