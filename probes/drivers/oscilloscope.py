@@ -75,11 +75,12 @@ class OscilloscopeProbe:
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
         settings = self._settings
-        fetched_s = settings.record_s if request.final else settings.survey_s
+        whole = request.final or self._dialect.piece_points is None
+        fetched_s = settings.record_s if whole else settings.survey_s
         size = 3 * 2 * self._highest_hz * fetched_s * (2 if settings.width == "word" else 1)
         fast, slow = (size / each for each in _BYTES_PER_S)
         # At the most, a second record follows: on another scale, or to converge.
-        return fetched_s + fast, 2 * (2 * settings.record_s + slow)
+        return settings.record_s + fast, 2 * (2 * settings.record_s + slow)
 
     def connect(self) -> str:
         with self._link.exchange():

@@ -51,6 +51,18 @@ def test_a_whole_second_of_the_full_range(dialect):
 
 
 @every_dialect
+def test_the_dry_run_knows_that_a_survey_takes_a_record_and_may_fetch_it_whole(dialect):
+    settings = {
+        "dialect": dialect,
+        "factors": "flat.csv",
+        "resource": "TCPIP::127.0.0.1::1::SOCKET",
+    }
+    probe = Bench().build(OscilloscopeProbe, settings, domain="time")
+    assert probe.seconds(SURVEY)[0] > 1
+    assert (probe.seconds(SURVEY) == probe.seconds(FINAL)) == (dialect == "keysight")
+
+
+@every_dialect
 def test_the_scale_follows_the_field_up_and_down(dialect):
     scope = OSCILLOSCOPES[dialect](None)
     with connected(dialect, scope) as probe:
