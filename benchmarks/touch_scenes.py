@@ -1,4 +1,4 @@
-"""Seeded chargers for the touch-position benchmark, and scans of them.
+"""Seeded chargers for the touch-position benchmark, in the EUT frame.
 
 The truth is richer than the fit's model: separate turns of uneven pitch that step sideways as a
 spiral's do, a ferrite of real thickness solved from its boundary condition, and an eddy ring that
@@ -7,29 +7,21 @@ is off centre. It shares only the fields of single loops with the fit.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cache
 
 import numpy as np
 from numpy.random import Generator
 
 from geometry.antennas import Antenna
-from geometry.enclosure import Enclosure
 from geometry.frames import Frame, rotation_matrix
-from geometry.offset import offset_surface, project
 from geometry.records import Floats
-from geometry.shapes import box
 from probes import physics
 from probes.limits import FieldName
-from scanner.exposure.touch.records import Samples
 
 PAD_MM = np.array([110.0, 110.0, 22.0])
-PAD = Enclosure(box(PAD_MM), Frame())
-D_MEAS_MM = 20.4
 DECLARED_OFF_MM = 0.5
 """The standard deviation of each declared coordinate and size."""
 
 _OMEGA = 2 * np.pi * 127.7e3
-_SURVEY_PITCH_MM = 13.0
 
 
 @dataclass(frozen=True)
@@ -160,6 +152,30 @@ def no_inner_size(rng: Generator) -> Scene:
     return replace(scene, declared=[scene.declared[0].model_copy(update={"inner_size_mm": None})])
 
 
+def undeclared(rng: Generator) -> Scene:
+    return replace(spiral(rng), declared=[])
+
+
+def filaments(rng: Generator) -> Scene:
+    """One to three single loops, round or rectangular, in or out of phase; some or all declared."""
+    count, share_declared = rng.integers(1, 4), rng.choice([0, 0.5, 1])
+    scene = Scene()
+    for angle in rng.uniform(0, 2 * np.pi) + 2 * np.pi * np.arange(count) / count:
+        apart = rng.uniform(15, 25) * (count > 1) * np.array([np.cos(angle), np.sin(angle), 0])
+        centre = _place(rng, 3) + apart
+        size = rng.uniform(18, 48, rng.choice([1, 2], p=[0.65, 0.35])).squeeze()
+        current = rng.uniform(150, 300) * rng.choice([1, -1, 1j], size=1)
+        stated = tuple(size.tolist()) if size.ndim else float(size)
+        declared = [Antenna(size_mm=stated, centre_mm=centre.tolist())]
+        loop = Loops(Frame(centre), np.array([size]), np.zeros(1), current)
+        scene += Scene([loop], declared if rng.uniform() < share_declared else [])
+    return scene
+
+
+def filaments_and_electrode(rng: Generator) -> Scene:
+    return filaments(rng) + electrode(rng, 10 ** rng.uniform(0, 1.5))
+
+
 def one_wire(rng: Generator) -> Scene:
     """A single loop, declared as a broad winding."""
     centre, size = _place(rng), rng.uniform(25, 50)
@@ -239,7 +255,9 @@ def coil_and_electrode(rng: Generator) -> Scene:
 def faint(rng: Generator) -> Scene:
     """Any of the sources of E, so weak that no reading reaches the sensitivity level."""
     scene = (electrode, electrode_pair, plate, induced, coil_and_electrode)[rng.integers(5)](rng)
-    share = 0.5 / scene.magnitude("E", _survey(PAD, "top")).max()
+    across = np.linspace(-50, 50, 11)
+    above = np.stack(np.meshgrid(across, across, PAD_MM[2] + 20.4), axis=-1).reshape(-1, 3)
+    share = 0.5 / scene.magnitude("E", above).max()
     return Scene(
         [replace(each, currents=share * each.currents) for each in scene.loops],
         scene.declared,
@@ -261,61 +279,3 @@ def real_probe(scene: Scene, rng: Generator) -> Callable[[Floats], Floats]:
         return np.linalg.norm(gains * np.reshape(axes, (3, -1, 4)).mean(axis=2).T, axis=1)
 
     return read
-
-
-def true_maximum(scene: Scene, kind: FieldName) -> float:
-    """The highest field on the top face: a 3 mm raster, then finer ones about its best points."""
-
-    def raster(centres: Floats, half_mm: float, count: int) -> tuple[Floats, Floats]:
-        steps = np.linspace(-half_mm, half_mm, count)
-        flat = np.stack(np.meshgrid(steps, steps, [0]), axis=-1).reshape(-1, 3)
-        points = np.clip((centres[:, None] + flat).reshape(-1, 3), -PAD_MM * [0.5, 0.5, 0], None)
-        return points, scene.magnitude(kind, points)
-
-    points, values = raster(PAD_MM * np.array([[0, 0, 1]]), 48, 33)
-    for half_mm, kept in ((1.5, 12), (0.5, 3)):
-        points, values = raster(points[np.argsort(values)[-kept:]], half_mm, 5)
-    return float(values.max())
-
-
-def scan(
-    read: Callable[[Floats], Floats],
-    rng: Generator,
-    noise: float = 0.005,
-    enclosure: Enclosure = PAD,
-    sides: Sequence[str] = ("top",),
-) -> Samples:
-    """For each side: a survey, a climb from its best point, a final reading and 12 outward."""
-    rows = []
-
-    def take(points: Floats, side: str, role: str) -> Floats:
-        truly = points + rng.normal(0, 0.02, points.shape)
-        values = read(truly) * np.exp(rng.normal(0, noise, len(points)))
-        rows.extend((point, value, side, role) for point, value in zip(points, values, strict=True))
-        return points[np.argmax(values)]
-
-    for side in sides:
-        best = take(_survey(enclosure, side), side, "survey")
-        for step_mm in (6.0, 3.0, 1.5):
-            around = best + step_mm * np.vstack([np.zeros(3), np.eye(3), -np.eye(3)])
-            points, normals, _ = project(enclosure, around, D_MEAS_MM)
-            fresh = np.linalg.norm(points - best, axis=1) > step_mm / 2
-            fresh[0] = True
-            best = take(points[fresh & (enclosure.sides_of(normals) == side)], side, "refine")
-        take(best[None], side, "final")
-        further = D_MEAS_MM * (np.geomspace(1, 2.5, 12) - 1)
-        take(best + np.outer(further, enclosure.outward(best)[1][0]), side, "fit")
-    points, values, labels, roles = map(np.array, zip(*rows, strict=True))
-    return Samples(points, enclosure.closest(points)[0], values, labels, roles)
-
-
-@cache
-def _survey(enclosure: Enclosure, side: str) -> Floats:
-    """Points of the side, each as far from the others as can be."""
-    shape, normals = offset_surface(enclosure, D_MEAS_MM)
-    points = shape.vertices_mm[enclosure.sides_of(normals) == side]
-    chosen, apart = [], np.full(len(points), np.inf)
-    while apart.max() > _SURVEY_PITCH_MM:
-        chosen.append(points[np.argmax(apart)])
-        apart = np.minimum(apart, np.linalg.norm(points - chosen[-1], axis=1))
-    return np.array(chosen)

@@ -18,18 +18,19 @@ _SAMPLED = 64
 
 
 def disc_moments(
-    diameters_mm: Floats, currents_a: Floats, gap_mm: float, disc_mm: float, count: int
+    diameters_mm: Floats, currents_a: Floats, gaps_mm: Floats, discs_mm: Floats, count: int
 ) -> tuple[Floats, Floats]:
-    """The disc of diameter `disc_mm`, `gap_mm` behind concentric loops, as `count` rings.
+    """Discs of diameters (b,), each `gaps_mm` behind concentric loops (b, n), as `count` rings.
 
-    Returns each ring's diameter as a share of the disc's, and its moment in A·mm: that over t is
-    the current of a loop t/2 before the disc, and the opposite current flows t/2 behind it.
+    Returns each ring's diameter as a share of the disc's, and the moments (b, count) in A·mm: that
+    over t is the current of a loop t/2 before the disc, and its opposite flows t/2 behind it.
     """
     sampled, rings, response = _response(count)
-    radius_mm = disc_mm / 2
-    points = np.outer(sampled, [radius_mm, 0, 0]) - [0, 0, gap_mm]
-    inward_a_mm = -1e-3 * round_loop_h(points[:, None], diameters_mm)[..., 0] @ currents_a
-    return rings, radius_mm**2 * response @ inward_a_mm
+    radii_mm = discs_mm[:, None] / 2
+    points = np.zeros((len(discs_mm), len(sampled), 1, 3))
+    points[..., 0, 0], points[..., 0, 2] = radii_mm * sampled, -gaps_mm[:, None]
+    inward_a_mm = -1e-3 * round_loop_h(points, diameters_mm[:, None])[..., 0] @ currents_a
+    return rings, radii_mm**2 * (inward_a_mm @ response.T)
 
 
 @cache

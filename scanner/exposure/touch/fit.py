@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -13,11 +14,11 @@ from geometry.records import Floats, Vector, vector
 from probes.findings import Finding, incomplete, info, warning
 from probes.limits import SENSITIVITY, UNITS, FieldName
 from scanner.exposure.touch.candidates import explain
-from scanner.exposure.touch.lines import FEWEST, fit_lines
-from scanner.exposure.touch.parts import SMALL_COIL_MM
+from scanner.exposure.touch.lines import FEWEST, fit_lines, scatter
 from scanner.exposure.touch.records import Estimate, LineFit, Samples, SourceFit, profile
 from scanner.exposure.touch.source import fit_sources
 from scanner.exposure.touch.surface import Surface
+from scanner.exposure.touch.undeclared import Inquiry
 
 CLAUSE = "5.3.1"
 
@@ -30,6 +31,7 @@ SOURCE_MARGIN_DB: dict[FieldName, float] = {"H": 0.2, "E": 1.0}
 LINE_MARGIN_DB = 20.0
 """For E, where no source model suits and a line has to serve."""
 
+SMALL_COIL_MM = 10.0
 BOUND_DEPTH_MM = 3.0
 """The cautious bound's source: a point charge or a small coil, at this depth."""
 
@@ -37,6 +39,7 @@ NOTICE_SAMPLES = 10
 """ISED's notices accept a fit without an inquiry from this many samples on."""
 
 _FEWEST_FOR_A_SOURCE = 20
+_surface = lru_cache(maxsize=2)(Surface)
 
 _BLIND_SPOT = {
     "H": "a small undeclared coil just under the surface",
@@ -79,8 +82,8 @@ def fit_field(
     sources = {}
     too_weak = not (samples.values[samples.sets_level] >= SENSITIVITY).any()
     if not too_weak and len(samples.values) >= _FEWEST_FOR_A_SOURCE:
-        surface = Surface(enclosure, separation_mm)
-        candidates = explain(field, samples, antennas, surface)
+        surface = _surface(enclosure, separation_mm)
+        candidates = explain(Inquiry(field, samples, surface, scatter(samples)), antennas)
         sources = fit_sources(candidates, samples, surface, perpendiculars)
     return tuple(
         _estimate(

@@ -10,10 +10,9 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from scipy.optimize import least_squares
 
 from geometry.records import Floats
-from scanner.exposure.touch.parts import Part, Phasors, Prior, Shape
+from scanner.exposure.touch.parts import STEP, Part, Phasors, Prior, Shape
 from scanner.exposure.touch.records import Samples
 
 Start: TypeAlias = tuple[Part, Shape]
@@ -22,17 +21,14 @@ Start: TypeAlias = tuple[Part, Shape]
 LEAST_NOISE = 0.004
 """Readings are never trusted beyond this share of their value, however well they fit."""
 
-_FAINT = 0.02
-"""Errors in readings below this share of the strongest are judged against that share."""
-
 _PHASOR = Prior(0, 1.5)
 """Each half of a part's phasor, where 1 makes the part alone as strong as the readings."""
 
 _SURVEY_GAIN = Prior(0, 0.5)
 """Short readings get a logarithmic gain of their own, so they cannot set the level."""
 
-_STEP = 1e-4
-"""Of a finite difference, in standard deviations of the prior."""
+_SETTLED = 0.1
+"""A descent ends when a step adds less than this to the logarithm of the posterior."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,50 +47,63 @@ class Model:
         of_parts = [(*part.priors.values(), _PHASOR, _PHASOR) for part in self.parts]
         return np.array([each for priors in of_parts for each in priors] + [_SURVEY_GAIN]).T
 
-    def states(self) -> Iterator[tuple[Part, Shape, complex]]:
+    @property
+    def starts(self) -> list[Start]:
+        return [(part, shape) for part, shape, _ in self._states()]
+
+    def fields(self, points_mm: Floats, nearest_mm: float) -> Phasors:
+        """Each part's phasors (k, n, 3) at points (n, 3) about `nearest_mm` from it, or further."""
+        return np.array(
+            [
+                scale * phasor * part.pattern(shape, points_mm, nearest_mm)
+                for (part, shape, phasor), scale in zip(self._states(), self.scales, strict=True)
+            ]
+        )
+
+    def field(self, points_mm: Floats, nearest_mm: float) -> Floats:
+        """What a probe would read (n,) there."""
+        added = self._added(self.fields(points_mm, nearest_mm))
+        return np.asarray(np.linalg.norm(added, axis=2).sum(axis=0))
+
+    def slopes(self, points_mm: Floats, nearest_mm: float) -> tuple[Floats, Floats]:
+        """`field`, and its change (n, m) with each unknown, per standard deviation of its prior."""
+        states = list(self._states())
+        patterns = [part.nudged(shape, points_mm, nearest_mm) for part, shape, _ in states]
+        phasors = np.array([phasor for _, _, phasor in states])
+        fields = np.array([each[0] for each in patterns]) * (phasors * self.scales)[:, None, None]
+        added = self._added(fields)
+        sizes = np.linalg.norm(added, axis=2)
+        along = added.conj() / np.maximum(sizes, 1e-300)[..., None]
+        rows = []
+        for index, (pattern, scale) in enumerate(zip(patterns, self.scales, strict=True)):
+            seen = scale * np.einsum("mnk,nk->mn", pattern, along[0 if self.coherent else index])
+            rows.append((phasors[index] / STEP * (seen[1:] - seen[0])).real)
+            rows.append(_PHASOR.sigma * np.array([seen[0].real, -seen[0].imag]))
+        return sizes.sum(axis=0), np.vstack([*rows, np.zeros(len(points_mm))]).T
+
+    def errors(self, samples: Samples) -> Floats:
+        """Its miss at each reading, as a share of the reading."""
+        fitted = self._gains(samples) * self.field(samples.positions_mm, samples.nearest_mm)
+        return (fitted - samples.values) / samples.yardstick
+
+    def error_slopes(self, samples: Samples) -> Floats:
+        """How `errors` changes (n, m) with each unknown, per standard deviation of its prior."""
+        field, slopes = self.slopes(samples.positions_mm, samples.nearest_mm)
+        slopes[:, -1] = np.where(samples.sets_level, 0, _SURVEY_GAIN.sigma * field)
+        return slopes * (self._gains(samples) / samples.yardstick)[:, None]
+
+    def _states(self) -> Iterator[tuple[Part, Shape, complex]]:
         values = iter(self.unknowns.tolist())
         for part in self.parts:
             shape = {name: next(values) for name in part.priors}
             yield part, shape, complex(next(values), next(values))
 
-    def field(self, points_mm: Floats, nearest_mm: float) -> Floats:
-        """Its magnitude (n,) at points (n, 3) no closer to a part than about `nearest_mm`."""
-        fields = [
-            scale * phasor * part.pattern(shape, points_mm, nearest_mm)
-            for (part, shape, phasor), scale in zip(self.states(), self.scales, strict=True)
-        ]
-        return np.asarray(np.linalg.norm(self._added(fields), axis=2).sum(axis=0))
-
-    def slopes(self, points_mm: Floats, nearest_mm: float) -> Floats:
-        """How `field` changes with each unknown, per standard deviation of its prior: (n, m)."""
-        states = list(zip(self.states(), self.scales, strict=True))
-        patterns = [
-            k * part.pattern(shape, points_mm, nearest_mm) for (part, shape, _), k in states
-        ]
-        added = self._added([z * p for ((_, _, z), _), p in zip(states, patterns, strict=True)])
-        along = added.conj() / np.maximum(np.linalg.norm(added, axis=2, keepdims=True), 1e-300)
-        columns = []
-        for index, ((part, shape, phasor), scale) in enumerate(states):
-            changes = []
-            for name, prior in part.priors.items():
-                nudged = {**shape, name: shape[name] + _STEP * prior.sigma}
-                moved = scale * part.pattern(nudged, points_mm, nearest_mm)
-                changes.append(phasor * (moved - patterns[index]) / _STEP)
-            changes += [_PHASOR.sigma * half * patterns[index] for half in (1, 1j)]
-            columns.append((np.array(changes) * along[0 if self.coherent else index]).real.sum(2))
-        return np.vstack([*columns, np.zeros(len(points_mm))]).T
-
-    def errors(self, samples: Samples, strongest: float) -> Floats:
-        """Its miss at each reading, as a share of the reading."""
-        fitted = self.gains(samples) * self.field(samples.positions_mm, samples.d_meas_mm.min())
-        return (fitted - samples.values) / _yardstick(samples, strongest)
-
-    def gains(self, samples: Samples) -> Floats:
+    def _gains(self, samples: Samples) -> Floats:
         return np.where(samples.sets_level, 1.0, math.exp(self.unknowns[-1]))
 
-    def _added(self, fields: list[Phasors]) -> Phasors:
+    def _added(self, fields: Phasors) -> Phasors:
         """The phasors (k, n, 3) of each of the k frequencies."""
-        return np.sum(fields, axis=0, keepdims=True) if self.coherent else np.array(fields)
+        return fields.sum(axis=0, keepdims=True) if self.coherent else fields
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,10 +116,10 @@ class Solution:
     log_evidence: float
     """How likely the readings are under this model, up to a constant."""
 
-    def uncertainty(self, points_mm: Floats, nearest_mm: float) -> Floats:
-        """The standard deviation (n,) of the model's field at points (n, 3)."""
-        slopes = self.model.slopes(points_mm, nearest_mm)
-        return np.asarray(np.sqrt(np.abs(np.sum(slopes @ self.covariance * slopes, axis=1))))
+    def uncertainty(self, points_mm: Floats, nearest_mm: float) -> tuple[Floats, Floats]:
+        """The model's field (n,) at points (n, 3), and its standard deviation."""
+        field, slopes = self.model.slopes(points_mm, nearest_mm)
+        return field, np.sqrt(np.abs(np.sum(slopes @ self.covariance * slopes, axis=1)))
 
 
 def first_guess(starts: Sequence[Start], coherent: bool, samples: Samples) -> Model:
@@ -120,74 +129,88 @@ def first_guess(starts: Sequence[Start], coherent: bool, samples: Samples) -> Mo
     """
     parts = tuple(part for part, _ in starts)
     shapes = [
-        {name: shape.get(name, prior.mean) for name, prior in part.priors.items()}
+        {
+            name: min(max(shape.get(name, prior.mean), prior.low), prior.high)
+            for name, prior in part.priors.items()
+        }
         for part, shape in starts
     ]
     patterns = np.array(
         [
-            part.pattern(shape, samples.positions_mm, samples.d_meas_mm.min())
+            part.pattern(shape, samples.positions_mm, samples.nearest_mm)
             for part, shape in zip(parts, shapes, strict=True)
         ]
     )
     sizes = np.linalg.norm(patterns, axis=2)
     scales = samples.values.max() / np.maximum(sizes.max(axis=1), 1e-300)
-    yardstick = _yardstick(samples, samples.values.max())
+    weights, wanted = scales[:, None] / samples.yardstick, samples.values / samples.yardstick
     if coherent:
-        scaled = patterns.real * scales[:, None, None] / yardstick[:, None]
-        products = np.einsum("ink,jnk->nij", scaled, scaled).reshape(len(yardstick), -1)
-        found = np.linalg.lstsq(products, (samples.values / yardstick) ** 2, rcond=1e-6)[0]
+        scaled = patterns.real * weights[..., None]
+        products = np.einsum("ink,jnk->nij", scaled, scaled).reshape(len(wanted), -1)
+        found = np.linalg.lstsq(products, wanted**2, rcond=1e-6)[0]
         powers, modes = np.linalg.eigh(found.reshape(len(parts), -1))
-        halves = (modes * np.sqrt(np.maximum(powers, 1e-4)))[:, ::-1]
+        halves = (modes * np.sqrt(np.maximum(powers, 1e-3)))[:, ::-1]
         phasors = np.column_stack([halves, np.zeros(len(parts))])[:, :2]
     else:
-        design = (sizes * scales[:, None] / yardstick).T
-        found = np.linalg.lstsq(design, samples.values / yardstick, rcond=1e-6)[0]
+        found = np.linalg.lstsq((sizes * weights).T, wanted, rcond=1e-6)[0]
         phasors = np.outer(np.maximum(found, 0.01), [1, 0])
     rows = [[*shape.values(), *phasor] for shape, phasor in zip(shapes, phasors, strict=True)]
     return Model(parts, tuple(scales), coherent, np.concatenate([*rows, [0.0]]))
 
 
-def solve(model: Model, samples: Samples, noise: float = 0.01) -> Solution:
-    """The most probable unknowns near `model`'s. `noise` is a first guess at the scatter."""
-    for _ in range(3):
-        model, covariance = _descend(model, samples, noise)
-        errors = model.errors(samples, samples.values.max())
-        freedom = len(errors) - (len(covariance) - np.trace(covariance))
-        assumed, noise = noise, max(math.sqrt(errors @ errors / max(freedom, 1)), LEAST_NOISE)
-        if abs(math.log(noise / assumed)) < 0.25:
+def solve(model: Model, samples: Samples, most_steps: int = 30) -> Solution:
+    """The most probable unknowns near `model`'s, by Levenberg and Marquardt's descent.
+
+    The scatter is an unknown too, so the priors hold the model together while it fits badly.
+    SciPy's bounded solver cannot do that, and took three times the steps.
+    """
+    mean, sigma, low, high = model.priors
+    low, high, scores = (low - mean) / sigma, (high - mean) / sigma, (model.unknowns - mean) / sigma
+    errors, damping = model.errors(samples), 1.0
+    for _ in range(most_steps):
+        noise, before = _noise(errors), _cost(errors, scores)
+        slopes = model.error_slopes(samples) / noise
+        curvature, gradient = slopes.T @ slopes, slopes.T @ errors / noise + scores
+        gain = 0.0
+        for _ in range(6):
+            damped = curvature + (1 + damping) * np.eye(len(scores))
+            moved = scores + _bounded_step(damped, gradient, low - scores, high - scores)
+            tried = replace(model, unknowns=mean + sigma * moved)
+            misses = tried.errors(samples)
+            if (gain := before - _cost(misses, moved)) > 0:
+                model, scores, errors, damping = tried, moved, misses, damping / 3
+                break
+            damping = 6 * damping + 1
+        if gain < _SETTLED:
             break
-    mean, sigma, _, _ = model.priors
-    # The volume that the readings leave to the unknowns, at the scatter that was found.
-    gained = (1 / np.linalg.eigvalsh(covariance) - 1).clip(0) * (assumed / noise) ** 2
-    misfit = errors @ errors / noise**2 + np.sum(((model.unknowns - mean) / sigma) ** 2)
-    log_evidence = -(misfit + np.log1p(gained).sum()) / 2 - len(errors) * math.log(noise)
+    gained, directions = np.linalg.eigh(curvature * noise**2)
+    gained = gained.clip(0)
+    used = np.sum(gained / (gained + noise**2))
+    noise = _noise(errors * math.sqrt(len(errors) / max(len(errors) - used, 1)))
+    covariance = directions / (1 + gained / noise**2) @ directions.T
+    # The second term is the share of the priors' volume that the readings leave to the unknowns.
+    log_evidence = -_cost(errors, scores) - np.log1p(gained / noise**2).sum() / 2
     return Solution(model, noise, covariance, float(log_evidence))
 
 
-def _descend(start: Model, samples: Samples, noise: float) -> tuple[Model, Floats]:
-    mean, sigma, low, high = start.priors
-    strongest, nearest_mm = samples.values.max(), samples.d_meas_mm.min()
-    yardstick = _yardstick(samples, strongest)
-
-    def at(scores: Floats) -> Model:
-        return replace(start, unknowns=mean + sigma * scores)
-
-    def residuals(scores: Floats) -> Floats:
-        return np.concatenate([at(scores).errors(samples, strongest) / noise, scores])
-
-    def jacobian(scores: Floats) -> Floats:
-        model = at(scores)
-        slopes = model.slopes(samples.positions_mm, nearest_mm)
-        slopes[:, -1] = sigma[-1] * model.field(samples.positions_mm, nearest_mm)
-        slopes[samples.sets_level, -1] = 0
-        weights = model.gains(samples) / (yardstick * noise)
-        return np.vstack([weights[:, None] * slopes, np.eye(len(scores))])
-
-    bounds = (low - mean) / sigma, (high - mean) / sigma
-    scores = np.clip((start.unknowns - mean) / sigma, bounds[0] + 0.02, bounds[1] - 0.02)
-    found = least_squares(residuals, scores, jacobian, bounds, ftol=1e-3, max_nfev=40)
-    return at(found.x), np.linalg.inv(found.jac.T @ found.jac)
+def _noise(errors: Floats) -> float:
+    return max(math.sqrt(errors @ errors / len(errors)), LEAST_NOISE)
 
 
-def _yardstick(samples: Samples, strongest: float) -> Floats:
-    return np.hypot(samples.values, _FAINT * strongest)
+def _cost(errors: Floats, scores: Floats) -> float:
+    """Minus the logarithm of the posterior, at the scatter that suits `errors` best."""
+    noise = _noise(errors)
+    return float(errors @ errors / noise**2 + scores @ scores) / 2 + len(errors) * math.log(noise)
+
+
+def _bounded_step(curvature: Floats, gradient: Floats, low: Floats, high: Floats) -> Floats:
+    """Newton's step, where each unknown that it would carry past a bound stays on that bound."""
+    step = np.zeros(len(gradient))
+    free = ~((low > -1e-9) & (gradient > 0) | (high < 1e-9) & (gradient < 0))
+    while True:
+        pull = gradient[free] + curvature[free][:, ~free] @ step[~free]
+        step[free] = -np.linalg.solve(curvature[free][:, free], pull)
+        beyond = free & ((step < low) | (step > high))
+        if not beyond.any():
+            return step
+        step, free = step.clip(low, high), free & ~beyond

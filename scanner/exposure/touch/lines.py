@@ -9,7 +9,7 @@ from scipy.special import stdtrit
 
 from geometry.records import Floats, Mask
 from probes.limits import FieldName
-from scanner.exposure.touch.records import LineFit, profile, rms_db
+from scanner.exposure.touch.records import LineFit, Samples, profile, rms_db
 
 FEWEST = 5
 """Fewer samples leave nothing to check a line against."""
@@ -61,6 +61,20 @@ _INVERSE_POWERS = (_Model("inverse square", 1, -1 / 2), _Model("inverse cube", 1
 def closest(d_mm: Floats) -> Mask:
     """The readings that a check holds out: the closest quarter."""
     return np.asarray(d_mm <= np.sort(d_mm)[max(len(d_mm) // 4, 1) - 1] + 0.1)
+
+
+def scatter(samples: Samples) -> float:
+    """The readings' noise, as a share of their values: what no smooth curve along a line takes up."""
+    squares, freedom = 0.0, 0
+    for side in np.unique(samples.sides):
+        own = samples.sets_level & (samples.sides == side) & (samples.values > 0)
+        line = samples.where(own)
+        if len(np.unique(line.d_meas_mm.round(1))) >= FEWEST:
+            along, levels = np.log(line.d_meas_mm), np.log(line.values)
+            shares = line.values / samples.yardstick[own]
+            misses = shares * (Polynomial.fit(along, levels, 3, w=shares)(along) - levels)
+            squares, freedom = squares + misses @ misses, freedom + len(misses) - 4
+    return math.sqrt(squares / max(freedom, 1))
 
 
 def fit_lines(

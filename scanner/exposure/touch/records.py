@@ -1,11 +1,12 @@
 """What goes into a fit, and what comes out."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
 
-from geometry.records import Floats, Labels, Mask, Record, Vector
+from geometry.records import Floats, Ints, Labels, Mask, Record, Vector
 from probes.findings import Finding
 from probes.limits import FieldName
 
@@ -23,11 +24,20 @@ class Samples:
     roles: Labels
     """`survey` and `refine` give a fit its shape. `final` and `fit` alone set its level."""
 
-    @property
+    @cached_property
     def sets_level(self) -> Mask:
         return np.isin(self.roles, ("final", "fit"))
 
-    def where(self, chosen: Mask) -> "Samples":
+    @cached_property
+    def nearest_mm(self) -> float:
+        return float(self.d_meas_mm.min())
+
+    @cached_property
+    def yardstick(self) -> Floats:
+        """What each error is a share of: the reading, or for a faint one 2% of the strongest."""
+        return np.hypot(self.values, 0.02 * self.values.max())
+
+    def where(self, chosen: Mask | Ints) -> "Samples":
         return Samples(
             self.positions_mm[chosen],
             self.d_meas_mm[chosen],

@@ -9,7 +9,7 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from geometry.records import Floats, Mask, vector
-from scanner.exposure.touch.candidates import Candidate
+from scanner.exposure.touch.candidates import Candidate, name_of
 from scanner.exposure.touch.inversion import Solution, solve
 from scanner.exposure.touch.lines import closest
 from scanner.exposure.touch.records import Samples, SourceFit, profile, rms_db
@@ -34,10 +34,10 @@ def fit_sources(
     best, nearest_mm = candidates[0], surface.separation_mm + _UNDER_MM
     model, sides = best.solution.model, list(perpendiculars)
     peaks = [_peaks(each.solution, surface, sides) for each in candidates]
-    errors = model.errors(samples, samples.values.max())
+    errors = model.errors(samples)
     near, scattered = _held_out(samples)
-    checked = solve(model, samples.where(~near & ~scattered), best.solution.noise).model
-    misses = checked.errors(samples, samples.values.max())
+    checked = solve(model, samples.where(~near & ~scattered)).model
+    misses = checked.errors(samples)
     fits = {}
     for side, (d_mm, points_mm) in perpendiculars.items():
         if any(side not in each for each in peaks):
@@ -49,8 +49,8 @@ def fit_sources(
         )
         own = samples.sides == side
         fits[side] = SourceFit(
-            model=best.name,
-            parts=tuple(part.describe(shape) for part, shape, _ in model.states()),
+            model=name_of(model),
+            parts=tuple(part.describe(shape) for part, shape in model.starts),
             estimate=estimate,
             position_mm=vector(position_mm),
             margin_db=max(20 * math.log10(upper / estimate), 0.0),
@@ -80,12 +80,13 @@ def _peaks(
     """
     nearest_mm = surface.separation_mm + _UNDER_MM
     field = partial(solution.model.field, nearest_mm=nearest_mm)
-    hints = np.vstack([part.skeleton(shape) for part, shape, _ in solution.model.states()])
+    hints = np.vstack([part.skeleton(shape) for part, shape in solution.model.starts])
     summits = surface.summits(field, hints, sides)
     points = np.vstack(list(summits.values()))
     labels = np.repeat(sides, [len(summits[side]) for side in sides])
-    values = np.maximum(field(points), 1e-300)
-    reach = values + 2 * solution.uncertainty(points, nearest_mm)
+    values, deviations = solution.uncertainty(points, nearest_mm)
+    values = np.maximum(values, 1e-300)
+    reach = values + 2 * deviations
     peaks = {}
     for side in np.unique(labels):
         own = np.flatnonzero(labels == side)

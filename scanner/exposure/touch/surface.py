@@ -37,10 +37,10 @@ class Surface:
         self._tree = KDTree(self.skin_mm)
 
     def depth_mm(self, points_mm: Floats) -> Floats:
-        """About how far points (n, 3) lie under the outside; negative where they are outside."""
-        _, near = self._tree.query(points_mm, k=min(4, len(self.skin_mm)))
-        under = (self.skin_mm[near] - points_mm[:, None]) * self.normals[near]
-        return np.asarray(under.sum(axis=2).min(axis=1))
+        """About how far points (..., 3) lie under the outside; negative where they are outside."""
+        _, near = self._tree.query(points_mm, k=4)
+        under = (self.skin_mm[near] - points_mm[..., None, :]) * self.normals[near]
+        return np.asarray(under.sum(axis=-1).min(axis=-1))
 
     def summits(
         self, field: Callable[[Floats], Floats], hints_mm: Floats, sides: Sequence[str]

@@ -1,0 +1,83 @@
+"""Scans of the touch-position scenes as the product plans them, and the truth at touch."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+from numpy.random import Generator
+
+from benchmarks.search_scenes import Ground
+from benchmarks.touch_scenes import PAD_MM, Scene
+from geometry.antennas import Antenna
+from geometry.enclosure import SIDE_DIRECTIONS, SIDES
+from geometry.records import Floats
+from geometry.shapes import box
+from plans.maxima import seek_maxima
+from plans.search import SearchSettings
+from plans.task import Observation, Target
+from plans.touch import perpendiculars
+from probes.limits import FieldName
+from scanner.exposure.touch.records import Samples
+
+D_MEAS_MM = 20.43
+"""1.7·D_p for a 12 mm probe, and the stage's tolerance."""
+
+_REPEATABILITY_MM = 0.02
+
+
+@cache
+def pad_on_table(sides: tuple[str, ...]) -> Ground:
+    return Ground(box(PAD_MM), sides, D_MEAS_MM)
+
+
+def scan(
+    read: Callable[[Floats], Floats],
+    declared: Sequence[Antenna],
+    ground: Ground,
+    noise: float,
+    rng: Generator,
+) -> Samples:
+    """The search, its final readings and the perpendiculars. `read` takes the EUT frame."""
+    bench = ground.bench
+    bench = replace(bench, eut=bench.eut.model_copy(update={"antennas": tuple(declared)}))
+    rows = []
+
+    def answer(targets: list[Target]) -> list[Observation]:
+        points = np.reshape([each.position_mm for each in targets], (-1, 3))
+        truly = points + rng.normal(0, _REPEATABILITY_MM if noise else 0, points.shape)
+        values = read(bench.enclosure.frame.from_parent(truly))
+        values *= np.exp(rng.normal(0, noise, len(points)))
+        for target, value in zip(targets, values, strict=True):
+            rows.append((target.position_mm, value, target.side, target.role))
+        return [Observation(True, value) for value in values]
+
+    search = seek_maxima(ground.space, bench, SearchSettings())
+    try:
+        targets = next(search)
+        while True:
+            targets = search.send(answer(targets))
+    except StopIteration as end:
+        answer(perpendiculars(bench, end.value.sites))
+    points, values, sides, roles = map(np.array, zip(*rows, strict=True))
+    return Samples(points, bench.enclosure.closest(points)[0], values, sides, roles)
+
+
+def true_maximum(scene: Scene, kind: FieldName, side: str = "top") -> float:
+    """The highest field on a face of the pad: a raster, then finer ones about its best points."""
+    outward = SIDE_DIRECTIONS[SIDES.index(side)]
+    low, high = PAD_MM * [-0.5, -0.5, 0], PAD_MM * [0.5, 0.5, 1]
+
+    def raster(centres: Floats, half_mm: Floats, pitch_mm: float) -> tuple[Floats, Floats]:
+        counts = np.where(outward, 1, np.ceil(2 * half_mm / pitch_mm) + 1).astype(int)
+        steps = map(np.linspace, -half_mm * (outward == 0), half_mm, counts)
+        flat = np.stack(np.meshgrid(*steps), axis=-1).reshape(-1, 3)
+        points = np.clip((centres[:, None] + flat).reshape(-1, 3), low, high)
+        return points, scene.magnitude(kind, points)
+
+    points, values = raster((low + high + outward * PAD_MM)[None] / 2, PAD_MM / 2, 3)
+    for half_mm, kept in ((1.5, 12), (0.5, 3)):
+        points, values = raster(
+            points[np.argsort(values)[-kept:]], np.full(3, half_mm), half_mm / 2
+        )
+    return float(values.max())
