@@ -7,7 +7,7 @@ under 1,000 only.
 import argparse
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
@@ -114,7 +114,8 @@ def plot(case: Case, ours: Score, tabled: dict[str, Score], path: Path) -> None:
             axes.annotate(f"{pitch_mm:g}", point, (5, 4), **style)
     axes.plot(ours.machine_s, -min(ours.errors_db), "k*", markersize=14, label="adaptive search")
     axes.axhline(0.1, color="grey", linestyle=":")
-    axes.set(xscale="log", yscale="log", xlabel="Machine time for the top side (s)")
+    axes.set_yscale("symlog", linthresh=0.01, linscale=0.3)
+    axes.set(xscale="log", ylim=(-0.003, None), xlabel="Machine time for the top side (s)")
     axes.set_ylabel(f"Worst under-read in {len(case.scenes)} scenes (dB)")
     axes.set_title("Simulated 200 x 100 mm pad at 20.5 mm. Numbers are pitches in mm.", size=10)
     axes.xaxis.set_major_formatter("{x:g}")
@@ -155,13 +156,14 @@ def harder_cases(meshes: Sequence[Sequence[str]]) -> Iterator[tuple[str, Ground,
     grounds = {
         "8 mm tag": Ground(cylinder(8, 3), FIVE_SIDES),
         "stepped stand": Ground(scenes.stand(), FIVE_SIDES),
-        "1.6 m gate at 200 mm": Ground(box((400, 60, 1600)), FIVE_SIDES, 200, on_floor=True),
+        "1.6 m gate at 200 mm": Ground(box((400, 60, 1600)), FIVE_SIDES, 200, "floor"),
     }
     for name, unit in meshes:
         path = Path(name)
         shape = read_mesh(path.read_bytes(), path.name).shape(unit)
-        shape, large = shape.moved(Frame(-shape.bottom_centre_mm)), shape.extents_mm.max() > 1000
-        grounds[path.name] = Ground(shape, FIVE_SIDES, 200 if large else scenes.D_MEAS_MM, large)
+        ground = Ground(shape.moved(Frame(-shape.bottom_centre_mm)), FIVE_SIDES)
+        large = shape.extents_mm.max() > 1000
+        grounds[path.name] = replace(ground, d_meas_mm=200, support="floor") if large else ground
     for name, ground in grounds.items():
         yield name, ground, scenes.under_the_skin, 20
 

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from geometry.frames import Frame, aperture_axes, rotation_matrix, unit
 from geometry.offset import offset_surface
 from geometry.records import Floats
+from geometry.scene import Obstacle, Support
 from geometry.shapes import Shape, box, joined
 from motion.kinematics import Kinematics
 from motion.spec import StageSpec
@@ -66,19 +67,20 @@ _PROBE = ProbeSpec(
 
 @dataclass(frozen=True, eq=False)
 class Ground:
-    """An enclosure on a table or on the floor, and the surface about it."""
+    """An enclosure on its support, and the surface about it."""
 
     shape: Shape
     sides: tuple[str, ...]
     d_meas_mm: float = D_MEAS_MM
-    on_floor: bool = False
+    support: Support = "table"
     fineness: float = 12
     """How many of the points that give the truth lie along one `d_meas`."""
+    obstacles: tuple[Obstacle, ...] = ()
 
     @cached_property
     def bench(self) -> Bench:
-        keys = EutKeys(name="EUT", support="floor" if self.on_floor else "table")
-        scene = Eut(keys, self.shape).scene(AS_IT_STANDS, Configuration(name=""))
+        keys = EutKeys(name="EUT", support=self.support)
+        scene = Eut(keys, self.shape, self.obstacles).scene(AS_IT_STANDS, Configuration(name=""))
         clearance = Clearance(Kinematics(STAGE, _PROBE.shaft_length_mm), scene, [_PROBE], 2.0)
         return Bench(keys, Reach(clearance, _PROBE), tolerance_mm=0.025, clearance_mm=2.0)
 

@@ -65,7 +65,7 @@ def seek_maxima(
     coarse = settings.search == "raster" or bench.by_hand
     findings = [
         *share_findings(shares),
-        *_edge_findings(space.sites, access, outcome.peaks[best], outcome.pitch_mm * coarse),
+        *_edge_findings(space, access, outcome.peaks[best], outcome.pitch_mm * coarse),
         *(
             incomplete("5.4.1", f"{side}: {_GAVE_UP} {outcome.stopped}")
             for side in outcome.unsettled
@@ -123,12 +123,18 @@ def _best_of_each_region(peaks: Sites, values: Floats) -> list[int]:
     return sorted(best.values())
 
 
-def _edge_findings(sites: Sites, access: Ints, maxima: Sites, pitch_mm: float) -> list[Finding]:
+def _edge_findings(
+    space: SampledSpace, access: Ints, maxima: Sites, pitch_mm: float
+) -> list[Finding]:
     """A maximum at the edge of what was scanned may be higher beyond it."""
-    findings = []
+    sites, findings = space.sites, []
+    ends_mm = space.lattice.points_mm[space.lattice.edges]
+    edges_mm = np.linalg.norm(ends_mm[:, 0] - ends_mm[:, 1], axis=1)
+    # On a vast space the sites along a border lie further apart than a quarter of the scale.
+    near_mm = max(pitch_mm, 0.75 * float(np.median(edges_mm)) if len(edges_mm) else 0.0)
     for point, side, scale in zip(maxima.points_mm, maxima.sides, maxima.scale_mm, strict=True):
         apart = np.linalg.norm(sites.points_mm - point, axis=1)
-        beside = access[(sites.sides == side) & (apart <= max(scale / 4, pitch_mm))]
+        beside = access[(sites.sides == side) & (apart <= max(scale / 4, near_mm))]
         if Access.UNREACHED in beside:
             message = f"{side}: the maximum borders on what the probe did not reach. {_REMEDY}"
             findings.append(incomplete("5.3.6.3", message))

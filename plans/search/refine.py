@@ -100,7 +100,9 @@ def refine(
     standings: dict[Region, Standing] = {}
     left = most_readings
     for done in range(effort.most_batches + 1):
-        review = _Review(readings, failed, effort, _PHASES[min(done, len(_PHASES) - 1)], left)
+        phase = _PHASES[min(done, len(_PHASES) - 1)]
+        # With none left, one is still named, which tells a spent search from a blocked one.
+        review = _Review(readings, failed, effort, phase, max(left, 1))
         standings |= review.standings(space, stale)
         # Half is kept back, so that one restless region cannot starve the rest.
         batch = _in_turn([each.wanted for each in standings.values()], math.ceil(left / 2))
