@@ -4,11 +4,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, TypeVar
 
+from geometry.enclosure import Side
 from geometry.records import Distance, Flag
 from geometry.scene import Support
 from plans.bench import Bench, TooNear
 from plans.eut import Configuration, Eut, Placement
 from plans.procedures.base import Assessment, Part, Procedure
+from plans.procedures.surface import Surface
 from plans.task import Task
 from probes.findings import Finding, incomplete, warning
 
@@ -48,9 +50,10 @@ class Device(Assessment):
         composed = [*self._separation_findings(), *self.compose(eut, configurations, placement)]
         notes = tuple(each for each in composed if isinstance(each, Finding))
         parts = [each for each in composed if isinstance(each, Part)]
+        at_touch = self.separation_mm == 0
         return [
-            replace(part, procedure=_Scan.of(part.procedure, notes, self.separation_mm == 0))
-            for part in parts
+            replace(part, procedure=_Scan.of(part.procedure, () if row else notes, at_touch))
+            for row, part in enumerate(parts)
         ]
 
     def scan(self, kind: type[_Kind], **keys: Any) -> _Kind:
@@ -59,6 +62,19 @@ class Device(Assessment):
         return kind(
             **{key: getattr(self, key) for key in shared if key in kind.model_fields} | keys
         )
+
+    def torso_at(
+        self,
+        torso_mm: float,
+        sides: Sequence[Side],
+        eut: Eut,
+        configurations: Sequence[Configuration],
+        placement: Placement,
+    ) -> list[Part]:
+        """4.4.4: where the hands are relaxed, the head and torso position must pass unrelaxed."""
+        separation_mm = max(torso_mm, self.separation_mm)
+        torso = self.scan(Surface, sides=sides, separation_mm=separation_mm, relax=False)
+        return named("head and torso", torso.parts(eut, configurations, placement))
 
     def _separation_findings(self) -> Iterator[Finding]:
         """4.2."""
@@ -93,6 +109,13 @@ def placed(eut: Eut, placement: Placement, support: Support, height_mm: float) -
     )
 
 
+def on_the_floor(eut: Eut, placement: Placement) -> Placement:
+    """As it is, if the job has it on the floor, if need be on a plinth or sunk into it."""
+    if eut.support(placement) == "floor" or abs(eut.frame(placement).origin_mm[2]) < 1:
+        return placement
+    return placed(eut, placement, "floor", 0.0)
+
+
 def moved_findings(eut: Eut, stands: Placement, clause: str) -> Iterator[Finding]:
     """Says so where the annex overrules the place that the job gives."""
     stated = eut.keys.position_mm or eut.keys.located or "support" in eut.keys.model_fields_set
@@ -111,6 +134,7 @@ class _Scan(Procedure):
 
     inner: Procedure
     notes: tuple[Finding, ...]
+    """The first part carries those of the whole device."""
     at_touch: bool
 
     @staticmethod

@@ -4,17 +4,32 @@ from collections.abc import Sequence
 
 from plans.eut import Configuration
 
+MOST_LEVELS = 30
+"""Of any one key of a matrix."""
 
-def combined(*levels: Configuration) -> Configuration:
-    """All of `levels` at once. It is a variant of the first that has a name."""
-    names = [each.name for each in levels if each.name]
+
+def offset_name(by_mm: Sequence[float]) -> str:
+    """Such as "x+8 z+3 mm"."""
+    return " ".join([*(f"{a}{mm:+g}" for a, mm in zip("xyz", by_mm, strict=False) if mm), "mm"])
+
+
+def levels(names: Sequence[str] | None, prompt: str, otherwise: str) -> list[Configuration]:
+    """One for each of `names`, which fills the {} of `prompt`; or a single nameless one."""
+    if names is None:
+        return [Configuration(name="", prompt=otherwise)]
+    return [Configuration(name=name, prompt=prompt.format(name)) for name in names]
+
+
+def combined(*several: Configuration) -> Configuration:
+    """All of `several` at once. It is a variant of the first that has a name."""
+    names = [each.name for each in several if each.name]
     return Configuration(
         name=", ".join(names),
-        prompt=" ".join(each.prompt for each in levels if each.prompt),
-        transmitter=levels[0].transmitter,
+        prompt=" ".join(each.prompt for each in several if each.prompt),
+        transmitter=several[0].transmitter,
         variant_of=next(iter(names), ""),
-        additions=tuple(box for each in levels for box in each.additions),
-        obstacles=tuple(box for each in levels for box in each.obstacles),
+        additions=tuple(box for each in several for box in each.additions),
+        obstacles=tuple(box for each in several for box in each.obstacles),
     )
 
 

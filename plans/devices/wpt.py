@@ -20,14 +20,11 @@ from geometry.records import (
     vector,
 )
 from plans.devices.base import Device, named
-from plans.devices.variants import combined, varied
+from plans.devices.variants import MOST_LEVELS, combined, levels, offset_name, varied
 from plans.eut import Addition, Configuration, Eut, Placement
 from plans.procedures.base import Choices, Part
 from plans.procedures.surface import ABOVE_A_TABLE, Surface
 from probes.findings import Finding, error, info, warning
-
-MOST_LEVELS = 30
-"""Of any one key of a matrix."""
 
 NO_CLIENT = Configuration(
     name="no client", prompt="Take every client away, and leave the source searching for one."
@@ -134,8 +131,8 @@ class Wpt(Device):
 
     def _matrix(self, eut: Eut) -> Iterator[Configuration]:
         """C.2.2."""
-        loads = _levels(self.loads, "Set the client's load: {}.", "Load the client fully.")
-        powers = _levels(self.powers, "Set the source's power: {}.", "Use the highest power.")
+        loads = levels(self.loads, "Set the client's load: {}.", "Load the client fully.")
+        powers = levels(self.powers, "Set the source's power: {}.", "Use the highest power.")
         for client in self.clients:
             itself = Configuration(name=client.name, prompt=f'Charge the client "{client.name}".')
             for rest in itertools.product(self._positions(client, eut), loads, powers):
@@ -171,14 +168,3 @@ class Wpt(Device):
             yield warning("C.2.3", message)
         if self.removal_measures.strip():
             yield info("C.2.3", f"against exposure after removal: {self.removal_measures}")
-
-
-def offset_name(by_mm: Sequence[float]) -> str:
-    """Such as "x+8 z+3 mm"."""
-    return " ".join([*(f"{a}{mm:+g}" for a, mm in zip("xyz", by_mm, strict=False) if mm), "mm"])
-
-
-def _levels(names: Sequence[str] | None, prompt: str, otherwise: str) -> list[Configuration]:
-    if names is None:
-        return [Configuration(name="", prompt=otherwise)]
-    return [Configuration(name=name, prompt=prompt.format(name)) for name in names]

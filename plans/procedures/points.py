@@ -28,7 +28,7 @@ class Points(Procedure):
         points += np.maximum(bench.closest_mm - d_meas_mm, 0)[:, None] * normals
         allowed = bench.stand_off.holds(points, bench.tolerance_mm if bench.waiver else 0.0)
         problems = []
-        for row in np.flatnonzero((d_meas_mm < bench.closest_mm) | ~allowed):
+        for row in np.flatnonzero((d_meas_mm < bench.closest_mm) | ~allowed).tolist():
             if objection := bench.objection(d_meas_mm[row]):
                 problems += [each.about(self._name(row)) for each in objection.findings]
             elif not allowed[row]:

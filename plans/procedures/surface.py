@@ -11,6 +11,7 @@ from geometry.enclosure import Side
 from geometry.records import Distance, Flag, Floats, Mask
 from plans.bench import Bench
 from plans.eut import Block, Configuration, Eut, Placement
+from plans.lattices import block
 from plans.maxima import Maxima, later_in_search, seek_maxima
 from plans.placement import counts_as_at_separation, least_d_meas_mm
 from plans.procedures.base import Choices, Part, Procedure
@@ -155,8 +156,7 @@ _ON_THE_REGION_MM = 1.0
 
 def _meets(region: Block, eut: Eut) -> bool:
     """Whether any of the enclosure's surface lies in `region`."""
-    corners = np.linspace(*region.body.bounds_mm, 12).T
-    inside = np.stack(np.meshgrid(*corners), axis=-1).reshape(-1, 3)
+    inside = block(*(np.linspace(low, high, 12) for low, high in region.body.bounds_mm.T))
     nearest = MeshBody("", eut.shape).closest(inside)[1]
     return bool(region.body.distance(nearest).min() <= _ON_THE_REGION_MM)
 

@@ -1,0 +1,43 @@
+"""Taking the readings of an average: all of them, or none."""
+
+from geometry.records import Floats
+from plans.bench import Bench
+from plans.peak import targets_on
+from plans.space import Access
+from plans.task import Conclusion, Steps
+from probes.findings import Finding, incomplete, warning
+
+
+def maximum_stands(clause: str, side: str, reason: str) -> Finding:
+    return warning(clause, f"{side}: the maximum stands, and not the average: {reason}.")
+
+
+def given_up(clause: str, side: str) -> Conclusion:
+    reason = "the search that places the average did not settle"
+    return Conclusion(findings=(maximum_stands(clause, side, reason),))
+
+
+def out_of_reach(bench: Bench, points_mm: Floats, side: str, clause: str) -> list[Finding]:
+    """Says so if the probe cannot stand on every one of the points (n, 3)."""
+    missed = points_mm[
+        bench.access(points_mm, bench.enclosure.outward(points_mm)[1]) != Access.REACHED
+    ]
+    if not len(missed):
+        return []
+    where = ", ".join(f"{mm:.0f}" for mm in missed[0])
+    reason = f"the probe cannot stand on {len(missed)} of its points, such as [{where}]"
+    return [maximum_stands(clause, side, reason)]
+
+
+def average_at(bench: Bench, points_mm: Floats, side: str, clause: str) -> Steps:
+    """One reading of role `average` at each of the points (n, 3)."""
+    if findings := out_of_reach(bench, points_mm, side, clause):
+        return Conclusion(findings=tuple(findings))
+    observed = yield targets_on(bench, points_mm, side, "average")
+    if all(each.reached for each in observed):
+        return Conclusion()
+    message = (
+        f"{side}: no route leads to some points of the average, so it is not the one that the "
+        'standard demands. Move what is in the way, or set by_hand = "always".'
+    )
+    return Conclusion(findings=(incomplete(clause, message),))

@@ -1,0 +1,66 @@
+"""What the procedures that scan vertical lines share."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from geometry.records import Floats
+from plans.bench import Bench
+from plans.eut import Eut
+from plans.lattices import evenly
+from plans.sampled import SampledSpace
+from plans.space import Access
+from plans.zones import LEG_MM
+from probes.findings import Finding, error, warning
+
+NEVER_AVERAGED = error(
+    "D.2.2", "spatial averaging never applies to a floor-mounted device. Remove average = true."
+)
+
+
+def is_floor_mounted(eut: Eut) -> bool:
+    """D.2: it lies on the floor, lower than a torso, and its antennas face up or down."""
+    facing = np.reshape([each.frame.rotation[:, 2] for each in eut.keys.antennas], (-1, 3))
+    low = (
+        eut.keys.support == "floor" and eut.frame().origin_mm[2] + eut.shape.extents_mm[2] < LEG_MM
+    )
+    return bool(low and len(facing) and np.all(np.abs(facing[:, 2]) > np.sqrt(0.5)))
+
+
+def up_from(foot_mm: Sequence[float] | Floats, heights_mm: Sequence[float] | Floats) -> Floats:
+    """Points (n, 3) at these heights of the vertical through a point."""
+    return np.array([[foot_mm[0], foot_mm[1], height] for height in heights_mm])
+
+
+def nearest_approach_mm(bench: Bench, foot_mm: Floats, top_mm: float) -> float:
+    """How near the line from `foot_mm` (3,) up to `top_mm` comes to the enclosure."""
+    points = up_from(foot_mm, evenly(foot_mm[2], top_mm, 1.0))
+    return float(bench.enclosure.distance(points).min())
+
+
+def cleared(bench: Bench, foot_mm: Floats, top_mm: float) -> Floats:
+    """The line's foot, moved out by the stage's tolerance if it is right on the limit.
+
+    Raises `TooNear` for a line that is nearer than that.
+    """
+    points = up_from(foot_mm, evenly(foot_mm[2], top_mm, 1.0))
+    distance, normals = bench.enclosure.outward(points)
+    row = distance.argmin()
+    # Between two samples, a line can pass through a wall.
+    nearest_mm = 0.0 if distance[row] <= 0.5 else round(float(distance[row]), 3)
+    if objection := bench.objection(nearest_mm, can_fit=False):
+        raise objection
+    shortfall_mm = max(bench.closest_mm - distance[row], 0.0)
+    return np.asarray(foot_mm + shortfall_mm * normals[row] * [1, 1, 0])
+
+
+def buried_findings(space: SampledSpace) -> Iterator[Finding]:
+    """Names the lines that run through the EUT's support, where they cannot be scanned."""
+    nodes = space.nodes[space.nodes.access == Access.SUPPORT]
+    if len(nodes):
+        low, high = nodes.points_mm[:, 2].min(), nodes.points_mm[:, 2].max()
+        message = (
+            f"{', '.join(dict.fromkeys(nodes.sides))}: from {low:.0f} to {high:.0f} mm it runs "
+            "through the EUT's support or too near it, and is not scanned there."
+        )
+        yield warning("5.3.6.3", message)

@@ -1,0 +1,111 @@
+"""D.2.1: vertical lines all round an object that stands over a floor-mounted device."""
+
+from collections.abc import Iterator
+from typing import Annotated, ClassVar, Literal
+
+import numpy as np
+import shapely
+from pydantic import AfterValidator, Field
+
+from geometry.outlines import at_height, outline_of, radial_feet
+from geometry.records import Coordinate, Count, Distance, Floats
+from plans.bench import Bench, TooNear
+from plans.eut import Eut
+from plans.free_space import FreeSpace
+from plans.maxima import later_in_search, seek_maxima
+from plans.procedures.base import Procedure
+from plans.procedures.lines import NEVER_AVERAGED, buried_findings, cleared, up_from
+from plans.task import Steps, Task
+from plans.zones import BESIDE_AN_OBSTRUCTION, BODY_MM, LEG_MM, UNRELAXED
+from probes.findings import Finding, error, incomplete, warning
+
+FEWEST = 16
+"""D.2.1: 22.5° apart."""
+
+Corners = tuple[tuple[Coordinate, Coordinate], ...]
+
+
+def _encloses(corners_mm: Corners) -> Corners:
+    outline_of(corners_mm)
+    return corners_mm
+
+
+Outline = Annotated[Corners, AfterValidator(_encloses)]
+RadialCount = Annotated[Count, Field(le=360)]
+Height = Annotated[float, Field(strict=True, ge=50, le=3000)]
+
+
+class Radials(Procedure):
+    """Scans a vertical line on each of 16 or more radials about an outline, the first along +x."""
+
+    procedure: Literal["radials"] = "radials"
+    outline_mm: Outline | None = None
+    """The obstruction's corners [[x, y], ...], in the lab frame. Default: the EUT's footprint."""
+    separation_mm: Distance = 0.0
+    """From the outline to the lines."""
+    count: RadialCount = FEWEST
+    """How many radials: 16 or more."""
+    height_mm: Height = BODY_MM
+    """Where the lines end. Under 180 cm only beside a metallic obstruction, with a `rationale`."""
+
+    no_averaging: ClassVar[Finding | None] = NEVER_AVERAGED
+    no_relaxation: ClassVar[Finding | None] = None
+
+    def objections(self, eut: Eut) -> Iterator[Finding]:
+        if self.count < FEWEST:
+            yield error("D.2.1", f"count = {self.count} is too few. Ask for {FEWEST} or more.")
+
+    def task(self, bench: Bench) -> Task:
+        free = FreeSpace(bench, BESIDE_AN_OBSTRUCTION if self.relaxes(bench) else UNRELAXED)
+        outline = outline_of(self.outline_mm) if self.outline_mm else bench.enclosure.footprint()
+        angles = np.arange(self.count) * 360 / self.count
+        centre, places = radial_feet(outline, self.separation_mm, angles)
+        feet = {}
+        for angle, place in zip(angles, places, strict=True):
+            name = f"radial {angle:.4g}°"
+            try:
+                feet[name] = cleared(bench, np.append(place, free.lowest_mm), self.height_mm)
+            except TooNear as refusal:
+                raise TooNear(*(each.about(name) for each in refusal.findings)) from None
+        space = free.lines(feet, self.height_mm)
+
+        def steps() -> Steps:
+            return (yield from seek_maxima(space, bench, self)).conclusion
+
+        findings = (*self._findings(outline, bench), *buried_findings(space))
+        borders = [each for each in free.zones.borders_mm if each < self.height_mm]
+        guides = _guides(outline, centre, list(feet.values()), self.height_mm, borders)
+        later = later_in_search(space, bench, self)
+        return Task(steps, tuple(feet), None, False, space, later, findings, guides)
+
+    def _findings(self, outline: shapely.Polygon, bench: Bench) -> Iterator[Finding]:
+        if self.height_mm < BODY_MM:
+            message = (
+                f"the radials end at {self.height_mm:g} mm, not at 1800 mm. That is allowed only "
+                "beside a metallic obstruction, as the average exposure height"
+            )
+            if self.rationale.strip():
+                yield warning("D.2.1", f"{message}.")
+            else:
+                yield incomplete("D.2.1", f'{message}, and needs rationale = "...".')
+        if self.relax and self.height_mm < LEG_MM:
+            message = "every radial is relaxed, so another assessment must cover head and torso."
+            yield warning("4.4.4", message)
+        if self.outline_mm and not outline.buffer(1).contains(bench.enclosure.footprint()):
+            message = (
+                "part of the EUT lies outside outline_mm. If people can step on it, assess that."
+            )
+            yield warning("D.2.1", message)
+
+
+def _guides(
+    outline: shapely.Polygon,
+    centre_mm: Floats,
+    feet_mm: list[Floats],
+    top_mm: float,
+    borders_mm: list[float],
+) -> tuple[Floats, ...]:
+    """The outline, each radial along the floor and up its line, and a ring at each border."""
+    spokes = [np.vstack([[*centre_mm, 0], up_from(foot, [0, top_mm])]) for foot in feet_mm]
+    ring = shapely.LinearRing([foot[:2] for foot in feet_mm])
+    return (at_height(outline.exterior, 0), *spokes, *(at_height(ring, z) for z in borders_mm))

@@ -1,0 +1,112 @@
+"""B.3 and D.1.1: the maximum before a loop antenna, and the average of H over a torso."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from geometry.antennas import Antenna
+from geometry.enclosure import SIDE_DIRECTIONS, SIDES, Side
+from geometry.frames import Frame
+from geometry.records import Flag, Floats, Mask, Text
+from plans.bench import Bench
+from plans.eut import Eut, EutKeys
+from plans.procedures.averages import maximum_stands
+from plans.procedures.lines import NEVER_AVERAGED, is_floor_mounted
+from plans.procedures.surface import AtSeparation, Sequel
+from plans.procedures.torso_plane import TorsoPlane
+from plans.surface_space import surface_space
+from plans.task import Task
+from probes.findings import Finding, Refused, error
+
+_FACING = np.sqrt(0.5) - 1e-9
+
+
+def faces(antenna: Antenna, side: Side) -> bool:
+    """Whether that side of the EUT lies before or behind the antenna's aperture."""
+    return bool(abs(antenna.frame.rotation[:, 2] @ SIDE_DIRECTIONS[SIDES.index(side)]) >= _FACING)
+
+
+class TorsoGrid(AtSeparation):
+    """Finds the maximum before a loop antenna, and can average H over a torso's area there."""
+
+    procedure: Literal["torso-grid"] = "torso-grid"
+    antenna: Text | None = None
+    """The name of one of `[[eut.antennas]]`. Default: the only one."""
+    side: Side | None = None
+    """The side that the person is on. Default: the one that the antenna's normal points to."""
+    floor_standing: Flag | None = None
+    """Whether the grid stays 85 cm above the floor (D.1.1). Default: if the EUT is on the floor."""
+
+    no_averaging: ClassVar[Finding | None] = None
+
+    def objections(self, eut: Eut) -> Iterator[Finding]:
+        names = [each.name for each in eut.keys.antennas]
+        if not names:
+            yield error(
+                "B.3", "the grid is sized to an antenna. Declare it under [[eut.antennas]]."
+            )
+        elif len(chosen := self._chosen(eut.keys)) != 1:
+            known = ", ".join(f'"{name}"' for name in names)
+            message = f"antenna must name exactly one of {known}. Give each antenna its own name."
+            yield error("B.3", message)
+        elif not faces(chosen[0], side := self._side(chosen[0])):
+            options = " or ".join(f'"{each}"' for each in SIDES if faces(chosen[0], each))
+            message = f'the grid is parallel to the aperture, and the side "{side}" is not.'
+            yield error(
+                "B.3", f"{message} Use {options or 'surface'}, or check the antenna's normal."
+            )
+        if self.average and is_floor_mounted(eut):
+            yield NEVER_AVERAGED
+        if self.average and "H" not in self.fields:
+            yield error("B.3", "only H is averaged on a grid. For E, use vertical-line.")
+
+    def task(self, bench: Bench) -> Task:
+        (antenna,) = self._chosen(bench.eut)
+        side, d_meas_mm = self._side(antenna), self.d_meas_mm(bench)
+        rivals = [each for each in bench.eut.antennas if faces(each, side)]
+
+        def before_it(points_mm: Floats) -> Mask:
+            """Antennas share a side between them, each taking what is nearest to it."""
+            points = bench.enclosure.frame.from_parent(points_mm)
+            nearest = np.min([_from_aperture(each, points) for each in rivals], axis=0)
+            return np.asarray(_from_aperture(antenna, points) <= nearest + 1)
+
+        space = surface_space(bench, d_meas_mm, [side], within=before_it)
+        if not (shares := space.shares_reached(space.sites.access)) and len(rivals) > 1:
+            message = (
+                f'{side}: there is no room for a person {d_meas_mm:.4g} mm from "{antenna.name}". '
+                "Use a separation under half the aisle's width, or leave this side out."
+            )
+            raise Refused(error("4.2", message))
+        sequel = Sequel()
+        if self.average and bench.probe.field == "H" and shares:
+            if self.is_fitted(bench):
+                sequel = Sequel(findings=(maximum_stands("5.3.1", side, "a fit gives no average"),))
+            else:
+                on_floor = bench.eut.support == "floor"
+                stands = on_floor if self.floor_standing is None else self.floor_standing
+                frame = _facing_out(antenna.frame.then(bench.enclosure.frame), bench, side)
+                extents = np.array(antenna.extents_mm)
+                sequel = TorsoPlane(bench, space, side, frame, extents, d_meas_mm, stands).sequel()
+        return self.search_task(bench, space, [side], sequel)
+
+    def _chosen(self, eut: EutKeys) -> list[Antenna]:
+        return [each for each in eut.antennas if self.antenna in (None, each.name)]
+
+    def _side(self, antenna: Antenna) -> Side:
+        return self.side or SIDES[int(np.argmax(SIDE_DIRECTIONS @ antenna.normal))]
+
+
+def _from_aperture(antenna: Antenna, points_mm: Floats) -> Floats:
+    """The distance from points (n, 3) of the EUT frame to the rectangle that holds the loop."""
+    half = np.append(antenna.extents_mm, 0) / 2
+    local = antenna.frame.from_parent(points_mm)
+    return np.asarray(np.linalg.norm(local - np.clip(local, -half, half), axis=1))
+
+
+def _facing_out(frame: Frame, bench: Bench, side: Side) -> Frame:
+    """The antenna's frame, turned so that z points to `side` and y does not point down."""
+    outward = 1 if frame.rotation[:, 2] @ bench.enclosure.direction_of(side) > 0 else -1
+    upward = -1 if frame.rotation[2, 1] < -1e-9 else 1
+    return Frame(frame.origin_mm, frame.rotation * [outward * upward, upward, outward])

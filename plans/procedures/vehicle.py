@@ -1,0 +1,169 @@
+"""C.3.3 to C.3.5: the three regions under, around and inside a vehicle that is being charged."""
+
+from collections.abc import Iterator
+from typing import ClassVar, Literal
+
+import numpy as np
+import shapely
+
+from geometry.bodies import Box
+from geometry.outlines import at_height, outline_of, ring_around
+from geometry.records import Distance, Floats, Mask
+from plans.bench import Bench
+from plans.eut import Block
+from plans.free_space import FreeSpace
+from plans.maxima import later_in_search, seek_maxima
+from plans.placement import counts_as_at_separation
+from plans.procedures.base import Procedure
+from plans.procedures.radials import Outline
+from plans.sampled import SampledSpace
+from plans.space import Sites
+from plans.task import Conclusion, Steps, Task
+from plans.zones import BODY_MM, REACHING_IN, SEATED, UNRELAXED, Zones
+from probes.findings import Finding, Refused, error, incomplete, warning
+
+_WIDEST_SCALE_MM = 300.0
+_LEAST_SCALE_MM = 50.0
+_AGAINST_MM = 5.0
+"""A maximum within this of the nearest that the probe may go is taken to rise further."""
+
+
+class _Region(Procedure):
+    """A vehicle is too large to search as if a source could lie anywhere just under its skin.
+
+    So the survey's pitch follows the distance from the ground assembly, which the field comes from.
+    """
+
+    separation_mm: Distance
+    pad: Block
+    """The ground assembly."""
+
+    zones: ClassVar[Zones] = UNRELAXED
+
+    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
+        """The space to search, and the guides for its picture."""
+        raise NotImplementedError
+
+    def task(self, bench: Bench) -> Task:
+        least_mm = self.least_mm(bench)
+        bridged = counts_as_at_separation(least_mm, self.separation_mm, bench.tolerance_mm)
+        space, guides = self.layout(bench)
+        if not (sides := tuple(space.shares_reached(space.sites.access))):
+            raise Refused(error("C.3", self.no_room(least_mm)))
+
+        def steps() -> Steps:
+            maxima = yield from seek_maxima(space, bench, self)
+            doubts = () if bridged else tuple(self._against_the_body(maxima.sites, bench))
+            return maxima.conclusion + Conclusion(findings=doubts)
+
+        message = (
+            f"the probe stays {least_mm:.3g} mm from the vehicle, and no fit serves this region. "
+            "If a maximum lies against the vehicle, the result is incomplete."
+        )
+        findings = () if bridged else (warning("5.3.1", message),)
+        later = later_in_search(space, bench, self)
+        return Task(steps, sides, None, False, space, later, findings, guides)
+
+    def least_mm(self, bench: Bench) -> float:
+        return max(self.separation_mm, bench.closest_mm)
+
+    def free(self, bench: Bench, floor_mm: float = 0.0) -> FreeSpace:
+        def scale(points_mm: Floats) -> Floats:
+            apart = self.pad.body.distance(bench.enclosure.frame.from_parent(points_mm))
+            return np.clip(_LEAST_SCALE_MM + apart / 2, None, _WIDEST_SCALE_MM)
+
+        zones = self.zones.above(floor_mm) if self.relaxes(bench) else UNRELAXED
+        return FreeSpace(bench, zones, self.least_mm(bench), scale)
+
+    def no_room(self, least_mm: float) -> str:
+        return f"no place in it is {least_mm:.3g} mm from the vehicle. Check its size and position."
+
+    def from_body_mm(self, points_mm: Floats, bench: Bench) -> Floats:
+        return bench.enclosure.distance(points_mm)
+
+    def _against_the_body(self, maxima: Sites, bench: Bench) -> Iterator[Finding]:
+        distances = self.from_body_mm(maxima.points_mm, bench)
+        for side in dict.fromkeys(maxima.sides[distances <= self.least_mm(bench) + _AGAINST_MM]):
+            message = (
+                f"{side}: the maximum lies as near to the vehicle or the ground assembly as the "
+                f"probe may go, which does not show compliance at {self.separation_mm:g} mm. Give "
+                "a separation_mm that the probe can keep, with a rationale, or assess it by "
+                "simulation (RSS-102.NS.SIM)."
+            )
+            yield incomplete("5.3.1", message)
+
+
+class Under(_Region):
+    """C.3.3: from the floor up to the underside, within the vehicle's outline."""
+
+    procedure: Literal["under-vehicle"] = "under-vehicle"
+    outline_mm: Outline
+    clearance_mm: float
+
+    zones: ClassVar[Zones] = REACHING_IN
+    no_relaxation: ClassVar[Finding | None] = None
+
+    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
+        outline, free, frame = outline_of(self.outline_mm), self.free(bench), bench.enclosure.frame
+        top_mm = max(self.clearance_mm - free.least_mm, free.lowest_mm)
+        bounds = np.column_stack([np.reshape(outline.bounds, (2, 2)), [free.lowest_mm, top_mm]])
+
+        def inside(points_mm: Floats) -> Mask:
+            off_pad = self.pad.body.distance(frame.from_parent(points_mm)) > 0
+            return np.asarray(off_pad & shapely.intersects_xy(outline, points_mm[:, :2]))
+
+        space = free.volume("under", bounds, frame.to_parent(self.pad.position_mm), inside)
+        covered = [Box.standing("", e.box_mm, e.position_mm).bounds_mm for e in bench.exclusions]
+        edges = [
+            outline.exterior,
+            *(shapely.box(*each[:, :2].ravel()).exterior for each in covered),
+        ]
+        return space, tuple(at_height(each, z) for each in edges for z in (0, self.clearance_mm))
+
+    def no_room(self, least_mm: float) -> str:
+        return (
+            f"under a clearance of {self.clearance_mm:g} mm, no place is left that is "
+            f"{least_mm:.3g} mm from the vehicle. Check clearances_mm, separation_mm and sensor_mm."
+        )
+
+
+class Around(_Region):
+    """C.3.4: the upright surface about the vehicle's outline, where region 2 begins."""
+
+    procedure: Literal["around-vehicle"] = "around-vehicle"
+    outline_mm: Outline
+
+    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
+        outline = outline_of(self.outline_mm).convex_hull
+        top_mm = max(BODY_MM, bench.enclosure.bounds_mm[1, 2])
+        ring = ring_around(outline, self.separation_mm).simplify(1)
+        space = self.free(bench).curtain(outline, self.separation_mm, top_mm)
+        return space, (at_height(ring, 0), at_height(ring, top_mm))
+
+
+class Cabin(_Region):
+    """C.3.5: the cabin, with its zones counted from its floor."""
+
+    procedure: Literal["cabin"] = "cabin"
+    cabin: Block
+
+    zones: ClassVar[Zones] = SEATED
+    no_relaxation: ClassVar[Finding | None] = None
+
+    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
+        bounds = self._bounds_mm(bench)
+        free = self.free(bench, bounds[0, 2])
+        plan = shapely.box(*bounds[:, :2].ravel()).exterior
+        levels = [*bounds[:, 2], *(z for z in free.zones.borders_mm if z < bounds[1, 2])]
+        bounds[0, 2] = min(bounds[0, 2] + free.least_mm, bounds[1, 2])
+        focus = bench.enclosure.frame.to_parent(self.pad.position_mm)
+        space = free.volume("cabin", bounds, focus, lambda points: np.ones(len(points), dtype=bool))
+        return space, tuple(at_height(plan, z) for z in levels)
+
+    def from_body_mm(self, points_mm: Floats, bench: Bench) -> Floats:
+        """The cabin's floor counts, whether or not the mesh has it."""
+        above = points_mm[:, 2] - self._bounds_mm(bench)[0, 2]
+        return np.asarray(np.minimum(bench.enclosure.distance(points_mm), above))
+
+    def _bounds_mm(self, bench: Bench) -> Floats:
+        return self.cabin.body.shape.moved(bench.enclosure.frame).bounds_mm
