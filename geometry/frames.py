@@ -57,14 +57,18 @@ def aperture_axes(normal: ArrayLike) -> Floats:
     return np.column_stack([width, np.cross(facing, width), facing])
 
 
+def _on_one_line(points_mm: Floats) -> bool:
+    spread = np.linalg.svd(points_mm - points_mm.mean(axis=0), compute_uv=False)
+    return bool(spread[1] < max(0.05 * spread[0], 1e-6))
+
+
 def fit_frame(nominal_mm: Floats, found_mm: Floats) -> tuple[Frame, Floats]:
     """The rigid motion that best carries `nominal_mm` (n, 3) to `found_mm`, and each miss."""
-    nominal_centre, found_centre = nominal_mm.mean(axis=0), found_mm.mean(axis=0)
-    spread = np.linalg.svd(nominal_mm - nominal_centre, compute_uv=False)
-    if len(nominal_mm) < 3 or spread[1] < max(0.05 * spread[0], 1e-6):
+    if len(nominal_mm) < 3 or _on_one_line(nominal_mm):
         raise InputError(
             "The points do not fix a rotation. Give three or more that do not lie on one line."
         )
+    nominal_centre, found_centre = nominal_mm.mean(axis=0), found_mm.mean(axis=0)
     left, _, right = np.linalg.svd((found_mm - found_centre).T @ (nominal_mm - nominal_centre))
     rotation = left @ np.diag([1.0, 1.0, np.linalg.det(left @ right)]) @ right
     frame = Frame(found_centre - rotation @ nominal_centre, rotation)

@@ -1,6 +1,7 @@
 """The evaluation surface: all points outside a body at one distance from it."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 from scipy import ndimage
@@ -17,7 +18,7 @@ TOLERANCE_MM = 0.002
 _CELLS_PER_OFFSET = 4
 _MOST_VERTICES = 100_000
 _MOST_CELLS = 20_000_000
-_COARSE = 4
+_BLOCKS = (8, 4, 2, 1)
 
 
 def grid_pitch_mm(body: MeshBody, offset_mm: float) -> float:
@@ -62,18 +63,28 @@ def offset_surface(
     A hollow is left out unless a sphere of that radius can get into it; one that opens only into
     a box of `closed_by`, such as the table, is left out too.
     """
-    pitch = pitch_mm or grid_pitch_mm(body, offset_mm)
+    return _surface(body, offset_mm, pitch_mm or grid_pitch_mm(body, offset_mm), tuple(closed_by))
+
+
+@lru_cache(maxsize=2)  # as a rule the E and the H probe scan the same surface
+def _surface(
+    body: MeshBody, offset_mm: float, pitch: float, closed_by: tuple[Box, ...]
+) -> tuple[Shape, Floats]:
     # Neighbouring nodes can straddle a thin wall unless the level is over half the pitch.
     level = max(offset_mm, 0.75 * pitch)
     low, high = body.bounds_mm
     counts = np.ceil((high - low + 2 * level) / pitch).astype(int) + 4
     corner = (low + high - (counts - 1) * pitch) / 2
     distance = _distance_grid(body, corner, counts, pitch, level)
-    _fill_hollows(distance, level, [(box.bounds_mm - corner) / pitch for box in closed_by])
+    hollow = _hollows(distance > level, [(box.bounds_mm - corner) / pitch for box in closed_by])
+    distance[hollow] = 0.0
     cells, faces, _, _ = marching_cubes(distance, level, allow_degenerate=False)
     rough = corner + cells.astype(float) * pitch
     points, normals, arrived = project(body, rough, offset_mm)
-    # What had far to go was the lid of a filled hollow.
+    # Where a filled hollow meets a box, it has a lid that is no part of the surface.
+    for nodes in (np.floor(cells), np.ceil(cells)):
+        arrived &= ~hollow[tuple(nodes.astype(int).T)]
+    # What had far to go would stretch its triangles across the surface.
     arrived &= np.linalg.norm(points - rough, axis=1) <= level - offset_mm + 1.5 * pitch
     faces = faces[arrived[faces].all(axis=1)].astype(np.int64)
     surface = Shape(points, faces).only(np.arange(len(faces)))
@@ -83,25 +94,26 @@ def offset_surface(
 def _distance_grid(
     body: MeshBody, corner: Floats, counts: np.ndarray, pitch: float, level: float
 ) -> np.ndarray:
-    """Distances that are exact in a band about `level`, and on its right side elsewhere."""
-    blocks = -(-counts // _COARSE)
-    centres = np.indices(blocks).reshape(3, -1).T * _COARSE + (_COARSE - 1) / 2
-    band = pitch * np.sqrt(3) * ((_COARSE - 1) / 2 + 1)
-    grid = body.distance(corner + centres * pitch, level + band).astype(np.float32).reshape(blocks)
-    for axis in range(3):
-        grid = grid.repeat(_COARSE, axis=axis)
-    grid = np.ascontiguousarray(grid[: counts[0], : counts[1], : counts[2]])
-    near = np.nonzero(np.abs(grid - level) <= band)
-    grid[near] = body.distance(corner + np.column_stack(near) * pitch, level + 2 * pitch)
+    """Distances that are exact within a pitch of `level`, and on its right side elsewhere."""
+    grid = np.full(-(-counts // (2 * _BLOCKS[0])), level, dtype=np.float32)
+    band = np.inf
+    for block in _BLOCKS:
+        for axis, count in enumerate(-(-counts // block)):
+            grid = grid.take(np.arange(count) // 2, axis=axis)
+        near = np.nonzero(np.abs(grid - level) <= band)
+        centres = corner + (np.column_stack(near) * block + (block - 1) / 2) * pitch
+        band = pitch * (np.sqrt(3) * (block - 1) / 2 + 1)
+        grid[near] = body.distance(centres, level + band)
     return grid
 
 
-def _fill_hollows(distance: np.ndarray, level: float, boxes_in_cells: list[Floats]) -> None:
-    """Marks as inside whatever a flood from the grid's faces does not reach."""
-    free = distance > level
+def _hollows(outside: Mask, boxes_in_cells: list[Floats]) -> Mask:
+    """The nodes of `outside` that a flood from the grid's faces does not reach."""
+    free = outside.copy()
     for low, high in boxes_in_cells:
-        spans = zip(np.ceil(low), np.floor(high) + 1, strict=True)
+        # A box thinner than the pitch takes up one layer all the same.
+        spans = zip(np.minimum(np.ceil(low), np.floor(high)), np.floor(high) + 1, strict=True)
         free[tuple(slice(max(int(a), 0), max(int(b), 0)) for a, b in spans)] = False
     labels, _ = ndimage.label(free)
     rim = np.concatenate([labels.take([0, -1], axis=axis).ravel() for axis in range(3)])
-    distance[free & ~np.isin(labels, np.unique(rim))] = 0.0
+    return np.asarray(free & ~np.isin(labels, np.unique(rim)))

@@ -133,6 +133,12 @@ class Kinematics:
         angle, arm = self.swing(starts, ends, in_head_mm)
         return np.asarray(np.linalg.norm((ends - starts)[:, :3], axis=1) + angle * arm)
 
+    def bend_mm(self, starts: Floats, ends: Floats, in_head_mm: Floats) -> Floats:
+        """How far those points can stray from a straight line. Halving a move quarters it."""
+        angle, arm = self.swing(starts, ends, in_head_mm)
+        straight = np.linalg.norm((ends - starts)[:, :3], axis=1) * self._turning
+        return np.asarray(angle * (arm * angle + 2 * straight) / 8)
+
     def step_mm(self, table_radius_mm: float) -> float:
         """How far rounding to whole steps can move the measurement centre."""
         arm = self.pivot_mm if self.has_head else table_radius_mm

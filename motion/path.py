@@ -26,11 +26,10 @@ def trace(
     corners = np.array(waypoints, dtype=float)
     starts, ends = corners[:-1], corners[1:]
     rod = np.array([centre_mm, centre_mm + shaft_length_mm * UP])
-    angles, arms = kinematics.swing(starts, ends, rod)
-    bends = angles * (arms * angles + 2 * np.linalg.norm((ends - starts)[:, :3], axis=1))
+    bends = kinematics.bend_mm(starts, ends, rod)
     times, positions = [np.zeros(1)], [corners[:1]]
     for start, end, bend in zip(starts, ends, bends, strict=True):
-        pieces = math.ceil(math.sqrt(bend / (8 * _CHORD_ERROR_MM)))
+        pieces = math.ceil(math.sqrt(bend / _CHORD_ERROR_MM))
         if pieces <= 1:
             times.append(times[-1][-1] + move_time_s(kinematics.axes, [end - start]))
             positions.append(end[None])

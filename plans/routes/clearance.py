@@ -1,6 +1,6 @@
 """Whether the probes on the head stay clear of the scene, at rest and in motion."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -61,16 +61,21 @@ class Clearance:
     def least_mm(self, starts: Floats, ends: Floats) -> float:
         """The smallest gap between any part of a probe and anything, over these moves."""
         least = np.inf
-        for _, sweep, bodies in self._sweeps(starts, ends):
-            least = least_gap_mm(sweep, bodies, least)
+        for kinematics, bodies in self._views:
+            for part in self._parts:
+                least = least_gap_mm(_sweep(kinematics, part, starts, ends), bodies, least)
         return least
 
     def _clear(self, starts: Floats, ends: Floats, in_hand: int) -> Mask:
         # The travel is a box in axis space, so a straight move stays inside if its ends do.
         clear = self.kinematics.within_travel(starts) & self.kinematics.within_travel(ends)
-        for part, sweep, bodies in self._sweeps(starts, ends):
-            margin = self.margin_mm + in_hand * part.resolution_mm - 1e-9
-            clear = stays_clear(sweep, bodies, margin, part.resolution_mm, among=clear)
+        for kinematics, bodies in self._views:
+            for part in self._parts:
+                if not clear.any():
+                    break
+                sweep = _sweep(kinematics, part, starts[clear], ends[clear])
+                margin = self.margin_mm + in_hand * part.resolution_mm - 1e-9
+                clear[clear.copy()] = stays_clear(sweep, bodies, margin, part.resolution_mm)
         return clear
 
     @cached_property
@@ -102,13 +107,6 @@ class Clearance:
             *([(self.kinematics.seen_from_room(), standing)] if standing else []),
         ]
 
-    def _sweeps(
-        self, starts: Floats, ends: Floats
-    ) -> Iterator[tuple[_Part, Sweep, Sequence[Body]]]:
-        for kinematics, bodies in self._views:
-            for part in self._parts:
-                yield part, _sweep(kinematics, part, starts, ends), bodies
-
 
 def _sweep(kinematics: Kinematics, part: _Part, starts: Floats, ends: Floats) -> Sweep:
     change = ends - starts
@@ -122,4 +120,5 @@ def _sweep(kinematics: Kinematics, part: _Part, starts: Floats, ends: Floats) ->
 
     extremes = np.array([part.start_mm, part.start_mm + (0 if part.rises else rod)])
     travel = kinematics.travel_bound_mm(starts, ends, extremes)
-    return Sweep(part.radius_mm, part.length_mm, travel, point)
+    bend = kinematics.bend_mm(starts, ends, extremes)
+    return Sweep(part.radius_mm, part.length_mm, travel, bend, point)

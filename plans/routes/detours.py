@@ -18,10 +18,20 @@ _SAMPLES = 160
 
 def find_detour(clearance: Clearance, start: Floats, end: Floats) -> Floats | None:
     """Waypoints (n, axes) from `start` to `end`, by the cheapest means that finds any."""
-    for means in (_by_hop, _by_ways_out, _by_roadmap):
+    if (waypoints := _by_hop(clearance, start, end)) is not None:
+        return waypoints
+    for means in (_by_ways_out, _by_roadmap):
         if (waypoints := means(clearance, start, end)) is not None:
-            return waypoints
+            return _shortened(clearance, waypoints)
     return None
+
+
+def _shortened(clearance: Clearance, waypoints: Floats) -> Floats:
+    """Cuts the corners of a way that backs off further than it must."""
+    legs = np.linspace(waypoints[:-1], waypoints[1:], 3, endpoint=False)
+    places = legs.reshape(-1, waypoints.shape[1])
+    shorter = _through(clearance, waypoints[0], waypoints[-1], places, None)
+    return waypoints if shorter is None else shorter
 
 
 def _directions(clearance: Clearance, position: Floats) -> tuple[Floats, Floats]:

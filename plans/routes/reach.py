@@ -1,6 +1,7 @@
 """Choosing the head's direction so that a probe can stand on a point."""
 
 import itertools
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -14,7 +15,9 @@ from probes.findings import Refused, error
 from probes.spec import ProbeSpec
 
 _ORTHOGONAL = np.sin(np.radians(0.5))
+_STEP_DEG = 30
 _MOST_TRIPLES = 48
+_MOST_TRIED_AT_ONCE = 27
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,28 +55,44 @@ class Reach:
     def solve(self, points_mm: Floats, normals: Floats, skip: int = 0) -> tuple[Floats, Mask]:
         """The positions (n, stops, axes) for each point, and whether any are clear.
 
-        The simplest attitude is kept wherever it serves, since turning the head takes time. Then
-        come those whose shaft points most nearly along the normal. `skip` passes over that many
-        clear choices, for a point that the first could not be routed to.
+        `skip` passes over that many clear choices, for a point that the first could not be
+        routed to.
         """
+        kinematics = self.clearance.kinematics
+        positions = np.zeros((len(points_mm), len(self.centres_mm), len(kinematics.axes)))
+        wanted = np.full(len(points_mm), skip + 1)
+        first, count = 0, 1
+        while len(rows := np.flatnonzero(wanted > 0)):
+            choices = self._choices(points_mm[rows], normals[rows], slice(first, first + count))
+            if choices.shape[1] == 0:
+                break
+            tried = kinematics.solve(points_mm[rows, None, None], choices, self.centres_mm)
+            clear = self.clearance.at_rest(tried.reshape(-1, tried.shape[-1]))
+            found = clear.reshape(tried.shape[:3]).all(axis=2).cumsum(axis=1)
+            taken = np.argmax(found >= wanted[rows, None], axis=1)
+            positions[rows] = tried[np.arange(len(rows)), taken]
+            wanted[rows] -= found[:, -1]
+            first, count = first + count, min(3 * count, _MOST_TRIED_AT_ONCE)
+        return positions, wanted <= 0
+
+    def _choices(self, points_mm: Floats, normals: Floats, ranks: slice) -> Floats:
+        """(n, ranks, stops, rotary axes): each point's attitudes, from the best liked on.
+
+        The simplest is kept wherever it serves, since turning takes time. Then come small turns
+        that lean the shaft along the normal, and last a turntable's angles for that point alone.
+        """
+        if ranks.stop == 1:
+            return np.asarray(self.attitudes[np.zeros((len(points_mm), 1), dtype=int)])
         kinematics = self.clearance.kinematics
         shafts = unit(kinematics.rotation(self.attitudes)[..., 2].mean(axis=1))
         liking = normals @ shafts.T - _awkwardness(self.attitudes)
         liking[:, 0] = np.inf
         ranking = np.argsort(-liking, axis=1, kind="stable")
-        positions = np.zeros((len(points_mm), len(self.centres_mm), len(kinematics.axes)))
-        wanted = np.full(len(points_mm), skip + 1)
-        for choice in ranking.T:
-            rows = np.flatnonzero(wanted > 0)
-            if len(rows) == 0:
-                break
-            tried = kinematics.solve(
-                points_mm[rows, None], self.attitudes[choice[rows]], self.centres_mm
-            )
-            clear = self.clearance.at_rest(tried.reshape(-1, tried.shape[-1]))
-            positions[rows] = tried
-            wanted[rows] -= clear.reshape(len(rows), -1).all(axis=1)
-        return positions, wanted == 0
+        if not kinematics.has_turntable or np.ptp(self.attitudes, axis=1).any():
+            return np.asarray(self.attitudes[ranking[:, ranks]])
+        own = _into_travel_deg(kinematics, points_mm, self.centres_mm.mean(axis=0))
+        angles = np.hstack([self.attitudes[ranking, 0, 0], own])[:, ranks]
+        return angles[..., None, None].repeat(len(self.centres_mm), axis=2)
 
 
 _CANNOT_TURN = (
@@ -84,16 +103,34 @@ _CANNOT_TURN = (
 
 
 def _awkwardness(attitudes: Floats) -> Floats:
-    """Favours small turns and right angles, so that neighbouring points share an attitude."""
-    oblique = (attitudes % 90 != 0).sum(axis=2).mean(axis=1)
-    return np.asarray(0.2 * oblique + np.abs(attitudes).sum(axis=2).mean(axis=1) / 2000)
+    """Favours little tilt, which is quick, and square pans, which neighbouring points share."""
+    pan, tilt = attitudes[..., :1], attitudes[..., 1:]
+    cost = (0.3 * (pan % 90 != 0) + np.abs(pan) / 2000).sum(axis=2) + np.abs(tilt).sum(axis=2) / 45
+    return np.asarray(cost.mean(axis=1))
 
 
-def _grid(kinematics: Kinematics, step_deg: float, more_deg: tuple[float, ...] = ()) -> Floats:
-    """Every attitude in steps of `step_deg` within the travel, the smallest turns first."""
+def _into_travel_deg(kinematics: Kinematics, points_mm: Floats, in_head_mm: Floats) -> Floats:
+    """(n, 4): the table's angles that carry each point onto the middle of the x or the y travel.
+
+    A stage with a turntable often has so little of one that a grid of angles would miss it.
+    """
+    centre = complex(*kinematics.spec.turntable_centre_mm)
+    middle = kinematics.seen_from_room().point(kinematics.travel.mean(axis=0), in_head_mm)
+    x, y = middle[:2] - kinematics.spec.turntable_centre_mm
+    points = points_mm[:, :1] + 1j * points_mm[:, 1:2] - centre
+    at_y, at_x = (
+        np.sqrt(np.maximum(np.abs(points) ** 2 - each**2, 0)) * [1, -1] for each in (y, x)
+    )
+    angles = np.angle(np.hstack([at_y + 1j * y, x + 1j * at_x]) * points.conj(), deg=True)
+    low, high = kinematics.travel[:, 3]
+    return np.asarray(angles + 360 * (angles < low) - 360 * (angles > high))
+
+
+def _grid(kinematics: Kinematics, **more_deg: Iterable[float]) -> Floats:
+    """Attitudes within the travel, in steps and at each axis's `more_deg`; small turns first."""
     values = []
     for axis in kinematics.axes[3:]:
-        angles = [*np.arange(-360, 361, step_deg), *(more_deg if axis.name == "tilt" else ())]
+        angles = sorted({*range(-360, 361, _STEP_DEG), *more_deg.get(axis.name, ())})
         inside = [each for each in angles if axis.travel[0] <= each <= axis.travel[1]]
         values.append(inside or [axis.travel[0]])
     grid = np.array(list(itertools.product(*values)), dtype=float)
@@ -105,7 +142,7 @@ def _first_of_each(keys: Floats) -> np.ndarray:
 
 
 def _single_attitudes(kinematics: Kinematics) -> Floats:
-    grid = _grid(kinematics, 30)
+    grid = _grid(kinematics, tilt=np.clip(kinematics.travel[:, 4:], -180, 180).ravel())
     rotations = kinematics.rotation(grid)
     alike = rotations[..., 2] if kinematics.has_head else rotations.reshape(-1, 9)
     return np.asarray(grid[_first_of_each(alike)])
@@ -118,7 +155,8 @@ def _orthogonal_triples(kinematics: Kinematics, probe: ProbeSpec) -> Floats:
     lean, reach = np.arctan2(element[0], element[2]), max(np.hypot(element[0], element[2]), 1e-9)
     cone = np.arccos(min(1 / np.sqrt(3) / reach, 1.0))
     tilts = np.round(np.degrees([cone - lean, -cone - lean]), 2)
-    grid = _grid(kinematics, 30, tuple(tilts[np.abs(tilts) > 0.05]))
+    thirds = np.add.outer(kinematics.travel[0, 3:4], [0, 120, 240]).ravel()
+    grid = _grid(kinematics, tilt=tilts[np.abs(tilts) > 0.05], pan=thirds, turntable=thirds)
     grid = grid[(np.abs(grid[:, 1:]) <= 180).all(axis=1)]
     rotations = kinematics.rotation(grid)
     directions = rotations @ element

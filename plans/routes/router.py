@@ -35,8 +35,12 @@ class Router:
     def route(self, start: Floats, end: Floats, spent_mm: float = 0.0) -> CheckedRoute | None:
         """A way from `start` to `end`, or None if none was found.
 
-        A start that was read back, not planned, may have spent that much of the margin already.
+        A start that was read back, not planned, may have spent that much of the margin already,
+        or lie that far beyond the travel. The route then begins at the end of the travel.
         """
+        inside = np.clip(start, *self.clearance.kinematics.travel)
+        if np.abs(inside - start).max() <= spent_mm:
+            start = inside
         if spent_mm and not self.by_hand and not self.clearance.at_rest(start[None])[0]:
             closer = replace(self.clearance, margin_mm=self.clearance.margin_mm - spent_mm)
             return self.route(start, end) or replace(self, clearance=closer).route(start, end)
