@@ -96,6 +96,18 @@ def test_sidebands_within_the_skirts_count():
     assert summed(found) == pytest.approx(46, rel=0.01)
 
 
+@pytest.mark.parametrize("poles", [4, 5])
+@pytest.mark.parametrize("rbw_hz", [3e3, None])
+def test_an_analogue_filters_skirts_overstate_with_a_warning(poles, rbw_hz):
+    """They look like sidebands. Taking them for the filter's would under-read real ones."""
+    frequency = np.linspace(30e3, 300e3, 1001)
+    corner_hz = 1.5e3 / np.sqrt(2 ** (1 / poles) - 1)
+    level = 30 / np.abs(1 + 1j * (frequency - 128e3) / corner_hz) ** poles
+    found, findings = analysed(Sweep(frequency, np.hypot(level, 0.01)[:, None], rbw_hz))
+    assert 0 < 20 * np.log10(summed(found) / 30) < 2
+    assert findings == [("warning", "5.4.1")]
+
+
 def test_a_dense_comb_is_counted_whole():
     tones = [(hertz, 3) for hertz in np.arange(40e3, 295e3, 10e3)]
     found, findings = analysed(sweep(tones))
