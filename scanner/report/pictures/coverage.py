@@ -16,13 +16,14 @@ from scanner.report.pictures.layers import Layer, Lines, Marks, Note, Solid
 
 _DRAWN = (Access.REACHED, Access.UNREACHED, Access.EXCLUDED)
 _MOST_NAMED_SIDES = 6
-_SIDE_COLOURS: dict[str, str] = dict(
-    zip(
-        SIDES,
-        (style.SKY, style.PURPLE, style.GREEN, style.PURPLE, style.BLUE, style.YELLOW),
-        strict=True,
-    )
-) | {"bottom": style.ORANGE}
+_SIDE_COLOURS = {
+    "top": style.SKY,
+    "bottom": style.ORANGE,
+    "front": style.GREEN,
+    "back": style.PURPLE,
+    "left": style.BLUE,
+    "right": style.YELLOW,
+}
 _ZONES = {
     RELAXATION["head-torso"]: ("head and torso", style.SKY),
     RELAXATION["leg"]: ("leg", style.YELLOW),
@@ -62,8 +63,8 @@ def regions_of(space: SampledSpace, patches: Patchwork, zoned: bool) -> Iterator
 def gaps_of(space: SampledSpace, patches: Patchwork, within: Mask) -> Iterator[Layer]:
     """Of the nodes `within`, those that are not scanned; and the borders between all regions."""
     access = np.where(within, space.nodes.access, Access.OUTSIDE)
-    yield part_of(space, patches, access == Access.UNREACHED, "out of reach", style.ALARM, 0.7)
-    yield part_of(space, patches, access == Access.EXCLUDED, "excluded", "#333333", 0.55)
+    yield part_of(space, patches, access == Access.UNREACHED, "out of reach", style.ALARM, gap=True)
+    yield part_of(space, patches, access == Access.EXCLUDED, "excluded", "#444444", gap=True)
     drawn = np.isin(access, _DRAWN)[patches.astride].any(axis=1)
     yield Lines("", "#444444", patches.borders_mm[drawn], 0.5)
 
@@ -74,20 +75,25 @@ def part_of(
     rows: Mask,
     label: str,
     colour: str,
-    opacity: float = 0.35,
+    *,
+    gap: bool = False,
 ) -> Layer:
-    """Some nodes of a space: as a surface, as lines, or as the dots of a volume."""
+    """Some nodes of a space: as a surface, as lines, or as the dots of a volume.
+
+    A `gap` in the scan is hatched, dashed or crossed, so that it stands out in grey print.
+    """
     lattice = space.lattice
     if len(lattice.faces):
-        return Solid(label, colour, patches.where(rows), opacity)
+        shape = patches.where(rows)
+        return Solid(label, colour, shape, 0.9 if gap else 0.42, "hatched" if gap else "veil")
     if space.dimensions > 1:
-        points = lattice.points_mm[rows]
-        return Marks(label, colour, points, "square", dot_size_pt(len(rows), 4), None, 0.5)
+        points, size = lattice.points_mm[rows], dot_size_pt(len(rows), 5)
+        return Marks(label, colour, points, "x" if gap else "square", size, hidden_opacity=0.5)
     # Each node has the half of an edge that is next to it.
-    edges = np.vstack([lattice.edges, lattice.edges[:, ::-1]])
-    ends = lattice.points_mm[edges[rows[edges[:, 0]]]]
-    halves = np.stack([ends[:, 0], ends.mean(axis=1)], axis=1)
-    return Lines(label, colour, halves, 3.5, hidden_opacity=0.3)
+    ends = lattice.points_mm[lattice.edges]
+    halves = np.stack([ends, ends], axis=1)
+    halves[:, 0, 1] = halves[:, 1, 0] = ends.mean(axis=1)
+    return Lines(label, colour, halves[rows[lattice.edges]], 3.5, gap, hidden_opacity=0.3)
 
 
 def dot_size_pt(count: int, largest: float) -> float:

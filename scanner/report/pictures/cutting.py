@@ -42,6 +42,15 @@ def segments_of(polyline_mm: Floats) -> Floats:
     return np.stack([polyline_mm[:-1], polyline_mm[1:]], axis=1)
 
 
+def polyline(segments_mm: Floats) -> Floats:
+    """(n, 2, 3) segments as points, with a row of NaN wherever the next does not join on."""
+    apart = np.abs(segments_mm[1:, 0] - segments_mm[:-1, 1]).max(axis=1, initial=0) > 1e-6
+    rows = np.concatenate([segments_mm, np.full((len(segments_mm), 1, 3), np.nan)], axis=1)
+    kept = np.ones(rows.shape[:2], dtype=bool)
+    kept[1:, 0] = kept[:-1, 2] = apart
+    return np.asarray(rows[kept])
+
+
 def clipped(segments_mm: Floats, bounds_mm: Floats) -> Floats:
     """What lies of (n, 2, 3) segments within the bounds."""
     start, step = segments_mm[:, 0], segments_mm[:, 1] - segments_mm[:, 0]

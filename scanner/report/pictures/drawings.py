@@ -33,6 +33,10 @@ def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[tu
     return [tuple(group) for group in groups.values()]
 
 
+def has_surface(work: Work) -> bool:
+    return work.task.space is not None and len(work.task.space.lattice.faces) > 0
+
+
 def headline(view: View) -> str:
     """What follows the EUT's name in a title."""
     if view.exposure is None:
@@ -45,7 +49,7 @@ class Draughtsman:
 
     def __init__(self, view: View) -> None:
         self.view = view
-        self._works = view.plan.works
+        self._works = [w for w in view.plan.works if w.bench.probe.purpose == "assessment"]
         self._points = self._by_work(each for each in view.points if each.role != "reference")
         self._unreached = self._by_work(view.unreached)
         self._enclosures: dict[Scene, Solid] = {}
@@ -128,12 +132,15 @@ class Draughtsman:
         bounds = self._crop(works, np.empty((0, 3)))
         layers = list(self._scenery(works, bounds))
         for work in works:
-            patches = within = None
+            on_surface = has_surface(work)
             if space := work.task.space:
                 patches = self._patchwork(work)
                 within = (space.nodes.sides == side) | (side is None)
                 layers += coverage.gaps_of(space, patches, within)
-            layers += heat.heat_of(work, patches, within, valued[work], scale)
+                if on_surface:
+                    layers += heat.surface_of(work, patches, within, valued[work], scale)
+            own = [each for each in valued[work] if side in (None, each.side)]
+            layers += heat.readings_of(own, on_surface=on_surface)
             layers.append(coverage.guides_of(work))
         results = [each for w in works for each in self.results(w) if side in (None, each.side)]
         results.sort(key=lambda result: -result.ratio)
@@ -166,7 +173,7 @@ class Draughtsman:
         for work in self._works:
             it = work.subject
             candidates[it.assessment, it.part, it.setup.configuration.name, it.probe].append(work)
-        found: dict[Work, list[Point]] = {work: [] for work in self._works}
+        found: dict[Work, list[Point]] = defaultdict(list)
         for point in points:
             works = candidates[point.assessment, point.part, point.configuration, point.probe]
             for work in ([each for each in works if point.side in each.subject.sides] or works)[:1]:

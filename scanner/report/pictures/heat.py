@@ -6,6 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geometry.records import Floats, Mask
+from geometry.shapes import Shape
 from plans.schedule import Work
 from probes.limits import SENSITIVITY, UNITS, Environment, FieldName, reference_level
 from scanner.exposure.cloud import Point
@@ -30,44 +31,43 @@ def scale_of(field: FieldName, readings: Sequence[Point], environment: Environme
     low = np.clip(min(values, default=0.0), high / _WIDEST_RANGE, high / _NARROWEST_RANGE)
     factors = {each.relaxation for each in readings if field == "H"} or {1.0}
     level = reference_level(field, environment)
-    limits = [("limit" + f" ×{each:g}" * (each != 1), level * each) for each in sorted(factors)]
-    return Scale(field, float(low), high, tuple(limits))
+    return Scale(field, float(low), high, {each: level * each for each in sorted(factors)})
 
 
-def heat_of(
-    work: Work,
-    patches: Patchwork | None,
-    within: Mask | None,
-    readings: Sequence[Point],
-    scale: Scale,
+def surface_of(
+    work: Work, patches: Patchwork, within: Mask, readings: Sequence[Point], scale: Scale
 ) -> Iterator[Layer]:
-    """The readings. On a surface, the field between them too, over the nodes `within`."""
+    """The field between the readings, over the nodes `within` of the work's surface."""
+    space = work.task.space
+    assert space is not None
+    readings = [each for each in readings if each.role != "fit"]
+    points, nodes = positions_of(readings), space.nodes
+    wanted = within & nodes.reached
+    read = wanted & _near_readings(work, nodes.points_mm, nodes.scale_mm, points)
+    yield part_of(space, patches, wanted & ~read, "no reading", "#aaaaaa", gap=True)
+    if not len((shape := patches.where(read)).faces):
+        return
+    logs = np.log(np.maximum([each.value for each in readings], scale.low / 2))
+    cell_mm = float(np.min(nodes.scale_mm[read])) / 8 + 0.01
+    field = np.exp(interpolated(points, logs, shape.vertices_mm, cell_mm))
+    yield Solid("", None, shape, values=field)
+    factors = nodes.relaxation[patches.nodes[read[patches.nodes]]]
+    for factor, level in scale.limits.items():
+        faces = shape.faces[factors == factor] if scale.field == "H" else shape.faces
+        line = contour(Shape(shape.vertices_mm, faces), field, level)
+        yield Lines("at the limit", style.ALARM, line, 1.4)
+
+
+def readings_of(readings: Sequence[Point], *, on_surface: bool) -> Iterator[Marks]:
+    """Small dots on a heat map; elsewhere larger ones in the field's colours, the highest last."""
     readings = sorted(readings, key=lambda each: each.value)
     points, values = positions_of(readings), np.array([each.value for each in readings])
-    space = work.task.space
+    if on_surface:
+        yield Marks("reading", style.INK, points, "circle", dot_size_pt(len(points), 1.6), values)
+    else:
+        yield Marks("reading", None, points, "circle", dot_size_pt(len(points), 6), values, 0.6)
     averaged = positions_of([each for each in readings if each.role == "average"])
-    yield Marks("in the average", "white", averaged, "square", 5.5, hidden_opacity=0.5)
-    if space is None or patches is None or within is None or not len(space.lattice.faces):
-        size = dot_size_pt(len(points), 6)
-        yield Marks("reading", style.GREEN, points, "circle", size, values, hidden_opacity=0.6)
-        return
-
-    nodes = space.nodes
-    on_it = np.array([each.role != "fit" for each in readings], dtype=bool)
-    wanted = within & nodes.reached
-    read = wanted & _near_readings(work, nodes.points_mm, nodes.scale_mm, points[on_it])
-    yield part_of(space, patches, wanted & ~read, "no reading", "#bbbbbb", 0.5)
-    if len((shape := patches.where(read)).faces):
-        logs = np.log(np.maximum(values[on_it], scale.low / 2))
-        cell_mm = float(np.min(nodes.scale_mm[read])) / 8 + 0.01
-        field = np.exp(interpolated(points[on_it], logs, shape.vertices_mm, cell_mm))
-        yield Solid("", style.GREEN, shape, values=field)
-        for _, level in scale.limits:
-            zone = read & (level == nodes.relaxation * scale.limits[0][1]) | (len(scale.limits) < 2)
-            faces = shape.faces[zone[patches.nodes[read[patches.nodes]]]]
-            line = contour(type(shape)(shape.vertices_mm, faces), field, level)
-            yield Lines("at the limit", style.ALARM, line, 1.4)
-    yield Marks("reading", style.INK, points, size_pt=dot_size_pt(len(points), 1.6))
+    yield Marks("in the average", style.PURPLE, averaged, "square-open", 7, hidden_opacity=0.4)
 
 
 def _near_readings(work: Work, points_mm: Floats, scale_mm: Floats, read_mm: Floats) -> Mask:
@@ -101,17 +101,17 @@ def interpolated(known_mm: Floats, values: Floats, wanted_mm: Floats, cell_mm: f
 
 
 def maxima_of(results: Sequence[Result]) -> Marks:
-    return Marks("maximum", "white", positions_of(results), "diamond", 5.5, hidden_opacity=0.45)
+    return Marks("maximum", "white", positions_of(results), "diamond", 5, hidden_opacity=0.4)
 
 
 def note_on(result: Result, with_part: bool) -> Note:
     unit = UNITS[result.field]
-    figures = [f"{_figure(result.value)} {unit}", f"ratio {shown_ratio(result.ratio)}"]
+    said = f"{_figure(result.value)} {unit}, ratio {shown_ratio(result.ratio)}"
+    figures = [said]
     if result.method == "fitted":
-        figures[0] += ", fitted"
+        figures.append("by a fit")
     elif result.maximum is not None:
-        figures[0] = f"mean {figures[0]}"
-        figures.insert(0, f"max. {_figure(result.maximum)} {unit}")
+        figures.append(f"mean; max. {_figure(result.maximum)} {unit}")
     name = ", ".join(dict.fromkeys(filter(None, [result.part * with_part, result.side])))
     name += f" (×{result.relaxation:g})" * (result.relaxation != 1)
     return Note(name, np.array(result.position_mm), tuple(figures), result.ratio > 1)

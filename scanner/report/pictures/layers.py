@@ -1,5 +1,6 @@
 """What a picture shows, in the lab frame, whether it ends up as a PNG or as a page."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,21 +9,23 @@ import numpy as np
 from geometry.records import Floats
 from geometry.shapes import Shape
 from probes.limits import UNITS, FieldName
+from scanner.report.pictures.style import COLOUR_MAP
 
-Symbol = Literal["circle", "x", "diamond", "square"]
+Symbol = Literal["circle", "x", "diamond", "square", "square-open"]
 
 
 @dataclass(frozen=True, eq=False)
 class Solid:
     label: str
     """Layers with one label share a line of the legend. Those with none have no line."""
-    colour: str
+    colour: str | None
+    """None leaves it to `values`."""
     shape: Shape
     opacity: float = 1.0
+    finish: Literal["plain", "outlined", "hatched", "veil"] = "plain"
+    """Outlines show faintly even where they are hidden. A veil dims what lies well behind it."""
     values: Floats | None = None
-    """The field at each vertex. It takes the place of `colour`."""
-    outlined: bool = False
-    """Whether its edges are drawn, faintly even where it is hidden."""
+    """The field at each vertex."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,12 +43,12 @@ class Lines:
 @dataclass(frozen=True, eq=False)
 class Marks:
     label: str
-    colour: str
+    colour: str | None
     points_mm: Floats
     symbol: Symbol = "circle"
     size_pt: float = 2.0
     values: Floats | None = None
-    """The field at each point. It takes the place of `colour`."""
+    """The field at each point."""
     hidden_opacity: float = 0.0
 
 
@@ -54,7 +57,7 @@ Layer = Solid | Lines | Marks
 
 @dataclass(frozen=True, eq=False)
 class Note:
-    """A name, and figures to go under it, with a line to the place that they speak of."""
+    """A name for a place. One with figures stands aside, with a line to the place."""
 
     name: str
     position_mm: Floats
@@ -69,12 +72,23 @@ class Scale:
     field: FieldName
     low: float
     high: float
-    limits: tuple[tuple[str, float], ...]
-    """The reference level, and each relaxed one in use, with their names."""
+    limits: Mapping[float, float]
+    """The reference level for each relaxation factor in use, the lowest first."""
+
+    @property
+    def limits_said(self) -> list[str]:
+        return [
+            f"limit {level:g}" if factor == 1 else f"limit {level:g} (×{factor:g})"
+            for factor, level in self.limits.items()
+        ]
 
     @property
     def title(self) -> str:
         return f"{self.field} ({UNITS[self.field]})"
+
+    def colours(self, values: Floats) -> Floats:
+        """(n, 4): red, green, blue and opacity."""
+        return np.asarray(COLOUR_MAP(self.share(values)))
 
     def share(self, values: Floats | float) -> Floats:
         """0 at `low` and below, 1 at `high`, and more beyond."""
@@ -101,6 +115,11 @@ class Drawing:
     toward: Floats
     """(3,): 1 or -1 along each axis. The side that it is best seen from."""
     scale: Scale | None = None
+
+    @property
+    def oblique(self) -> Floats:
+        """The direction that the view in three dimensions looks from."""
+        return np.asarray(self.toward * [0.52, 0.72, 0.46])
 
 
 def is_empty(layer: Layer) -> bool:

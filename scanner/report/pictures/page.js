@@ -73,9 +73,16 @@ function poseNow() {
   return pose;
 }
 
+// Plotly.restyle rebuilds every mesh and interrupts a drag, so the scene is used where it is found.
+const scene = () => plot._fullLayout.scene?._scene;
+
 function moveProbe() {
   const { x, y, z } = probeMesh(poseNow());
-  return Plotly.restyle(plot, { x: [x], y: [y], z: [z] }, plot.data.length - 1);
+  const trace = plot._fullData.at(-1);
+  const drawn = scene()?.traces?.[trace.uid];
+  if (!drawn?.update) return Plotly.restyle(plot, { x: [x], y: [y], z: [z] }, trace.index);
+  Object.assign(plot.data.at(-1), { x, y, z });
+  drawn.update(Object.assign(trace, { x, y, z }));
 }
 
 function pause() {
@@ -117,6 +124,10 @@ async function show() {
     displaylogo: false,
     modeBarButtons: [["zoom3d", "pan3d", "tableRotation", "resetCameraLastSave3d"]],
   });
+  if (scene()?.glplot) {
+    scene().glplot.clipToBounds = false; // the shaft is longer than the axes
+    scene().glplot.redraw();
+  }
 }
 
 play.onclick = () => {

@@ -12,18 +12,19 @@ from matplotlib.colors import to_hex
 from numpy.typing import ArrayLike
 from plotly.offline import get_plotlyjs
 
+from geometry.frames import aperture_axes, unit
+from geometry.records import Floats
 from probes.limits import UNITS
 from scanner.report.pictures import style
+from scanner.report.pictures.cutting import polyline
 from scanner.report.pictures.drawings import Draughtsman, Works, headline
-from scanner.report.pictures.layers import Drawing, Layer, Lines, Marks, Note, Scale, Solid
-from scanner.report.pictures.panels import oblique, polyline
+from scanner.report.pictures.layers import Drawing, Lines, Marks, Scale, Solid
 from scanner.report.view import View
 
 _Json = dict[str, Any]
 
 _MOST_DRAWINGS = 40
 _MOST_NOTES = 8
-_PX_PER_PT = 2.0
 
 
 class _Arrays:
@@ -79,96 +80,127 @@ def _entry(drawing: Drawing, arrays: _Arrays) -> _Json:
     traces, listed = [], {""}
     for layer in drawing.layers:
         label = _plain(layer.label)
-        legend = {"name": label, "legendgroup": label, "showlegend": label not in listed}
-        traces.append(legend | _trace(layer, drawing.scale, arrays))
+        trace = {"name": label, "legendgroup": label, "showlegend": label not in listed}
+        if isinstance(layer, Lines):
+            traces.append(trace | _lines(layer, arrays))
+        elif isinstance(layer, Solid):
+            traces.append(trace | _solid(layer, drawing.scale, arrays))
+        else:
+            traces.append(trace | _marks(layer, drawing.scale, arrays))
         listed.add(label)
     size = np.ptp(drawing.bounds_mm, axis=0)
+    # A face that lay on the end of an axis would flicker.
+    ranges = drawing.bounds_mm + np.outer([-0.005, 0.005], size)
     scene: _Json = {
         f"{name}axis": {"title": {"text": f"{name} (mm)"}, "range": ends, "showspikes": False}
-        for name, ends in zip("xyz", drawing.bounds_mm.T.tolist(), strict=True)
+        for name, ends in zip("xyz", ranges.T.tolist(), strict=True)
     }
     scene |= {
         "aspectmode": "manual",
-        "aspectratio": dict(zip("xyz", 1.7 * size / np.linalg.norm(size), strict=True)),
-        "camera": {"eye": dict(zip("xyz", 2.2 * oblique(drawing), strict=True))},
-        "annotations": [_annotation(note) for note in drawing.notes[:_MOST_NOTES]],
+        "aspectratio": _xyz(1.7 * size / np.linalg.norm(size)),
+        "camera": {"eye": _xyz(2.2 * drawing.oblique), "center": {"x": 0, "y": 0, "z": -0.08}},
+        "annotations": _annotations(drawing),
     }
-    layout = {"scene": scene} | (
-        {"coloraxis": _colour_axis(drawing.scale)} if drawing.scale else {}
-    )
-    return {"traces": traces, "layout": layout}
+    colours = {"coloraxis": _colour_axis(drawing.scale)} if drawing.scale else {}
+    return {"traces": traces, "layout": {"scene": scene, **colours}}
 
 
-def _trace(layer: Layer, scale: Scale | None, arrays: _Arrays) -> _Json:
-    if isinstance(layer, Lines):
-        line = {"color": layer.colour, "width": max(layer.width_pt * _PX_PER_PT * 1.5, 1)}
-        return arrays.columns("xyz", polyline(layer.segments_mm)) | {
-            "type": "scatter3d",
-            "mode": "lines",
-            "line": line | {"dash": "dash" if layer.dashed else "solid"},
-            "hoverinfo": "skip",
-        }
-    shares, hover = None, {"hoverinfo": "x+y+z" if isinstance(layer, Marks) else "skip"}
-    if scale is not None and layer.values is not None:
-        shares = arrays(scale.share(layer.values))
-    if isinstance(layer, Solid):
-        kind = "u2" if len(layer.shape.vertices_mm) < 2**16 else "u4"
-        lighting = {"ambient": 0.65, "diffuse": 0.45, "specular": 0, "facenormalsepsilon": 0}
-        paint: _Json = {"color": layer.colour, "lighting": lighting}
-        if shares:
-            paint = {"intensity": shares, "coloraxis": "coloraxis"}
-            paint["lighting"] = {"ambient": 1, "diffuse": 0, "specular": 0}
-        return {
-            "type": "mesh3d",
-            **arrays.columns("xyz", layer.shape.vertices_mm),
-            **arrays.columns("ijk", layer.shape.faces, kind),
-            "opacity": 0.75 if layer.outlined else layer.opacity,
-            "flatshading": not shares,
-            **paint,
-            **hover,
-        }
+def _xyz(vector: Floats) -> _Json:
+    return dict(zip("xyz", vector.tolist(), strict=True))
+
+
+def _lines(lines: Lines, arrays: _Arrays) -> _Json:
+    return arrays.columns("xyz", polyline(lines.segments_mm)) | {
+        "type": "scatter3d",
+        "mode": "lines",
+        "line": {
+            "color": lines.colour,
+            "width": max(4 * lines.width_pt, 1.5),
+            "dash": "dash" if lines.dashed else "solid",
+        },
+        "hoverinfo": "skip",
+    }
+
+
+def _solid(solid: Solid, scale: Scale | None, arrays: _Arrays) -> _Json:
+    vertices = solid.shape.vertices_mm
+    trace = {
+        "type": "mesh3d",
+        **arrays.columns("xyz", vertices),
+        **arrays.columns("ijk", solid.shape.faces, "u2" if len(vertices) < 2**16 else "u4"),
+        # The antennas show through the enclosure.
+        "opacity": min(solid.opacity, 0.7) if solid.colour else 1,
+        "hoverinfo": "skip",
+    }
+    if scale is None or solid.values is None:
+        lighting = {"ambient": 0.7, "diffuse": 0.5, "specular": 0, "facenormalsepsilon": 0}
+        return trace | {"color": solid.colour, "flatshading": True, "lighting": lighting}
+    return trace | {
+        "intensity": arrays(scale.share(solid.values)),
+        "coloraxis": "coloraxis",
+        "lighting": {"ambient": 1, "diffuse": 0, "specular": 0},
+    }
+
+
+def _marks(marks: Marks, scale: Scale | None, arrays: _Arrays) -> _Json:
     marker: _Json = {
-        "symbol": layer.symbol,
-        "size": layer.size_pt * (0.5 if layer.symbol == "x" else 1.3),
+        "symbol": marks.symbol,
+        "size": marks.size_pt * (0.5 if marks.symbol == "x" else 1.1),
+        "color": marks.colour,
+        "line": {"color": style.INK, "width": 2 * (marks.symbol == "diamond")},
     }
-    marker |= {"color": shares, "coloraxis": "coloraxis"} if shares else {"color": layer.colour}
-    marker["line"] = {"color": style.INK, "width": 2 * (layer.colour == "white")}
-    trace = {"type": "scatter3d", "mode": "markers", "marker": marker}
-    if scale is not None and layer.values is not None:
-        said = f"%{{customdata:.3g}} {UNITS[scale.field]} at %{{x:.1f}}, %{{y:.1f}}, %{{z:.1f}} mm"
-        return (
-            trace
-            | arrays.columns("xyz", layer.points_mm)
+    trace = arrays.columns("xyz", marks.points_mm) | {"type": "scatter3d", "mode": "markers"}
+    said = "%{x:.1f}, %{y:.1f}, %{z:.1f} mm<extra></extra>"
+    if scale is not None and marks.values is not None:
+        trace["customdata"] = arrays(marks.values)
+        said = f"%{{customdata:.4g}} {UNITS[scale.field]} at {said}"
+        if marks.colour is None:
+            marker |= {"color": arrays(scale.share(marks.values)), "coloraxis": "coloraxis"}
+    return trace | {"marker": marker, "hovertemplate": said}
+
+
+def _annotations(drawing: Drawing) -> list[_Json]:
+    """They fan out from the middle of the first view, each in a direction of its own."""
+    bearings = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    free = [np.array([np.cos(each), np.sin(each)]) for each in bearings]
+    annotations = []
+    for note in drawing.notes[:_MOST_NOTES]:
+        offset = note.position_mm - drawing.bounds_mm.mean(axis=0)
+        outward = unit(offset @ aperture_axes(drawing.oblique)[:, :2])
+        across, up = free.pop(int(np.argmax(np.dot(free, outward))))
+        reach_px = 130 if note.figures else 40
+        annotations.append(
+            _xyz(note.position_mm)
             | {
-                "customdata": arrays(layer.values),
-                "hovertemplate": f"{said}<extra></extra>",
+                "text": "<br>".join([f"<b>{_plain(note.name)}</b>", *note.figures]),
+                "font": {"color": style.ALARM if note.alarming else style.INK},
+                "bgcolor": "rgba(255,255,255,0.85)",
+                "ax": 1.4 * reach_px * across,
+                "ay": -reach_px * up,
+                "arrowwidth": 1,
+                "arrowhead": 6,
             }
         )
-    return trace | arrays.columns("xyz", layer.points_mm) | hover
-
-
-def _annotation(note: Note) -> _Json:
-    return dict(zip("xyz", note.position_mm.tolist(), strict=True)) | {
-        "text": "<br>".join([f"<b>{_plain(note.name)}</b>", *note.figures]),
-        "font": {"color": style.ALARM if note.alarming else style.INK},
-        "bgcolor": "rgba(255,255,255,0.85)",
-        "align": "left",
-        "arrowwidth": 1,
-        "arrowhead": 0,
-    }
+    return annotations
 
 
 def _colour_axis(scale: Scale) -> _Json:
-    limits = "<br>".join(f"{name} {level:g}" for name, level in scale.limits)
-    marked = [(f"{each:g}", each) for each in scale.ticks]
+    limits = {
+        float(scale.share(level)): f"<b>◀ {said}</b>"
+        for level, said in zip(scale.limits.values(), scale.limits_said, strict=True)
+        if scale.low <= level <= scale.high
+    }
+    ticks = {float(scale.share(each)): f"{each:g}" for each in scale.ticks}
+    ticks = {at: said for at, said in ticks.items() if all(abs(at - it) > 0.04 for it in limits)}
+    ticks |= limits
     return {
         "cmin": 0,
         "cmax": 1,
         "colorscale": [[at, to_hex(style.COLOUR_MAP(at))] for at in np.linspace(0, 1, 17)],
         "colorbar": {
-            "title": {"text": f"{scale.title}<br>{limits}<br> "},
-            "tickvals": [float(scale.share(value)) for _, value in marked],
-            "ticktext": [text for text, _ in marked],
+            "title": {"text": "<br>".join([scale.title, *scale.limits_said, " "])},
+            "tickvals": list(ticks),
+            "ticktext": list(ticks.values()),
             "len": 0.7,
             "thickness": 16,
         },

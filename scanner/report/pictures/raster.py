@@ -10,10 +10,10 @@ from PIL import Image, ImageFilter
 from geometry.frames import aperture_axes, unit
 from geometry.records import Floats, Ints, Mask
 from scanner.report.pictures.layers import Scale, Solid
-from scanner.report.pictures.style import COLOUR_MAP
 
 _LIGHT = unit([-0.35, 0.55, 0.75])
 _PIXELS_AT_ONCE = 2_000_000
+_DIMMED = 0.3
 _GRAZING_PX = 3.0
 """What lies this little behind a surface counts as lying on it."""
 
@@ -54,56 +54,90 @@ class Rendering:
     camera: Camera
     image: Image.Image
     """Its first row is the lowest."""
-    nearness: Floats
-    """Of the nearest opaque surface at each pixel."""
+    opaque: Floats
+    """At each pixel, the nearness behind which all is hidden."""
+    veiled: Floats
+    """Likewise, behind which all is dimmed."""
 
-    def shows(self, points_mm: Floats) -> Mask:
-        """Whether each of (n, 3) points is in plain sight."""
+    def opacity(self, points_mm: Floats, if_hidden: float) -> Floats:
+        """How strongly to draw each of (n, 3) points."""
         x, y, nearness = self.camera.pixels(points_mm).T
-        height, width = self.nearness.shape
-        about = [
-            self.nearness[
-                np.clip(y + up, 0, height - 1).astype(int),
-                np.clip(x + across, 0, width - 1).astype(int),
-            ]
-            for across, up in ((-1, 0), (1, 0), (0, -1), (0, 1))
-        ]
-        return np.asarray(nearness + _GRAZING_PX >= np.min(about, axis=0))
+        width, height = self.camera.size_px
+        # A point on a steep surface may be behind its own pixel, but not behind all about it.
+        rows = np.clip(y + np.array([[0], [0], [-1], [1]]), 0, height - 1).astype(int)
+        columns = np.clip(x + np.array([[-1], [1], [0], [0]]), 0, width - 1).astype(int)
+        hidden, dimmed = (
+            nearness < each[rows * width + columns].min(axis=0)
+            for each in (self.opaque, self.veiled)
+        )
+        return np.select([hidden, dimmed], [if_hidden, max(_DIMMED, if_hidden)], 1.0)
+
+
+@dataclass(frozen=True, eq=False)
+class _Cover:
+    """The pixels that one solid covers, with its nearness and its colour at each."""
+
+    solid: Solid
+    pixels: Ints
+    nearness: Floats
+    paint: Floats
+    on_edge: Mask
 
 
 def render(solids: Sequence[Solid], camera: Camera, scale: Scale | None) -> Rendering:
     width, height = camera.size_px
-    colours = np.full((width * height, 3), 255, dtype=np.float32)
-    nearest = np.full(width * height, -np.inf)
-    outlines = []
-    for solid in sorted(solids, key=lambda solid: solid.opacity < 1):
-        corners = camera.pixels(solid.shape.vertices_mm)[solid.shape.faces]
-        normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
-        normals *= np.sign(normals[:, 2:])
-        faces, nearness = _nearest_faces(corners, normals, width, height)
-        if solid.outlined:
-            edges = _edges(faces.reshape(height, width), nearness, normals)
-            outlines.append((edges, nearness[edges]))
-        # A surface that is seen through gives way to an opaque one in the same place.
-        seen = np.flatnonzero(nearness > nearest + 0.01)
-        if solid.values is None or scale is None:
-            light = 0.62 + 0.38 * np.clip(normals @ _LIGHT, 0, 1)
-            paint = np.outer(255 * light, to_rgb(solid.colour)).astype(np.float32)[faces[seen]]
-        else:
-            planes = _planes(corners, scale.share(solid.values)[solid.shape.faces])[faces[seen]]
-            shares = planes[:, 0] * (seen % width) + planes[:, 1] * (seen // width) + planes[:, 2]
-            paint = COLOUR_MAP(shares, bytes=True)[:, :3]
-        if solid.opacity < 1:
-            paint = solid.opacity * paint + (1 - solid.opacity) * colours[seen]
-        else:
-            nearest[seen] = nearness[seen]
-        colours[seen] = paint
-    for edges, nearness in outlines:
-        hidden = nearness + _GRAZING_PX < nearest[edges]
-        colours[edges[~hidden]] *= 0.45
-        colours[edges[hidden]] += 0.45 * (255 - colours[edges[hidden]])
-    image = Image.fromarray(colours.astype(np.uint8).reshape(height, width, 3))
-    return Rendering(camera, image.filter(ImageFilter.SMOOTH), nearest.reshape(height, width))
+    in_order = sorted(solids, key=lambda solid: (solid.opacity < 1, solid.finish == "hatched"))
+    covers = [_cover(solid, camera, scale) for solid in in_order]
+    opaque, veiled = np.full((2, width * height), -np.inf)
+    for cover in covers:
+        if cover.solid.finish == "veil":
+            # A path's chords cut under the surface, and must not fade there.
+            np.maximum.at(veiled, cover.pixels, cover.nearness - max(width, height) / 16)
+
+    colours = np.ones((width * height, 3), dtype=np.float32)
+    for cover in covers:
+        # A surface gives way to an earlier one in the same place.
+        seen = np.flatnonzero(cover.nearness > opaque[cover.pixels] + 0.01)
+        pixels, nearness = cover.pixels[seen], cover.nearness[seen]
+        if cover.solid.opacity == 1:
+            colours[pixels], opaque[pixels] = cover.paint[seen], nearness
+            continue
+        opacity = np.full(len(pixels), cover.solid.opacity, dtype=np.float32)
+        if cover.solid.finish == "veil":
+            opacity[nearness < veiled[pixels]] *= _DIMMED
+        elif cover.solid.finish == "hatched":
+            opacity[(pixels % width - pixels // width) % 9 >= 3] *= 0.45
+        behind = colours[pixels]
+        colours[pixels] = behind + opacity[:, None] * (cover.paint[seen] - behind)
+    opaque -= _GRAZING_PX
+    for cover in covers:
+        edges = cover.pixels[cover.on_edge]
+        hidden = cover.nearness[cover.on_edge] < opaque[edges]
+        colours[edges] = np.where(hidden[:, None], 0.5 + colours[edges] / 2, 0.35 * colours[edges])
+    image = Image.fromarray((255 * colours).astype(np.uint8).reshape(height, width, 3))
+    return Rendering(camera, image.filter(ImageFilter.SMOOTH), opaque, veiled)
+
+
+def _cover(solid: Solid, camera: Camera, scale: Scale | None) -> _Cover:
+    width, height = camera.size_px
+    corners = camera.pixels(solid.shape.vertices_mm)[solid.shape.faces]
+    normals = unit(np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]))
+    normals *= np.sign(normals[:, 2:])
+    faces, nearness = _nearest_faces(corners, normals, width, height)
+    pixels = np.flatnonzero(faces >= 0)
+    on_edge = np.zeros(len(faces), dtype=bool)
+    if solid.finish == "outlined":
+        on_edge[_edges(faces, nearness, normals, width)] = True
+    if solid.colour is not None:
+        light = 0.62 + 0.38 * np.clip(normals @ _LIGHT, 0, 1)
+        paint = np.outer(light, to_rgb(solid.colour)).astype(np.float32)[faces[pixels]]
+    else:
+        # No shading, which would falsify the colours.
+        assert scale is not None
+        assert solid.values is not None
+        across, up, base = _planes(corners, solid.values[solid.shape.faces])[faces[pixels]].T
+        paint = scale.colours(across * (pixels % width) + up * (pixels // width) + base)[:, :3]
+    return _Cover(solid, pixels, nearness[pixels], paint, on_edge[pixels])
 
 
 def counted(counts: Ints) -> tuple[Ints, Ints]:
@@ -154,15 +188,14 @@ def _nearest_faces(
     return faces, nearest
 
 
-def _edges(faces: Ints, nearness: Floats, normals: Floats) -> Ints:
+def _edges(faces: Ints, nearness: Floats, normals: Floats, width: int) -> Ints:
     """The pixels at which a solid ends, folds, or passes in front of itself."""
-    flat, found = faces.ravel(), []
-    for step in (1, faces.shape[1]):
-        first = np.flatnonzero(flat[:-step] != flat[step:])
-        pairs = np.array([first, first + step])
-        one, other = normals[flat[pairs]]
+    found = []
+    for step in (1, width):
+        first = np.flatnonzero(faces[:-step] != faces[step:])
+        one, other = normals[faces[first]], normals[faces[first + step]]
         slope = 1 / np.maximum(np.minimum(one[:, 2], other[:, 2]), 0.01)
-        gap = nearness[pairs[1]] - nearness[pairs[0]]
+        gap = nearness[first + step] - nearness[first]
         sharp = ((one * other).sum(axis=1) < 0.75) | (np.abs(gap) > _GRAZING_PX + slope)
-        found.append(np.where(gap > 0, pairs[1], pairs[0])[sharp])
-    return np.unique(np.concatenate(found))
+        found.append((first + step * (gap > 0))[sharp])
+    return np.concatenate(found)

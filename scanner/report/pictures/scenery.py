@@ -16,7 +16,7 @@ from scanner.report.pictures.style import MUTED
 
 _MOST_FACES = 30_000
 _MARGIN = 0.06
-_NEARBY = 0.25
+_NEARBY = 0.15
 _BOX_EDGES = [(a, a + step) for step in (1, 2, 4) for a in range(8) if not a & step]
 
 
@@ -46,7 +46,7 @@ def enclosure_of(scene: Scene) -> Solid:
     shape = scene.enclosure.shape
     faces = thinned(shape, _MOST_FACES)
     light = Shape(shape.vertices_mm, faces).only(np.arange(len(faces)))
-    return Solid("enclosure", "#c8ccd2", light, outlined=True)
+    return Solid("enclosure", "#c8ccd2", light, finish="outlined")
 
 
 def antennas_of(scene: Scene, antennas: Sequence[Antenna]) -> Lines:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties, findfont, get_font
+from matplotlib.textpath import text_to_path
 from PIL import Image
 
 PAGE_WIDTH_CM = 16.0
@@ -54,6 +55,15 @@ def safe_text(text: str, most: int = 200, wrap: int | None = None) -> str:
     """Text that matplotlib draws as it stands: no mathtext, and no glyph that the font lacks."""
     line = "".join(each if ord(each) in _glyphs() else "□" for each in shortened(text, most))
     return (textwrap.fill(line, wrap) if wrap else line).replace("$", r"\$")
+
+
+def width_cm(text: str, size_pt: float, weight: str = "normal") -> float:
+    """Of one line, as `safe_text` would give it."""
+    font = FontProperties(size=size_pt, weight=weight)
+    line = safe_text(text).replace(r"\$", "$")
+    return float(
+        text_to_path.get_text_width_height_descent(line, font, False)[0] * CM_PER_INCH / 72
+    )
 
 
 @cache
