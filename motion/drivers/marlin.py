@@ -22,10 +22,11 @@ from motion.drivers.gcode import (
 )
 from motion.drivers.link import REPLY_S, Link, intact, ports_present
 from motion.spec import StageSpec
-from motion.stage import StageContext, StageFault, StageInfo
+from motion.stage import Position, StageContext, StageFault, StageInfo
 
 _LEAST_STEPS = 6
 """Marlin puts off a shorter move until the next one."""
+_RUN_UP_STEPS = 2 * _LEAST_STEPS + 1
 _BUSY_FACTOR = 10
 """How far `busy` messages stretch a time-out: Marlin caps speeds without saying so."""
 _OK = re.compile(r"ok\b")
@@ -143,6 +144,8 @@ class MarlinStage(GcodeStage):
         self._steps_per_unit: dict[str, float] = {}
         self._count_zero: dict[str, float] = {}
         """For each axis with a step counter of its own, its reading at a count of 0."""
+        self._came_from: Reading = ()
+        """Where the last move that was long enough began."""
 
     def homing_motion(self) -> str:
         if self._spec.homing == "here":
@@ -151,6 +154,19 @@ class MarlinStage(GcodeStage):
             "Every axis runs to its switch, as built into the firmware. On most machines Z runs "
             "DOWN to the bed, through whatever lies there: take the EUT and the probe away first."
         )
+
+    def move(self, target: Position) -> None:
+        """Reaches a target that is too near by first backing a few steps along the last move."""
+        start = self._at
+        if start and 1 < self._steps_between(start, self._to_reading(target)) < _LEAST_STEPS:
+            room = self._steps_between(start, self._came_from or start)
+            if room > _RUN_UP_STEPS - 0.5:
+                way = zip(start, self._came_from, strict=True)
+                start = tuple(here + (there - here) * _RUN_UP_STEPS / room for here, there in way)
+                super().move(self._to_position(start))
+        super().move(target)
+        if start and self._at != start:
+            self._came_from = start
 
     def power(self, on: bool) -> None:
         with self._distrust_on_fault():
@@ -204,6 +220,7 @@ class MarlinStage(GcodeStage):
         return (note,) if unchecked else ()
 
     def _home(self) -> None:
+        self._came_from = ()
         self._marlin.greet()
         self._prepare()
         if self._spec.homing == "switches":
@@ -239,10 +256,11 @@ class MarlinStage(GcodeStage):
             raise StageFault("The controller's position report was garbled.") from None
 
     def _may_be_held_over(self, start: Reading, aim: Reading) -> bool:
-        return all(
-            abs(new - old) < _LEAST_STEPS * step
-            for old, new, step in zip(start, aim, self._steps, strict=True)
-        )
+        return self._steps_between(start, aim) < _LEAST_STEPS
+
+    def _steps_between(self, one: Reading, other: Reading) -> float:
+        """On the axis that has the most to make."""
+        return max(abs(a - b) / step for a, b, step in zip(one, other, self._steps, strict=True))
 
     def _halt(self) -> None:
         # M410 ends only the present leg of homing, and the next would start.

@@ -56,11 +56,21 @@ def test_a_move_that_is_acknowledged_but_clipped_is_a_fault():
 
 def test_a_move_that_is_held_over_is_reported_where_the_stage_really_is():
     with MarlinEmulator() as marlin, homed(marlin) as stage:
-        stage.move((10, 0, 0))
-        stage.move((10.05, 0, 0))
-        assert stage.position() == marlin.place == (10, 0, 0)
-        stage.move((10.05, 5, 0))
-        assert stage.position() == near((10.05, 5, 0))
+        stage.move((0.05, 0, 0))
+        assert stage.position() == marlin.place == (0, 0, 0)
+        stage.move((0.05, 5, 0))
+        assert stage.position() == near((0.05, 5, 0))
+
+
+@pytest.mark.parametrize("target", [(10.05, 20, 0), (10, 19.95, 0), (10, 20, 0.025)])
+def test_a_target_too_near_for_marlin_is_reached_from_the_line_just_travelled(target):
+    with MarlinEmulator() as marlin, homed(marlin) as stage:
+        stage.move((10, 20, 0))
+        stage.move(target)
+        assert marlin.place == pytest.approx(target)
+        x, y, z = marlin.motions[1].end
+        assert (2 * x, z) == near((y, 0))
+        assert 19.8 < y < 20
 
 
 def test_travel_that_marlin_would_clip_is_refused():
