@@ -8,7 +8,9 @@ import numpy as np
 from geometry.records import Floats, Mask
 from plans.routes.order import visiting_order
 from plans.routes.router import CheckedRoute
-from plans.schedule import Batch, Order, Plan, Work
+from plans.schedule import Plan
+from plans.stations import Setup
+from plans.work import Batch, Order, Work
 
 _OTHER_ATTITUDES = 2
 
@@ -42,12 +44,14 @@ def stops_of(plan: Plan, batch: Batch) -> list[Stop]:
     return stops
 
 
-def next_pass(stops: Sequence[Stop], turn: int | None) -> tuple[int | None, list[Stop]]:
-    """The stops to make before the operator is needed, and the direction that they need."""
+def next_pass(batch: Batch, stops: Sequence[Stop], now: Setup | None) -> tuple[Setup, list[Stop]]:
+    """The set-up to be in next, and those of `stops` that can be made in it."""
+    turn = now.turn if now and now.mounted == batch.setup.mounted else None
     needed = [stop.turn for stop in stops if stop.turn is not None]
     if needed and turn not in needed:
         turn = needed[0]
-    return turn, [stop for stop in stops if stop.turn in (None, turn)]
+    setup = batch.setup.model_copy(update={"turn": turn})
+    return setup, [stop for stop in stops if stop.turn in (None, turn)]
 
 
 def itinerary(plan: Plan, batch: Batch, stops: Sequence[Stop], start: Floats) -> list[Visit]:
@@ -58,14 +62,15 @@ def itinerary(plan: Plan, batch: Batch, stops: Sequence[Stop], start: Floats) ->
     ends = np.zeros((len(stops), len(start)))
     allowed = np.zeros(len(stops), dtype=bool)
     for number in {order.work for order in orders}:
-        rows = np.flatnonzero([order.work == number for order in orders])
+        rows = [row for row, order in enumerate(orders) if order.work == number]
         positions, allowed[rows] = _positions(plan.works[number], [orders[row] for row in rows])
         ends[rows] = positions[np.arange(len(rows)), [stops[row].element or 0 for row in rows]]
-    visits = [Visit(stops[row], None) for row in np.flatnonzero(~allowed)]
+    visits = [Visit(stops[row], None) for row in np.flatnonzero(~allowed).tolist()]
 
-    rows = np.flatnonzero(allowed)
+    rows = np.flatnonzero(allowed).tolist()
     normals = np.reshape([orders[row].target.normal for row in rows], (-1, 3))
-    rows = rows[visiting_order(station.kinematics.axes, start, ends[rows], normals)]
+    order = visiting_order(station.kinematics.axes, start, ends[rows], normals)
+    rows = [rows[each] for each in order]
     # Nearly every hop is a straight move, and those are checked all at once.
     hops = [None, *router.straight(ends[rows[:-1]], ends[rows[1:]])]
     here, on_course = start, False

@@ -1,70 +1,22 @@
 """From a job's assessments to one sequence of batches."""
 
 from collections.abc import Generator, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
-import numpy as np
-
-from geometry.records import Record
 from plans.bench import Bench
-from plans.eut import Configuration
-from plans.placement import Waiver, spread_findings, why_waiver_fails
+from plans.checks import Checks, range_survey, references, with_eut_off
+from plans.eut import Configuration, Eut
+from plans.placement import spread_findings, why_waiver_fails
 from plans.procedures.base import Assessment, Part
 from plans.routes.reach import Reach
 from plans.space import Access
-from plans.stations import Setup, Station, Stations, in_working_order, station_findings
-from plans.task import MOST_TARGETS, Conclusion, Observation, Target, Task
+from plans.stations import Setup, Stations, in_working_order, station_findings
+from plans.task import MOST_TARGETS, Conclusion, Observation, Target
+from plans.work import Batch, Order, Subject, Work
 from probes.findings import Finding, Refused, distinct, error, warning
 from probes.limits import FieldName
 
-
-class Subject(Record):
-    """What one task assesses. The journal keeps it, so that results need no plan."""
-
-    assessment: str
-    part: str
-    procedure: str
-    setup: Setup
-    probe: str
-    field: FieldName
-    sides: tuple[str, ...]
-    d_sep_mm: float | None
-    fitted: bool
-    d_p_mm: float
-    waiver: Waiver | None
-    tolerance_mm: float
-    sar: bool
-    findings: tuple[Finding, ...]
-    """What was known before anything moved."""
-
-    @property
-    def title(self) -> str:
-        return ", ".join(filter(None, [self.assessment, self.part, self.setup.configuration.name]))
-
-
-@dataclass(frozen=True, eq=False)
-class Work:
-    subject: Subject
-    task: Task
-    bench: Bench
-    survey: list[Target]
-    """The task's first batch."""
-
-
-@dataclass(frozen=True)
-class Order:
-    work: int
-    """An index into `Plan.works`."""
-    target: Target
-
-
-@dataclass(frozen=True)
-class Batch:
-    """Targets to be read in any sequence, all in one set-up."""
-
-    setup: Setup
-    orders: tuple[Order, ...]
-
+__all__ = ["Batch", "Order", "Plan", "Subject", "Work", "make_plan", "parts_of"]
 
 Dialogue = Generator[Batch, list[Observation], dict[int, Conclusion]]
 
@@ -75,6 +27,7 @@ class Plan:
     works: tuple[Work, ...]
     findings: tuple[Finding, ...]
     """Those that concern no single task."""
+    checks: Checks = field(default_factory=Checks)
 
     @property
     def setups(self) -> list[Setup]:
@@ -85,19 +38,39 @@ class Plan:
 
     def batches(self) -> Dialogue:
         """The whole scan. It returns each work's conclusion."""
-        conclusions = {}
+        conclusions: dict[int, Conclusion] = {}
         for setup in self.setups:
-            conclusions |= yield from _in_step(setup, self.works_in(setup))
+            issued: list[Order] = []
+            for batch in self._opening(setup):
+                yield batch
+            conclusions |= yield from _in_step(setup, self.works_in(setup), issued)
+            for batch in self._closing(setup, issued):
+                yield batch
         return conclusions
 
     def foreseen(self) -> Iterator[Batch]:
-        """The batches that depend on no reading."""
+        """The batches, and the parts of batches, that depend on no reading."""
         for setup in self.setups:
             works = self.works_in(setup).items()
-            yield Batch(setup, tuple(Order(n, each) for n, work in works for each in work.survey))
+            surveys = tuple(work.order(n, each) for n, work in works for each in work.survey)
+            yield from self._opening(setup)
+            yield Batch(setup, surveys)
+            yield from self._closing(setup, surveys)
+
+    def _opening(self, setup: Setup) -> list[Batch]:
+        orders = references(self.works_in(setup), "before") if self.checks.drift_check else ()
+        return [Batch(setup, orders)] if orders else []
+
+    def _closing(self, setup: Setup, issued: Sequence[Order]) -> list[Batch]:
+        batches = []
+        if self._opening(setup):
+            batches.append(Batch(setup, references(self.works_in(setup), "after")))
+        if self.checks.ambient:
+            batches.append(Batch(setup.model_copy(update={"eut_on": False}), with_eut_off(issued)))
+        return batches
 
 
-def _in_step(setup: Setup, works: dict[int, Work]) -> Dialogue:
+def _in_step(setup: Setup, works: dict[int, Work], issued: list[Order]) -> Dialogue:
     """Runs tasks side by side, so that E and H and all assessments share each pass."""
     talks = {n: work.task.steps() for n, work in works.items()}
     answers: dict[int, list[Observation] | None] = dict.fromkeys(talks)
@@ -111,9 +84,10 @@ def _in_step(setup: Setup, works: dict[int, Work]) -> Dialogue:
                 conclusions[n] = end.value
                 del talks[n]
             else:
-                orders += [Order(n, target) for target in asked]
+                orders += [works[n].order(n, target) for target in asked]
         if not talks:
             return conclusions
+        issued += orders
         observed = (yield Batch(setup, tuple(orders))) if orders else []
         answers = {
             n: [seen for order, seen in zip(orders, observed, strict=True) if order.work == n]
@@ -122,29 +96,32 @@ def _in_step(setup: Setup, works: dict[int, Work]) -> Dialogue:
 
 
 def parts_of(
-    assessment: Assessment, stations: Stations, configurations: Sequence[Configuration]
+    assessment: Assessment, eut: Eut, configurations: Sequence[Configuration]
 ) -> list[Part]:
     wanted = assessment.configurations
     chosen = [each for each in configurations if wanted is None or each.name in wanted]
-    return assessment.parts(stations.eut, chosen or [Configuration(name="")])
+    return assessment.parts(eut, chosen or [Configuration(name="")])
 
 
 def make_plan(
-    stations: Stations, assessments: Sequence[Assessment], configurations: Sequence[Configuration]
+    stations: Stations,
+    assessments: Sequence[Assessment],
+    configurations: Sequence[Configuration],
+    checks: Checks | None = None,
 ) -> Plan:
     """Raises `Refused` with every reason why the job cannot be scanned with this equipment."""
     works: list[Work] = []
     findings: list[Finding] = []
     for assessment in assessments:
         try:
-            parts = parts_of(assessment, stations, configurations)
+            parts = parts_of(assessment, stations.eut, configurations)
         except Refused as refusal:
             findings += [each.about(assessment.name) for each in refusal.findings]
             continue
         for part in parts:
-            for field in part.procedure.fields:
+            for field_name in part.procedure.fields:
                 try:
-                    works += _works(assessment.name, part, field, stations)
+                    works += _works(assessment.name, part, field_name, stations, works)
                 except Refused as refusal:
                     findings += [each.about(assessment.name) for each in refusal.findings]
     for setup in dict.fromkeys(work.subject.setup for work in works):
@@ -157,15 +134,20 @@ def make_plan(
         findings.append(error("", message))
     if any(finding.severity == "error" for finding in findings):
         raise Refused(*distinct(findings))
-    return Plan(stations, tuple(works), distinct(findings))
+    return Plan(stations, tuple(works), distinct(findings), checks or Checks())
 
 
-def _works(assessment: str, part: Part, field: FieldName, stations: Stations) -> list[Work]:
-    """One for each of the set-ups that share the field's frequency range (5.3.4)."""
+def _works(
+    assessment: str, part: Part, field_name: FieldName, stations: Stations, earlier: Sequence[Work]
+) -> list[Work]:
+    """One for each of the set-ups that share the field's range, after any survey of it (5.3.4)."""
     equipment = stations.equipment
-    names = [name for name, probe in equipment.probes.items() if probe.field == field]
+    probes = {name: spec for name, spec in equipment.probes.items() if spec.field == field_name}
+    names = [name for name, spec in probes.items() if spec.purpose == "assessment"]
     if not names:
-        message = f'the rig has no {field} probe. Add a [probes.NAME] with field = "{field}".'
+        message = (
+            f'the rig has no {field_name} probe. Add a [probes.NAME] with field = "{field_name}".'
+        )
         raise Refused(error("5.4.1", message))
     by_hand = part.procedure.by_hand == "always" or equipment.stage.driver == "manual"
     works = []
@@ -174,10 +156,25 @@ def _works(assessment: str, part: Part, field: FieldName, stations: Stations) ->
         if part.procedure.by_hand == "beyond-reach" and not by_hand and _falls_short(work):
             work = _work(assessment, part, name, True, stations)
         works.append(work)
-    return works
+    # A configuration's range is surveyed once.
+    done = {(work.subject.probe, work.subject.setup.configuration.name) for work in earlier}
+    surveys = [
+        _work(assessment, part, name, works[0].bench.by_hand, stations, works[0].survey)
+        for name in probes
+        if name not in names and (name, part.configuration.name) not in done and works[0].survey
+    ]
+    return surveys + works
 
 
-def _work(assessment: str, part: Part, name: str, by_hand: bool, stations: Stations) -> Work:
+def _work(
+    assessment: str,
+    part: Part,
+    name: str,
+    by_hand: bool,
+    stations: Stations,
+    scanned: Sequence[Target] = (),
+) -> Work:
+    """The part's own task or, for a probe that surveys the range, readings near `scanned`."""
     equipment, procedure = stations.equipment, part.procedure
     probe = equipment.probes[name]
     # A job's own configuration may carry simulated sources, which no plan may see.
@@ -188,8 +185,10 @@ def _work(assessment: str, part: Part, name: str, by_hand: bool, stations: Stati
         mounted=equipment.mounted_with(name),
         by_hand=by_hand,
     )
-    station: Station = stations[setup]
-    if problems := spread_findings(probe, station.tolerance_mm):
+    station = stations[setup]
+    assesses = probe.purpose == "assessment"
+    # The survey of 5.3.4 is not held to 5.3.6.2.
+    if assesses and (problems := spread_findings(probe, station.tolerance_mm)):
         raise Refused(*(each.about(f'probe "{name}"') for each in problems))
     bench = Bench(
         stations.eut.keys,
@@ -197,10 +196,10 @@ def _work(assessment: str, part: Part, name: str, by_hand: bool, stations: Stati
         station.tolerance_mm,
         equipment.clearance_mm,
         by_hand,
-        procedure.waiver,
+        procedure.waiver if assesses else None,
         procedure.exclude,
     )
-    task = procedure.task(bench)
+    task = procedure.task(bench) if assesses else range_survey(bench, scanned)
     subject = Subject(
         assessment=assessment,
         part=part.name,
@@ -214,7 +213,7 @@ def _work(assessment: str, part: Part, name: str, by_hand: bool, stations: Stati
         d_p_mm=probe.d_p_mm,
         waiver=bench.stand_off.waiver,
         tolerance_mm=station.tolerance_mm,
-        sar=procedure.sar,
+        sar=procedure.sar and assesses,
         findings=(*task.findings, *_claims(bench)),
     )
     return Work(subject, task, bench, next(task.steps(), []))
@@ -231,6 +230,4 @@ def _claims(bench: Bench) -> Iterator[Finding]:
 def _falls_short(work: Work) -> bool:
     if work.task.space is not None and Access.UNREACHED in work.task.space.nodes.access:
         return True
-    points = np.reshape([target.position_mm for target in work.survey], (-1, 3))
-    normals = np.reshape([target.normal for target in work.survey], (-1, 3))
-    return not work.bench.reach.solve(points, normals)[1].all()
+    return bool(work.out_of_reach())

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from geometry.records import Record
+from geometry.records import Floats, Record
 from geometry.scene import Scene
 from motion.kinematics import Kinematics
 from motion.spec import StageSpec
@@ -93,6 +93,11 @@ class Station:
     def scene(self) -> Scene:
         return self.clearance.scene
 
+    def resting_place(self, *, ending: bool) -> Floats:
+        """Where to retreat to. Without switches a run ends at zero, where the next must begin."""
+        kinematics = self.kinematics
+        return kinematics.zero if ending and kinematics.spec.homing == "here" else kinematics.park
+
 
 @dataclass(eq=False)
 class Stations:
@@ -110,10 +115,11 @@ class Stations:
         return self._scenes[key]
 
     def __getitem__(self, setup: Setup) -> Station:
-        setup = setup.model_copy(update={"turn": None})
-        if setup not in self._stations:
-            self._stations[setup] = self._build(setup)
-        return self._stations[setup]
+        if (station := self._stations.get(setup)) is None:
+            plain = setup.model_copy(update={"turn": None, "eut_on": True})
+            station = self._stations.get(plain) or self._build(plain)
+            self._stations[setup] = self._stations[plain] = station
+        return station
 
     def _build(self, setup: Setup) -> Station:
         scene = self.scene(setup.placement, setup.configuration)

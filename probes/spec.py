@@ -3,12 +3,14 @@
 import datetime
 from typing import Literal, Self
 
+import numpy as np
 from pydantic import model_validator
 
 from geometry.records import (
     Direction,
     Distance,
     Flag,
+    Floats,
     Length,
     NonNegative,
     Number,
@@ -20,6 +22,7 @@ from geometry.records import (
 from probes.limits import FULL_RANGE_HZ, FieldName
 
 Domain = Literal["frequency", "time"]
+Purpose = Literal["assessment", "range-survey"]
 
 
 class Calibration(Record):
@@ -105,6 +108,8 @@ class ProbeSpec(Record):
     """Whether readings are spectra or waveforms (5.3.3)."""
     range_hz: tuple[Number, Number] = FULL_RANGE_HZ
     """The part of the assessment's range that this set-up measures (5.3.4)."""
+    purpose: Purpose = "assessment"
+    """A `range-survey` probe only shows that the other set-ups' range may be reduced (5.3.4)."""
     calibration: Calibration | None = None
     """Required of a real probe."""
 
@@ -122,6 +127,14 @@ class ProbeSpec(Record):
     @property
     def simulated(self) -> bool:
         return self.driver == "simulated"
+
+    @property
+    def centres_mm(self) -> Floats:
+        """(stops, 3): the point of the head frame that stands on the target at each stop."""
+        centre = np.array([self.offset_mm])
+        if self.element_offsets_mm is not None:
+            return np.asarray(centre + self.element_offsets_mm)
+        return centre.repeat(3 if self.sequential else 1, axis=0)
 
     @property
     def sequential(self) -> bool:

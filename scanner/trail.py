@@ -1,7 +1,7 @@
 """The stage's motion, planned or done, as the path of the measurement centre."""
 
 import itertools
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,11 +10,12 @@ from geometry.records import Floats
 from motion.path import trace
 from motion.stage import Position
 from plans.stations import Equipment, Setup
+from scanner.journal.entries import Moved
 
 
 @dataclass(frozen=True)
 class Move:
-    """A route. With a single waypoint it says where the stage was found, as after homing."""
+    """A route, and when it began."""
 
     setup: Setup
     start_s: float
@@ -34,6 +35,23 @@ class Trail:
     @property
     def length_mm(self) -> float:
         return float(np.linalg.norm(np.diff(self.rows[:, 1:4], axis=0), axis=1).sum())
+
+
+def moves_made(journaled: Sequence[Moved]) -> list[Move]:
+    """The journal's routes, each ending where the stage was found if it was stopped on the way."""
+    moves: list[Move] = []
+    for moved, after in itertools.zip_longest(journaled, journaled[1:]):
+        if moved.kind != "route" or moved.setup is None:
+            continue
+        waypoints = moved.waypoints
+        if after and after.kind == "found" and not moved.setup.by_hand:
+            corners, end = np.array(waypoints), np.array(after.waypoints[0])
+            legs = np.linalg.norm(np.diff(corners, axis=0), axis=1)
+            apart = np.linalg.norm(corners - end, axis=1)
+            leg = int(np.argmin(apart[:-1] + apart[1:] - legs))
+            waypoints = (*waypoints[: leg + 1], after.waypoints[0])
+        moves.append(Move(moved.setup, moved.time_s, waypoints))
+    return moves
 
 
 def trails_of(moves: Iterable[Move], equipment: Equipment) -> list[Trail]:

@@ -44,10 +44,16 @@ class SimulatedStage:
         self._zero = np.clip(0.0, *np.array([axis.travel for axis in spec.axis_list]).T)
         self._at: Floats = self._zero
         self._moves = 0
-        self._lost = False
+        self._lost = self._kept = False
+
+    def restore(self, position: Position | None) -> None:
+        """For a resumed run: stands where an earlier process left it, and has no more faults."""
+        self._faults = {}
+        if position is not None:
+            self._at, self._kept = np.round(np.array(position) / self._steps) * self._steps, True
 
     def connect(self) -> StageInfo:
-        return StageInfo("simulated stage", tuple(self._steps.tolist()), position_kept=False)
+        return StageInfo("simulated stage", tuple(self._steps.tolist()), self._kept)
 
     def homing_motion(self) -> str:
         return ""

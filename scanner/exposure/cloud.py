@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from geometry.records import Vector
 from plans.task import Role
+from plans.work import Check
 from probes.findings import Finding
 from probes.limits import Environment, FieldName, reference_level
 from probes.readings import Component, Curve
@@ -52,6 +53,10 @@ class Point:
     findings: tuple[Finding, ...] = ()
     components: tuple[Component, ...] = ()
     curve: Curve | None = None
+    check: Check = ""
+    """What a reading of role `reference` is for."""
+    work: int = 0
+    """In a run, an index into its subjects."""
 
     @property
     def place(self) -> Place:

@@ -65,6 +65,53 @@ class Exposure(Record):
     assessments: tuple[AssessmentResult, ...]
 
 
+class SarResult(Record):
+    """The SAR-based ratio of one side."""
+
+    assessment: str
+    part: str
+    configuration: str
+    side: str
+    ratio: float
+    position_mm: Vector
+
+
+class Drift(Record):
+    """One reference point, before and after a scan. The values are in V/m or A/m."""
+
+    configuration: str
+    probe: str
+    field: FieldName
+    position_mm: Vector
+    before: float
+    after: float
+    change_db: float
+
+
+class Contribution(Record):
+    name: str
+    size_db: float
+    """A rectangular distribution's half-width, or a normal one's expanded uncertainty (k = 2)."""
+    distribution: str
+    standard_db: float
+
+
+class Budget(Record):
+    """The uncertainty of one field's worst result."""
+
+    field: FieldName
+    probe: str
+    contributions: tuple[Contribution, ...]
+    missing: tuple[str, ...]
+    """Contributions that neither the rig nor the run gives a figure for."""
+    position_mm: float
+    gradient_db_mm: float
+    gradient_basis: str
+    combined_db: float
+    expanded_db: float
+    """k = 2."""
+
+
 def verdict_of(ratio: float, findings: Iterable[Finding]) -> Verdict:
     """5.5: a ratio of 1 passes. Exceeding outranks doubt, and doubt is never a pass."""
     if ratio > 1:

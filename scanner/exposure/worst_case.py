@@ -113,7 +113,7 @@ def _doubts(
     too_far = [
         (point.d_meas_mm, point.d_sep_mm)
         for point in full
-        if point.role in _LEVEL_ROLES
+        if point.role == "final"  # An average's line or plane may leave the enclosure (annex B).
         and point.d_meas_mm is not None
         and point.d_sep_mm is not None
         and not counts_as_at_separation(point.d_meas_mm, point.d_sep_mm, point.tolerance_mm)

@@ -14,6 +14,7 @@ POINT_COLUMNS = (
     *("assessment", "side", "field", "role", "x_mm", "y_mm", "z_mm", "d_meas_mm", "d_enc_mm"),
     *("value", "ratio", "duration_s", "d_ant_mm", "d_sep_mm", "tolerance_mm", "relaxation"),
     *("part", "procedure", "configuration", "transmitter", "probe", "valid", "simulated"),
+    "check",
 )
 PATH_COLUMNS = ("t_s", "x_mm", "y_mm", "z_mm", "ux", "uy", "uz", "stretch", "simulated")
 
@@ -52,6 +53,7 @@ def points_csv(points: Iterable[Point], environment: Environment) -> str:
             *map(text_cell, names),
             "" if np.isnan(point.value) else str(point.valid).lower(),
             str(point.simulated).lower(),
+            point.check,
         ]
 
     return _csv(POINT_COLUMNS, map(row, points))
@@ -77,7 +79,7 @@ def points_ply(points: Sequence[Point], environment: Environment, simulated: boo
     header = [
         "ply",
         "format ascii 1.0",
-        f"comment nsscan {'SIMULATED ' if simulated else ''}point cloud in mm; field 0 is E, 1 is H",
+        f"comment nsscan {'SIMULATED ' if simulated else ''}cloud in mm; field 0 is E, 1 is H",
         f"element vertex {len(points)}",
         *(f"property double {name}" for name in ("x", "y", "z", "value", "ratio")),
         "property uchar field",

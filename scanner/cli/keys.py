@@ -1,0 +1,60 @@
+"""Single key presses, without waiting, on Windows and elsewhere."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+if sys.platform == "win32":
+    import msvcrt
+
+    _ARROWS = {"H": "up", "P": "down", "K": "left", "M": "right", "I": "page-up", "Q": "page-down"}
+
+    @contextmanager
+    def unbuffered() -> Iterator[None]:
+        yield
+
+    def pressed() -> list[str]:
+        keys = []
+        while msvcrt.kbhit():
+            key = msvcrt.getwch()
+            keys.append(_ARROWS.get(msvcrt.getwch(), "") if key in "\x00\xe0" else key)
+        return keys
+
+else:
+    import re
+    import select
+    import termios
+    import tty
+
+    _ARROWS = {
+        "A": "up",
+        "B": "down",
+        "D": "left",
+        "C": "right",
+        "5~": "page-up",
+        "6~": "page-down",
+    }
+
+    @contextmanager
+    def unbuffered() -> Iterator[None]:
+        """Keys arrive as they are pressed, unechoed. Ctrl-C still interrupts."""
+        before = termios.tcgetattr(sys.stdin)
+        tty.setcbreak(sys.stdin)
+        try:
+            yield
+        finally:
+            with suppress(termios.error):  # The terminal may have been closed.
+                termios.tcsetattr(sys.stdin, termios.TCSAFLUSH, before)
+
+    def pressed() -> list[str]:
+        """The keys pressed since the last call: a letter, or a name such as "up"."""
+        if not select.select([sys.stdin], [], [], 0)[0]:
+            return []
+        text = os.read(sys.stdin.fileno(), 1024).decode(errors="ignore")
+        found = re.findall(r"\x1b[\[O]([\d;]*[A-Z~])|(.)", text, re.DOTALL)
+        return [_ARROWS.get(code, "") if code else key for code, key in found]
+
+
+def at_a_keyboard() -> bool:
+    return sys.stdin is not None and sys.stdin.isatty() and sys.stdout.isatty()

@@ -1,0 +1,208 @@
+"""The commands that take a job from an example to its brief."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, NoReturn
+
+import typer
+
+from scanner.cli.session import Session
+
+if TYPE_CHECKING:
+    from scanner.control.operator import Operator
+    from scanner.dry_run import Outlook
+    from scanner.scan import Scan
+
+Job = Annotated[Path, typer.Argument(metavar="JOB", help="The job file.")]
+Rig = Annotated[
+    Path | None, typer.Option("--rig", metavar="RIG", help="The rig file. Default: simulated.")
+]
+Out = Annotated[Path, typer.Option("--out", metavar="DIR", help="The folder for the results.")]
+Folder = Annotated[Path, typer.Argument(metavar="DIR", help="The run's folder.")]
+Yes = Annotated[bool, typer.Option("--yes", "-y", help="Skip the confirmation before motion.")]
+
+
+def demo(
+    context: typer.Context,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Default: a new folder nsscan-demo.")
+    ] = None,
+) -> None:
+    """Scan a bundled charger on the simulated rig."""
+    from scanner.examples import example_folder
+
+    if out is None:
+        names = (Path("nsscan-demo" + f"-{number}" * (number > 1)) for number in range(1, 10**6))
+        out = next(name for name in names if not name.exists())
+    folder = example_folder("demo")
+    run(context, folder / "job.toml", out, folder / "rig.toml")
+
+
+def init(
+    example: Annotated[
+        str | None, typer.Argument(metavar="EXAMPLE", help="Leave it out for the list.")
+    ] = None,
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write it.")] = Path(),
+) -> None:
+    """Write a commented, runnable job.toml and rig.toml."""
+    from geometry.records import InputError
+    from scanner.cli.console import say
+    from scanner.examples import example_folder, listing
+    from scanner.files.writing import make_folder, write_all
+
+    if example is None:
+        raise InputError(f"Name an example, as in: nsscan init table-top{listing()}")
+    files = sorted(each for each in example_folder(example).iterdir() if each.is_file())
+    if there := [each.name for each in files if (folder / each.name).exists()]:
+        raise InputError(
+            f"{folder / there[0]} exists, and is left as it is. Name a new folder: "
+            f"nsscan init {example} DIR"
+        )
+    make_folder(folder)
+    write_all(folder, {each.name: each.read_bytes for each in files})
+    say(f"Wrote {', '.join(str(folder / each.name) for each in files)}. Next:")
+    job, rig, out = (quoted(folder / name) for name in ("job.toml", "rig.toml", "plan"))
+    say(f"  nsscan plan {job} --rig {rig} --out {out}")
+
+
+def check(job: Job, rig: Rig = None) -> None:
+    """List every problem of a job and its rig. Opens no device."""
+    from scanner import inputs as reading
+    from scanner.cli.console import say, say_findings
+    from scanner.files.enclosure import size_in_words
+
+    inputs = reading.load(job, rig)
+    findings = reading.foresee(inputs)
+    say(f"{inputs.job.eut.name}: {size_in_words(inputs.eut.shape)}")
+    say_findings(findings)
+    if any(finding.forbids_pass for finding in findings):
+        say('The job can run, but cannot pass until what is marked "incomplete" is mended.')
+    else:
+        say("The job can run.")
+
+
+def plan(context: typer.Context, job: Job, out: Out, rig: Rig = None) -> None:
+    """Dry run: the path, the time and what cannot be reached. Opens no device."""
+    from scanner.cli.console import say, say_findings
+    from scanner.dry_run import dry_run
+    from scanner.inputs import load
+    from scanner.report.outputs import write_plan
+
+    session: Session = context.obj
+    planned = dry_run(load(job, rig))
+    write_plan(planned, out, pictures=session.pictures)
+    _say_outlook(planned.outlook)
+    say_findings(planned.outlook.findings)
+    say(f"The plan is in {out}. Open {out / 'plan.html'} to see the path.")
+
+
+def run(context: typer.Context, job: Job, out: Out, rig: Rig = None, yes: Yes = False) -> None:
+    """Scan, and give the verdict."""
+    from scanner.cli.console import say_findings
+    from scanner.inputs import foresee, load
+    from scanner.runs import refuse_a_run_in, start_run
+
+    session: Session = context.obj
+    refuse_a_run_in(out)
+    inputs = load(job, rig)
+    findings = foresee(inputs)
+    if not inputs.rig.virtual:
+        say_findings(each for each in findings if each.severity != "info")
+    _attend(
+        out,
+        yes,
+        lambda operator: start_run(
+            inputs, out, operator, pictures=session.pictures, wall=session.wall
+        ),
+    )
+
+
+def resume(
+    context: typer.Context,
+    folder: Folder,
+    yes: Yes = False,
+    rig: Annotated[
+        Path | None,
+        typer.Option(
+            "--rig", metavar="RIG", help="The same rig, if a device's address has changed."
+        ),
+    ] = None,
+) -> None:
+    """Go on with a stopped run, or rebuild the outputs of a finished one."""
+    from scanner.runs import resume_run
+
+    session: Session = context.obj
+    _attend(
+        folder,
+        yes,
+        lambda operator: resume_run(
+            folder, operator, rig, pictures=session.pictures, wall=session.wall
+        ),
+    )
+
+
+def quoted(path: Path) -> str:
+    """So that it can be pasted into a command."""
+    plain = all(letter.isalnum() or letter in "/\\:._-" for letter in str(path))
+    return str(path) if plain else f'"{path}"'
+
+
+def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "Scan"]) -> NoReturn:
+    from scanner.cli import console
+    from scanner.cli.terminal import Terminal
+    from scanner.control.operator import Stopped
+
+    try:
+        with Terminal(yes=yes) as operator:
+            scan = scanning(operator)
+    except Stopped as stop:
+        console.say(str(stop), "bold yellow", errors=True)
+        console.say(f"No reading is lost. Go on with: nsscan resume {quoted(folder)}", errors=True)
+        raise typer.Exit(console.EXIT_STOPPED) from None
+    console.say_exposure(scan.exposure)
+    for each in scan.budgets:
+        console.say(
+            f"Uncertainty of {each.field} (k = 2): {each.expanded_db:.2f} dB{_gaps(each.missing)}"
+        )
+    if scan.sar:
+        from scanner.exposure.results import shown_ratio
+
+        console.say(f"SAR-based ratio, apart: {shown_ratio(max(each.ratio for each in scan.sar))}")
+    console.say(f"{len(scan.points)} readings in {console.duration(scan.contents.time_s)}.")
+    console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
+    console.say(f"For the brief: nsscan report {quoted(folder)}")
+    raise typer.Exit(console.VERDICT_EXITS[scan.exposure.verdict])
+
+
+def _gaps(missing: tuple[str, ...]) -> str:
+    return f", without a figure for: {', '.join(missing).lower()}" if missing else ""
+
+
+def _say_outlook(outlook: "Outlook") -> None:
+    from scanner.cli.console import duration, say, say_table
+
+    rows = [
+        [
+            ", ".join(filter(None, [part.assessment, part.part, part.configuration])),
+            part.field,
+            part.probe + " (by hand)" * part.by_hand,
+            str(sum(part.targets.values())),
+            ", ".join(
+                f"{side} {int(100 * share)}%"
+                for side, share in part.share_reached.items()
+                if share < 1
+            ),
+        ]
+        for part in outlook.parts
+    ]
+    say_table(["Assessment", "Field", "Probe", "Targets", "Reached only in part"], rows)
+    say(f"Readings: {outlook.readings[0]} to {outlook.readings[1]}, refinement included")
+    say(f"Machine time: {duration(outlook.time_s[0])} to {duration(outlook.time_s[1])}")
+    if outlook.least_clearance_mm is not None:
+        say(f"Path: {outlook.path_length_mm / 1000:.2f} m")
+        say(f"Least clearance: {outlook.least_clearance_mm:.1f} mm")
+    for number, step in enumerate(outlook.operator_steps, 1):
+        say(f"Operator step {number}: {step}")
+
+
+COMMANDS = (demo, init, check, plan, run, resume)

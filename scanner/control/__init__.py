@@ -1,0 +1,1 @@
+"""Driving a rig through a plan: the state machine, and the one gate to the motors."""

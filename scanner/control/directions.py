@@ -1,0 +1,36 @@
+"""Where to hold the probe, in terms that a tape measure can follow."""
+
+import numpy as np
+
+from geometry.records import Floats
+from motion.stage import Position
+from plans.stations import Station
+
+_WAYS = (("left", "right"), ("front", "back"), ("floor", "ceiling"))
+
+
+def directions(station: Station, position: Position, probe: str, centre_mm: Floats) -> str:
+    """Left and right are as seen from the front of the EUT."""
+    enclosure = station.scene.enclosure
+    head = station.kinematics.head(position)
+    x, y, z = point = head.to_parent(centre_mm)
+    low, high = enclosure.bounds_mm
+    across = x - (low[0] + high[0]) / 2
+    (d_meas_mm,), _ = enclosure.outward(point)
+    if y > high[1]:
+        depth = f"{y - high[1]:.0f} mm behind its back"
+    else:
+        depth = f"{abs(y - low[1]):.0f} mm {'in front of' if y < low[1] else 'behind'} its front"
+    height = f"{z:.0f} mm above the floor"
+    if z > high[2]:
+        height += f" ({z - high[2]:.0f} mm above the EUT's top)"
+    shaft = head.rotation[:, 2]
+    toward = [_WAYS[axis][int(shaft[axis] > 0)] for axis in np.flatnonzero(np.abs(shaft) > 0.3)]
+    return (
+        f'Hold the centre of the probe "{probe}", as seen from the front of the EUT:\n'
+        f"  {abs(across):.0f} mm {'left' if across < 0 else 'right'} of its centre line,\n"
+        f"  {depth},\n"
+        f"  {height},\n"
+        f"with the handle toward the {' and the '.join(toward)}. That is {d_meas_mm:.0f} mm from "
+        f"the enclosure, at [{x:.1f}, {y:.1f}, {z:.1f}] in the lab frame."
+    )

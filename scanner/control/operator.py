@@ -1,0 +1,46 @@
+"""The person at the rig, as the controller sees them."""
+
+from dataclasses import dataclass
+
+
+class Stopped(Exception):
+    """The run ended before its last reading. It can be resumed."""
+
+
+@dataclass(frozen=True)
+class Progress:
+    state: str
+    subject: str
+    """The assessment, side and field at hand."""
+    readings: int
+    highest_ratio: float
+    """Of any reading so far, before averages and fits."""
+    share_done: float
+    seconds_left: float | None
+    """Machine time: an estimate, since refinement is not known beforehand."""
+
+
+class Operator:
+    """Nobody: it agrees to motion, and stops a run that needs a person. Subclass it to be one."""
+
+    def confirm(self, question: str) -> bool:
+        """Whether the stage may move as described."""
+        return True
+
+    def ask(self, question: str) -> str:
+        """Returns a typed line, once a person has done what is asked. May raise `Stopped`."""
+        raise Stopped(f"This step needs a person: {question}")
+
+    def tell(self, message: str) -> None:
+        """Something that needs no answer."""
+
+    def progress(self, progress: Progress) -> None:
+        """Called at every change of state."""
+
+    def wants_pause(self) -> bool:
+        """Asked between readings, and again and again during a pause."""
+        return False
+
+    def wants_stop(self) -> bool:
+        """Asked in every wait, in mid-move too."""
+        return False

@@ -1,0 +1,83 @@
+"""Before the first move of a process: whether the position can be trusted, and homing if not."""
+
+from motion.drivers.simulated import SimulatedStage
+from motion.stage import Position
+from scanner.control.devices import Devices
+from scanner.control.operator import Operator, Stopped
+from scanner.inputs import Inputs
+from scanner.journal.entries import Contents
+
+_BLIND = "Homing is blind: nothing checks its way. See that the probe has room."
+_TO_ZERO = (
+    "The stage's position is no longer known, and it has no switches to find it by (homing = "
+    '"here"). Bring it back to its zero, exactly where it stood when the run began, with the '
+    "measurement centre at [{}] in the lab frame. Press Enter when it is there."
+)
+
+
+class Recovery:
+    def __init__(
+        self, inputs: Inputs, devices: Devices, operator: Operator, past: Contents
+    ) -> None:
+        self._inputs, self._devices, self._operator, self._past = inputs, devices, operator, past
+        self._moves = [move for move in past.moves if not (move.setup and move.setup.by_hand)]
+
+    def connect(self) -> tuple[dict[str, str], bool]:
+        """What the stage says that it is, and whether it stands where the journal left it."""
+        devices = self._devices
+        hand = devices.hand.connect()
+        devices.hand.home()
+        if (gate := devices.stage) is None:
+            return {"stage": hand.identity}, True
+        # A program that was killed leaves the controller to finish the move that it had sent.
+        left_at = self._moves[-1].waypoints if self._moves else ()
+        if self._past.events and isinstance(gate.stage, SimulatedStage):
+            gate.stage.restore(left_at[-1] if left_at else None)
+        info = gate.connect()
+        for note in info.notes:
+            self._operator.tell(note)
+        return {"stage": info.identity}, info.position_kept and bool(left_at) and gate.trust(
+            left_at
+        )
+
+    def confirm(self, *, homing: bool) -> None:
+        """A simulated stage and a hand need no leave to move."""
+        gate = self._devices.stage
+        if gate is None or gate.spec.driver == "simulated":
+            return
+        lines = [f"The stage will now scan {self._inputs.job.eut.name}."]
+        if (setup := self._past.setup) and not self._past.changing:
+            lines.append("The EUT and the probes must be as they were when the run stopped.")
+            lines += setup.steps_from(None, several_mounts=True)
+        if homing and (motion := gate.stage.homing_motion()):
+            lines.append(f"It homes first. {motion} {_BLIND}")
+        elif homing and not self._has_moved:
+            lines.append(f"It must stand at its zero: the probe's centre at [{self._zero}].")
+        with self._devices.clock.standing_still():
+            if not self._operator.confirm("\n".join(lines)):
+                raise Stopped("The motion was not confirmed, so nothing has moved.")
+
+    def home(self) -> None:
+        gate = self._devices.stage
+        assert gate is not None
+        # The rig's word for the zero holds only until the stage has first left it.
+        if gate.spec.homing == "here" and gate.spec.driver != "simulated" and self._has_moved:
+            self._devices.ask(_TO_ZERO.format(self._zero))
+        gate.home()
+
+    def came_by(self) -> list[Position]:
+        """The waypoints since the stage was last homed or the set-up changed."""
+        waypoints: list[Position] = []
+        for move in self._moves:
+            if move.kind == "homing" or move.setup != self._past.setup:
+                waypoints = []
+            waypoints += move.waypoints[:-1]
+        return waypoints
+
+    @property
+    def _has_moved(self) -> bool:
+        return any(move.kind == "route" for move in self._moves)
+
+    @property
+    def _zero(self) -> str:
+        return ", ".join(f"{each:g}" for each in self._inputs.rig.stage.spec.origin_mm)

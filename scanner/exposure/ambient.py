@@ -1,0 +1,121 @@
+"""5.3.2: taking ambient signals out of the readings, and never a component of the EUT."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+from plans.task import SEARCH_ROLES
+from probes.findings import Finding, info, warning
+from probes.limits import SENSITIVITY, UNITS
+from probes.readings import Component, summed
+from probes.spec import Emission
+from probes.units import hertz
+from scanner.exposure.cloud import Point
+
+_SAME_FREQUENCY = 0.02
+_SAME_PLACE_MM = 1.0
+
+
+def without_ambient(
+    points: Sequence[Point], emissions: Sequence[Emission]
+) -> tuple[list[Point], list[Finding]]:
+    """The same points, less each frequency that is ambient beyond doubt, and what was done.
+
+    A frequency is ambient if, wherever a level was set, switching the EUT on changed it by less
+    than the sensitivity level could, and if it is no multiple of any frequency of the EUT's.
+    """
+    groups: dict[tuple[str, str], list[int]] = defaultdict(list)
+    for row, point in enumerate(points):
+        groups[point.configuration, point.probe].append(row)
+    cleaned, findings = list(points), []
+    for (configuration, probe), rows in groups.items():
+        own = [points[row] for row in rows]
+        if not (off := [point for point in own if point.check == "ambient"]):
+            continue
+        removed, said = _judged(own, off, emissions)
+        subject = ", ".join(filter(None, [configuration, f'probe "{probe}"']))
+        findings += [each.about(subject) for each in said]
+        for row in rows:
+            kept = tuple(each for each in points[row].components if not _among(each, removed))
+            if points[row].check != "ambient" and len(kept) < len(points[row].components):
+                cleaned[row] = replace(points[row], components=kept, value=summed(kept))
+    return cleaned, findings
+
+
+def _judged(
+    points: Sequence[Point], off: Sequence[Point], emissions: Sequence[Emission]
+) -> tuple[list[float], list[Finding]]:
+    """The frequencies to remove, and the findings that document each decision."""
+    unit = UNITS[off[0].field]
+    if (highest := max(point.value for point in off)) <= SENSITIVITY:
+        return [], [info("5.3.2", "with the EUT off, nothing is above the sensitivity level.")]
+    if not any(point.components for point in off):
+        message = (
+            f"with the EUT off, up to {highest:.3g} {unit} remains. Nothing is removed from a "
+            "waveform, so the results include it."
+        )
+        return [], [warning("5.3.2", message)]
+    levels = [point for point in points if point.role not in (*SEARCH_ROLES, "reference")]
+    pairs = [(on, _partner(on, off)) for on in levels]
+    ambient = _distinct(c for point in off for c in point.components if c.magnitude > SENSITIVITY)
+    # What the EUT emits: all that it declares, and all that stands out once it is on.
+    spans = [each.span_hz for each in emissions]
+    spans += [
+        (each.frequency_hz, each.frequency_hz)
+        for on, quiet in pairs
+        for each in on.components
+        if quiet and _added(on, quiet, each.frequency_hz) > min(SENSITIVITY, each.magnitude * 0.9)
+    ]
+    removed, findings = [], []
+    for each in ambient:
+        hz, seen = each.frequency_hz, f"{each.magnitude:.3g} {unit} at {hertz(each.frequency_hz)}"
+        if not all(quiet and _added(on, quiet, hz) <= SENSITIVITY for on, quiet in pairs):
+            reason = "it was not the same with the EUT on and off at every point"
+        elif not spans or _is_multiple(hz, spans):
+            reason = "it could be the EUT's own, or one of its harmonics"
+        else:
+            removed.append(hz)
+            message = f"the ambient signal of {seen} is the same with the EUT off, and is removed."
+            findings.append(info("5.3.2", message))
+            continue
+        message = f"with the EUT off, {seen} remains. The results include it, since {reason}."
+        findings.append(warning("5.3.2", message))
+    return removed, findings
+
+
+def _partner(on: Point, off: Sequence[Point]) -> Point | None:
+    """The valid reading at the same place with the EUT off."""
+    reach = _SAME_PLACE_MM + on.tolerance_mm
+    there = (
+        p for p in off if p.work == on.work and math.dist(p.position_mm, on.position_mm) <= reach
+    )
+    found = min(there, key=lambda each: math.dist(each.position_mm, on.position_mm), default=None)
+    return found if found and found.valid and on.valid else None
+
+
+def _added(on: Point, off: Point, frequency_hz: float) -> float:
+    """The most that the EUT can have put in at a frequency: as if the two added in power."""
+    levels = [
+        math.fsum(each.magnitude for each in point.components if _among(each, [frequency_hz]))
+        for point in (on, off)
+    ]
+    return math.sqrt(abs(levels[0] ** 2 - levels[1] ** 2))
+
+
+def _among(component: Component, frequencies_hz: Iterable[float]) -> bool:
+    return any(abs(component.frequency_hz / hz - 1) <= _SAME_FREQUENCY for hz in frequencies_hz)
+
+
+def _distinct(components: Iterable[Component]) -> list[Component]:
+    """The strongest at each frequency."""
+    found: list[Component] = []
+    for each in sorted(components, key=lambda component: -component.magnitude):
+        if not _among(each, [other.frequency_hz for other in found]):
+            found.append(each)
+    return found
+
+
+def _is_multiple(frequency_hz: float, spans: Iterable[tuple[float, float]]) -> bool:
+    low_hz, high_hz = frequency_hz * (1 - _SAME_FREQUENCY), frequency_hz * (1 + _SAME_FREQUENCY)
+    return any(math.floor(high_hz / low) >= math.ceil(low_hz / high) for low, high in spans)

@@ -1,0 +1,54 @@
+"""How much the field changed during a scan, from one point read before and after it."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from probes.findings import Finding, incomplete, warning
+from probes.limits import SENSITIVITY, UNITS
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Drift
+
+NOTABLE_DB = 20 * math.log10(1.05)
+MOST_DB = 1.0
+
+
+def drifts(points: Sequence[Point]) -> list[Drift]:
+    """One for each pair of reference readings that is strong enough to tell."""
+    before = {point.work: point for point in points if point.check == "before"}
+    found = []
+    for after in points:
+        first = before.get(after.work)
+        if after.check == "after" and first and max(first.value, after.value) > SENSITIVITY:
+            least = SENSITIVITY / 1000
+            found.append(
+                Drift(
+                    configuration=after.configuration,
+                    probe=after.probe,
+                    field=after.field,
+                    position_mm=after.position_mm,
+                    before=first.value,
+                    after=after.value,
+                    change_db=20 * math.log10(max(after.value, least) / max(first.value, least)),
+                )
+            )
+    return found
+
+
+def drift_findings(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
+    """`ratio` is the highest that the change could have made too low. `others` add to it (5.5)."""
+    unit, size_db = UNITS[drift.field], abs(drift.change_db)
+    said = (
+        f"{drift.field} at the reference point went from {drift.before:.4g} to {drift.after:.4g} "
+        f"{unit} ({drift.change_db:+.2f} dB) during the scan"
+    )
+    if drift.configuration:
+        said = f"{drift.configuration}: {said}"
+    remedy = (
+        "Keep the EUT at its highest power, as with a fixed load for a battery, and scan again."
+    )
+    if size_db > MOST_DB:
+        yield incomplete("5.4.1", f"{said}, so the worst case may have been missed. {remedy}")
+    elif others + ratio <= 1 < others + ratio * 10 ** (size_db / 20):
+        yield incomplete("5.4.1", f"{said}, which is more than its margin to the limit. {remedy}")
+    elif size_db > NOTABLE_DB:
+        yield warning("5.4.1", f"{said}. Check that the EUT was at its highest power.")

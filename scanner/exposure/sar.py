@@ -1,0 +1,97 @@
+"""The SAR-based exposure ratio. It is reported apart, and never enters the NS verdict (5.5)."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+
+from probes.findings import Finding, warning
+from probes.limits import (
+    SENSITIVITY,
+    Environment,
+    sar_reference_level,
+    sar_sensitivity,
+)
+from scanner.exposure.cloud import Place, Point
+from scanner.exposure.results import SarResult, shown_ratio
+
+_SAME_FREQUENCY = 0.02
+
+Terms = list[tuple[float, float]]
+"""Each component's frequency, and the square of its share of the reference level."""
+
+
+def sar_results(
+    points: Iterable[Point], environment: Environment, growth: Mapping[Place, float]
+) -> tuple[list[SarResult], list[Finding]]:
+    """The worst of each side. `growth` carries a fitted place's readings in to `d_sep`.
+
+    E and H are each taken at their own worst point, without relaxation or averaging.
+    """
+    worst: dict[tuple[Place, str], tuple[Point, Terms]] = {}
+    findings = []
+    for point in points:
+        if point.role == "reference":
+            continue
+        if point.value > 0 and not point.components:
+            findings.append(_NO_SPECTRUM)
+            continue
+        terms = _terms(point, environment, growth.get(point.place, 1.0))
+        key = point.place, point.probe
+        if key not in worst or _total(terms) > _total(worst[key][1]):
+            worst[key] = point, terms
+    sides: dict[tuple[str, ...], list[tuple[Point, Terms]]] = defaultdict(list)
+    for (place, _), found in worst.items():
+        sides[place[:4]].append(found)
+    results = []
+    for own in sides.values():
+        e, h = ([t for point, terms in own if point.field == f for t in terms] for f in "EH")
+        point = max(own, key=lambda each: _total(each[1]))[0]
+        results.append(
+            SarResult(
+                assessment=point.assessment,
+                part=point.part,
+                configuration=point.configuration,
+                side=point.side,
+                ratio=sar_ratio(e, h),
+                position_mm=point.position_mm,
+            )
+        )
+    if (highest := max((each.ratio for each in results), default=0.0)) > 1:
+        message = (
+            f"The SAR-based ratio is {shown_ratio(highest)}, above 1. It does not enter this "
+            "verdict, but calls for an assessment of SAR."
+        )
+        findings.append(warning("5.5", message))
+    return results, findings
+
+
+def sar_ratio(e: Terms, h: Terms) -> float:
+    """The sum over components of the larger of the E and the H term."""
+    rest, total = list(e), 0.0
+    for frequency_hz, term in h:
+        same = [each for each in rest if abs(each[0] / frequency_hz - 1) <= _SAME_FREQUENCY]
+        rest = [each for each in rest if each not in same]
+        total += max(term, _total(same))
+    return total + _total(rest)
+
+
+def _terms(point: Point, environment: Environment, growth: float) -> Terms:
+    strongest = max(point.components, key=lambda each: each.magnitude, default=None)
+    terms = []
+    for each in point.components:
+        level = sar_reference_level(point.field, environment, each.frequency_hz)
+        least = sar_sensitivity(each.frequency_hz) if point.field == "H" else SENSITIVITY
+        if level and (each is strongest or growth * each.magnitude > least):
+            terms.append((each.frequency_hz, (growth * each.magnitude / level) ** 2))
+    return terms
+
+
+def _total(terms: Sequence[tuple[float, float]]) -> float:
+    return math.fsum(term for _, term in terms)
+
+
+_NO_SPECTRUM = warning(
+    "5.5",
+    "The SAR-based ratio needs each component's frequency, and time-domain readings have none. "
+    "Assess it apart, by RSS-102.SAR.MEAS.",
+)

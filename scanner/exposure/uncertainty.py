@@ -1,0 +1,74 @@
+"""A GUM budget for each field's worst result. It is shown, and never changes the verdict."""
+
+import math
+from collections.abc import Sequence
+
+from probes.spec import ProbeSpec
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Budget, Contribution
+
+COVERAGE = 2.0
+
+_DB_PER_NEPER = 20 / math.log(10)
+_ACROSS_TO_ALONG = 2.5
+"""Away from a point charge, a wire or a small coil, the field falls at most this much faster
+than along the steepest chord from its maximum on the surface."""
+
+
+def budget(
+    peak: Point,
+    around: Sequence[Point],
+    probe: ProbeSpec,
+    position_mm: float,
+    drift_db: float | None,
+    fit_db: float | None,
+) -> Budget:
+    """`around` is the rest of `peak`'s task. `position_mm` is how far off the probe may be."""
+    gradient, basis = gradient_db_mm(peak, around)
+    stated = probe.calibration
+    rows = [
+        ("Probe calibration", stated and stated.uncertainty_db, "normal"),
+        ("Receiver", stated and (stated.receiver_uncertainty_db or 0.0), "normal"),
+        ("Flatness", stated and stated.flatness_db, "rectangular"),
+        ("Linearity", stated and stated.linearity_db, "rectangular"),
+        ("Isotropy", stated and (stated.isotropy_db or 0.0), "rectangular"),
+        ("Positioning", position_mm * gradient, "rectangular"),
+        ("Drift of the EUT", drift_db and abs(drift_db), "rectangular"),
+        ("Fit, on readings that it did not use", 2 * (fit_db or 0.0), "normal"),
+    ]
+    divisors = {"normal": COVERAGE, "rectangular": math.sqrt(3)}
+    contributions = tuple(
+        Contribution(name=name, size_db=size, distribution=kind, standard_db=size / divisors[kind])
+        for name, size, kind in rows
+        if size
+    )
+    combined_db = math.hypot(*(each.standard_db for each in contributions))
+    return Budget(
+        field=peak.field,
+        probe=peak.probe,
+        contributions=contributions,
+        missing=tuple(name for name, size, _ in rows if size is None),
+        position_mm=position_mm,
+        gradient_db_mm=gradient,
+        gradient_basis=basis,
+        combined_db=combined_db,
+        expanded_db=COVERAGE * combined_db,
+    )
+
+
+def gradient_db_mm(peak: Point, around: Sequence[Point]) -> tuple[float, str]:
+    """How fast the field changes with position at `peak`, and how that is known."""
+    d_mm = peak.d_meas_mm or 1.0
+    slopes: dict[bool, list[float]] = {True: [], False: []}
+    for other in around:
+        apart = math.dist(other.position_mm, peak.position_mm)
+        outward = other.role == "fit" and other.side == peak.side
+        near = (0.05, 0.3) if outward else (0.5, 3.0)
+        if near[0] <= apart / d_mm <= near[1] and min(other.value, peak.value) > 0 and other.valid:
+            slopes[outward].append(_DB_PER_NEPER * abs(math.log(peak.value / other.value)) / apart)
+    if slopes[True]:
+        return max(slopes[True]), "measured on the perpendicular"
+    if len(slopes[False]) >= 3:
+        basis = f"{_ACROSS_TO_ALONG:g} times the steepest slope measured about the maximum"
+        return _ACROSS_TO_ALONG * max(slopes[False]), basis
+    return 3 * _DB_PER_NEPER / d_mm, "not measured: that of a small coil at the enclosure"

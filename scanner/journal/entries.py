@@ -1,0 +1,106 @@
+"""What the journal holds. Stored runs depend on these names: a change needs a migration."""
+
+import datetime
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from geometry.records import Record, Vector
+from motion.stage import Position
+from plans.stations import Setup
+from plans.task import Conclusion
+from plans.work import Batch, Subject
+from probes.findings import Finding
+from probes.readings import Reading
+
+Status = Literal["ok", "flagged", "unreached"]
+"""`flagged`: the position could not be confirmed after the reading, so it was taken again."""
+
+MoveKind = Literal["homing", "found", "route", "lost"]
+"""`homing` and `route` are written before the motion. `found` says where the stage stands."""
+
+
+class Header(Record):
+    """What was settled before anything moved."""
+
+    version: str
+    """Of the nsscan that began the run."""
+    started: datetime.datetime
+    job_name: str
+    rig_name: str
+    folders: dict[str, str]
+    """Where the job and the rig were. Only `report` looks there, for a corrected `[brief]`."""
+    rig: dict[str, Any]
+    """The rig's tables, with every default filled in."""
+    findings: tuple[Finding, ...]
+    subjects: tuple[Subject, ...]
+
+
+@dataclass(frozen=True)
+class Taken:
+    """What came of one stop."""
+
+    batch: int
+    order: int
+    element: int | None
+    status: Status
+    time_s: float
+    at: datetime.datetime
+    axes: Position | None = None
+    """Read back."""
+    centre_mm: Vector | None = None
+    """The same, as the measurement centre in the lab frame."""
+    reading: Reading | None = None
+
+
+@dataclass(frozen=True)
+class Moved:
+    kind: MoveKind
+    setup: Setup | None
+    """The one that the operator had confirmed last, if any."""
+    time_s: float
+    waypoints: tuple[Position, ...]
+
+
+@dataclass(frozen=True)
+class Event:
+    time_s: float
+    state: str
+    """The controller's, after the event."""
+    event: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Issued:
+    number: int
+    batch: Batch
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """A journal, read whole."""
+
+    header: Header
+    batches: list[Issued]
+    """In the order of issue, without those that a changed plan has superseded."""
+    taken: list[Taken]
+    moves: list[Moved]
+    events: list[Event]
+    setup: Setup | None
+    """The one that the operator confirmed last."""
+    changing: bool
+    """Whether they were asked for another since."""
+    devices: dict[str, str]
+    """What the stage and each probe said that they were."""
+    findings: list[Finding]
+    """Those that arose during the run."""
+    conclusions: dict[int, Conclusion] | None
+    """By work. None until the last reading is in."""
+
+    @property
+    def time_s(self) -> float:
+        return self.events[-1].time_s if self.events else 0.0
+
+    @property
+    def finished(self) -> bool:
+        return any(event.state == "done" for event in self.events)
