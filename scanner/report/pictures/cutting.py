@@ -85,6 +85,11 @@ class Patchwork:
     astride: Ints
     """(n, 2): the nodes on either side of each border."""
 
+    @property
+    def coarseness_mm(self) -> float:
+        """How far its flat faces may lie from the true surface, generously."""
+        return float(np.sqrt(self.shape.face_areas_mm2().mean()))
+
     def where(self, nodes: Mask) -> Shape:
         return self.shape.only(np.flatnonzero(nodes[self.nodes]))
 

@@ -132,15 +132,17 @@ class Draughtsman:
         bounds = self._crop(works, np.empty((0, 3)))
         layers = list(self._scenery(works, bounds))
         for work in works:
-            on_surface = has_surface(work)
+            on, off = [], valued[work]
             if space := work.task.space:
                 patches = self._patchwork(work)
                 within = (space.nodes.sides == side) | (side is None)
                 layers += coverage.gaps_of(space, patches, within)
-                if on_surface:
-                    layers += heat.surface_of(work, patches, within, valued[work], scale)
-            own = [each for each in valued[work] if side in (None, each.side)]
-            layers += heat.readings_of(own, on_surface=on_surface)
+                if has_surface(work):
+                    on, off = heat.on_and_off(patches, valued[work])
+                    layers += heat.surface_of(work, patches, within, on, scale)
+            layers += heat.readings_of(
+                [each for each in on if side in (None, each.side)], [] if side else off
+            )
             layers.append(coverage.guides_of(work))
         results = [each for w in works for each in self.results(w) if side in (None, each.side)]
         results.sort(key=lambda result: -result.ratio)
@@ -168,16 +170,9 @@ class Draughtsman:
         return max((each.ratio for work in works for each in self.results(work)), default=-1.0)
 
     def _by_work(self, points: Iterable[Point]) -> dict[Work, list[Point]]:
-        """Works that differ only in how the EUT stands are told apart by their sides."""
-        candidates = defaultdict(list)
-        for work in self._works:
-            it = work.subject
-            candidates[it.assessment, it.part, it.setup.configuration.name, it.probe].append(work)
-        found: dict[Work, list[Point]] = defaultdict(list)
+        found = defaultdict(list)
         for point in points:
-            works = candidates[point.assessment, point.part, point.configuration, point.probe]
-            for work in ([each for each in works if point.side in each.subject.sides] or works)[:1]:
-                found[work].append(point)
+            found[self.view.plan.works[point.work]].append(point)
         return found
 
     def _crop(self, works: Works, path_mm: Floats) -> Floats:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
+from geometry.bodies import MeshBody
 from geometry.records import Floats, Mask
 from geometry.shapes import Shape
 from plans.schedule import Work
@@ -34,13 +35,24 @@ def scale_of(field: FieldName, readings: Sequence[Point], environment: Environme
     return Scale(field, float(low), high, {each: level * each for each in sorted(factors)})
 
 
+def on_and_off(patches: Patchwork, readings: Sequence[Point]) -> tuple[list[Point], list[Point]]:
+    """The readings that lie on a surface, and those of lines that leave it."""
+    apart, _ = MeshBody("", patches.shape).closest(positions_of(readings))
+    coarseness_mm = patches.coarseness_mm
+    on: list[Point] = []
+    off: list[Point] = []
+    for each, apart_mm in zip(readings, apart, strict=True):
+        near = apart_mm <= each.tolerance_mm + coarseness_mm
+        (on if near and each.role != "fit" else off).append(each)
+    return on, off
+
+
 def surface_of(
     work: Work, patches: Patchwork, within: Mask, readings: Sequence[Point], scale: Scale
 ) -> Iterator[Layer]:
     """The field between the readings, over the nodes `within` of the work's surface."""
     space = work.task.space
     assert space is not None
-    readings = [each for each in readings if each.role != "fit"]
     points, nodes = positions_of(readings), space.nodes
     wanted = within & nodes.reached
     read = wanted & _near_readings(work, nodes.points_mm, nodes.scale_mm, points)
@@ -58,15 +70,14 @@ def surface_of(
         yield Lines("at the limit", style.ALARM, line, 1.4)
 
 
-def readings_of(readings: Sequence[Point], *, on_surface: bool) -> Iterator[Marks]:
-    """Small dots on a heat map; elsewhere larger ones in the field's colours, the highest last."""
-    readings = sorted(readings, key=lambda each: each.value)
-    points, values = positions_of(readings), np.array([each.value for each in readings])
-    if on_surface:
-        yield Marks("reading", style.INK, points, "circle", dot_size_pt(len(points), 1.6), values)
-    else:
-        yield Marks("reading", None, points, "circle", dot_size_pt(len(points), 6), values, 0.6)
-    averaged = positions_of([each for each in readings if each.role == "average"])
+def readings_of(on: Sequence[Point], off: Sequence[Point]) -> Iterator[Marks]:
+    """Small dots on a heat map; off it, larger ones in the field's colours, the highest last."""
+    off = sorted(off, key=lambda each: each.value)
+    for readings, colour, size_pt, if_hidden in ((on, style.INK, 1.6, 0.0), (off, None, 4.5, 0.55)):
+        points, values = positions_of(readings), np.array([each.value for each in readings])
+        size_pt = dot_size_pt(len(points), size_pt)
+        yield Marks("reading", colour, points, "circle", size_pt, values, if_hidden)
+    averaged = positions_of([each for each in (*on, *off) if each.role == "average"])
     yield Marks("in the average", style.PURPLE, averaged, "square-open", 7, hidden_opacity=0.4)
 
 

@@ -125,8 +125,11 @@ async function show() {
     modeBarButtons: [["zoom3d", "pan3d", "tableRotation", "resetCameraLastSave3d"]],
   });
   if (scene()?.glplot) {
-    scene().glplot.clipToBounds = false; // the shaft is longer than the axes
-    scene().glplot.redraw();
+    // The shaft reaches beyond the axes, and all else has been cut to them already.
+    const { glplot } = scene();
+    glplot.clipToBounds = false;
+    for (const each of glplot.objects) each.clipBounds = [[-1e6, -1e6, -1e6], [1e6, 1e6, 1e6]];
+    glplot.redraw();
   }
 }
 
