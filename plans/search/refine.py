@@ -9,8 +9,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geometry.records import Floats, Mask
-from plans.search.cover import gaps, regions, thin
-from plans.search.creases import creases, with_slivers
+from plans.search.cover import gaps, thin
+from plans.search.nooks import whole_regions
 from plans.search.dialogue import Request
 from plans.search.region import Readings, Region, height
 from plans.search.summits import DISTINCT, Summit, climb, foothills
@@ -92,11 +92,7 @@ def refine(
 ) -> Generator[Request, Floats, list[Standing]]:
     """Go on from a survey until every region is settled, or the effort is spent."""
     readings, failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
-    sites, creased = space.sites[space.sites.reached], creases(space)
-    stale = [
-        Region.surveyed(with_slivers(sites[rows], creased), readings, space.dimensions)
-        for rows in regions(sites)
-    ]
+    stale = [Region.surveyed(each, readings, space.dimensions) for each in whole_regions(space)]
     standings: dict[Region, Standing] = {}
     left = most_readings
     for done in range(effort.most_batches + 1):

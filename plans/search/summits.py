@@ -19,10 +19,10 @@ _CONTENDING = 0.15
 """A site this far under the highest may still stand beside a higher summit, in a corner."""
 
 _NEIGHBOURS = 5
-_SCATTER = np.random.default_rng(0).uniform(-1, 1, (8, 24, 3))
+_SCATTER = np.random.default_rng(0).uniform(-1, 1, (10, 40, 3))
 """Strides for each step of a climb, to find the way into a corner. They never change."""
 
-_LEAST_STEP = 0.04
+_LEAST_STEP = 0.02
 """In spacings of the sites."""
 
 _WORTHWHILE = 0.01
