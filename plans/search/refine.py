@@ -10,8 +10,8 @@ from scipy.spatial import KDTree
 
 from geometry.records import Floats, Mask
 from plans.search.cover import gaps, thin
-from plans.search.nooks import whole_regions
 from plans.search.dialogue import Request
+from plans.search.nooks import whole_regions
 from plans.search.region import Readings, Region, height
 from plans.search.summits import DISTINCT, Summit, climb, foothills
 from plans.search.surrogate import Surrogate
