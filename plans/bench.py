@@ -113,8 +113,11 @@ class Bench:
         )
         return TooNear(error(clause, message))
 
-    def access(self, points_mm: Floats, normals: Floats) -> Ints:
-        """The `Access` of each point (n, 3), given its direction from the enclosure."""
+    def access(self, points_mm: Floats, normals: Floats, *, tip_only: bool = False) -> Ints:
+        """The `Access` of each point (n, 3), given its direction from the enclosure.
+
+        `tip_only` spares the search for an attitude, which each target still gets in its turn.
+        """
         excluded = [Box.standing("", each.box_mm, each.position_mm) for each in self.exclusions]
         access = np.full(len(points_mm), Access.UNREACHED, dtype=np.int64)
         access[distance_to(excluded, points_mm) == 0] = Access.EXCLUDED
@@ -122,8 +125,9 @@ class Bench:
         rows = np.flatnonzero(access == Access.UNREACHED)
         rows = rows[self.stand_off.holds(points_mm[rows], self.tolerance_mm)]
         # No attitude helps where the housing alone does not fit.
-        room = self.probe.tip_radius_mm
+        room = self.reach.room_mm if tip_only else self.probe.tip_radius_mm
         rows = rows[distance_to(self.scene.bodies, points_mm[rows], room) >= room]
-        _, clear = self.reach.solve(points_mm[rows], normals[rows])
-        access[rows[clear]] = Access.REACHED
+        if not tip_only:
+            rows = rows[self.reach.solve(points_mm[rows], normals[rows])[1]]
+        access[rows] = Access.REACHED
         return access

@@ -135,6 +135,9 @@ class FreeSpace:
         place: Callable[[Floats], tuple[Floats, Labels]],
         inside: Callable[[Floats], Mask] | None = None,
     ) -> SampledSpace:
+        # In open space a hand finds a way for the shaft, and a volume has very many sites.
+        tip_only = self.bench.by_hand and dimensions == 3
+
         def classify(points_mm: Floats) -> Sites:
             points, names = place(points_mm)
             distance, normals = self.bench.enclosure.outward(points)
@@ -142,7 +145,7 @@ class FreeSpace:
             if inside is not None:
                 counts &= inside(points)
             access = np.full(len(points), Access.OUTSIDE, dtype=np.int64)
-            access[counts] = self.bench.access(points[counts], normals[counts])
+            access[counts] = self.bench.access(points[counts], normals[counts], tip_only=tip_only)
             factors = self.zones.factors(points[:, 2])
             return Sites(points, normals, names, factors, self._scale(points), access)
 

@@ -1,6 +1,5 @@
 """C.3.3 to C.3.5: the three regions under, around and inside a vehicle that is being charged."""
 
-from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -17,15 +16,12 @@ from plans.placement import counts_as_at_separation
 from plans.procedures.base import Procedure
 from plans.procedures.radials import Outline
 from plans.sampled import SampledSpace
-from plans.space import Sites
-from plans.task import Conclusion, Steps, Task
+from plans.task import Steps, Task
 from plans.zones import BODY_MM, REACHING_IN, SEATED, UNRELAXED, Zones
-from probes.findings import Finding, Refused, error, incomplete, warning
+from probes.findings import Finding, Refused, error, incomplete
 
 _WIDEST_SCALE_MM = 300.0
 _LEAST_SCALE_MM = 50.0
-_AGAINST_MM = 5.0
-"""A maximum within this of the nearest that the probe may go is taken to rise further."""
 
 
 class _Region(Procedure):
@@ -46,21 +42,21 @@ class _Region(Procedure):
 
     def task(self, bench: Bench) -> Task:
         least_mm = self.least_mm(bench)
-        bridged = counts_as_at_separation(least_mm, self.separation_mm, bench.tolerance_mm)
+        shown = counts_as_at_separation(least_mm, self.separation_mm, bench.tolerance_mm)
         space, guides = self.layout(bench)
         if not (sides := tuple(space.shares_reached(space.sites.access))):
             raise Refused(error("C.3", self.no_room(least_mm)))
 
         def steps() -> Steps:
-            maxima = yield from seek_maxima(space, bench, self)
-            doubts = () if bridged else tuple(self._against_the_body(maxima.sites, bench))
-            return maxima.conclusion + Conclusion(findings=doubts)
+            return (yield from seek_maxima(space, bench, self)).conclusion
 
         message = (
-            f"the probe stays {least_mm:.3g} mm from the vehicle, and no fit serves this region. "
-            "If a maximum lies against the vehicle, the result is incomplete."
+            f"the probe can go no nearer to the vehicle than {least_mm:.3g} mm, which does not "
+            f"show compliance at {self.separation_mm:g} mm, and no fit serves this region. Give a "
+            "separation_mm that the probe can keep, with a rationale, or assess the rest by "
+            "simulation (RSS-102.NS.SIM)."
         )
-        findings = () if bridged else (warning("5.3.1", message),)
+        findings = () if shown else (incomplete("5.3.1", message),)
         later = later_in_search(space, bench, self)
         return Task(steps, sides, None, False, space, later, findings, guides)
 
@@ -77,20 +73,6 @@ class _Region(Procedure):
 
     def no_room(self, least_mm: float) -> str:
         return f"no place in it is {least_mm:.3g} mm from the vehicle. Check its size and position."
-
-    def from_body_mm(self, points_mm: Floats, bench: Bench) -> Floats:
-        return bench.enclosure.distance(points_mm)
-
-    def _against_the_body(self, maxima: Sites, bench: Bench) -> Iterator[Finding]:
-        distances = self.from_body_mm(maxima.points_mm, bench)
-        for side in dict.fromkeys(maxima.sides[distances <= self.least_mm(bench) + _AGAINST_MM]):
-            message = (
-                f"{side}: the maximum lies as near to the vehicle or the ground assembly as the "
-                f"probe may go, which does not show compliance at {self.separation_mm:g} mm. Give "
-                "a separation_mm that the probe can keep, with a rationale, or assess it by "
-                "simulation (RSS-102.NS.SIM)."
-            )
-            yield incomplete("5.3.1", message)
 
 
 class Under(_Region):
@@ -151,7 +133,7 @@ class Cabin(_Region):
     no_relaxation: ClassVar[Finding | None] = None
 
     def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
-        bounds = self._bounds_mm(bench)
+        bounds = self.cabin.body.shape.moved(bench.enclosure.frame).bounds_mm
         free = self.free(bench, bounds[0, 2])
         plan = shapely.box(*bounds[:, :2].ravel()).exterior
         levels = [*bounds[:, 2], *(z for z in free.zones.borders_mm if z < bounds[1, 2])]
@@ -159,11 +141,3 @@ class Cabin(_Region):
         focus = bench.enclosure.frame.to_parent(self.pad.position_mm)
         space = free.volume("cabin", bounds, focus, lambda points: np.ones(len(points), dtype=bool))
         return space, tuple(at_height(plan, z) for z in levels)
-
-    def from_body_mm(self, points_mm: Floats, bench: Bench) -> Floats:
-        """The cabin's floor counts, whether or not the mesh has it."""
-        above = points_mm[:, 2] - self._bounds_mm(bench)[0, 2]
-        return np.asarray(np.minimum(bench.enclosure.distance(points_mm), above))
-
-    def _bounds_mm(self, bench: Bench) -> Floats:
-        return self.cabin.body.shape.moved(bench.enclosure.frame).bounds_mm
