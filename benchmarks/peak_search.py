@@ -16,6 +16,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import search_scenes as scenes
 from benchmarks.search_baselines import grid_and_climb, grid_and_zoom, plain_raster
+from benchmarks.search_runs import five_sides
 from benchmarks.search_scenes import FIVE_SIDES, PAD_MM, Field, Ground
 from geometry.frames import Frame
 from geometry.meshes import read_mesh
@@ -185,7 +186,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         case = Case.of(ground, sources, seeds[: max(len(seeds) // dearer, 1)])
         print(score(case, adaptive).row(name))
         print(score(case, adaptive, NOISE).row(f"  with {NOISE:.0%} noise"), flush=True)
-    return int(not met)
+    quick = five_sides(seeds[:TIMED_SCENES])
+    print("A tenth of the raster's time, and a tenth for choosing:", "met" if quick else "MISSED")
+    return int(not (met and quick))
 
 
 if __name__ == "__main__":
