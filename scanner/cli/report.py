@@ -1,0 +1,45 @@
+"""The command that writes the technical brief."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+
+def report(
+    folders: Annotated[
+        list[Path],
+        typer.Argument(
+            metavar="DIR [MORE_DIRS...]",
+            help="The runs' folders. Several make one brief, which goes into the first.",
+        ),
+    ],
+    job: Annotated[
+        Path | None,
+        typer.Option(
+            "--job",
+            metavar="JOB",
+            help="The first run's job with a corrected [brief] table, or that table alone. "
+            "Default: the job where it was, if it has changed.",
+        ),
+    ] = None,
+) -> None:
+    """Write the technical brief as HTML, PDF and Word."""
+    from scanner.cli import console
+    from scanner.exposure.results import shown_ratio
+    from scanner.report.brief import compose, write
+
+    brief = compose(folders, job)
+    console.say_findings(brief.notes)
+    written = write(brief, folders[0])
+    exposure = brief.exposure
+    marks = "".join(f", {mark.lower()}" for mark in brief.document.marks)
+    console.say_verdict(exposure.verdict, f"TER {shown_ratio(exposure.ter)}{marks}")
+    if brief.missing:
+        console.say("Annex A asks for these, and the brief does not have them yet:")
+        rows = [[section, each.what, each.key] for section, each in brief.missing]
+        console.say_table(["Section", "Missing", "Key under [brief]"], rows)
+        console.say("Add them to the job and run this again, with --job if the job has moved.")
+    else:
+        console.say("No item of annex A is missing.")
+    console.say(f"Wrote {', '.join(map(str, written))}.")
