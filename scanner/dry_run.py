@@ -185,7 +185,8 @@ def _stop_s(inputs: Inputs, work: Work, final: bool) -> Floats:
     if not final and inputs.job.survey_range == "carriers":
         carriers = tuple(each.frequency_hz for each in inputs.job.eut.emissions)
         least = probe.seconds(ReadRequest(False, carriers or (1e6,), request.element))[0]
-    return np.array([least, most]) + work.bench.reach.clearance.kinematics.spec.settle_s
+    settle_s = work.bench.reach.clearance.kinematics.spec.settle_s
+    return np.array([least + settle_s, most + settle_s])
 
 
 def _ranges(inputs: Inputs, walk: _Walk) -> tuple[tuple[int, int], tuple[float, float]]:

@@ -81,7 +81,7 @@ def _points(inputs: Inputs, subjects: Sequence[Subject], rows: Sequence[_Row]) -
     by_work = defaultdict(list)
     for number, row in enumerate(rows):
         by_work[row.order.work].append(number)
-    points = {}
+    points: dict[int, Point] = {}
     for work, numbers in by_work.items():
         own = _of_one_subject(inputs, subjects[work], [rows[number] for number in numbers])
         points.update(zip(numbers, own, strict=True))

@@ -23,8 +23,10 @@ from scanner.journal.store import NAME, Journal, JournalFault
 from scanner.report.outputs import write_scan
 from scanner.scan import Scan, stored_inputs
 
-_MAY_CHANGE = (*ADDRESS_KEYS, "baud_rate", "timeout_s", "folder", "faults")
-_MAY_CHANGE += ("connect_password", "enable_password")
+_MAY_CHANGE = (
+    *(*ADDRESS_KEYS, "baud_rate", "timeout_s", "connect_password", "enable_password"),
+    *("folder", "faults"),
+)
 """The rig's keys that bear on neither a position nor a reading."""
 
 

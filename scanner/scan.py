@@ -6,8 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 
-import numpy as np
-
 from plans.work import Subject
 from probes.findings import Finding, distinct, incomplete, info
 from probes.qualification import reduced_range
@@ -15,11 +13,11 @@ from probes.readings import Reading
 from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Place, Point
 from scanner.exposure.drift import drift_findings, drifts
+from scanner.exposure.fits import as_result, estimates_of
 from scanner.exposure.results import Budget, Drift, Exposure, SarResult
 from scanner.exposure.sar import sar_results
-from scanner.exposure.touch.fit import fit_field
-from scanner.exposure.touch.records import Estimate, Samples
-from scanner.exposure.uncertainty import budget
+from scanner.exposure.touch.records import Estimate
+from scanner.exposure.uncertainty import budget, worst_readings
 from scanner.exposure.verdict import Background, analyse
 from scanner.exposure.worst_case import Fitted
 from scanner.files.bundle import Bundle
@@ -77,11 +75,13 @@ class Scan:
     @cached_property
     def estimates(self) -> dict[int, tuple[Estimate, ...]]:
         """5.3.1: the fits of each subject that has any."""
-        return {
-            work: self._fit(subject, self._of_work[work])
-            for work, subject in enumerate(self.subjects)
-            if subject.fitted and self.contents.conclusions is not None
-        }
+        found = {}
+        for work, subject in enumerate(self.subjects):
+            if subject.fitted and self.contents.conclusions is not None:
+                setup, antennas = subject.setup, self.inputs.job.eut.antennas
+                scene = self.inputs.stations.scene(setup.placement, setup.configuration)
+                found[work] = estimates_of(self._of_work[work], antennas, scene.enclosure)
+        return found
 
     @cached_property
     def drifts(self) -> list[Drift]:
@@ -101,13 +101,9 @@ class Scan:
             own += [each.about(where) for each in concluded]
             for estimate in self.estimates.get(work, ()):
                 place = place_of(subject, estimate.side)
-                # What holds for every fit is said once.
-                own += [
-                    f if f.severity == "info" and estimate.basis != "bound" else f.about(str(place))
-                    for f in estimate.findings
-                ]
-                if fitted := self._fitted(estimate):
-                    fits[place][subject.probe] = fitted
+                fitted, doubts = as_result(estimate, place, self.inputs.job.environment)
+                fits[place] |= {subject.probe: fitted} if fitted else {}
+                own += doubts
             findings[subject.assessment] += own
         for shutdown in self.inputs.shutdowns:
             findings[shutdown.assessment] += shutdown.findings
@@ -128,7 +124,7 @@ class Scan:
     def exposure(self) -> Exposure:
         environment, background = self.inputs.job.environment, self.background
         first = analyse(self.points, environment, background)
-        further = [*self._sar[1], *self._drift_findings(first)]
+        further = [*self._sar[1], *drift_findings(self.drifts, first)]
         if not further:
             return first
         findings = {**background.findings, "": [*background.findings[""], *further]}
@@ -141,39 +137,20 @@ class Scan:
     @cached_property
     def budgets(self) -> list[Budget]:
         """For the worst reading of each field."""
-        environment, found = self.inputs.job.environment, []
-        for field in "EH":
-            levels = [p for p in self.points if p.field == field and p.role in ("final", "average")]
-            worst = max(
-                (
-                    (a.name, r)
-                    for a in self.exposure.assessments
-                    for r in a.results
-                    if r.field == field
-                ),
-                key=lambda each: each[1].ratio,
-                default=None,
-            )
-            if worst is None:
-                continue
-            name, result = worst
-            place = Place(name, result.part, result.configuration, result.side, result.field)
-            peak = max((p for p in levels if p.place == place), key=lambda p: p.ratio(environment))
-            probe, located = self.inputs.rig.probes[peak.probe].spec, self.inputs.job.eut.located
-            off_mm = (
-                peak.tolerance_mm + probe.eccentricity_mm + (located.residual_mm if located else 0)
-            )
+        located = self.inputs.job.eut.located
+        found = []
+        for peak in worst_readings(self.points, self.exposure):
             key = peak.configuration, peak.probe
             changes = [d.change_db for d in self.drifts if (d.configuration, d.probe) == key]
-            fit = next((e for e in self.estimates.get(peak.work, ()) if e.side == peak.side), None)
+            fits = {each.side: each.held_out_db for each in self.estimates.get(peak.work, ())}
             found.append(
                 budget(
                     peak,
                     self._of_work[peak.work],
-                    probe,
-                    off_mm,
+                    self.inputs.rig.probes[peak.probe].spec,
+                    located.residual_mm if located else 0.0,
                     max(changes, key=abs, default=None),
-                    fit and fit.held_out_db,
+                    fits.get(peak.side),
                 )
             )
         return found
@@ -205,26 +182,6 @@ class Scan:
                 growth[place] = max(growth.get(place, 1.0), estimate.value / read if read else 1.0)
         return sar_results(points, self.inputs.job.environment, growth)
 
-    def _fit(self, subject: Subject, points: list[Point]) -> tuple[Estimate, ...]:
-        if not (points := [point for point in points if point.valid]):
-            return ()
-        samples = Samples(
-            np.array([point.position_mm for point in points]),
-            np.array([point.d_meas_mm for point in points]),
-            np.array([point.value for point in points]),
-            np.array([point.side for point in points]),
-            np.array([point.role for point in points]),
-        )
-        scene = self.inputs.stations.scene(subject.setup.placement, subject.setup.configuration)
-        antennas, separation_mm = self.inputs.job.eut.antennas, subject.d_sep_mm or 0.0
-        return fit_field(subject.field, samples, antennas, scene.enclosure, separation_mm)
-
-    def _fitted(self, estimate: Estimate) -> Fitted | None:
-        """A fit that failed its check shows neither compliance nor that a level is exceeded."""
-        if any(finding.forbids_pass for finding in estimate.findings):
-            return None
-        return Fitted(estimate.value, estimate.position_mm)
-
     def _general_findings(self) -> Iterator[Finding]:
         contents, inputs = self.contents, self.inputs
         yield from contents.header.findings
@@ -241,34 +198,20 @@ class Scan:
                 "flagged in the journal, not used, and taken again."
             )
             yield info("", message)
-        for field, name in dict.fromkeys(
-            (s.field, s.setup.configuration.name) for s in self.subjects
-        ):
+        yield from self._range_findings()
+
+    def _range_findings(self) -> Iterator[Finding]:
+        """5.3.4: each configuration's survey is judged as one spectrum."""
+        surveyed = [point for point in self.points if point.check == "range"]
+        cases = ((each.field, each.setup.configuration.name) for each in self.subjects)
+        for field, name in dict.fromkeys(cases):
             own = [
-                point
-                for point in self.points
-                if (point.check, point.field, point.configuration) == ("range", field, name)
+                point for point in surveyed if (point.field, point.configuration) == (field, name)
             ]
             survey = Reading(
                 components=tuple(each for point in own for each in point.components),
                 duration_s=min((point.duration_s for point in own), default=0.0),
                 findings=distinct(each for point in own for each in point.findings),
             )
-            for finding in reduced_range(inputs.set_ups(field), survey):
+            for finding in reduced_range(self.inputs.set_ups(field), survey):
                 yield finding.about(name) if name else finding
-
-    def _drift_findings(self, exposure: Exposure) -> Iterator[Finding]:
-        """Each field's drift is set against the TER that it would give if that field grew."""
-        total = exposure.total
-        for drift in self.drifts:
-            ratios = [
-                result.ratio
-                for assessment in exposure.assessments
-                for result in assessment.results
-                if (result.field, result.configuration) == (drift.field, drift.configuration)
-            ]
-            own = max(ratios, default=0.0)
-            rest = total.elsewhere
-            if any(result.transmitter for a in exposure.assessments for result in a.results):
-                rest += (total.e_sum if drift.field == "E" else total.h_sum) - own
-            yield from drift_findings(drift, own, rest)

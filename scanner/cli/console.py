@@ -61,6 +61,18 @@ def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None
         console(errors=errors).print(label + plain(finding.message))
 
 
+def say_briefly(findings: Sequence["Finding"]) -> None:
+    """Without the notes, and with one warning for all that differ only in their place."""
+    alike: dict[object, list[Finding]] = {}
+    for each in findings:
+        key = each.message.rpartition(": ")[2] if each.severity == "warning" else each
+        alike.setdefault(key, []).append(each)
+    for first, *others in alike.values():
+        more = f" (Likewise in {len(others)} more places.)" if others else ""
+        if first.severity != "info":
+            say_findings([first.model_copy(update={"message": first.message + more})])
+
+
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Columns that are empty throughout are left out."""
     used = [column for column in range(len(header)) if any(row[column] for row in rows)]
@@ -95,6 +107,6 @@ def say_exposure(exposure: "Exposure") -> None:
         for each in assessment.results
     ]
     say_table(["Assessment", "Side", "Field", "Value", "Ratio", "Relaxed", "Method"], rows)
-    say_findings(exposure.findings)
+    say_briefly(exposure.findings)
     simulated = ", simulated" if exposure.simulated else ""
     say_verdict(exposure.verdict, f"TER {shown_ratio(exposure.ter)}{simulated}")

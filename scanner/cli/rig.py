@@ -1,5 +1,225 @@
-"""`nsscan rig`: bringing a rig up."""
+"""`nsscan rig`: bringing a rig up. What is slow to import is imported when a command runs."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from scanner.cli.scanning import Job, Yes
+
+if TYPE_CHECKING:
+    from geometry.records import Floats
+    from motion.clock import Clock
+    from scanner.control.operator import Operator
+    from scanner.files.rig import Rig
+
 app = typer.Typer(help="Set up a rig: check, home, jog, locate, calibrate.", no_args_is_help=True)
+
+RigArgument = Annotated[Path | None, typer.Argument(metavar="[RIG]", help="The same as --rig.")]
+RigOption = Annotated[Path, typer.Option("--rig", metavar="RIG", help="The rig file.")]
+Probe = Annotated[str | None, typer.Option(metavar="NAME", help="The probe that is mounted.")]
+_RIG = Path("rig.toml")
+
+
+@app.command()
+def check(context: typer.Context, file: RigArgument = None, rig: RigOption = _RIG) -> None:
+    """Say what answers, without moving. Lists the serial ports if the stage does not."""
+    from scanner.bringup.answers import answers
+    from scanner.cli.console import EXIT_REFUSED, say_findings
+    from scanner.inputs import load_rig
+
+    with _attended(yes=False) as operator:
+        findings = answers(*load_rig(file or rig), operator, _wall(context))
+    say_findings(findings)
+    raise typer.Exit(EXIT_REFUSED * any(each.severity == "error" for each in findings))
+
+
+@app.command()
+def home(
+    context: typer.Context, file: RigArgument = None, rig: RigOption = _RIG, yes: Yes = False
+) -> None:
+    """Find the stage's zero. It says first which way it will go."""
+    from scanner.bringup.pendant import pendant
+    from scanner.cli.console import say
+    from scanner.inputs import load_rig
+
+    loaded, _ = load_rig(file or rig)
+    with _attended(yes) as operator, pendant(loaded, operator, _wall(context)) as stage:
+        stage.home()
+        centre = ", ".join(f"{each:.2f}" for each in stage.centre_mm(_centre(loaded, None)))
+    say(f"Homed. The measurement centre is at [{centre}] in the lab frame.")
+
+
+@app.command()
+def jog(
+    context: typer.Context,
+    file: RigArgument = None,
+    rig: RigOption = _RIG,
+    probe: Probe = None,
+    yes: Yes = False,
+) -> None:
+    """Move the stage from the keyboard, inside its travel."""
+    from scanner.bringup.pendant import pendant
+    from scanner.cli.console import say
+    from scanner.cli.jogging import Jogger
+    from scanner.inputs import load_rig
+
+    loaded, _ = load_rig(file or rig)
+    centre_mm = _centre(loaded, probe)
+    with _attended(yes) as operator, pendant(loaded, operator, _wall(context)) as stage:
+        stage.begin()
+        jogger = Jogger(stage, operator, centre_mm)
+        while jogger.until_enter():
+            pass
+    if loaded.stage.spec.homing == "here":
+        say('With homing = "here", the next run takes this place as the zero, at origin_mm.')
+
+
+@app.command()
+def locate(
+    context: typer.Context,
+    job: Job,
+    rig: RigOption = _RIG,
+    found: Annotated[
+        list[str] | None,
+        typer.Option(metavar="X,Y,Z", help="A point sighted in the lab frame; one for each."),
+    ] = None,
+    gap_mm: Annotated[
+        float,
+        typer.Option(min=0, max=1000, help="From the probe's tip to the point, as by a gauge."),
+    ] = 0.0,
+    most_mm: Annotated[float, typer.Option(min=0, max=50, help="The largest miss allowed.")] = 1.0,
+    probe: Probe = None,
+    yes: Yes = False,
+) -> None:
+    """Find where the EUT really stands, from three or more points, and write it into the job."""
+    from scanner.bringup.locating import doubts_about, landmarks_mm, register
+    from scanner.cli.console import say, say_findings
+    from scanner.files.toml import set_keys
+    from scanner.inputs import load
+
+    inputs = load(job, None if found and not rig.exists() else rig)
+    nominal = landmarks_mm(inputs.job.eut, inputs.eut)
+    if found:
+        points = _sighted(found, len(nominal))
+    else:
+        points = _touched(context, inputs.rig, nominal, probe, gap_mm, yes)
+    located, misses = register(nominal, points, most_mm)
+    say(f"Each point's miss: {', '.join(f'{each:.3f}' for each in misses)} mm")
+    say(f"The EUT stands at {list(located.position_mm)}, turned by {list(located.rotation_deg)}°.")
+    say_findings(doubts_about(located, nominal, inputs.eut))
+    set_keys(job, ["eut", "located"], located.model_dump(mode="json"))
+    say(f"Written to {job}. The residual, {located.residual_mm:g} mm, is added to the clearance.")
+
+
+@app.command()
+def calibrate(
+    context: typer.Context, job: Job, rig: RigOption = _RIG, probe: Probe = None, yes: Yes = False
+) -> None:
+    """Find a single-axis mount's eccentricity over the job's small source. Writes the rig."""
+    import tempfile
+
+    from scanner.bringup.calibration import calibration_inputs, fit_mount
+    from scanner.cli.console import say
+    from scanner.files.toml import set_keys
+    from scanner.inputs import load
+    from scanner.runs import start_run
+
+    inputs = calibration_inputs(load(job, rig), probe)
+    with _attended(yes) as operator, tempfile.TemporaryDirectory() as folder:
+        scan = start_run(inputs, Path(folder), operator, pictures=False, wall=context.obj.wall)
+    mount, name = fit_mount(scan), next(iter(inputs.rig.probes))
+    say(f"The centre is at {list(mount.offset_mm)} mm in the head frame.")
+    say(f"It may be {mount.eccentricity_mm:g} mm from there. The fit misses by {mount.misfit:.2%}.")
+    if not mount.along_shaft:
+        say("The head did not tilt, so the offset along the shaft is left as it was.")
+    keys = {"offset_mm": list(mount.offset_mm), "eccentricity_mm": mount.eccentricity_mm}
+    set_keys(rig, ["probes", name], keys)
+    say(f"Written to [probes.{name}] in {rig}.")
+
+
+@contextmanager
+def _attended(yes: bool) -> Iterator["Operator"]:
+    from motion.stage import StageFault
+    from scanner.cli.console import EXIT_STOPPED, say
+    from scanner.cli.terminal import Terminal
+    from scanner.control.operator import Stopped
+
+    try:
+        with Terminal(yes=yes) as operator:
+            yield operator
+    except (Stopped, StageFault) as stop:
+        say(str(stop), "bold yellow", errors=True)
+        raise typer.Exit(EXIT_STOPPED) from None
+
+
+def _wall(context: typer.Context) -> "Clock":
+    from motion.clock import WallClock
+
+    return context.obj.wall or WallClock()
+
+
+def _centre(rig: "Rig", name: str | None, beyond_tip_mm: float | None = None) -> "Floats":
+    """A probe's measurement centre in the head frame, or a point beyond its tip."""
+    import numpy as np
+
+    from geometry.records import InputError
+
+    builds = {(each.spec.offset_mm, each.spec.tip_radius_mm) for each in rig.probes.values()}
+    unclear = name is None and beyond_tip_mm is not None and len(builds) > 1
+    if unclear or (name is not None and name not in rig.probes):
+        raise InputError(f"Say which probe is mounted, with --probe: {', '.join(rig.probes)}.")
+    spec = rig.probes[name or next(iter(rig.probes))].spec
+    ahead_mm = 0.0 if beyond_tip_mm is None else spec.tip_radius_mm + beyond_tip_mm
+    return np.array(spec.offset_mm) - [0.0, 0.0, ahead_mm]
+
+
+def _sighted(found: list[str], count: int) -> "Floats":
+    import numpy as np
+
+    from geometry.records import InputError
+
+    try:
+        points = np.array([text.strip("[] ").split(",") for text in found], dtype=float)
+    except ValueError:
+        points = np.empty(0)
+    if points.shape != (count, 3) or not (np.abs(points) < 1e5).all():
+        raise InputError(
+            f"Give --found {count} times, once for each of the job's landmarks in turn, as in "
+            "--found=-50,-30.5,812."
+        )
+    return points
+
+
+def _touched(
+    context: typer.Context,
+    rig: "Rig",
+    nominal_mm: "Floats",
+    probe: str | None,
+    gap_mm: float,
+    yes: bool,
+) -> "Floats":
+    import numpy as np
+
+    from scanner.bringup.pendant import pendant
+    from scanner.cli.console import say
+    from scanner.cli.jogging import Jogger
+    from scanner.control.operator import Stopped
+
+    tip_mm, points = _centre(rig, probe, gap_mm), []
+    with _attended(yes) as operator, pendant(rig, operator, _wall(context)) as stage:
+        stage.begin()
+        jogger = Jogger(stage, operator, _centre(rig, probe))
+        for number, point in enumerate(nominal_mm, 1):
+            where = ", ".join(f"{each:g}" for each in point)
+            how = f"{gap_mm:g} mm short of" if gap_mm else "onto"
+            say(f"Point {number}: bring the very tip {how} [{where}] of the EUT, then press Enter.")
+            if not jogger.until_enter():
+                raise Stopped("Ended before the last point. The job is left as it was.")
+            points.append(stage.centre_mm(tip_mm))
+        if not operator.confirm("The stage will now go back the way that it came."):
+            raise Stopped("The probe is still at the EUT. Jog it away, and locate again.")
+        stage.retrace()
+    return np.array(points)

@@ -98,7 +98,7 @@ def plan(context: typer.Context, job: Job, out: Out, rig: Rig = None) -> None:
 
 def run(context: typer.Context, job: Job, out: Out, rig: Rig = None, yes: Yes = False) -> None:
     """Scan, and give the verdict."""
-    from scanner.cli.console import say_findings
+    from scanner.cli.console import say_briefly
     from scanner.inputs import foresee, load
     from scanner.runs import refuse_a_run_in, start_run
 
@@ -107,7 +107,7 @@ def run(context: typer.Context, job: Job, out: Out, rig: Rig = None, yes: Yes = 
     inputs = load(job, rig)
     findings = foresee(inputs)
     if not inputs.rig.virtual:
-        say_findings(each for each in findings if each.severity != "info")
+        say_briefly(findings)
     _attend(
         out,
         yes,
@@ -175,7 +175,7 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "Scan"]) -
 
 
 def _gaps(missing: tuple[str, ...]) -> str:
-    return f", without a figure for: {', '.join(missing).lower()}" if missing else ""
+    return f", without a figure for: {', '.join(missing)}" if missing else ""
 
 
 def _say_outlook(outlook: "Outlook") -> None:

@@ -110,8 +110,10 @@ class Devices:
                 with self.uninterrupted(), suppress(JournalFault):
                     self.stage.halt()
         finally:
-            for device in (*([self.stage.stage] if self.stage else []), *self.probes.values()):
-                device.close()
+            if self.stage is not None:
+                self.stage.stage.close()
+            for probe in self.probes.values():
+                probe.close()
 
     def _journal_move(self, kind: MoveKind, waypoints: Sequence[Position]) -> None:
         setup = None if self.setup is None or self.setup.by_hand else self.setup

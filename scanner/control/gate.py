@@ -1,4 +1,4 @@
-"""The one gate to the motors: the only caller of `Stage.move` in a scan."""
+"""The one gate to the motors: the only caller of `Stage.move`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +16,7 @@ _ON_THE_LIMIT = 0.05
 
 
 class Gate:
-    """Moves only along a `CheckedRoute`, from a position that it trusts, after journaling it."""
+    """A scan moves only along a `CheckedRoute`, from a trusted position, after journaling it."""
 
     def __init__(
         self, stage: Stage, spec: StageSpec, journal: Callable[[MoveKind, Sequence[Position]], None]
@@ -70,6 +70,14 @@ class Gate:
                 if waypoint is not route.waypoints[-1]:
                     self.verify()
         self._under_way = False
+
+    def jog(self, target: Position) -> None:
+        """A step that the operator makes and watches. No scan calls this."""
+        self.verify()
+        self._under_way = True
+        with self._distrust_on_fault():
+            self.stage.move(target)
+        self.at, self._under_way = target, False
 
     def verify(self) -> Position:
         """The position read back, which must be the one that the stage was sent to."""

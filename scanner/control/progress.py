@@ -11,9 +11,6 @@ from scanner.control.operator import Progress
 from scanner.exposure.cloud import exposure_ratio
 from scanner.inputs import Inputs
 
-_USUAL_SHARE = 0.25
-"""Of the most that refinement may need beyond the least, about this much is used."""
-
 
 class Tally:
     def __init__(self, inputs: Inputs, seen: list[tuple[Order, Reading]]) -> None:
@@ -26,7 +23,7 @@ class Tally:
         self._expected = float(sum(stops[order.work] for order in orders))
         for each, work in zip(stops, self._works, strict=True):
             for least, most in (work.task.later.short_readings, work.task.later.full_readings):
-                self._expected += each * (least + _USUAL_SHARE * (most - least))
+                self._expected += each * (least + most) / 2
 
     def progress(self, state: str, order: Order | None, pending: int, time_s: float) -> Progress:
         self._catch_up()

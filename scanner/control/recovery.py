@@ -3,16 +3,33 @@
 from motion.drivers.simulated import SimulatedStage
 from motion.stage import Position
 from scanner.control.devices import Devices
+from scanner.control.gate import Gate
 from scanner.control.operator import Operator, Stopped
 from scanner.inputs import Inputs
 from scanner.journal.entries import Contents
 
-_BLIND = "Homing is blind: nothing checks its way. See that the probe has room."
 _TO_ZERO = (
     "The stage's position is no longer known, and it has no switches to find it by (homing = "
     '"here"). Bring it back to its zero, exactly where it stood when the run began, with the '
     "measurement centre at [{}] in the lab frame. Press Enter when it is there."
 )
+
+
+def homing_warning(gate: Gate) -> str:
+    """What homing will do, for the operator to agree to."""
+    said = []
+    if gate.spec.homing == "here":
+        said.append(
+            "The stage takes the place where it stands as its zero, so the measurement centre "
+            f"must be at [{_zero(gate)}] in the lab frame."
+        )
+    if motion := gate.stage.homing_motion():
+        said.append(f"The stage homes. {motion} Homing is blind: see that the probe has room.")
+    return " ".join(said)
+
+
+def _zero(gate: Gate) -> str:
+    return ", ".join(f"{each:g}" for each in gate.spec.origin_mm)
 
 
 class Recovery:
@@ -49,10 +66,8 @@ class Recovery:
         if (setup := self._past.setup) and not self._past.changing:
             lines.append("The EUT and the probes must be as they were when the run stopped.")
             lines += setup.steps_from(None, several_mounts=True)
-        if homing and (motion := gate.stage.homing_motion()):
-            lines.append(f"It homes first. {motion} {_BLIND}")
-        elif homing and not self._has_moved:
-            lines.append(f"It must stand at its zero: the probe's centre at [{self._zero}].")
+        if homing:
+            lines.append(homing_warning(gate))
         with self._devices.clock.standing_still():
             if not self._operator.confirm("\n".join(lines)):
                 raise Stopped("The motion was not confirmed, so nothing has moved.")
@@ -62,7 +77,7 @@ class Recovery:
         assert gate is not None
         # The rig's word for the zero holds only until the stage has first left it.
         if gate.spec.homing == "here" and gate.spec.driver != "simulated" and self._has_moved:
-            self._devices.ask(_TO_ZERO.format(self._zero))
+            self._devices.ask(_TO_ZERO.format(_zero(gate)))
         gate.home()
 
     def came_by(self) -> list[Position]:
@@ -77,7 +92,3 @@ class Recovery:
     @property
     def _has_moved(self) -> bool:
         return any(move.kind == "route" for move in self._moves)
-
-    @property
-    def _zero(self) -> str:
-        return ", ".join(f"{each:g}" for each in self._inputs.rig.stage.spec.origin_mm)

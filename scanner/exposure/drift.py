@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from probes.findings import Finding, incomplete, warning
 from probes.limits import SENSITIVITY, UNITS
 from scanner.exposure.cloud import Point
-from scanner.exposure.results import Drift
+from scanner.exposure.results import Drift, Exposure
 
 NOTABLE_DB = 20 * math.log10(1.05)
 MOST_DB = 1.0
@@ -34,7 +34,20 @@ def drifts(points: Sequence[Point]) -> list[Drift]:
     return found
 
 
-def drift_findings(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
+def drift_findings(found: Sequence[Drift], exposure: Exposure) -> Iterator[Finding]:
+    """Each drift is set against the TER that it would give if its own results grew by as much."""
+    results = [result for each in exposure.assessments for result in each.results]
+    total = exposure.total
+    for drift in found:
+        key = drift.field, drift.configuration
+        own = [each for each in results if (each.field, each.configuration) == key]
+        ratio, others = max((each.ratio for each in own), default=0.0), total.elsewhere
+        if any(each.transmitter for each in own):
+            others += (total.e_sum if drift.field == "E" else total.h_sum) - ratio
+        yield from _judged(drift, ratio, others)
+
+
+def _judged(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
     """`ratio` is the highest that the change could have made too low. `others` add to it (5.5)."""
     unit, size_db = UNITS[drift.field], abs(drift.change_db)
     said = (

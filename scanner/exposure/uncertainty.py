@@ -1,11 +1,12 @@
 """A GUM budget for each field's worst result. It is shown, and never changes the verdict."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
+from probes.limits import UNITS
 from probes.spec import ProbeSpec
-from scanner.exposure.cloud import Point
-from scanner.exposure.results import Budget, Contribution
+from scanner.exposure.cloud import Place, Point
+from scanner.exposure.results import Budget, Contribution, Exposure
 
 COVERAGE = 2.0
 
@@ -15,15 +16,31 @@ _ACROSS_TO_ALONG = 2.5
 than along the steepest chord from its maximum on the surface."""
 
 
+def worst_readings(points: Sequence[Point], exposure: Exposure) -> Iterator[Point]:
+    """For E and for H, the highest reading behind the result with the highest ratio."""
+    for field in UNITS:
+        ratios = {
+            (Place(each.name, r.part, r.configuration, r.side, r.field), r.relaxation): r.ratio
+            for each in exposure.assessments
+            for r in each.results
+            if r.field == field
+        }
+        if ratios:
+            place, _ = max(ratios, key=ratios.__getitem__)
+            levels = (p for p in points if p.place == place and p.role in ("final", "average"))
+            yield max(levels, key=lambda point: point.ratio(exposure.environment))
+
+
 def budget(
     peak: Point,
     around: Sequence[Point],
     probe: ProbeSpec,
-    position_mm: float,
+    residual_mm: float,
     drift_db: float | None,
     fit_db: float | None,
 ) -> Budget:
-    """`around` is the rest of `peak`'s task. `position_mm` is how far off the probe may be."""
+    """`around` is the rest of `peak`'s task. `residual_mm` is that of locating the EUT."""
+    position_mm = peak.tolerance_mm + probe.eccentricity_mm + residual_mm
     gradient, basis = gradient_db_mm(peak, around)
     stated = probe.calibration
     rows = [

@@ -33,6 +33,8 @@ class EutTable(EutKeys):
     """In place of a mesh: an upright cylinder, [diameter, height]."""
     rotation_deg: Vector = (0.0, 0.0, 0.0)
     """Turns the shape about the fixed x, y and z axes in turn."""
+    landmarks_mm: Annotated[tuple[Vector, ...], Field(min_length=3)] | None = None
+    """The points that `nsscan rig locate` asks for, in the EUT frame. Default: a box's corners."""
     emissions: tuple[Emission, ...] = ()
 
     @model_validator(mode="after")

@@ -3,14 +3,17 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any, TypeVar, get_args
 
+import tomlkit
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from probes.files.text import decode
+from probes.files.text import decode, read_bytes
 from probes.findings import Finding, Refused, error
+from scanner.files.writing import write_all
 
 Model = TypeVar("Model", bound=BaseModel)
 Location = Sequence[str | int]
@@ -56,7 +59,7 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
     """The tables of a file as any editor saves it. Refuses a format newer than `FORMAT`."""
     text = decode(data, name)
     try:
-        tables = _parse(text)
+        tables = tomllib.loads(_with_plain_spaces(text))
     except (ValueError, RecursionError) as problem:
         raise Refused(error("", f"{name}: {_syntax_problem(problem, text)}")) from None
     version = tables.get("format", FORMAT)
@@ -66,12 +69,13 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
     return tables
 
 
-def _parse(text: str) -> dict[str, Any]:
+def _with_plain_spaces(text: str) -> str:
+    """What is pasted from a page often has spaces that only look like spaces."""
     try:
-        return tomllib.loads(text)
+        tomllib.loads(text)
     except tomllib.TOMLDecodeError:
-        # What is pasted from a page or a PDF often has spaces that only look like spaces.
-        return tomllib.loads(re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", ""))
+        return re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
+    return text
 
 
 def _syntax_problem(problem: Exception, text: str) -> str:
@@ -82,6 +86,19 @@ def _syntax_problem(problem: Exception, text: str) -> str:
         hint = "A key or a [table] may appear only once; a table that repeats takes [[two]]."
     hint = hint or "Each line is a [table], or key = value."
     return f"this is not valid TOML. {problem}: {line[:80]!r}. {hint}"
+
+
+def set_keys(path: Path, table: Sequence[str], keys: Mapping[str, Any]) -> None:
+    """Changes keys in a user's file, and keeps its comments. The old file stays, as `.bak`."""
+    data = read_bytes(path)
+    document = inner = tomlkit.parse(_with_plain_spaces(decode(data, path.name)))
+    for name in table:
+        inner = inner.setdefault(name, {})
+    inner.update(keys)
+    text = tomlkit.dumps(document)
+    text = text.replace("\n", "\r\n") if b"\r" in data else text
+    write_all(path.parent, {f"{path.name}.bak": lambda: data})
+    write_all(path.parent, {path.name: lambda: text})
 
 
 def validated(model: type[Model], tables: Any, name: str, at: Location = ()) -> Model:

@@ -1,0 +1,173 @@
+"""The Python interface. What this module exports is public; no other name in the packages is,
+but for the driver protocols that docs/drivers.md lists.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+
+from geometry.records import Floats, InputError, Labels, Mask
+from probes.files.text import read_bytes
+from probes.findings import Finding, Refused
+from probes.limits import Environment
+from scanner import inputs as _inputs
+from scanner.control.operator import Operator, Progress, Stopped
+from scanner.dry_run import Outlook, dry_run
+from scanner.exposure import verdict
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Exposure
+from scanner.files.points import read_cloud
+from scanner.report.outputs import write_plan
+from scanner.runs import resume_run, start_run
+from scanner.scan import Scan, open_scan
+
+__all__ = [
+    "Cloud",
+    "Exposure",
+    "Finding",
+    "InputError",
+    "Job",
+    "Operator",
+    "Outlook",
+    "Progress",
+    "Refused",
+    "Run",
+    "Stopped",
+    "analyse",
+    "check",
+    "load",
+    "open_run",
+    "plan",
+    "report",
+    "resume",
+    "run",
+]
+
+Place: TypeAlias = str | PathLike[str]
+
+
+class Job:
+    """A job with its rig and all the files that they name. `load` makes one."""
+
+    def __init__(self, inputs: _inputs.Inputs) -> None:
+        self._inputs = inputs
+
+    @property
+    def name(self) -> str:
+        """The EUT's."""
+        return self._inputs.job.eut.name
+
+    @property
+    def simulated(self) -> bool:
+        """Whether the stage or any probe is."""
+        return self._inputs.rig.simulated
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """A run's readings. Each array has a row for each, and means what it does in `points.csv`."""
+
+    position_mm: Floats
+    """(n, 3), in the lab frame."""
+    value: Floats
+    ratio: Floats
+    d_meas_mm: Floats
+    duration_s: Floats
+    assessment: Labels
+    configuration: Labels
+    side: Labels
+    field: Labels
+    role: Labels
+    valid: Mask
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    folder: Path
+    exposure: Exposure
+    """The verdict, the TER, the findings and each assessment's results, as in `result.json`."""
+    cloud: Cloud
+    machine_time_s: float
+
+
+def load(job: Place, rig: Place | None = None) -> Job:
+    """Reads the files; without `rig`, for the simulated one. Raises `Refused`."""
+    return Job(_inputs.load(Path(job), None if rig is None else Path(rig)))
+
+
+def check(job: Job) -> tuple[Finding, ...]:
+    """All that is known before anything moves. A finding of severity `error` forbids a run."""
+    try:
+        return _inputs.foresee(job._inputs)
+    except Refused as refusal:
+        return refusal.findings
+
+
+def plan(job: Job, out: Place | None = None, *, pictures: bool = True) -> Outlook:
+    """The dry run, with the keys of `plan.json`. Writes its files if given a folder."""
+    planned = dry_run(job._inputs)
+    if out is not None:
+        write_plan(planned, Path(out), pictures=pictures)
+    return planned.outlook
+
+
+def run(job: Job, out: Place, *, operator: Operator | None = None, pictures: bool = True) -> Run:
+    """Scans. **Without an `operator`, a real stage moves at once.**
+
+    Raises `InputError` if it does not begin, and `Stopped` if it ends early and can be resumed.
+    """
+    return _run(start_run(job._inputs, Path(out), operator or Operator(), pictures=pictures))
+
+
+def resume(folder: Place, *, operator: Operator | None = None, pictures: bool = True) -> Run:
+    """Goes on with a stopped run, as `run` does; rebuilds the outputs of a finished one."""
+    return _run(resume_run(Path(folder), operator or Operator(), pictures=pictures))
+
+
+def open_run(folder: Place) -> Run:
+    """A run as its journal has it now. Opens no device and writes nothing."""
+    return _run(open_scan(Path(folder)))
+
+
+def analyse(points: Place, environment: Environment = "uncontrolled") -> Exposure:
+    """Judges a file in the form of `points.csv`, from anywhere. Raises `InputError`."""
+    if environment not in ("uncontrolled", "controlled"):
+        raise InputError(f'environment is {environment!r}; give "uncontrolled" or "controlled".')
+    cloud, findings = read_cloud(read_bytes(Path(points)), Path(points).name, environment)
+    return verdict.analyse(cloud, environment, verdict.Background(findings={"": findings}))
+
+
+def report(folder: Place, *others: Place, job: Place | None = None) -> list[Path]:
+    """Writes the brief of one run, or of several, into `folder`. Returns its three files."""
+    from scanner.report.brief import write_brief
+
+    folders = [Path(each) for each in (folder, *others)]
+    return write_brief(folders, None if job is None else Path(job))
+
+
+def _run(scan: Scan) -> Run:
+    cloud = _cloud(scan.points, scan.inputs.job.environment)
+    return Run(scan.folder, scan.exposure, cloud, scan.contents.time_s)
+
+
+def _cloud(points: Sequence[Point], environment: Environment) -> Cloud:
+    def column(name: str, kind: type) -> np.ndarray:
+        return np.array([getattr(point, name) for point in points], dtype=kind)
+
+    return Cloud(
+        position_mm=column("position_mm", float).reshape(-1, 3),
+        ratio=np.array([point.ratio(environment) for point in points], dtype=float),
+        valid=column("valid", bool),
+        **{name: column(name, float) for name in ("value", "d_meas_mm", "duration_s")},
+        **{
+            name: column(name, str)
+            for name in ("assessment", "configuration", "side", "field", "role")
+        },
+    )
