@@ -242,6 +242,16 @@ def plate(rng: Generator) -> Scene:
     return Scene(charges=[(centre + np.array([x, y, 0]), 0.04) for x in across for y in across])
 
 
+def charged_winding(rng: Generator) -> Scene:
+    """The voltage along a declared winding, from one end's to the other's."""
+    centre, outer, along = _place(rng), rng.uniform(25, 55), np.linspace(0, 1, 240)
+    inner = outer * rng.uniform(0.35, 0.75)
+    radii, angles = (outer + along * (inner - outer)) / 2, 2 * np.pi * 6 * along
+    places = centre + radii[:, None] * np.column_stack([np.cos(angles), np.sin(angles), 0 * along])
+    volts = 0.1 * (1 + along * rng.uniform(-1.5, 1))
+    return Scene([], [_declare(rng, centre, outer, inner)], list(zip(places, volts, strict=True)))
+
+
 def induced(rng: Generator) -> Scene:
     return spiral(rng, current=300.0)
 

@@ -4,11 +4,14 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import attrgetter
 
 import numpy as np
 
 from geometry.antennas import Antenna
-from scanner.exposure.touch.inversion import Model, Solution, Start, first_guess, solve
+from scanner.exposure.touch.distortion import distortions
+from scanner.exposure.touch.inversion import Model, Solution, Start
+from scanner.exposure.touch.parts import Charge, Part
 from scanner.exposure.touch.undeclared import Inquiry
 from scanner.exposure.touch.winding import Backing, Trust, Winding
 
@@ -21,7 +24,11 @@ _IN_WORDS: dict[Trust, str] = {
     "thin": " of one narrow turn",
 }
 _BACKINGS: tuple[Backing, ...] = ("sheet", "disc")
-_RING = ("ring", "ring_behind", "eddy", "eddy_lag")
+_RING = ("ring", "ring_x", "ring_y", "ring_behind", "eddy", "eddy_lag")
+_ONE_MORE = {"H": 0.002, "E": 0.5}
+"""How likely a further source is, against none: stray charge is everywhere."""
+
+_OUTCLASSED = 7.0
 _NEGLIGIBLE = 0.01
 
 
@@ -29,9 +36,16 @@ _NEGLIGIBLE = 0.01
 class Candidate:
     solution: Solution
     weight: float
+    """How likely it is beforehand; from `explain`, given the readings."""
+    merit: float
+    """`Inquiry.score`."""
+
+    @property
+    def score(self) -> float:
+        return self.merit + math.log(self.weight)
 
 
-def explain(inquiry: Inquiry, antennas: Sequence[Antenna]) -> list[Candidate]:
+def explain(inquiry: Inquiry, antennas: Sequence[Antenna], d_p_mm: float) -> list[Candidate]:
     """The models worth counting, the most probable first. Their weights add up to 1."""
     surface = inquiry.surface
     declared: list[Start] = [
@@ -39,36 +53,48 @@ def explain(inquiry: Inquiry, antennas: Sequence[Antenna]) -> list[Candidate]:
         for each in antennas
         for frame in [each.frame.then(surface.enclosure.frame)]
     ]
-    found, doubtful = inquiry.grow(_loosely(inquiry, declared) if declared else None)
-    tried = _variants(inquiry, found)
-    if doubtful:
-        tried.append(Candidate(doubtful, _TRUST["free"] if declared else 1.0))
-    logs = np.array([_score(each) for each in tried])
+    found = inquiry.grow(_loosely(inquiry, declared) if declared else None)
+    real = replace(
+        inquiry, distortions=distortions(inquiry.field, found.model, inquiry.samples, d_p_mm)
+    )
+    seen = real.grow(real.solved(found.model.starts, found.model.coherent))
+    tried = []
+    for how, solution in ((inquiry, found), (real, seen)):
+        if inquiry.score(solution) > max(inquiry.score(found), inquiry.score(seen)) - _OUTCLASSED:
+            variants = _variants(how, solution)
+            best = max(variants, key=attrgetter("score"))
+            tried += variants + [
+                Candidate(each, best.weight * _ONE_MORE[inquiry.field], inquiry.score(each))
+                for each in how.with_one_more(best.solution)
+            ]
+    logs = np.array([each.score for each in tried])
     weights = np.exp(logs - logs.max())
     weights[weights < _NEGLIGIBLE] = 0
     order = np.argsort(-weights, kind="stable")
-    return [Candidate(tried[i].solution, weights[i] / weights.sum()) for i in order if weights[i]]
+    return [replace(tried[i], weight=weights[i] / weights.sum()) for i in order if weights[i]]
 
 
 def name_of(model: Model) -> str:
     """Such as "2 declared coils and 1 point charge"."""
-    kinds = Counter(
-        ("point charge", "")
-        if not isinstance(part, Winding)
-        else ("declared coil", _IN_WORDS[part.trust])
-        if part.declared
-        else ("undeclared coil", "")
-        for part in model.parts
-    )
+    kinds = Counter(map(_kind, model.parts))
     return " and ".join(f"{n} {kind}{'s' * (n > 1)}{how}" for (kind, how), n in kinds.items())
+
+
+def _kind(part: Part) -> tuple[str, str]:
+    """A noun, and what follows it."""
+    if isinstance(part, Winding):
+        return (
+            ("declared coil", _IN_WORDS[part.trust]) if part.declared else ("undeclared coil", "")
+        )
+    return "charged plate" if isinstance(part, Charge) and part.is_plate else "point charge", ""
 
 
 def _loosely(inquiry: Inquiry, declared: Sequence[Start]) -> Solution:
     """The declared coils alone, free enough that a wrong size does not pass for another source."""
     on_sheet = inquiry.best_of([_dressed(declared, "free", "sheet")])
-    if inquiry.explains(on_sheet) or on_sheet.noise > 0.05:
+    if inquiry.explains(on_sheet) or on_sheet.misfit > 0.03:
         return on_sheet
-    on_disc = _solved(inquiry, _dressed(declared, "free", "disc"), on_sheet)
+    on_disc = inquiry.solved(_dressed(declared, "free", "disc"), on_sheet.model.coherent)
     return max(on_sheet, on_disc, key=lambda each: each.log_evidence)
 
 
@@ -76,17 +102,23 @@ def _variants(inquiry: Inquiry, found: Solution) -> list[Candidate]:
     """`found`'s coils with each backing and each degree of trust."""
     coils = [part for part in found.model.parts if isinstance(part, Winding)]
     if not coils:
-        return [Candidate(found, 1.0)]
+        return [Candidate(found, 1.0, inquiry.score(found))]
     declared = [each for each in coils if each.declared]
     starts = [inquiry.settled(*start) for start in found.model.starts]
     trusts = _TRUST if declared else {"free": 0.9, "thin": 0.1}
     tried = []
-    for backing in _BACKINGS:
-        for trust, weight in trusts.items():
-            solution = found
-            if not all((each.trust, each.backing) == (trust, backing) for each in coils):
-                solution = _solved(inquiry, _dressed(starts, trust, backing), found)
-            tried.append(Candidate(solution, weight))
+    backings = list(_BACKINGS)
+    for trust, weight in trusts.items():
+        solutions = {
+            backing: found
+            if all((each.trust, each.backing) == (trust, backing) for each in coils)
+            else inquiry.solved(_dressed(starts, trust, backing), found.model.coherent)
+            for backing in backings
+        }
+        tried += [Candidate(each, weight, inquiry.score(each)) for each in solutions.values()]
+        best = max(each.log_evidence for each in solutions.values())
+        if len(coils) > 1 or inquiry.explains(max(tried, key=attrgetter("score")).solution):
+            backings = [each for each in backings if solutions[each].log_evidence > best - 4]
     return tried
 
 
@@ -101,11 +133,3 @@ def _dressed(starts: Sequence[Start], trust: Trust, backing: Backing) -> list[St
         else:
             dressed.append((part, shape))
     return dressed
-
-
-def _solved(inquiry: Inquiry, starts: Sequence[Start], like: Solution) -> Solution:
-    return solve(first_guess(starts, like.model.coherent, inquiry.samples), inquiry.samples)
-
-
-def _score(candidate: Candidate) -> float:
-    return candidate.solution.log_evidence + math.log(candidate.weight)

@@ -24,8 +24,8 @@ LEAST_NOISE = 0.004
 _PHASOR = Prior(0, 1.5)
 """Each half of a part's phasor, where 1 makes the part alone as strong as the readings."""
 
-_SURVEY_GAIN = Prior(0, 0.5)
-"""Short readings get a logarithmic gain of their own, so they cannot set the level."""
+_SURVEY_GAIN = 0.5
+"""Short readings get a gain of their own, so they cannot set the level. Its logarithm's spread."""
 
 _SETTLED = 0.1
 """A descent ends when a step adds less than this to the logarithm of the posterior."""
@@ -38,35 +38,36 @@ class Model:
     """The field that a phasor of 1 gives to each part's pattern."""
     coherent: bool
     """Parts of one frequency add as phasors; others add as magnitudes (equations 4 and 5)."""
+    distortions: Floats
+    """(n, q): patterns that may be in the readings' logarithms, each one deviation large."""
     unknowns: Floats
-    """For each part its shape and then its phasor, and at the end the survey's gain."""
+    """For each part its shape and then its phasor, and at the end how much of each distortion."""
 
     @cached_property
     def priors(self) -> Floats:
         """Rows of means, standard deviations, lower and upper bounds."""
         of_parts = [(*part.priors.values(), _PHASOR, _PHASOR) for part in self.parts]
-        return np.array([each for priors in of_parts for each in priors] + [_SURVEY_GAIN]).T
+        of_parts.append((Prior(0, 1),) * self.distortions.shape[1])
+        return np.array([each for priors in of_parts for each in priors]).T
 
     @property
     def starts(self) -> list[Start]:
         return [(part, shape) for part, shape, _ in self._states()]
 
-    def fields(self, points_mm: Floats, nearest_mm: float) -> Phasors:
-        """Each part's phasors (k, n, 3) at points (n, 3) about `nearest_mm` from it, or further."""
-        return np.array(
-            [
-                scale * phasor * part.pattern(shape, points_mm, nearest_mm)
-                for (part, shape, phasor), scale in zip(self._states(), self.scales, strict=True)
-            ]
-        )
+    def tones(self, points_mm: Floats, nearest_mm: float) -> Phasors:
+        """Each frequency's phasors (k, n, 3) at points no closer than about `nearest_mm`."""
+        fields = [
+            scale * phasor * part.pattern(shape, points_mm, nearest_mm)
+            for (part, shape, phasor), scale in zip(self._states(), self.scales, strict=True)
+        ]
+        return self._added(np.array(fields))
 
     def field(self, points_mm: Floats, nearest_mm: float) -> Floats:
-        """What a probe would read (n,) there."""
-        added = self._added(self.fields(points_mm, nearest_mm))
-        return np.asarray(np.linalg.norm(added, axis=2).sum(axis=0))
+        """What an ideal probe would read (n,) there."""
+        return np.asarray(np.linalg.norm(self.tones(points_mm, nearest_mm), axis=2).sum(axis=0))
 
     def slopes(self, points_mm: Floats, nearest_mm: float) -> tuple[Floats, Floats]:
-        """`field`, and its change (n, m) with each unknown, per standard deviation of its prior."""
+        """`field`, and its change (n, m) per prior deviation of each unknown of its parts."""
         states = list(self._states())
         patterns = [part.nudged(shape, points_mm, nearest_mm) for part, shape, _ in states]
         phasors = np.array([phasor for _, _, phasor in states])
@@ -79,18 +80,18 @@ class Model:
             seen = scale * np.einsum("mnk,nk->mn", pattern, along[0 if self.coherent else index])
             rows.append((phasors[index] / STEP * (seen[1:] - seen[0])).real)
             rows.append(_PHASOR.sigma * np.array([seen[0].real, -seen[0].imag]))
-        return sizes.sum(axis=0), np.vstack([*rows, np.zeros(len(points_mm))]).T
+        return sizes.sum(axis=0), np.vstack(rows).T
 
     def errors(self, samples: Samples) -> Floats:
         """Its miss at each reading, as a share of the reading."""
-        fitted = self._gains(samples) * self.field(samples.positions_mm, samples.nearest_mm)
+        fitted = self._gains * self.field(samples.positions_mm, samples.nearest_mm)
         return (fitted - samples.values) / samples.yardstick
 
     def error_slopes(self, samples: Samples) -> Floats:
         """How `errors` changes (n, m) with each unknown, per standard deviation of its prior."""
         field, slopes = self.slopes(samples.positions_mm, samples.nearest_mm)
-        slopes[:, -1] = np.where(samples.sets_level, 0, _SURVEY_GAIN.sigma * field)
-        return slopes * (self._gains(samples) / samples.yardstick)[:, None]
+        slopes = np.hstack([slopes, field[:, None] * self.distortions])
+        return slopes * (self._gains / samples.yardstick)[:, None]
 
     def _states(self) -> Iterator[tuple[Part, Shape, complex]]:
         values = iter(self.unknowns.tolist())
@@ -98,8 +99,9 @@ class Model:
             shape = {name: next(values) for name in part.priors}
             yield part, shape, complex(next(values), next(values))
 
-    def _gains(self, samples: Samples) -> Floats:
-        return np.where(samples.sets_level, 1.0, math.exp(self.unknowns[-1]))
+    @property
+    def _gains(self) -> Floats:
+        return np.exp(self.distortions @ self.unknowns[-self.distortions.shape[1] :])
 
     def _added(self, fields: Phasors) -> Phasors:
         """The phasors (k, n, 3) of each of the k frequencies."""
@@ -109,7 +111,7 @@ class Model:
 @dataclass(frozen=True, eq=False)
 class Solution:
     model: Model
-    noise: float
+    misfit: float
     """The readings' scatter about the model, as a share of their values."""
     covariance: Floats
     """Of the unknowns, in standard deviations of their priors."""
@@ -119,10 +121,13 @@ class Solution:
     def uncertainty(self, points_mm: Floats, nearest_mm: float) -> tuple[Floats, Floats]:
         """The model's field (n,) at points (n, 3), and its standard deviation."""
         field, slopes = self.model.slopes(points_mm, nearest_mm)
-        return field, np.sqrt(np.abs(np.sum(slopes @ self.covariance * slopes, axis=1)))
+        covariance = self.covariance[: slopes.shape[1], : slopes.shape[1]]
+        return field, np.sqrt(np.abs(np.sum(slopes @ covariance * slopes, axis=1)))
 
 
-def first_guess(starts: Sequence[Start], coherent: bool, samples: Samples) -> Model:
+def first_guess(
+    starts: Sequence[Start], coherent: bool, samples: Samples, distortions: Floats | None = None
+) -> Model:
     """A model of these parts, with the phasors that suit them best. Shapes default to the priors.
 
     The squared magnitude is linear in the products of the phasors, so no phase has to be guessed.
@@ -155,7 +160,11 @@ def first_guess(starts: Sequence[Start], coherent: bool, samples: Samples) -> Mo
         found = np.linalg.lstsq((sizes * weights).T, wanted, rcond=1e-6)[0]
         phasors = np.outer(np.maximum(found, 0.01), [1, 0])
     rows = [[*shape.values(), *phasor] for shape, phasor in zip(shapes, phasors, strict=True)]
-    return Model(parts, tuple(scales), coherent, np.concatenate([*rows, [0.0]]))
+    patterns = _SURVEY_GAIN * ~samples.sets_level[:, None]
+    if distortions is not None:
+        patterns = np.hstack([patterns, distortions])
+    unknowns = np.concatenate([*rows, np.zeros(patterns.shape[1])])
+    return Model(parts, tuple(scales), coherent, patterns, unknowns)
 
 
 def solve(model: Model, samples: Samples, most_steps: int = 30) -> Solution:
@@ -186,11 +195,12 @@ def solve(model: Model, samples: Samples, most_steps: int = 30) -> Solution:
     gained, directions = np.linalg.eigh(curvature * noise**2)
     gained = gained.clip(0)
     used = np.sum(gained / (gained + noise**2))
-    noise = _noise(errors * math.sqrt(len(errors) / max(len(errors) - used, 1)))
+    misfit = math.sqrt(errors @ errors / max(len(errors) - used, 1))
+    noise = max(misfit, LEAST_NOISE)
     covariance = directions / (1 + gained / noise**2) @ directions.T
     # The second term is the share of the priors' volume that the readings leave to the unknowns.
     log_evidence = -_cost(errors, scores) - np.log1p(gained / noise**2).sum() / 2
-    return Solution(model, noise, covariance, float(log_evidence))
+    return Solution(model, misfit, covariance, float(log_evidence))
 
 
 def _noise(errors: Floats) -> float:

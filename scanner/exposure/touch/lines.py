@@ -14,6 +14,9 @@ from scanner.exposure.touch.records import LineFit, Samples, profile, rms_db
 FEWEST = 5
 """Fewer samples leave nothing to check a line against."""
 
+_VAGUE = 1.5
+"""A fit whose confidence interval spans more than this factor is never the best."""
+
 _POLYNOMIALS = ("linear", "quadratic", "cubic", "quartic", "quintic", "sextic")
 
 
@@ -64,23 +67,23 @@ def closest(d_mm: Floats) -> Mask:
 
 
 def scatter(samples: Samples) -> float:
-    """The readings' noise, as a share of their values: what no smooth curve along a line takes up."""
-    squares, freedom = 0.0, 0
+    """The RMS error that noise alone causes: what no smooth curve along a line takes up."""
+    shares = samples.values / samples.yardstick
+    squares, freedom = 0.0, 0.0
     for side in np.unique(samples.sides):
         own = samples.sets_level & (samples.sides == side) & (samples.values > 0)
-        line = samples.where(own)
-        if len(np.unique(line.d_meas_mm.round(1))) >= FEWEST:
-            along, levels = np.log(line.d_meas_mm), np.log(line.values)
-            shares = line.values / samples.yardstick[own]
-            misses = shares * (Polynomial.fit(along, levels, 3, w=shares)(along) - levels)
-            squares, freedom = squares + misses @ misses, freedom + len(misses) - 4
-    return math.sqrt(squares / max(freedom, 1))
+        d_mm, levels = samples.d_meas_mm[own], np.log(samples.values[own])
+        if len(np.unique(d_mm.round(1))) >= FEWEST:
+            smooth = Polynomial.fit(np.log(d_mm), levels, 3, w=shares[own])(np.log(d_mm))
+            squares += np.sum((shares[own] * (smooth - levels)) ** 2)
+            freedom += np.mean(shares[own] ** 2) * (len(d_mm) - 4)
+    return math.sqrt(np.mean(shares**2) * squares / freedom) if freedom else 0.0
 
 
 def fit_lines(
     field: FieldName, d_mm: Floats, values: Floats, separation_mm: float
 ) -> tuple[LineFit, ...]:
-    """Every model that the samples (n,) can bear, the one with the least held-out error first.
+    """Every model that the samples (n,) can bear, the best first: by the held-out error.
 
     The polynomial's order rises until the adjusted R² stops improving.
     """
@@ -95,7 +98,13 @@ def fit_lines(
     for model in _EXPONENTIALS + (_INVERSE_POWERS if field == "E" else ()):
         if row := _regress(model, d_mm, values, separation_mm):
             rows.append(row)
-    return tuple(sorted(rows, key=lambda row: row.held_out_db))
+    return tuple(sorted(rows, key=lambda row: (_is_vague(row), row.held_out_db)))
+
+
+def _is_vague(row: LineFit) -> bool:
+    """A high order can meet the held-out readings by luck, and then go anywhere."""
+    low, high = row.interval
+    return high is None or high > _VAGUE * low or low <= 0
 
 
 def _regress(model: _Model, d_mm: Floats, values: Floats, separation_mm: float) -> LineFit | None:

@@ -10,6 +10,8 @@ from geometry.records import Floats, Ints, Labels, Mask, Record, Vector
 from probes.findings import Finding
 from probes.limits import FieldName
 
+LONG_ROLES = ("final", "fit")
+
 
 @dataclass(frozen=True, eq=False)
 class Samples:
@@ -26,7 +28,7 @@ class Samples:
 
     @cached_property
     def sets_level(self) -> Mask:
-        return np.isin(self.roles, ("final", "fit"))
+        return np.isin(self.roles, LONG_ROLES)
 
     @cached_property
     def nearest_mm(self) -> float:
@@ -81,6 +83,8 @@ class SourceFit(Record):
     model: str
     parts: tuple[str, ...]
     """Each fitted coil or charge, in words."""
+    undeclared_coils: int = 0
+    """How many of them are coils that the job does not declare."""
     estimate: float
     """Its maximum over the side at `d_sep`, which need not lie on the perpendicular."""
     position_mm: Vector
@@ -93,7 +97,11 @@ class SourceFit(Record):
 
 
 class Estimate(Record):
-    """The field of one side at `d_sep`. With an `incomplete` finding it shows no compliance."""
+    """The field of one side at `d_sep`.
+
+    With an `incomplete` finding, `value` shows neither compliance nor that a level is exceeded.
+    Without one, it is compared with the reference level as a reading would be.
+    """
 
     side: str
     field: FieldName
@@ -105,7 +113,7 @@ class Estimate(Record):
     position_mm: Vector
     """In the lab frame, at `d_sep`."""
     basis: Literal["source", "line", "bound"]
-    """What set the value. A `bound` above the reference level does not show that it is exceeded."""
+    """What set the value."""
     model: str
     """The name of that model."""
     held_out_db: float | None

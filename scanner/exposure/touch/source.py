@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -9,35 +10,45 @@ from scipy.optimize import brentq
 from scipy.special import ndtr
 
 from geometry.records import Floats, Mask, vector
+from probes.limits import FieldName
 from scanner.exposure.touch.candidates import Candidate, name_of
 from scanner.exposure.touch.inversion import Solution, solve
 from scanner.exposure.touch.lines import closest
 from scanner.exposure.touch.records import Samples, SourceFit, profile, rms_db
 from scanner.exposure.touch.surface import Surface
+from scanner.exposure.touch.winding import Winding
 
 CONFIDENCE = 0.95
 """A source fit's margin covers this share of the sources that would explain the readings."""
+
+MARGIN_DB: dict[FieldName, float] = {"H": 0.2, "E": 1.0}
+"""Added to that, for what no model contains."""
+
+UNDECLARED_MARGIN_DB = 0.5
+"""Added besides, where the best model has a coil that the job does not declare."""
 
 _UNDER_MM = 2.0
 """Windings are resolved finely enough for a point this close to them."""
 
 
 def fit_sources(
+    field: FieldName,
     candidates: Sequence[Candidate],
     samples: Samples,
     surface: Surface,
     perpendiculars: Mapping[str, tuple[Floats, Floats]],
 ) -> dict[str, SourceFit]:
     """For each side of `perpendiculars`, which holds distances (n,) and points (n, 3) to plot."""
-    if not candidates:
-        return {}
     best, nearest_mm = candidates[0], surface.separation_mm + _UNDER_MM
     model, sides = best.solution.model, list(perpendiculars)
     peaks = [_peaks(each.solution, surface, sides) for each in candidates]
     errors = model.errors(samples)
     near, scattered = _held_out(samples)
-    checked = solve(model, samples.where(~near & ~scattered)).model
-    misses = checked.errors(samples)
+    kept = ~near & ~scattered
+    checked = solve(replace(model, distortions=model.distortions[kept]), samples.where(kept)).model
+    misses = replace(checked, distortions=model.distortions).errors(samples)
+    undeclared = sum(isinstance(part, Winding) and not part.declared for part in model.parts)
+    added_db = MARGIN_DB[field] + (UNDECLARED_MARGIN_DB if undeclared else 0.0)
     fits = {}
     for side, (d_mm, points_mm) in perpendiculars.items():
         if any(side not in each for each in peaks):
@@ -51,9 +62,10 @@ def fit_sources(
         fits[side] = SourceFit(
             model=name_of(model),
             parts=tuple(part.describe(shape) for part, shape in model.starts),
+            undeclared_coils=undeclared,
             estimate=estimate,
             position_mm=vector(position_mm),
-            margin_db=max(20 * math.log10(upper / estimate), 0.0),
+            margin_db=added_db + max(20 * math.log10(upper / estimate), 0.0),
             residual_db=rms_db(errors[own]),
             held_out_db=max(rms_db(misses[own & near]), rms_db(misses[own & scattered])),
             curve=profile(d_mm, model.field(points_mm, nearest_mm)),

@@ -21,21 +21,25 @@ from scanner.exposure.touch.inversion import (
     first_guess,
     solve,
 )
-from scanner.exposure.touch.parts import Charge, Part, Shape, charge_field
+from scanner.exposure.touch.parts import SHALLOWEST_MM, Charge, Part, Shape, charge_field
 from scanner.exposure.touch.records import Samples
 from scanner.exposure.touch.surface import Surface
 from scanner.exposure.touch.winding import Winding, loop_field
 
 MOST_UNDECLARED = 4
 
-WORTH_IT = 6.0
+_WORTH_IT = 6.0
 """What a change to the model must add to the logarithm of its evidence."""
+
+_OUTSIDE = 100.0
+"""What a source loses of it for each millimetre that it comes too near the outside, or beyond."""
 
 _MOST_PLACES = 500
 _SIZES = (0.5, 1.2, 2.0, 3.2, 5.0, 8.0, 13.0, 20.0)
 """The diameters that are tried, in units of the readings' distance from the enclosure."""
 
-_TRIAL_STEPS = 6
+_MOST_CHANGES = 7
+_TRIAL_STEPS = 5
 _LOST = 0.08
 """A model that misses by more than this share says nothing of the declared coils' shapes."""
 
@@ -49,37 +53,60 @@ class Inquiry:
     surface: Surface
     scatter: float
     """What the readings' noise alone would leave unexplained, as a share of their values."""
+    distortions: Floats | None = None
+    """Those of a real probe, unless it is taken for an ideal one."""
 
     def explains(self, solution: Solution) -> bool:
-        return solution.noise < 1.25 * max(self.scatter, LEAST_NOISE)
+        return solution.misfit < 1.2 * max(self.scatter, LEAST_NOISE / 2)
 
-    def best_of(self, options: Sequence[Sequence[Start]]) -> Solution:
-        """Tries each with one frequency for all parts and with one for each; pursues the best."""
-        trials = [
-            solve(first_guess(starts, coherent, self.samples), self.samples, _TRIAL_STEPS)
-            for starts in options
-            for coherent in ((True, False) if len(starts) > 1 else (True,))
-        ]
-        best, *others = sorted(trials, key=_evidence, reverse=True)
+    def score(self, solution: Solution) -> float:
+        """The logarithm of its evidence, less what speaks against its undeclared sources."""
+        score, starts = solution.log_evidence, solution.model.starts
+        for part, shape in (starts[index] for index in _undeclared(solution)):
+            if self.field == "E" and isinstance(part, Winding):
+                score -= _WORTH_IT
+            outside_mm = -self.surface.depth_mm(part.skeleton(shape)).min()
+            score -= _OUTSIDE * max(outside_mm + SHALLOWEST_MM / 2, 0)
+        return score
+
+    def solved(self, starts: Sequence[Start], coherent: bool, most_steps: int = 30) -> Solution:
+        model = first_guess(starts, coherent, self.samples, self.distortions)
+        return solve(model, self.samples, most_steps)
+
+    def best_of(self, options: Sequence[Sequence[Start]], coherent: bool = True) -> Solution:
+        """Pursues the most promising, with one frequency for all parts or with one for each."""
+        trials = [self.solved(starts, coherent, _TRIAL_STEPS) for starts in options]
+        leader = options[int(np.argmax([self.score(each) for each in trials]))]
+        for starts in options if len(leader) == 2 else [leader]:
+            if len(starts) > 1:
+                trials.append(self.solved(starts, not coherent, _TRIAL_STEPS))
+        best, *others = sorted(trials, key=self.score, reverse=True)
         best = solve(best.model, self.samples)
-        if others and not self.explains(best) and others[0].noise < 2 * best.noise:
-            return max(best, solve(others[0].model, self.samples), key=_evidence)
+        if others and not self.explains(best) and others[0].misfit < 2 * best.misfit:
+            return max(best, solve(others[0].model, self.samples), key=self.score)
         return best
 
-    def grow(self, solution: Solution | None) -> tuple[Solution, Solution | None]:
-        """The model with all that it needs, and that with one more source, if one was tried."""
-        for count in range(MOST_UNDECLARED):
-            done = solution is not None and self.explains(solution)
-            if solution is not None and done and count and self.field == "H":
+    def grow(self, declared: Solution | None) -> Solution:
+        """Adds, moves and reshapes sources for as long as each change explains much more."""
+        solution = declared or self.best_of([[(part, {})] for part in self._likeliest([], None)])
+        for _ in range(_MOST_CHANGES):
+            options = [] if self.explains(solution) else list(self._changes(solution))
+            changed = self.best_of(options, solution.model.coherent) if options else solution
+            added = len(changed.model.parts) > len(solution.model.parts)
+            if self.score(changed) < self.score(solution) + _WORTH_IT or (
+                added and changed.misfit > 0.85 * solution.misfit
+            ):
                 break
-            grown = self.best_of(list(self._with_one_more(solution, thorough=not done)))
-            if not done:
-                grown = self._mended(grown)
-            if solution is not None and grown.log_evidence < solution.log_evidence + WORTH_IT:
-                return solution, grown
-            solution = grown
-        assert solution is not None
-        return solution, None
+            solution = changed
+        return self._pruned(solution)
+
+    def with_one_more(self, solution: Solution) -> list[Solution]:
+        """With the likeliest further source, which the readings may be unable to rule out."""
+        starts = solution.model.starts
+        return [
+            self.solved([*starts, (part, {})], solution.model.coherent, 2 * _TRIAL_STEPS)
+            for part in self._likeliest(starts, solution)[:1]
+        ]
 
     def settled(self, part: Part, shape: Shape) -> Start:
         """An undeclared coil, with its priors moved to where it was found."""
@@ -88,52 +115,40 @@ class Inquiry:
         size = (shape["width"], shape["height"]) if "height" in shape else shape["width"]
         return self._coil(part.frame_of(shape), size), {}
 
-    def _mended(self, solution: Solution) -> Solution:
-        """Tries each undeclared coil in the other outline, and each source in another place.
-
-        An early source stood in for all of them, and may be stuck between two.
-        """
-        for change in (self._reshaped, self._moved):
-            for index, part in enumerate(solution.model.parts):
-                if self.explains(solution):
-                    return solution
-                if not (isinstance(part, Winding) and part.declared):
-                    options = list(change(solution, index))
-                    tried = self.best_of(options) if options else solution
-                    if tried.log_evidence > solution.log_evidence + WORTH_IT:
-                        solution = tried
-        return solution
-
-    def _reshaped(self, solution: Solution, index: int) -> Iterator[list[Start]]:
+    def _changes(self, solution: Solution) -> Iterator[list[Start]]:
         starts = self._starts(solution)
-        part = starts[index][0]
-        if isinstance(part, Winding):
-            mean = float(np.mean(part.antenna.extents_mm))
-            size = (0.95 * mean, 0.85 * mean) if part.antenna.is_round else 1.1 * mean
-            starts[index] = self._coil(part.frame, size), {}
-            yield starts
+        found = _undeclared(solution)
+        if len(found) < MOST_UNDECLARED:
+            for part in self._likeliest(starts, solution) + self._likeliest(starts, None):
+                yield [*starts, (part, {})]
+        for index in found:
+            part, others = starts[index][0], starts[:index] + starts[index + 1 :]
+            if isinstance(part, Winding):
+                mean = float(np.mean(part.antenna.extents_mm))
+                size = (0.95 * mean, 0.85 * mean) if part.antenna.is_round else 1.1 * mean
+                yield [*others, (self._coil(part.frame, size), {})]
+            elif isinstance(part, Charge):
+                place = {name: starts[index][1][name] for name in "xy"}
+                yield [*others, (replace(part, is_plate=not part.is_plate), place)]
+            if others and index != len(others):
+                # An early source stood in for all of them, and may be stuck between two.
+                yield from ([*others, (new, {})] for new in self._likeliest(others, None))
 
-    def _moved(self, solution: Solution, index: int) -> Iterator[list[Start]]:
-        others = self._starts(solution)
-        del others[index]
-        if others and index < len(others):
-            for new in self._likeliest(others, None):
-                yield [*others[:index], (new, {}), *others[index:]]
-
-    def _with_one_more(self, solution: Solution | None, *, thorough: bool) -> Iterator[list[Start]]:
-        starts = self._starts(solution) if solution else []
-        parts = self._likeliest(starts, solution)
-        if solution and thorough:
-            parts += self._likeliest(starts, None)
-        elif solution:
-            del parts[1:]
-        for part in parts:
-            yield [*starts, (part, {})]
+    def _pruned(self, solution: Solution) -> Solution:
+        """Without the sources that later ones have made needless."""
+        while (found := _undeclared(solution)) and len(solution.model.parts) > 1:
+            starts = self._starts(solution)
+            options = [starts[:index] + starts[index + 1 :] for index in found]
+            fewer = self.best_of(options, solution.model.coherent)
+            if self.score(fewer) < self.score(solution) - _WORTH_IT:
+                break
+            solution = fewer
+        return solution
 
     def _starts(self, solution: Solution) -> list[Start]:
         return [
             (part, {})
-            if isinstance(part, Winding) and part.declared and solution.noise > _LOST
+            if isinstance(part, Winding) and part.declared and solution.misfit > _LOST
             else self.settled(part, shape)
             for part, shape in solution.model.starts
         ]
@@ -160,12 +175,13 @@ class Inquiry:
         basis = np.zeros((len(left), 0))
         if known:
             basis, strengths, _ = np.linalg.svd(np.transpose(known), full_matrices=False)
-            basis = basis[:, strengths > (2 * yielding.noise if yielding else 1e-6)]
+            basis = basis[
+                :, strengths > (2 * max(yielding.misfit, LEAST_NOISE) if yielding else 1e-6)
+            ]
         left -= basis @ (left @ basis)
         new = self._patterns
-        design = np.stack([np.einsum("dnk,dnk->dn", new, new)] + [
-            np.einsum("dnk,nk->dn", new, each) for each in old
-        ], axis=1)  # fmt: skip
+        products = [np.einsum("dnk,nk->dn", new, each) for each in old]
+        design = np.stack([np.einsum("dnk,dnk->dn", new, new), *products], axis=1)
         design -= (design.reshape(-1, len(left)) @ basis @ basis.T).reshape(design.shape)
         pull = design @ left
         normal = design @ design.mT + 1e-9 * np.eye(design.shape[1])
@@ -227,16 +243,17 @@ def _places(surface: Surface, depth_mm: float) -> tuple[Floats, Floats, Floats]:
     axes = np.array([aperture_axes(normal) for normal in surface.normals[rows]])
     rim = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]]) / 2
     rows = np.arange(len(skin))
-    chosen = [(rows, 0.0)]
-    for size_mm in 4 * depth_mm * np.array(_SIZES):
-        chosen.append((rows, size_mm) if len(chosen) == 1 else (rows[:0], size_mm))
+    smallest_mm, *sizes_mm = 4 * depth_mm * np.array(_SIZES)
+    chosen = [(rows, 0.0), (rows, smallest_mm)]
+    for size_mm in sizes_mm:
         rims = skin[rows, None] + (size_mm * rim - [0, 0, depth_mm / 2]) @ axes[rows].mT
         rows = rows[surface.depth_mm(rims).min(axis=1) > 0]
-        chosen[-1] = chosen[-1] if len(chosen) == 2 and not len(rows) else (rows, size_mm)
+        chosen.append((rows, size_mm))
     picked = np.concatenate([rows for rows, _ in chosen])
     sizes = np.concatenate([np.full(len(rows), size_mm) for rows, size_mm in chosen])
     return skin[picked], axes[picked], sizes
 
 
-def _evidence(solution: Solution) -> float:
-    return solution.log_evidence
+def _undeclared(solution: Solution) -> list[int]:
+    parts = enumerate(solution.model.parts)
+    return [index for index, part in parts if not (isinstance(part, Winding) and part.declared)]

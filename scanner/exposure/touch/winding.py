@@ -1,4 +1,4 @@
-"""A flat coil as a stack of coaxial loops: its turns, its ferrite and a ring of eddy current."""
+"""A flat coil as a stack of loops: its turns, its ferrite and a ring of eddy current."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,9 @@ from scanner.exposure.touch.parts import (
     Phasors,
     Prior,
     Shape,
+    Shapes,
     nudges,
+    one,
     place_in_words,
 )
 from scanner.exposure.touch.surface import Surface
@@ -30,9 +32,6 @@ Trust: TypeAlias = Literal["declared", "free", "thin"]
 Backing: TypeAlias = Literal["sheet", "disc", "bare"]
 """Ferrite much wider than the winding, or about as wide: either may turn out to be absent. A bare
 winding has neither ferrite nor eddy current."""
-
-_Shapes: TypeAlias = Mapping[str, Floats]
-"""Several shapes at once: (b,) values for each unknown."""
 
 SMALLEST_MM = 6.0
 """No undeclared coil is fitted smaller."""
@@ -87,49 +86,50 @@ class Winding:
             "gap": Prior(3 * step, 1.5 * step, 1.2 * step, 12 * step),
             **({"disc": Prior(1.15, 0.15, 0.9, 2)} if self.backing == "disc" else {}),
             "ring": Prior(min(1.3, self.room), 0.3, 0.6, self.room),
+            "ring_x": Prior(0, 2 * step),
+            "ring_y": Prior(0, 2 * step),
             "ring_behind": Prior(4 * step, 4 * step, 0, 20 * step),
             "eddy": Prior(-0.05, 0.12, -0.6, 0.3),
             "eddy_lag": Prior(0.03, 0.06, -0.4, 0.4),
         }
 
     def pattern(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
-        (sizes,), (heights,), (currents,) = self._loops(_one(shape), nearest_mm)
+        (sizes,), (centres,), (currents,) = self._loops(one(shape), nearest_mm)
         frame = self.frame_of(shape)
-        local = frame.from_parent(points_mm) - heights[:, None, None] * [0, 0, 1]
+        local = frame.from_parent(points_mm) - centres[:, None]
         each = loop_field(self.field, local, sizes[:, None], self.antenna.is_round)
         return _weighted(currents, each) @ frame.rotation.T
 
     def nudged(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
         """To first order, since every unknown only moves loops or changes their currents."""
         shapes = nudges(self, shape)
-        sizes, heights, currents = self._loops(shapes, nearest_mm)
+        sizes, centres, currents = self._loops(shapes, nearest_mm)
         origins, rotations = self._frames(shapes)
         local = (points_mm - origins[:, None]) @ rotations
         moves = _MOVES[: 5 if self.antenna.is_round else 6, None, None]
         each = loop_field(
             self.field,
-            local[0] - heights[0, :, None, None] * [0, 0, 1] + moves[..., :3],
+            local[0] - centres[0, :, None] + moves[..., :3],
             sizes[0, :, None] + moves[..., 3:],
             self.antenna.is_round,
         )
         each[1:] = (each[1:] - each[0]) / _STEP_MM
         gradient = _weighted(currents[0], each[1:4].swapaxes(0, 1))
-        changes = [heights[0] - heights, *np.moveaxis(sizes - sizes[0], 2, 0)][: len(each) - 3]
-        total = _weighted(currents, each[0]) + _weighted(
-            np.hstack([currents[0] * change for change in changes]), np.concatenate(each[3:])
-        )
+        changes = np.concatenate([centres[0] - centres, sizes - sizes[0]], axis=2).swapaxes(1, 2)
+        weights = np.hstack([currents[:, None], currents[0] * changes])[:, : len(each)]
+        total = _weighted(weights.reshape(len(local), -1), each.reshape(-1, *points_mm.shape))
         total += ((local - local[0]).swapaxes(0, 1) @ gradient.swapaxes(0, 1)).swapaxes(0, 1)
         return np.asarray(total @ rotations.mT)
 
     def skeleton(self, shape: Shape) -> Floats:
-        (sizes,) = self._turns(_one(shape), np.linspace(0, 1, 5 if "band" in shape else 1))
+        (sizes,) = self._turns(one(shape), np.linspace(0, 1, 5 if "band" in shape else 1))
         flat = _outline(self.antenna.is_round) * np.pad(sizes, [(0, 0), (0, 1)])[:, None]
         return self.frame_of(shape).to_parent(flat.reshape(-1, 3))
 
     def describe(self, shape: Shape) -> str:
         outer, inner = (
             " × ".join(f"{mm:.1f}" for mm in size[: 1 if self.antenna.is_round else 2])
-            for size in self._turns(_one(shape), np.array([0.0, 1.0]))[0]
+            for size in self._turns(one(shape), np.array([0.0, 1.0]))[0]
         )
         wound = f"a loop of {outer}" if inner == outer else f"wound from {inner} to {outer}"
         said = (
@@ -143,7 +143,7 @@ class Winding:
         )
 
     def frame_of(self, shape: Shape) -> Frame:
-        (origin,), (rotation,) = self._frames(_one(shape))
+        (origin,), (rotation,) = self._frames(one(shape))
         return Frame(origin, rotation)
 
     @cached_property
@@ -188,7 +188,7 @@ class Winding:
         shorter = declared[np.argmin(self.antenna.extents_mm)]
         return declared / shorter if shorter > 0 and not self.antenna.is_round else np.ones(2)
 
-    def _frames(self, shapes: _Shapes) -> tuple[Floats, Floats]:
+    def _frames(self, shapes: Shapes) -> tuple[Floats, Floats]:
         """Origins (b, 3) and rotations (b, 3, 3), in the lab frame."""
         angles = np.array([shapes["tilt_x"], shapes["tilt_y"], shapes.get("turn", 0 * shapes["x"])])
         (cos_x, cos_y, cos_z), (sin_x, sin_y, sin_z) = np.cos(angles), np.sin(angles)
@@ -199,14 +199,14 @@ class Winding:
         shifts = np.array([shapes[axis] for axis in "xyz"])
         return self.frame.to_parent(shifts.T), self.frame.rotation @ axes.T
 
-    def _turns(self, shapes: _Shapes, inward: Floats) -> Floats:
+    def _turns(self, shapes: Shapes, inward: Floats) -> Floats:
         """The sizes (b, n, 2) of the turns from the outermost (0) to the innermost (1)."""
         outer = np.array([shapes["width"], shapes.get("height", shapes["width"])]).T[:, None]
         band = (shapes.get("band", 0.0) * outer.min(axis=(1, 2)))[:, None, None]
         return np.asarray(np.maximum(outer - band * inward[:, None] * self._inset, 0.01))
 
-    def _loops(self, shapes: _Shapes, nearest_mm: float) -> tuple[Floats, Floats, Phasors]:
-        """The sizes (b, n, 2), heights (b, n) and currents (b, n) of the loops that stand for it."""
+    def _loops(self, shapes: Shapes, nearest_mm: float) -> tuple[Floats, Floats, Phasors]:
+        """The sizes (b, n, 2), centres (b, n, 3) and currents (b, n) of the loops it stands for."""
         count = min(math.ceil(1.5 + 0.5 * min(self.antenna.extents_mm) / nearest_mm), 24)
         inward, shares = _gauss(1 if self.trust == "thin" else count)
         turns = self._turns(shapes, inward)
@@ -226,12 +226,14 @@ class Winding:
             eddy = shapes["eddy"] + 1j * shapes["eddy_lag"]
             layers.append((ring, -shapes["ring_behind"][:, None], eddy[:, None]))
         sizes = np.concatenate([each for each, _, _ in layers], axis=1)
-        heights, currents = np.empty(sizes.shape[:2]), np.empty(sizes.shape[:2], dtype=complex)
+        centres, currents = np.zeros((*sizes.shape[:2], 3)), np.empty(sizes.shape[:2], complex)
         end = 0
         for each, height, current in layers:
             start, end = end, end + each.shape[1]
-            heights[:, start:end], currents[:, start:end] = height, current
-        return sizes, heights, currents
+            centres[:, start:end, 2], currents[:, start:end] = height, current
+        if self.backing != "bare":
+            centres[:, -1, 0], centres[:, -1, 1] = shapes["ring_x"], shapes["ring_y"]
+        return sizes, centres, currents
 
 
 def loop_field(field: FieldName, points_mm: Floats, sizes_mm: Floats, is_round: bool) -> Floats:
@@ -248,10 +250,6 @@ def _weighted(currents: Phasors, fields: Floats) -> Phasors:
     flat = fields.reshape(len(fields), -1)
     total = currents.real @ flat + 1j * (currents.imag @ flat)
     return np.asarray(total.reshape(currents.shape[:-1] + fields.shape[1:]))
-
-
-def _one(shape: Shape) -> _Shapes:
-    return dict(zip(shape, np.array([list(shape.values())]).T, strict=True))
 
 
 @cache
