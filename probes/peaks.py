@@ -98,6 +98,15 @@ class Hump:
     def top(self) -> Tone:
         return self.bin(int(self.magnitude.argmax()))
 
+    def centre_hz(self, rbw_hz: float) -> float:
+        """Where one tone fits the whole peak best. Noise moves that far less than the top bin."""
+        top = self.top
+        places = top.frequency_hz + rbw_hz * np.linspace(-0.5, 0.5, 101)
+        near = self.magnitude >= top.magnitude / 4
+        shapes = response(self.frequency_hz[near] - places[:, None], rbw_hz, self.step_hz)
+        match = shapes @ self.magnitude[near] / np.linalg.norm(shapes, axis=1)
+        return float(places[match >= match.max() * (1 - 1e-9)].mean())
+
     def bin(self, index: int) -> Tone:
         return Tone(float(self.frequency_hz[index]), self.levels[index])
 

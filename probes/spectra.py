@@ -108,18 +108,25 @@ class _Sighting:
         return offset * self.edge > 0 and self.tone.magnitude <= float(skirt)
 
 
-def components(sweeps: Sequence[Sweep]) -> tuple[tuple[Component, ...], tuple[Finding, ...]]:
+def components(
+    sweeps: Sequence[Sweep], *, centred: bool = False
+) -> tuple[tuple[Component, ...], tuple[Finding, ...]]:
     """The components from 3 kHz to 10 MHz, by rising frequency, and the doubts about them.
 
     All that stand out of the noise are given, those under the sensitivity level too;
     `probes.readings.counted` chooses among them. A trace of noise alone gives its highest bin.
     Whatever exceeds the sensitivity level is either counted or the subject of a finding.
     The RBW (`rbw_findings`), the range covered and the time held are the caller's to check.
+
+    A component's frequency is that of its highest bin or, if `centred`, of its peak's middle.
+    Axes that are measured one after another need that, to be matched by their frequencies.
     """
     seen: list[_Sighting] = []
     findings: list[Finding] = []
     for sweep in sweeps:
-        sightings, doubts = _list_sightings(sweep) if sweep.is_list else _trace_sightings(sweep)
+        sightings, doubts = (
+            _list_sightings(sweep) if sweep.is_list else _trace_sightings(sweep, centred)
+        )
         seen += sightings
         findings += doubts + _zero_response_findings(sweep, sweeps)
     tones = []
@@ -171,7 +178,7 @@ def _list_sightings(sweep: Sweep) -> tuple[list[_Sighting], list[Finding]]:
     ], []
 
 
-def _trace_sightings(sweep: Sweep) -> tuple[list[_Sighting], list[Finding]]:
+def _trace_sightings(sweep: Sweep, centred: bool) -> tuple[list[_Sighting], list[Finding]]:
     trace = sweep.part(slice(sweep.zero_response_bins, None))
     frequency, magnitude, steps = trace.frequency_hz, trace.magnitude, trace.step_hz
     ceiling = noise_ceiling(magnitude, (sweep.rbw_hz or 0) / float(np.median(sweep.step_hz)))
@@ -192,6 +199,9 @@ def _trace_sightings(sweep: Sweep) -> tuple[list[_Sighting], list[Finding]]:
             findings += doubts if _assessed(frequency[top], rbw_hz) else []
             unexplained -= magnitude[top] * response(frequency - frequency[top], rbw_hz, steps[top])
         unexplained[bins] = 0
+        if centred and len(tones) == 1 and _assessed(frequency[top]):
+            centre_hz = float(np.clip(hump.centre_hz(rbw_hz), *FULL_RANGE_HZ))
+            tones = [replace(tones[0], frequency_hz=centre_hz)]
         edge = int(top == len(frequency) - 1) - int(top == 0)
         sightings += [_Sighting(tone, sweep, rbw_hz, hump.step_hz, edge) for tone in tones]
     if unexplained.max() > SENSITIVITY:

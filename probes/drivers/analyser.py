@@ -112,7 +112,7 @@ class AnalyserProbe:
             self._sweep(band, {axis: traces[axis][index] for axis in axes})
             for index, band in enumerate(watched)
         ]
-        components, of_spectrum = spectra.components(sweeps)
+        components, of_spectrum = spectra.components(sweeps, centred=True)
         if request.final or watched == self._bands:  # A part of the range has skirts at its ends.
             findings += of_spectrum
         return Reading(

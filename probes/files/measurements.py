@@ -63,7 +63,7 @@ def spectrum_reading(
             f"{_names(files)}: nothing lies between {hertz(needed_hz[0])} and "
             f"{hertz(needed_hz[1])}. Check the unit of the frequencies."
         )
-    found, doubts = components(sweeps)
+    found, doubts = components(sweeps, centred=axes == 1)
     findings += [*doubts, *_resolution_findings(found, sweeps)]
     if all(each.is_list and (range_hz or len(each.levels) < FEWEST_SWEEP_ROWS) for each in sweeps):
         message = (

@@ -10,6 +10,7 @@ from probes.drivers.analyser import AnalyserProbe
 from probes.drivers.sweeping import bands
 from probes.probe import ProbeFault, ReadRequest
 from probes.readings import counted
+from probes.sequential import combined
 from tests.probes.emulators.analysers import ANALYSERS, volts
 from tests.probes.emulators.bench import (
     FINAL,
@@ -180,6 +181,18 @@ def test_cable_loss_is_added_back_and_a_turned_element_reports_as_x():
     with connected("rigol", fed("rigol", {1e5: 10.0}), cable_loss="cable.csv") as probe:
         (found,) = counted(probe.read(ReadRequest(final=True, element=2)).components)
     assert (decibels(found.x, 10), found.y, found.z) == (pytest.approx(6, abs=0.05), 0, 0)
+
+
+@pytest.mark.parametrize("level", [1.2, 30])
+def test_axes_taken_in_turn_make_one_component_wherever_it_falls_among_the_bins(level):
+    """Here the bins are over 1% apart, and noise decides which of them is the highest."""
+    field = {}
+    with connected("rigol", fed("rigol", field)) as probe:
+        for hertz in (298e3, 302.2e3, 306.7e3, 323.6e3, 324.75e3):
+            field.clear()
+            field[hertz] = level / np.sqrt(3)
+            axes = [probe.read(ReadRequest(False, (hertz,), element)) for element in range(3)]
+            assert abs(decibels(combined(axes).value, level)) < 0.2
 
 
 def test_the_operator_switches_the_cables_of_a_three_axis_probe():

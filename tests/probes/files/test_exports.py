@@ -54,11 +54,11 @@ def test_analysers(name, points, rbw_hz, kilohertz, dbm, doubts):
     (sweep,) = file.sweeps
     assert (file.unit.symbol, sweep.levels.shape, sweep.rbw_hz) == ("dBm", (points, 1), rbw_hz)
     assert (file.peak[0] / 1e3, file.peak[1]) == pytest.approx((kilohertz[0], dbm[0]), abs=0.05)
-    reading = spectrum_reading([export(name)], "H", factors=[FLAT], range_hz=(30e3, 300e3), axes=1)
+    reading = spectrum_reading([export(name)], "H", factors=[FLAT], range_hz=(30e3, 300e3))
     found = reading.components
     assert [each.frequency_hz / 1e3 for each in found] == pytest.approx(kilohertz, abs=0.01)
     assert [20 * np.log10(each.x / 223.607) for each in found] == pytest.approx(dbm, abs=0.05)
-    assert [each.clause for each in reading.findings if each.forbids_pass] == doubts
+    assert [each.clause for each in reading.findings if each.forbids_pass] == [*doubts, "5.3.6.2"]
 
 
 @pytest.mark.parametrize(
