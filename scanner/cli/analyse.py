@@ -38,7 +38,9 @@ def _tables(text: str) -> Any:
     return typer.Option(help=f"{text} Give it once, or for x, y and z in turn.", metavar="TABLE")
 
 
-FieldOption = Annotated[Field, typer.Option(case_sensitive=False, help="The field measured.")]
+FieldOption = Annotated[
+    Field, typer.Option(case_sensitive=False, metavar="E|H", help="The field measured.")
+]
 EnvironmentOption = Annotated[
     Environment, typer.Option(case_sensitive=False, help="Whose reference levels apply.")
 ]

@@ -14,6 +14,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from motion.clock import VirtualClock
 from motion.drivers.simulated import SimulatedStage
@@ -84,18 +85,23 @@ def example(driver, **keys):
     return "\n".join([*lines, re.sub(r"date = \S+", f"date = {today}", calibration)])
 
 
+def result_in(folder):
+    path = folder / "out" / "result.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
 @pytest.fixture
 def pose(monkeypatch):
-    """Gives the measurement centre in the EUT frame, and the direction of the shaft."""
+    """Gives the measurement centre in the EUT frame, and the head's rotation."""
     stages, connect = [], SimulatedStage.connect
     monkeypatch.setattr(
         SimulatedStage, "connect", lambda self: stages.append(self) or connect(self)
     )
 
     def now():
-        at = [stages[0].true_position()]
-        (centre,), (shaft,) = probe_pose("xyz-pan-tilt", ORIGIN_MM, PIVOT_MM, at)
-        return centre - EUT_MM, shaft
+        at = stages[0].true_position()
+        (centre,), _ = probe_pose("xyz-pan-tilt", ORIGIN_MM, PIVOT_MM, [at])
+        return centre - EUT_MM, Rotation.from_euler("ZY", at[3:], degrees=True)
 
     return now
 
@@ -109,9 +115,7 @@ def run(tmp_path):
             (tmp_path / name).write_text(text, encoding="utf-8")
         arguments = tmp_path / "job.toml", "--rig", tmp_path / "rig.toml", "--out", tmp_path / "out"
         done = nsscan("run", *arguments, "--yes", input=typed, clock=VirtualClock())
-        path = tmp_path / "out" / "result.json"
-        result = json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
-        return SimpleNamespace(**vars(done), result=result)
+        return SimpleNamespace(**vars(done), result=result_in(tmp_path))
 
     return run
 
@@ -128,15 +132,17 @@ def doubts(done):
 
 @pytest.mark.parametrize("dialect", ANALYSERS)
 def test_a_single_loop_on_each_analyser(dialect, run, pose):
+    """The head turns the loop, on its 54.74° mount, through three directions."""
     text = job(signal=THIRD)
     sources = sources_of(text)
 
     def volts():
-        centre, shaft = pose()
+        centre, head = pose()
+        element = head.apply([math.sqrt(2 / 3), 0, math.sqrt(1 / 3)])
         lines = phasors(sources, "H", centre).items()
-        return {hz: loop_volts(hz, abs(at[0] @ shaft)) for hz, at in lines}
+        return {hz: loop_volts(hz, abs(at[0] @ element)) for hz, at in lines}
 
-    keys = {"dialect": dialect, "element_direction": [0, 0, 1]}
+    keys = {"dialect": dialect}
     others = SIMULATED_E
     if dialect in ("rigol", "siglent"):
         keys |= {"coupling": None, "range_hz": [9e3, 10e6]}
@@ -167,6 +173,18 @@ def test_a_flat_probe_on_each_oscilloscope(dialect, run, pose):
     assert (done.code, doubts(done)) == (3, [])
 
 
+def test_an_analyser_that_falls_silent_stops_the_scan_and_it_resumes(run, tmp_path):
+    analyser = ANALYSERS["keysight"](lambda: {127_700: loop_volts(127_700, 20)})
+    analyser.tamper = lambda line, reply: b"" if len(analyser.runs) > 12 else reply
+    with serve(analyser) as resource:
+        done = run(job(ABOVE), SIMULATED_E + example("analyser", resource=resource, timeout_s=0.5))
+        assert (done.code, done.result["verdict"]) == (5, "incomplete")
+        analyser.tamper = lambda line, reply: reply
+        again = nsscan("resume", tmp_path / "out", "--yes", input="\n" * 9, clock=VirtualClock())
+    assert again.code == 0, again.err
+    assert result_in(tmp_path)["ter"] == pytest.approx(20 * math.sqrt(3) / 90, rel=0.01)
+
+
 def test_a_meter_read_by_hand(run, tmp_path):
     (tmp_path / "e.csv").write_text("frequency_hz,x,y,z\n127700,3,4,12\n")
     meter = example("manual", shares_head=True)
@@ -195,10 +213,13 @@ def simulated(domain):
     ],
     ids=["harmonic", "all three", "burst", "modulation", "a harmonic that flattens the crest"],
 )
-def test_simulated_signals_in_either_domain(run, domain, signal, gain):
+def test_simulated_signals_in_either_domain(run, tmp_path, domain, signal, gain):
     done = run(job(signal=signal), simulated(domain))
     assert abs(decibels(value(done), gain * ON_AXIS)) < 0.05
     assert (done.code, doubts(done)) == (3 if gain * ON_AXIS > 90 else 0, [])
+    again = nsscan("analyse", "points", tmp_path / "out" / "points.csv", "--json")
+    cloud = json.loads(again.out)
+    assert (again.code, cloud["ter"], cloud["simulated"]) == (done.code, done.result["ter"], True)
 
 
 def test_an_aperiodic_emission_is_refused_in_the_frequency_domain(run):
