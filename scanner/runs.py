@@ -11,7 +11,7 @@ from typing import Any
 from geometry.records import InputError
 from motion.clock import Clock, WallClock
 from plans.work import Subject
-from probes.findings import Refused, error, warning
+from probes.findings import Finding, Refused, error, warning
 from scanner.control.controller import Controller
 from scanner.control.locks import ADDRESS_KEYS, owning_folder, owning_rig
 from scanner.control.operator import Operator, Stopped
@@ -40,17 +40,7 @@ def start_run(
 ) -> Scan:
     """Raises `InputError` if nothing has moved and no run is left, and `Stopped` otherwise."""
     refuse_a_run_in(folder)
-    findings = check(inputs)
-    header = Header(
-        version=version("nsscan"),
-        started=datetime.datetime.now().astimezone(),
-        job_name=inputs.job_name,
-        rig_name=inputs.rig_name,
-        folders={owner: str(path) for owner, path in inputs.files.folders.items()},
-        rig=inputs.rig.tables(),
-        findings=findings,
-        subjects=_subjects(inputs),
-    )
+    header = header_of(inputs, check(inputs))
     make_folder(folder)
     with owning_folder(folder):
         refuse_a_run_in(folder)
@@ -99,6 +89,19 @@ def refuse_a_run_in(folder: Path) -> None:
             f"{folder} already holds a run. Give another --out, or go on with: nsscan "
             f'resume "{folder}"'
         )
+
+
+def header_of(inputs: Inputs, findings: tuple[Finding, ...]) -> Header:
+    return Header(
+        version=version("nsscan"),
+        started=datetime.datetime.now().astimezone(),
+        job_name=inputs.job_name,
+        rig_name=inputs.rig_name,
+        folders={owner: str(path) for owner, path in inputs.files.folders.items()},
+        rig=inputs.rig.tables(),
+        findings=findings,
+        subjects=_subjects(inputs),
+    )
 
 
 def _subjects(inputs: Inputs) -> tuple[Subject, ...]:

@@ -124,11 +124,14 @@ class Scan:
     def exposure(self) -> Exposure:
         environment, background = self.inputs.job.environment, self.background
         first = analyse(self.points, environment, background)
-        further = [*self._sar[1], *drift_findings(self.drifts, first)]
-        if not further:
+        if not (further := self.further_findings(first)):
             return first
         findings = {**background.findings, "": [*background.findings[""], *further]}
         return analyse(self.points, environment, replace(background, findings=findings))
+
+    def further_findings(self, exposure: Exposure) -> list[Finding]:
+        """Those that `background` lacks. Drift is judged against the margin that `exposure` has."""
+        return [*self._sar[1], *drift_findings(self.drifts, exposure)]
 
     @property
     def sar(self) -> list[SarResult]:

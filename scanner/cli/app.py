@@ -7,7 +7,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from scanner.cli import analyse, inspect, rig, scanning
+from scanner.cli import analyse, inspect, report, rig, scanning
 from scanner.cli.session import Session
 
 app = typer.Typer(
@@ -20,7 +20,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (*scanning.COMMANDS, inspect.inspect):
+for command in (*scanning.COMMANDS, report.report, inspect.inspect):
     app.command()(command)
 app.add_typer(analyse.app, name="analyse")
 app.add_typer(rig.app, name="rig")

@@ -1,4 +1,4 @@
-"""Drift, ambient signals, the range survey, the SAR-based ratio and the uncertainty, in whole scans."""
+"""Drift, ambient signals, the range survey, the SAR-based ratio and the uncertainty."""
 
 import math
 

@@ -1,0 +1,19 @@
+"""A quick part of the fault campaign. `python -m benchmarks.faults` runs all of it."""
+
+import pytest
+
+from tests.scanner.control import campaign
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    return campaign.unbroken(tmp_path_factory.mktemp("unbroken"))
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_scan_broken_four_times_ends_as_an_unbroken_one(seed, tmp_path, reference):
+    assert len(campaign.trial(seed, tmp_path, reference)) >= 3
+
+
+def test_so_does_one_whose_process_is_killed_twice(tmp_path, reference):
+    assert campaign.killed_trial(0, tmp_path, reference) == ["SIGKILL"] * 2
