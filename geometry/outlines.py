@@ -1,14 +1,18 @@
 """Outlines on the floor plan, and the places around them."""
 
+import itertools
+
 import numpy as np
 import shapely
 from numpy.typing import ArrayLike
 
+from geometry.bodies import MeshBody
 from geometry.records import Floats, InputError
 from geometry.shapes import Shape
 
 _ARC_SEGMENTS = 128
 _POLISHING_STEPS = 8
+_LANES = 100
 
 
 def outline_of(corners_mm: ArrayLike) -> shapely.Polygon:
@@ -31,6 +35,22 @@ def hull_below(shape: Shape, z_mm: float) -> shapely.Polygon:
     crossings = low + (high - low) * ((z_mm - low[:, 2]) / (high[:, 2] - low[:, 2]))[:, None]
     points = np.vstack([shape.vertices_mm[shape.vertices_mm[:, 2] <= z_mm], crossings])
     return shapely.multipoints(points[:, :2]).convex_hull.buffer(1e-3, join_style="mitre")
+
+
+def aisles_mm(body: MeshBody, z_mm: float) -> list[float]:
+    """The widths of the ways that lead through `body` at that height, along x or along y."""
+    xs, ys = (np.linspace(low, high, _LANES) for low, high in body.bounds_mm.T[:2])
+    level = np.stack(np.meshgrid(xs, ys, [z_mm], indexing="ij"), axis=-1)
+    distances = body.distance(level.reshape(-1, 3)).reshape(_LANES, _LANES)
+    # A lane that crosses a wall has a sample within half a step of it.
+    blocked_mm = max(xs[1] - xs[0], ys[1] - ys[0])
+    widths = []
+    for across, free_mm in ((xs, distances.min(axis=1)), (ys, distances.min(axis=0))):
+        for left, right in itertools.pairwise(np.flatnonzero(free_mm <= blocked_mm)):
+            if right > left + 2:
+                inner = across[right - 1] - across[left + 1]
+                widths.append(float(free_mm[left + 1] + inner + free_mm[right - 1]))
+    return widths
 
 
 def ring_around(outline: shapely.Polygon, distance_mm: float) -> shapely.LinearRing:

@@ -8,7 +8,8 @@ from plans.devices.ev import Ev
 from plans.devices.floor_mounted import FloorMounted
 from plans.devices.floor_standing import FloorStanding
 from plans.devices.hand_held import HandHeld
-from plans.devices.table_top import TableTop, WallMounted
+from plans.devices.table_top import TableTop
+from plans.devices.wall_mounted import WallMounted
 from plans.devices.wpt import Wpt
 from plans.procedures.points import Points
 from plans.procedures.radials import Radials

@@ -53,6 +53,11 @@ def ninth_point(area_mm: Floats, maximum_mm: Floats, scale_mm: float) -> Floats:
     return np.asarray(area_mm.mean(axis=0) if np.any(inside <= doubt) else maximum_mm)
 
 
+def overhang_mm(area_mm: Floats, room_mm: Floats) -> float:
+    """How far an area reaches beyond the left or the right of `room_mm`."""
+    return float(max(room_mm[0, 0] - area_mm[0, 0], area_mm[1, 0] - room_mm[1, 0], 0))
+
+
 def beside(room_mm: Floats, across_mm: float) -> list[Floats]:
     """D.1.1: the lowest torso grids with their left or right edge at `across_mm`.
 
@@ -63,7 +68,7 @@ def beside(room_mm: Floats, across_mm: float) -> list[Floats]:
         np.array([[left, room_mm[0, 1]], [left + width, room_mm[0, 1] + height]])
         for left in (across_mm - width, across_mm)
     ]
-    beyond = [max(room_mm[0, 0] - low, high - room_mm[1, 0], 0) for (low, _), (high, _) in areas]
+    beyond = [overhang_mm(area, room_mm) for area in areas]
     return [area for area, mm in zip(areas, beyond, strict=True) if mm <= min(beyond) + 1]
 
 

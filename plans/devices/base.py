@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 from geometry.enclosure import Side
 from geometry.records import Distance, Flag
@@ -35,8 +35,10 @@ class Device(Assessment):
     extrapolate: Flag = False
     """Bridges the way from the probe to `separation_mm` by a fit (5.3.1)."""
 
-    touched: ClassVar[bool] = True
-    """Whether users handle it, lean on it or stand on it."""
+    @property
+    def is_touched(self) -> bool:
+        """Whether users handle it, lean on it or stand on it."""
+        return True
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -88,7 +90,7 @@ class Device(Assessment):
                 f'{said} rationale = "..." and an inquiry to ISED. For a device that users touch, '
                 "set separation_mm = 0 and extrapolate = true."
             )
-            yield (incomplete if self.touched else warning)("4.2", message)
+            yield (incomplete if self.is_touched else warning)("4.2", message)
 
 
 def named(name: str, parts: Sequence[Part]) -> list[Part]:

@@ -3,11 +3,10 @@
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 import shapely
-from pydantic import Field
 
 from geometry.bodies import MeshBody
 from geometry.outlines import hull_below
@@ -15,7 +14,7 @@ from geometry.records import Coordinate, Flag, Length, Text, vector
 from plans.bench import Exclusion
 from plans.devices.base import Device, named
 from plans.devices.floor_mounted import walked_over
-from plans.devices.variants import MOST_LEVELS, combined, levels, offset_name, varied
+from plans.devices.variants import combined, levels, offset_name, too_many, varied
 from plans.eut import Addition, Block, Configuration, Eut, Placement
 from plans.procedures.base import Choices, Part
 from plans.procedures.radials import Corners, Outline
@@ -56,11 +55,11 @@ class Ev(Device):
     """The ground assembly's size along x, y and z. It lies on the floor."""
     aligned_mm: Offset | None = None
     """[x, y] of its centre in the EUT frame, when aligned. Default: under the first antenna."""
-    clearances_mm: Annotated[Choices[Length], Field(max_length=MOST_LEVELS)] | None = None
+    clearances_mm: Choices[Length] | None = None
     """The underside's heights above the floor, which set the gap. Default: as the job has it."""
-    misalignments_mm: Annotated[tuple[Offset, ...], Field(max_length=MOST_LEVELS)] = ()
+    misalignments_mm: tuple[Offset, ...] = ()
     """[x, y] of the ground assembly from its aligned position, which is always assessed."""
-    charging_states: Annotated[Choices[Text], Field(max_length=MOST_LEVELS)] | None = None
+    charging_states: Choices[Text] | None = None
     """In words, such as "battery at 20%". Default: the one that draws the most power."""
     outline_mm: Outline | None = None
     """The chassis from above, in the lab frame. Default: the lower half, so without mirrors."""
@@ -80,6 +79,7 @@ class Ev(Device):
     no_relaxation: ClassVar[Finding | None] = None
 
     def objections(self, eut: Eut) -> Iterator[Finding]:
+        yield from too_many(self.clearances_mm, self.misalignments_mm, self.charging_states)
         if self.sensor_mm and not self.sensor_validation.strip():
             message = 'sensor_mm needs sensor_validation = "...": how its coverage was validated.'
             yield error("C.3.3", message)
@@ -140,9 +140,9 @@ class Ev(Device):
             centre = np.append(np.add(aligned, offset), -eut.frame(placement).origin_mm[2])
             pad = Addition(box_mm=self.ground_assembly_mm, position_mm=vector(centre))
             where = offset_name(offset) if any(offset) else "aligned"
-            prompt = f"Have the ground assembly's centre at {where} against the vehicle's."
+            prompt = f"Have the ground assembly {where} from its aligned position."
             if not any(offset):
-                prompt = "Align the ground assembly with the vehicle's."
+                prompt = "Align the ground assembly with the vehicle."
             gap = Configuration(name=f"clearance {clearance_mm:g} mm" if clearances[1:] else "")
             position = Configuration(name=where, prompt=prompt, additions=(pad,))
             yield _Parked(placement, clearance_mm, pad, combined(position, gap, state))
@@ -152,7 +152,7 @@ class Ev(Device):
 
     def _placement(self, eut: Eut, clearance_mm: float) -> Placement:
         if clearance_mm == _clearance_as_drawn_mm(eut):
-            return Placement(support="none")
+            return Placement(prompt="Park the vehicle as the job describes it.", support="none")
         return Placement(
             name=f"clearance {clearance_mm:g} mm",
             prompt=f"Have the vehicle's underside {clearance_mm:g} mm above the floor.",
@@ -196,6 +196,12 @@ class Ev(Device):
         if keys := [key for key, guessed in assumed.items() if guessed]:
             message = f"the layout rests on a guess at {', '.join(keys)}. Give the true figures."
             yield warning("C.3.2", message)
+        if min(self._clearances_mm(eut)) - _underside_mm(eut) > _PLAUSIBLE_MM[0]:
+            message = (
+                "the vehicle's shape does not reach the floor, so the stage knows of no wheels. "
+                'Draw them, list them as obstacles, or set by_hand = "always".'
+            )
+            yield warning("", message)
         if not any(map(any, self.misalignments_mm)):
             message = "only the aligned position is assessed. List the worst misalignments_mm."
             yield warning("C.3.2", message)

@@ -38,7 +38,7 @@ class FloorMounted(Device):
             yield error("D.2.1", message)
         elif self.height_mm < BODY_MM and not self.rationale.strip():
             yield error("D.2.1", 'height_mm needs rationale = "...": why exposure ends there.')
-        if not self._is_obstructed and (self.outline_mm or self.count != FEWEST):
+        if self.is_touched and (self.outline_mm or self.count != FEWEST):
             message = "outline_mm and count are for an obstruction. Name one, or remove them."
             yield error("D.2.1", message)
 
@@ -47,7 +47,7 @@ class FloorMounted(Device):
     ) -> Iterator[Part | Finding]:
         placement = on_the_floor(eut, placement)
         yield from moved_findings(eut, placement, "D.2")
-        if not self._is_obstructed:
+        if self.is_touched:
             top_mm = eut.shape.moved(eut.frame(placement)).bounds_mm[1, 2]
             yield from walked_over(self, top_mm, eut, configurations, placement)
             return
@@ -62,8 +62,8 @@ class FloorMounted(Device):
         yield from radials.parts(eut, configurations, placement)
 
     @property
-    def _is_obstructed(self) -> bool:
-        return self.obstruction != "none" if self.obstruction else self.outline_mm is not None
+    def is_touched(self) -> bool:
+        return self.obstruction == "none" if self.obstruction else self.outline_mm is None
 
 
 def walked_over(

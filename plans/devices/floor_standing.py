@@ -11,7 +11,7 @@ from plans.eut import Configuration, Eut, Placement
 from plans.grids import HEIGHTS_MM
 from plans.procedures.base import Choices, Part
 from plans.procedures.surface import ABOVE_A_TABLE, Surface
-from plans.procedures.torso_grid import TorsoGrid, faces
+from plans.procedures.torso_grid import TorsoGrid, faces, refuse_closed_aisles
 from plans.procedures.vertical_line import Heights, LinesThroughMaxima
 from probes.findings import Finding, error
 
@@ -32,11 +32,14 @@ class FloorStanding(Device):
     installations: Choices[Text] | None = None
     """The names of three or more installations. Giving them implies `in_situ`."""
 
-    touched: ClassVar[bool] = False
     no_averaging: ClassVar[Finding | None] = None
     no_relaxation: ClassVar[Finding | None] = error(
         "4.4.4", "the whole body stands beside a floor-standing device. Remove relax = true."
     )
+
+    @property
+    def is_touched(self) -> bool:
+        return False
 
     def objections(self, eut: Eut) -> Iterator[Finding]:
         if self.installations and len(self.installations) < FEWEST_INSTALLATIONS:
@@ -57,6 +60,8 @@ class FloorStanding(Device):
         yield from moved_findings(eut, placement, "D.1")
         if self.in_situ or self.installations:
             configurations = [c for each in varied(configurations, self._sites()) for c in each]
+        for each in configurations:
+            refuse_closed_aisles(eut.scene(placement, each).enclosure, self.separation_mm)
         if "H" in self.fields:
             yield from self._magnetic(eut, configurations, placement)
         if "E" in self.fields:
@@ -75,6 +80,8 @@ class FloorStanding(Device):
         ]
         for name, side in grids:
             grid = self.scan(TorsoGrid, fields=("H",), antenna=name, side=side, floor_standing=True)
+            # The grids of a side cover its surface, so they answer for it beside E (5.4.1).
+            grid = grid.model_copy(update={"procedure": "surface"})
             yield from named(name, grid.parts(eut, configurations, placement))
         if rest := tuple(side for side in self.sides if all(side != own for _, own in grids)):
             surface = self.scan(Surface, fields=("H",), sides=rest, average=False, turn_over=False)

@@ -1,11 +1,22 @@
 """The configurations that a device type generates, and how they meet the job's own."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Iterator, Sequence, Sized
 
 from plans.eut import Configuration
+from probes.findings import Finding, error
 
-MOST_LEVELS = 30
-"""Of any one key of a matrix."""
+_MOST_COMBINATIONS = 200
+
+
+def too_many(*keys: Sized | None) -> Iterator[Finding]:
+    """Refuses a matrix over these keys' values that nobody could work through."""
+    if (count := math.prod(len(values or [0]) for values in keys)) > _MOST_COMBINATIONS:
+        message = (
+            f"the lists multiply to {count:,} configurations, and the limit is "
+            f"{_MOST_COMBINATIONS}. Keep those that can be the worst case, or split the job."
+        )
+        yield error("", message)
 
 
 def offset_name(by_mm: Sequence[float]) -> str:

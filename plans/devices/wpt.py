@@ -19,11 +19,12 @@ from geometry.records import (
     Vector,
     vector,
 )
-from plans.devices.base import Device, named
-from plans.devices.variants import MOST_LEVELS, combined, levels, offset_name, varied
+from plans.devices.base import named
+from plans.devices.handled import Handled
+from plans.devices.variants import combined, levels, offset_name, too_many, varied
 from plans.eut import Addition, Configuration, Eut, Placement
 from plans.procedures.base import Choices, Part
-from plans.procedures.surface import ABOVE_A_TABLE, Surface
+from plans.procedures.surface import ABOVE_A_TABLE
 from probes.findings import Finding, error, info, warning
 
 NO_CLIENT = Configuration(
@@ -77,19 +78,19 @@ class ShutdownRecord(Record):
     """The sampling rate, for a file that has no times."""
 
 
-class Wpt(Device):
+class Wpt(Handled):
     """A wireless charger: every client, displacement, load and power, and direct exposure."""
 
     procedure: Literal["wpt"] = "wpt"
     sides: Choices[Side] = ABOVE_A_TABLE
     """The sides that a person can get to."""
-    clients: Annotated[Choices[Client], Field(max_length=MOST_LEVELS)] = (Client(),)
+    clients: Choices[Client] = (Client(),)
     """The clients that capture the worst case (C.1)."""
-    displacements_mm: Annotated[tuple[Vector, ...], Field(max_length=MOST_LEVELS)] | None = None
+    displacements_mm: tuple[Vector, ...] | None = None
     """From the aligned position, which is always assessed. Default: the operator picks one."""
-    loads: Annotated[Choices[Text], Field(max_length=MOST_LEVELS)] | None = None
+    loads: Choices[Text] | None = None
     """The clients' loading conditions, in words, such as "battery empty". Default: the heaviest."""
-    powers: Annotated[Choices[Text], Field(max_length=MOST_LEVELS)] | None = None
+    powers: Choices[Text] | None = None
     """The source's power settings, in words, such as "15 W". Default: the highest."""
     shutdown: ShutdownRecord | None = None
     """Shows how soon the source powers down when its client is removed (C.2.3)."""
@@ -105,6 +106,8 @@ class Wpt(Device):
         return self.after_removal
 
     def objections(self, eut: Eut) -> Iterator[Finding]:
+        yield from super().objections(eut)
+        yield from too_many(self.clients, self.displacements_mm, self.loads, self.powers)
         if len({client.name for client in self.clients}) < len(self.clients):
             yield error("C.1", "two clients have the same name. Give each its own.")
         if self.displacements_mm is None and any(client.box_mm for client in self.clients):
@@ -122,7 +125,7 @@ class Wpt(Device):
     ) -> Iterator[Part | Finding]:
         direct = [NO_CLIENT, CLIENT_REMOVED]
         *charging, searching, removed = varied(configurations, [*self._matrix(eut), *direct])
-        surface = self.scan(Surface, sides=self.sides)
+        surface = self.hands_and_torso(self.sides)
         for each in charging:
             yield from named("power transfer", surface.parts(eut, each, placement))
         alone = searching + removed if self.scans_after_removal else searching

@@ -74,7 +74,7 @@ class Radials(Procedure):
 
         findings = (*self._findings(outline, bench), *buried_findings(space))
         borders = [each for each in free.zones.borders_mm if each < self.height_mm]
-        guides = _guides(outline, centre, list(feet.values()), self.height_mm, borders)
+        guides = _guides(outline, centre, list(feet.values()), borders)
         later = later_in_search(space, bench, self)
         return Task(steps, tuple(feet), None, False, space, later, findings, guides)
 
@@ -102,10 +102,9 @@ def _guides(
     outline: shapely.Polygon,
     centre_mm: Floats,
     feet_mm: list[Floats],
-    top_mm: float,
     borders_mm: list[float],
 ) -> tuple[Floats, ...]:
-    """The outline, each radial along the floor and up its line, and a ring at each border."""
-    spokes = [np.vstack([[*centre_mm, 0], up_from(foot, [0, top_mm])]) for foot in feet_mm]
+    """The outline, each radial along the floor, and a ring at each border."""
+    spokes = [np.vstack([[*centre_mm, 0], up_from(foot, [0])]) for foot in feet_mm]
     ring = shapely.LinearRing([foot[:2] for foot in feet_mm])
     return (at_height(outline.exterior, 0), *spokes, *(at_height(ring, z) for z in borders_mm))

@@ -6,8 +6,9 @@ from typing import ClassVar, Literal
 import numpy as np
 
 from geometry.antennas import Antenna
-from geometry.enclosure import SIDE_DIRECTIONS, SIDES, Side
+from geometry.enclosure import SIDE_DIRECTIONS, SIDES, Enclosure, Side
 from geometry.frames import Frame
+from geometry.outlines import aisles_mm
 from geometry.records import Flag, Floats, Mask, Text
 from plans.bench import Bench
 from plans.eut import Eut, EutKeys
@@ -15,16 +16,35 @@ from plans.procedures.averages import maximum_stands
 from plans.procedures.lines import NEVER_AVERAGED, is_floor_mounted
 from plans.procedures.surface import AtSeparation, Sequel
 from plans.procedures.torso_plane import TorsoPlane
+from plans.space import Access
 from plans.surface_space import surface_space
 from plans.task import Task
+from plans.zones import LEG_MM
 from probes.findings import Finding, Refused, error
 
 _FACING = np.sqrt(0.5) - 1e-9
+
+_NARROWEST_AISLE_MM = 200.0
+"""Nobody walks through less."""
+
+_SHARED_MM = 100.0
+"""Antennas that are about as near to a place, such as two in one panel, both answer for it."""
 
 
 def faces(antenna: Antenna, side: Side) -> bool:
     """Whether that side of the EUT lies before or behind the antenna's aperture."""
     return bool(abs(antenna.frame.rotation[:, 2] @ SIDE_DIRECTIONS[SIDES.index(side)]) >= _FACING)
+
+
+def refuse_closed_aisles(enclosure: Enclosure, separation_mm: float) -> None:
+    """4.2: the evaluation surface would bridge an aisle this narrow, and leave it unscanned."""
+    for width_mm in aisles_mm(enclosure, min(LEG_MM, enclosure.bounds_mm[:, 2].mean())):
+        if _NARROWEST_AISLE_MM <= width_mm <= 2 * separation_mm:
+            message = (
+                f"in an aisle {width_mm:.0f} mm wide, nobody can keep {separation_mm:g} mm from "
+                "both sides. Use a separation_mm under half its width."
+            )
+            raise Refused(error("4.2", message))
 
 
 class TorsoGrid(AtSeparation):
@@ -64,23 +84,20 @@ class TorsoGrid(AtSeparation):
     def task(self, bench: Bench) -> Task:
         (antenna,) = self._chosen(bench.eut)
         side, d_meas_mm = self._side(antenna), self.d_meas_mm(bench)
+        refuse_closed_aisles(bench.enclosure, self.separation_mm)
         rivals = [each for each in bench.eut.antennas if faces(each, side)]
 
         def before_it(points_mm: Floats) -> Mask:
             """Antennas share a side between them, each taking what is nearest to it."""
             points = bench.enclosure.frame.from_parent(points_mm)
             nearest = np.min([_from_aperture(each, points) for each in rivals], axis=0)
-            return np.asarray(_from_aperture(antenna, points) <= nearest + 1)
+            return np.asarray(_from_aperture(antenna, points) <= nearest + _SHARED_MM)
 
         space = surface_space(bench, d_meas_mm, [side], within=before_it)
-        if not (shares := space.shares_reached(space.sites.access)) and len(rivals) > 1:
-            message = (
-                f'{side}: there is no room for a person {d_meas_mm:.4g} mm from "{antenna.name}". '
-                "Use a separation under half the aisle's width, or leave this side out."
-            )
-            raise Refused(error("4.2", message))
+        if np.all(space.nodes.access == Access.OUTSIDE):
+            space = surface_space(bench, d_meas_mm, [side])
         sequel = Sequel()
-        if self.average and bench.probe.field == "H" and shares:
+        if self.average and bench.probe.field == "H" and space.nodes.reached.any():
             if self.is_fitted(bench):
                 sequel = Sequel(findings=(maximum_stands("5.3.1", side, "a fit gives no average"),))
             else:

@@ -20,9 +20,11 @@ from plans.sampled import SampledSpace
 from plans.space import Access
 from plans.task import Conclusion, Later, Observation, Steps, Target
 from plans.zones import LEG_MM
+from probes.findings import warning
 
 _LEAST_MM = 1.0
 _MOST_SLIDES = 200
+_MOST_PROTRUSION_MM = 150.0
 _SAMPLES = 61
 """Along each edge of an area, to find where it comes nearest to the enclosure."""
 
@@ -48,7 +50,7 @@ class TorsoPlane:
         if np.ptp(self._room, axis=0).min() < _LEAST_MM:
             reason = "no part of the antenna is more than 85 cm above the floor"
             return Sequel(findings=(maximum_stands("D.1.1", self.side, reason),))
-        likely = self._room[0] + np.array([[0], [1]]) * self._size
+        likely = np.array([[-0.5, 0], [0.5, 1]]) * self._size + [0, self._room[0, 1]]
         placing = Later((0, 8), (0, 0), 1) if self._is_tall else self._places.later(4)
         later = (placing + self._span(likely).later()).plus(0, 9)
         return Sequel(self._steps, later, guides_mm=self._guides(likely))
@@ -71,7 +73,14 @@ class TorsoPlane:
                 highest = found[:2]
             ninth = grids.ninth_point(area, highest, self.d_meas_mm)
             flat = np.vstack([grids.perimeter(area), ninth])
-        return (yield from average_at(self.bench, self._lab(flat, out_mm), self.side, "B.3"))
+        read = yield from average_at(self.bench, self._lab(flat, out_mm), self.side, "B.3")
+        if (beyond_mm := grids.overhang_mm(area, self._room)) < _LEAST_MM:
+            return read
+        message = (
+            f"{self.side}: with its edge at the maximum, the grid reaches {beyond_mm:.0f} mm "
+            "beyond the antenna, which lowers the mean. Confirm that ISED accepts that."
+        )
+        return read + Conclusion(findings=(warning("D.1.1", message),))
 
     def _beside(self, highest_mm: Floats) -> Placing:
         """D.1.1: with an edge at the maximum; to its left or right, whichever reads higher."""
@@ -132,16 +141,23 @@ class TorsoPlane:
         ahead = local[:, 2] > 0 if np.any(local[:, 2] > 0) else np.ones(len(local), dtype=bool)
         out_mm = float(local[ahead & (aside <= aside[ahead].min() + 1), 2].min())
         xs, ys = (np.linspace(low, high, _SAMPLES) for low, high in area_mm.T)
-        flat = block(xs, ys, np.zeros(1)).reshape(-1, 3)
+        cleared_mm = self._slid_mm(block(xs, ys, np.zeros(1)).reshape(-1, 3), out_mm)
+        if cleared_mm <= out_mm + self.d_meas_mm + _MOST_PROTRUSION_MM:
+            return cleared_mm
+        # Its edge runs along something, such as a portal's lintel, and never gets clear.
+        return self._slid_mm(area_mm.mean(axis=0, keepdims=True), out_mm)
+
+    def _slid_mm(self, flat_mm: Floats, out_mm: float) -> float:
+        """The first plane from `out_mm` on in which points (n, 2) all keep the separation."""
         for _ in range(_MOST_SLIDES):
-            short_mm = self.d_meas_mm - self.bench.enclosure.distance(self._lab(flat, out_mm)).min()
-            if short_mm <= TOLERANCE_MM:
-                break
-            out_mm += short_mm
-        return out_mm
+            nearest_mm = self.bench.enclosure.distance(self._lab(flat_mm, out_mm)).min()
+            if nearest_mm >= self.d_meas_mm - TOLERANCE_MM:
+                return out_mm
+            out_mm += self.d_meas_mm - nearest_mm
+        return np.inf if len(flat_mm) > 1 else out_mm
 
     def _guides(self, area_mm: Floats) -> tuple[Floats, ...]:
-        """Where the grid may lie, and the grid in its lowest place, with its centre lines."""
+        """Where the grid may lie, and the grid at the bottom of that, with its centre lines."""
         closed = [0, 1, 2, 3, 0]
         middles = grids.perimeter(area_mm)[4:]
         lines = [grids.corners(self._room)[closed], grids.corners(area_mm)[closed]]

@@ -4,6 +4,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 import shapely
+from scipy.spatial import KDTree
 
 from geometry.bodies import Box
 from geometry.outlines import at_height, outline_of, ring_around
@@ -27,7 +28,7 @@ _LEAST_SCALE_MM = 50.0
 class _Region(Procedure):
     """A vehicle is too large to search as if a source could lie anywhere just under its skin.
 
-    So the survey's pitch follows the distance from the ground assembly, which the field comes from.
+    So the survey's pitch follows the distance from the ground assembly and the declared antennas.
     """
 
     separation_mm: Distance
@@ -64,8 +65,11 @@ class _Region(Procedure):
         return max(self.separation_mm, bench.closest_mm)
 
     def free(self, bench: Bench, floor_mm: float = 0.0) -> FreeSpace:
+        windings = KDTree(bench.windings_mm())
+
         def scale(points_mm: Floats) -> Floats:
             apart = self.pad.body.distance(bench.enclosure.frame.from_parent(points_mm))
+            apart = np.minimum(apart, windings.query(points_mm)[0])
             return np.clip(_LEAST_SCALE_MM + apart / 2, None, _WIDEST_SCALE_MM)
 
         zones = self.zones.above(floor_mm) if self.relaxes(bench) else UNRELAXED

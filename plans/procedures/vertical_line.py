@@ -118,7 +118,7 @@ class VerticalLine(Procedure):
 class LinesThroughMaxima(AtSeparation):
     """Searches upright sides for E, then scans the vertical line through each one's maximum."""
 
-    procedure: Literal["vertical-line"] = "vertical-line"
+    procedure: Literal["surface"] = "surface"
     sides: Choices[Side]
     heights_mm: Heights = HEIGHTS_MM
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
+from plans import schedule
 from plans.eut import Eut
-from plans.schedule import make_plan
 from plans.stations import Stations
 from plans.task import SEARCH_ROLES, Observation
 from probes.findings import Refused
@@ -33,18 +33,16 @@ def eut_of(job, files=None):
 
 
 def parts_of(eut, assessment, **more):
-    from plans.schedule import configurations_of
-
     job = job_of(eut, assessment, **more)
     (only,) = job.assessments
-    return only.parts(eut_of(job), configurations_of(only, job.configurations))
+    return schedule.parts_of(only, eut_of(job), job.configurations)
 
 
 def plan_of(job, rig=None, files=None):
     stage = {"driver": "simulated", "origin_mm": [0, -400, 3000]}
     equipment = rig_of({"stage": stage} | (rig or {}), "rig.toml").equipment(job.clearance_mm)
     stations = Stations(eut_of(job, files), equipment)
-    return make_plan(stations, job.assessments, job.configurations, job)
+    return schedule.make_plan(stations, job.assessments, job.configurations, job)
 
 
 def refusal(eut, assessment, **more):

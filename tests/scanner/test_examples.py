@@ -1,0 +1,35 @@
+"""Each device type's example, as a newcomer gets it: init, then run on its simulated rig."""
+
+import json
+import tomllib
+
+import pytest
+
+from tests.cli import nsscan
+
+# The methods and the factors of table 4-1 that each example's results must show.
+EXAMPLES = {
+    "table-top": ({"fitted", "measured"}, {1, 1.5, 5}),
+    "wall-mounted": ({"fitted"}, {1}),
+    "hand-held": ({"fitted"}, {1}),
+    "floor-standing": ({"averaged"}, {1}),
+    "floor-mounted": ({"fitted", "measured"}, {1, 1.5, 5}),
+    "wpt": ({"fitted"}, {1}),
+    "ev": ({"measured"}, {1, 1.5, 5}),
+}
+
+
+@pytest.mark.parametrize("name", EXAMPLES)
+def test_the_example_passes(name, tmp_path):
+    assert nsscan("init", name, tmp_path).code == 0
+    job, rig, out = tmp_path / "job.toml", tmp_path / "rig.toml", tmp_path / "run"
+    text = job.read_text(encoding="utf-8")
+    assert text.startswith("# ")
+    assert {each["procedure"] for each in tomllib.loads(text)["assessments"]} == {name}
+
+    ran = nsscan("run", job, "--rig", rig, "--out", out, "--yes")
+    assert ran.code == 0, ran.out + ran.err
+    result = json.loads((out / "result.json").read_text(encoding="utf-8"))
+    rows = [row for each in result["assessments"] for row in each["results"]]
+    assert ({row["method"] for row in rows}, {row["relaxation"] for row in rows}) == EXAMPLES[name]
+    assert {row["field"] for row in rows} == {"E", "H"}
