@@ -160,8 +160,16 @@ class LinuxCncStage(GcodeStage):
     def _run(self, move: Move) -> None:
         if self._get("mode") != ["MDI"]:
             self._set("mode mdi")
-        self._set(f"mdi G21 G90 G94 G53 G1 {words(move.targets)} F{number(move.feed)}")
-        for _ in self._polls(move.timeout_s, "finish the move. Look at its feed override"):
+        # A feed on the line that selects millimetres would still count in inches.
+        if self._get("program_units") != ["MM"]:
+            self._execute("G21", REPLY_S)
+        self._execute(
+            f"G21 G90 G94 G53 G1 {words(move.targets)} F{number(move.feed)}", move.timeout_s
+        )
+
+    def _execute(self, code: str, seconds: float) -> None:
+        self._set(f"mdi {code}")
+        for _ in self._polls(seconds, "finish the move. Look at its feed override"):
             if self._is_idle():
                 return
 
@@ -245,11 +253,15 @@ class LinuxCncStage(GcodeStage):
 
     def _request(self, text: str, reply: str) -> list[str]:
         """The words after `reply`. Other lines answer requests whose wait was interrupted."""
+        request = text.encode("ascii") + b"\r\n"
         self._link.waiting()
-        self._link.write(text.encode("ascii") + b"\r\n")
+        self._link.write(request)
         for line in self._link.lines(REPLY_S):
             if line.startswith(reply + " "):
                 return line.removeprefix(reply).split()
+            # The shell loses the words of a request that it reads together with another client's.
+            if line in ("GET NAK", "SET NAK"):
+                self._link.write(request)
         raise StageFault(
             f"LinuxCNC at {self._settings.port} does not answer. Check the network, and that "
             "linuxcncrsh is running."
