@@ -92,6 +92,9 @@ class Carriage:
         self._legs.append(Leg(start, tuple(end), kind, 1 / seconds, 1 / ramp, wires))
         self._begin()
 
+    def put(self, place):
+        self._rest = tuple(map(float, place))
+
     def hold(self):
         """Brakes, and keeps the rest of the move for `resume`."""
         leg, self.held = self.leg, True

@@ -124,6 +124,13 @@ class Emulator:
             else:
                 self._strike(fault)
 
+    def push_to(self, place):
+        """Moves the carriage by hand. The counters do not notice."""
+        with self._lock:
+            way = zip(self._origin, self.place, place, strict=True)
+            self._origin = [origin + new - old for origin, old, new in way]
+            self._carriage.put(place)
+
     def say(self, line):
         """Sends a line to the client, asked for or not."""
         data = line.encode("ascii")

@@ -23,7 +23,7 @@ class MarlinEmulator(Emulator):
         """`travel=None` is a build without software endstops. Axes after Z are rotary."""
         self.travel, self.steps_per_unit = travel, steps_per_unit
         self.max_speed, self.acceleration = max_speed, acceleration
-        self.unknown = {"M420", "M211"} if travel is None else {"M420"}
+        self.unknown = {"M420"}
         """The commands that this build lacks."""
         self.core_xy = self.ignores_moves = False
         self.damage_lines = 0
@@ -132,7 +132,7 @@ class MarlinEmulator(Emulator):
             case "M115":
                 self.say("FIRMWARE_NAME:Marlin 2.1.2 PROTOCOL_VERSION:1.0 EXTRUDER_COUNT:1")
                 self.say("Cap:EMERGENCY_PARSER:0")
-            case "M211":
+            case "M211" if self.travel:
                 low, high = ([end + shift for shift in self._g92] for end in self.travel)
                 self.say("  M211 S1 ; ON")
                 self.say(f"  Min:  {self._pairs(low)}   Max:  {self._pairs(high)}")
