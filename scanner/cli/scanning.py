@@ -1,6 +1,7 @@
 """The commands that take a job from an example to its brief."""
 
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
@@ -59,10 +60,25 @@ def init(
             f"nsscan init {example} DIR"
         )
     make_folder(folder)
-    write_all(folder, {each.name: each.read_bytes for each in files})
+    contents = {each.name: each.read_bytes() for each in files}
+    for kind in ("job", "rig"):
+        directive = f"#:schema ./{kind}.schema.json\n".encode()
+        contents[f"{kind}.toml"] = directive + contents[f"{kind}.toml"]
+    write_all(folder, {name: partial(bytes, content) for name, content in contents.items()})
+    _write_schemas(folder)
     say(f"Wrote {', '.join(str(folder / each.name) for each in files)}. Next:")
     job, rig, out = (quoted(folder / name) for name in ("job.toml", "rig.toml", "plan"))
     say(f"  nsscan plan {job} --rig {rig} --out {out}")
+
+
+def schema(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="Where to write them.")] = Path(),
+) -> None:
+    """Write the JSON Schemas with which an editor completes job and rig files."""
+    from scanner.cli.console import say
+
+    say(f"Wrote {' and '.join(_write_schemas(folder))}.")
+    say("Begin a job with the line: #:schema ./job.schema.json")
 
 
 def check(job: Job, rig: Rig = None) -> None:
@@ -147,6 +163,16 @@ def quoted(path: Path) -> str:
     return str(path) if plain else f'"{path}"'
 
 
+def _write_schemas(folder: Path) -> list[str]:
+    from scanner.files.schema import schema_files
+    from scanner.files.writing import make_folder, write_all
+
+    files = schema_files()
+    make_folder(folder)
+    write_all(folder, {name: partial(str, text) for name, text in files.items()})
+    return [str(folder / name) for name in files]
+
+
 def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "Scan"]) -> NoReturn:
     from scanner.cli import console
     from scanner.cli.terminal import Terminal
@@ -205,4 +231,4 @@ def _say_outlook(outlook: "Outlook") -> None:
         say(f"Operator step {number}: {step}")
 
 
-COMMANDS = (demo, init, check, plan, run, resume)
+COMMANDS = (demo, init, check, plan, run, resume, schema)

@@ -57,6 +57,9 @@ def _of_one_probe(
     points: Sequence[Point], environment: Environment, fit: Fitted | None
 ) -> tuple[Result | None, list[Finding]]:
     findings = list(_carried(points))
+    if not all(math.isfinite(point.value) for point in points):
+        findings.append(incomplete("5.4.1", "a reading has no value. Measure it again."))
+        points = [point for point in points if math.isfinite(point.value)]
     levels = [point for point in points if point.role in _LEVEL_ROLES]
     if not levels:
         return None, [*findings, incomplete("5.4.1", "it has no final reading.")]

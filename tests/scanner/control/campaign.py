@@ -25,6 +25,7 @@ from scanner.inputs import load
 from scanner.runs import resume_run, start_run
 from tests.motion.drivers.scans import assert_same_readings, job_file, process
 from tests.motion.emulators.emulator import FAULTS
+from tests.motion.emulators.marlin import MarlinEmulator
 from tests.motion.emulators.rigs import ORIGIN_MM, centre_mm, gantry, rig_file
 from tests.scanner.jobs import result_in
 
@@ -32,6 +33,8 @@ KINDS = ("kill", *FAULTS)
 FIRMWARES = ("grbl", "grblhal", "marlin")
 _SOLIDS_MM = np.array([[[-20, -20, 800], [20, 20, 810]], [[-750, -20, 0], [750, 980, 800]]])
 """The job's pad, and the table under it."""
+_RUN_UP_MM = 6 * 0.0125 * math.sqrt(3)
+"""Marlin cannot move under six steps, so its driver backs up a little to reach so near a target."""
 
 
 class Killed(BaseException):
@@ -181,12 +184,12 @@ def _judge(machine, run, reference, faults):
     routes = _select(run, "SELECT waypoints FROM moves WHERE kind = 'route'")
     corners = [np.array(json.loads(route)) + ORIGIN_MM for (route,) in routes]
     starts, ends = np.vstack([c[:-1] for c in corners]), np.vstack([c[1:] for c in corners])
+    takes_run_ups = isinstance(machine, MarlinEmulator)
     for motion in machine.motions:
         if motion.kind != "home":
             line = centre_mm(machine, np.linspace(motion.start, motion.end, 50))
-            assert _off_mm(line[[0, -1]], starts, ends).max(axis=0).min() < 0.05, (
-                "an unchecked move"
-            )
+            off_mm = _off_mm(line[[0, -1]], starts, ends).max(axis=0).min()
+            assert off_mm < (_RUN_UP_MM if takes_run_ups else 0.05), "an unchecked move"
             outside = np.maximum(_SOLIDS_MM[:, :1] - line, line - _SOLIDS_MM[:, 1:]).clip(0)
             assert np.linalg.norm(outside, axis=2).min() >= 8 + 2, "the tip came too near"
 
