@@ -262,12 +262,17 @@ def coil_and_electrode(rng: Generator) -> Scene:
     return induced(rng) + electrode(rng, volts)
 
 
+def any_of_e(rng: Generator) -> Scene:
+    kinds = electrode, electrode_pair, plate, charged_winding, induced, coil_and_electrode
+    return kinds[rng.integers(len(kinds))](rng)
+
+
 def faint(rng: Generator) -> Scene:
-    """Any of the sources of E, so weak that no reading reaches the sensitivity level."""
-    scene = (electrode, electrode_pair, plate, induced, coil_and_electrode)[rng.integers(5)](rng)
+    """Any of the sources of E, far too weak for a source fit."""
+    scene = any_of_e(rng)
     across = np.linspace(-50, 50, 11)
     above = np.stack(np.meshgrid(across, across, PAD_MM[2] + 20.4), axis=-1).reshape(-1, 3)
-    share = 0.5 / scene.magnitude("E", above).max()
+    share = 0.05 / scene.magnitude("E", above).max()
     return Scene(
         [replace(each, currents=share * each.currents) for each in scene.loops],
         scene.declared,

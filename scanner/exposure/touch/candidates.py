@@ -10,9 +10,9 @@ import numpy as np
 
 from geometry.antennas import Antenna
 from scanner.exposure.touch.distortion import distortions
-from scanner.exposure.touch.inversion import Model, Solution, Start
-from scanner.exposure.touch.parts import Charge, Part
-from scanner.exposure.touch.undeclared import Inquiry
+from scanner.exposure.touch.inquiry import DECISIVE, Inquiry
+from scanner.exposure.touch.inversion import Model, Part, Solution, Start
+from scanner.exposure.touch.undeclared import grow, settled, with_one_more
 from scanner.exposure.touch.winding import Backing, Trust, Winding
 
 _TRUST: dict[Trust, float] = {"declared": 0.9, "free": 0.05, "thin": 0.05}
@@ -28,7 +28,6 @@ _RING = ("ring", "ring_x", "ring_y", "ring_behind", "eddy", "eddy_lag")
 _ONE_MORE = {"H": 0.002, "E": 0.5}
 """How likely a further source is, against none: stray charge is everywhere."""
 
-_OUTCLASSED = 7.0
 _NEGLIGIBLE = 0.01
 
 
@@ -53,19 +52,20 @@ def explain(inquiry: Inquiry, antennas: Sequence[Antenna], d_p_mm: float) -> lis
         for each in antennas
         for frame in [each.frame.then(surface.enclosure.frame)]
     ]
-    found = inquiry.grow(_loosely(inquiry, declared) if declared else None)
-    real = replace(
-        inquiry, distortions=distortions(inquiry.field, found.model, inquiry.samples, d_p_mm)
-    )
-    seen = real.grow(real.solved(found.model.starts, found.model.coherent))
+    found = grow(inquiry, _loosely(inquiry, declared) if declared else None)
+    patterns = distortions(inquiry.field, found.model, inquiry.samples, d_p_mm)
+    real = replace(inquiry, distortions=patterns)
+    by_probe = {inquiry: found, real: grow(real, real.solved(found.model.starts))}
+    least = max(map(inquiry.score, by_probe.values())) - DECISIVE
     tried = []
-    for how, solution in ((inquiry, found), (real, seen)):
-        if inquiry.score(solution) > max(inquiry.score(found), inquiry.score(seen)) - _OUTCLASSED:
+    for how, solution in by_probe.items():
+        if how.score(solution) > least:
             variants = _variants(how, solution)
             best = max(variants, key=attrgetter("score"))
-            tried += variants + [
-                Candidate(each, best.weight * _ONE_MORE[inquiry.field], inquiry.score(each))
-                for each in how.with_one_more(best.solution)
+            more = with_one_more(how, best.solution)
+            tried += [
+                *variants,
+                Candidate(more, best.weight * _ONE_MORE[how.field], how.score(more)),
             ]
     logs = np.array([each.score for each in tried])
     weights = np.exp(logs - logs.max())
@@ -86,7 +86,7 @@ def _kind(part: Part) -> tuple[str, str]:
         return (
             ("declared coil", _IN_WORDS[part.trust]) if part.declared else ("undeclared coil", "")
         )
-    return "charged plate" if isinstance(part, Charge) and part.is_plate else "point charge", ""
+    return "charged plate" if part.is_plate else "point charge", ""
 
 
 def _loosely(inquiry: Inquiry, declared: Sequence[Start]) -> Solution:
@@ -94,7 +94,8 @@ def _loosely(inquiry: Inquiry, declared: Sequence[Start]) -> Solution:
     on_sheet = inquiry.best_of([_dressed(declared, "free", "sheet")])
     if inquiry.explains(on_sheet) or on_sheet.misfit > 0.03:
         return on_sheet
-    on_disc = inquiry.solved(_dressed(declared, "free", "disc"), on_sheet.model.coherent)
+    tuned: list[Start] = [(part, {}) for part in on_sheet.model.parts]
+    on_disc = inquiry.solved(_dressed(tuned, "free", "disc"))
     return max(on_sheet, on_disc, key=lambda each: each.log_evidence)
 
 
@@ -104,7 +105,7 @@ def _variants(inquiry: Inquiry, found: Solution) -> list[Candidate]:
     if not coils:
         return [Candidate(found, 1.0, inquiry.score(found))]
     declared = [each for each in coils if each.declared]
-    starts = [inquiry.settled(*start) for start in found.model.starts]
+    starts = [settled(inquiry, *start) for start in found.model.starts]
     trusts = _TRUST if declared else {"free": 0.9, "thin": 0.1}
     tried = []
     backings = list(_BACKINGS)
@@ -112,7 +113,7 @@ def _variants(inquiry: Inquiry, found: Solution) -> list[Candidate]:
         solutions = {
             backing: found
             if all((each.trust, each.backing) == (trust, backing) for each in coils)
-            else inquiry.solved(_dressed(starts, trust, backing), found.model.coherent)
+            else inquiry.solved(_dressed(starts, trust, backing))
             for backing in backings
         }
         tried += [Candidate(each, weight, inquiry.score(each)) for each in solutions.values()]

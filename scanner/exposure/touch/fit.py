@@ -16,12 +16,12 @@ from probes.limits import SENSITIVITY, UNITS, Environment, FieldName, reference_
 from scanner.exposure.touch import answers
 from scanner.exposure.touch.answers import Answer
 from scanner.exposure.touch.candidates import explain
+from scanner.exposure.touch.inquiry import Inquiry
 from scanner.exposure.touch.lines import FEWEST, fit_lines, scatter
 from scanner.exposure.touch.records import Estimate, Samples, SourceFit, profile, rms_db
 from scanner.exposure.touch.samples import in_order, thinned
 from scanner.exposure.touch.source import fit_sources
 from scanner.exposure.touch.surface import Surface
-from scanner.exposure.touch.undeclared import Inquiry
 
 CLAUSE = "5.3.1"
 

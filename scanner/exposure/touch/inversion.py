@@ -12,9 +12,12 @@ from typing import TypeAlias
 import numpy as np
 
 from geometry.records import Floats
-from scanner.exposure.touch.parts import STEP, Part, Phasors, Prior, Shape
+from scanner.exposure.touch.charge import Charge
+from scanner.exposure.touch.parts import STEP, Phasors, Prior, Shape
 from scanner.exposure.touch.records import Samples
+from scanner.exposure.touch.winding import Winding
 
+Part: TypeAlias = Winding | Charge
 Start: TypeAlias = tuple[Part, Shape]
 """A part, and where some or all of its unknowns begin."""
 
@@ -36,8 +39,6 @@ class Model:
     parts: tuple[Part, ...]
     scales: tuple[float, ...]
     """The field that a phasor of 1 gives to each part's pattern."""
-    coherent: bool
-    """Parts of one frequency add as phasors; others add as magnitudes (equations 4 and 5)."""
     distortions: Floats
     """(n, q): patterns that may be in the readings' logarithms, each one deviation large."""
     unknowns: Floats
@@ -77,7 +78,7 @@ class Model:
         along = added.conj() / np.maximum(sizes, 1e-300)[..., None]
         rows = []
         for index, (pattern, scale) in enumerate(zip(patterns, self.scales, strict=True)):
-            seen = scale * np.einsum("mnk,nk->mn", pattern, along[0 if self.coherent else index])
+            seen = scale * np.einsum("mnk,nk->mn", pattern, along[self._tones[index]])
             rows.append((phasors[index] / STEP * (seen[1:] - seen[0])).real)
             rows.append(_PHASOR.sigma * np.array([seen[0].real, -seen[0].imag]))
         return sizes.sum(axis=0), np.vstack(rows).T
@@ -103,9 +104,18 @@ class Model:
     def _gains(self) -> Floats:
         return np.exp(self.distortions @ self.unknowns[-self.distortions.shape[1] :])
 
+    @property
+    def _tones(self) -> list[int]:
+        """The parts' tones, numbered from 0."""
+        distinct = sorted({part.tone for part in self.parts})
+        return [distinct.index(part.tone) for part in self.parts]
+
     def _added(self, fields: Phasors) -> Phasors:
-        """The phasors (k, n, 3) of each of the k frequencies."""
-        return fields.sum(axis=0, keepdims=True) if self.coherent else fields
+        """Parts of one frequency add as phasors; the k sums (k, n, 3) add as magnitudes."""
+        tones = np.array(self._tones)
+        if not tones.any():
+            return np.asarray(fields.sum(axis=0, keepdims=True))
+        return np.array([fields[tones == tone].sum(axis=0) for tone in range(tones.max() + 1)])
 
 
 @dataclass(frozen=True, eq=False)
@@ -126,7 +136,7 @@ class Solution:
 
 
 def first_guess(
-    starts: Sequence[Start], coherent: bool, samples: Samples, distortions: Floats | None = None
+    starts: Sequence[Start], samples: Samples, distortions: Floats | None = None
 ) -> Model:
     """A model of these parts, with the phasors that suit them best. Shapes default to the priors.
 
@@ -149,7 +159,7 @@ def first_guess(
     sizes = np.linalg.norm(patterns, axis=2)
     scales = samples.values.max() / np.maximum(sizes.max(axis=1), 1e-300)
     weights, wanted = scales[:, None] / samples.yardstick, samples.values / samples.yardstick
-    if coherent:
+    if len(parts) == 1 or len({part.tone for part in parts}) < len(parts):
         scaled = patterns.real * weights[..., None]
         products = np.einsum("ink,jnk->nij", scaled, scaled).reshape(len(wanted), -1)
         found = np.linalg.lstsq(products, wanted**2, rcond=1e-6)[0]
@@ -164,7 +174,7 @@ def first_guess(
     if distortions is not None:
         patterns = np.hstack([patterns, distortions])
     unknowns = np.concatenate([*rows, np.zeros(patterns.shape[1])])
-    return Model(parts, tuple(scales), coherent, patterns, unknowns)
+    return Model(parts, tuple(scales), patterns, unknowns)
 
 
 def solve(model: Model, samples: Samples, most_steps: int = 30) -> Solution:
@@ -190,7 +200,7 @@ def solve(model: Model, samples: Samples, most_steps: int = 30) -> Solution:
                 model, scores, errors, damping = tried, moved, misses, damping / 3
                 break
             damping = 6 * damping + 1
-        if gain < _SETTLED:
+        if gain <= 0 or (gain < _SETTLED and damping < 3):
             break
     gained, directions = np.linalg.eigh(curvature * noise**2)
     gained = gained.clip(0)

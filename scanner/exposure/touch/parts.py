@@ -1,17 +1,21 @@
-"""What a source model is made of: parts, each with what is known of it beforehand."""
+"""What the parts of a source model have in common.
+
+Each part has `priors` for the unknowns of its shape, and a `tone`: parts that share one have the
+same frequency. For a shape it gives
+- `pattern`: its field (n, 3), to any scale, at points no closer to it than about `nearest_mm`;
+- `nudged`: the patterns (1 + m, n, 3) of the shape's `nudges`;
+- `skeleton`: points (n, 3) of it, over which the field may peak;
+- `describe`: the same in words.
+"""
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cached_property
-from typing import NamedTuple, Protocol, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-from geometry.frames import Frame
 from geometry.records import Floats
-from probes.physics import sphere_e
 
 Phasors: TypeAlias = NDArray[np.complex128]
 Shape: TypeAlias = Mapping[str, float]
@@ -36,91 +40,16 @@ class Prior(NamedTuple):
     high: float = math.inf
 
 
-class Part(Protocol):
-    @property
-    def priors(self) -> Mapping[str, Prior]: ...
-
-    def pattern(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
-        """Its field (n, 3), to any scale, at points no closer to it than about `nearest_mm`."""
-        ...
-
-    def nudged(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
-        """(1 + m, n, 3): the pattern, and then with each of its m unknowns one `STEP` larger."""
-        ...
-
-    def skeleton(self, shape: Shape) -> Floats:
-        """Points (n, 3) of it, over which the field may peak."""
-        ...
-
-    def describe(self, shape: Shape) -> str: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Charge:
-    """A point charge, which a sphere is too from outside; or a plate, denser toward its edges."""
-
-    frame: Frame
-    """Its origin is on the enclosure, about over the charge, and z points outward."""
-    depth_mm: float
-    is_plate: bool = False
-
-    @cached_property
-    def priors(self) -> Mapping[str, Prior]:
-        across = Prior(0, 10 + self.depth_mm)
-        depth = Prior(self.depth_mm, 3 + self.depth_mm / 2, SHALLOWEST_MM)
-        side = Prior(4 * self.depth_mm, 4 * self.depth_mm, 1)
-        plate = {"width": side, "height": side, "turn": Prior(0, 0.5)} if self.is_plate else {}
-        return {"x": across, "y": across, "depth": depth, **plate}
-
-    def pattern(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
-        (pattern,) = self._patterns(one(shape), points_mm, nearest_mm)
-        return np.asarray(pattern)
-
-    def nudged(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
-        return self._patterns(nudges(self, shape), points_mm, nearest_mm)
-
-    def skeleton(self, shape: Shape) -> Floats:
-        return self._places(one(shape), 2 * self.depth_mm).reshape(-1, 3)
-
-    def describe(self, shape: Shape) -> str:
-        what = "a point charge"
-        if self.is_plate:
-            what = f"a charged plate of {shape['width']:.1f} × {shape['height']:.1f} mm"
-        return f"{what} at {place_in_words(self.skeleton(shape).mean(axis=0))}"
-
-    def _patterns(self, shapes: Shapes, points_mm: Floats, nearest_mm: float) -> Phasors:
-        places = self._places(shapes, nearest_mm)
-        return charge_field(points_mm - places[:, :, None]).mean(axis=1, dtype=complex)
-
-    def _places(self, shapes: Shapes, nearest_mm: float) -> Floats:
-        """Equal charges (b, k, 3) that stand for it. A plate's lie at Chebyshev's nodes."""
-        flat = (shapes["x"] + 1j * shapes["y"])[:, None]
-        if self.is_plate:
-            along = []
-            for sides_mm in (shapes["width"], shapes["height"]):
-                count = min(math.ceil(2 + 0.8 * sides_mm[0] / nearest_mm), 16)
-                along.append(np.outer(sides_mm / 2, np.polynomial.chebyshev.chebpts1(count)))
-            grid = (along[0][:, :, None] + 1j * along[1][:, None]).reshape(len(flat), -1)
-            flat = flat + grid * np.exp(1j * shapes["turn"])[:, None]
-        under = np.broadcast_to(-shapes["depth"][:, None], flat.shape)
-        return self.frame.to_parent(np.stack([flat.real, flat.imag, under], axis=-1))
-
-
-def charge_field(points_mm: Floats) -> Floats:
-    """E (..., 3) about a point charge, to any scale."""
-    return sphere_e(points_mm, 1e-3)
-
-
 def one(shape: Shape) -> Shapes:
     return dict(zip(shape, np.array([list(shape.values())]).T, strict=True))
 
 
-def nudges(part: Part, shape: Shape) -> Shapes:
-    """Each unknown (1 + m,) in the shapes that `Part.nudged` stands for."""
+def nudges(priors: Mapping[str, Prior], shape: Shape) -> Shapes:
+    """`shape`, and then `shape` with each of its unknowns in turn one `STEP` larger."""
     steps = STEP * np.eye(len(shape), len(shape) + 1, 1)
     return {
         name: shape[name] + prior.sigma * step
-        for (name, prior), step in zip(part.priors.items(), steps, strict=True)
+        for (name, prior), step in zip(priors.items(), steps, strict=True)
     }
 
 

@@ -60,6 +60,7 @@ class Winding:
     """How many times the antenna's size a ring may be, and still lie inside the enclosure."""
     trust: Trust = "thin"
     backing: Backing = "bare"
+    tone: int = 0
 
     @staticmethod
     def inside(
@@ -102,7 +103,7 @@ class Winding:
 
     def nudged(self, shape: Shape, points_mm: Floats, nearest_mm: float) -> Phasors:
         """To first order, since every unknown only moves loops or changes their currents."""
-        shapes = nudges(self, shape)
+        shapes = nudges(self.priors, shape)
         sizes, centres, currents = self._loops(shapes, nearest_mm)
         origins, rotations = self._frames(shapes)
         local = (points_mm - origins[:, None]) @ rotations
