@@ -1,0 +1,218 @@
+"""What a brief is made of, whatever its file format.
+
+A `str` is always shown as it stands. Only `phrase` reads markup, and only in its template.
+"""
+
+import io
+import re
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+from PIL import Image
+
+TEXT_WIDTH_CM = 17.0
+"""On letter paper."""
+
+Tone = Literal["pass", "incomplete", "exceeded", "note"]
+Style = Literal["", "bold", "symbol", "sub", "code"] | Tone
+
+_MARKUP = re.compile(
+    r"\*\*(?P<bold>.+?)\*\*|`(?P<code>.+?)`|\b(?P<symbol>[dDEHf]|ER)_(?P<sub>[\w-]+)|(?P<value>{})"
+)
+_UNPRINTABLE = re.compile(
+    "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
+)
+_NUMBER = re.compile(r"[-−+±]?\d[\d.e+-]*([ \u00a0](to[ \u00a0].+|[VA]/m|mm|dB|[kM]?Hz))?%?|–|")
+_LETTER_CM = 0.155
+_PADDING_CM = 0.4
+_LONGEST_WORD = 18
+"""A longer one may be broken anywhere."""
+
+
+class Span(NamedTuple):
+    text: str
+    style: Style = ""
+
+
+Phrase = tuple[Span, ...]
+Words = str | Phrase
+
+
+def phrase(template: str, *values: Words) -> Phrase:
+    """Our own words, with **bold**, `code`, symbols such as D_p, and a {} for each value."""
+    found: list[Span] = []
+    waiting, done = iter(values), 0
+    for match in _MARKUP.finditer(template):
+        found.append(Span(template[done : match.start()]))
+        done = match.end()
+        if match["value"]:
+            found += spans(next(waiting))
+        styles: tuple[Style, ...] = ("bold", "code", "symbol", "sub")
+        found += [Span(match[style], style) for style in styles if match[style]]
+    return tuple(each for each in (*found, Span(template[done:])) if each.text)
+
+
+def styled(text: str, style: Style) -> Phrase:
+    return (Span(text, style),)
+
+
+def spans(words: Words) -> Phrase:
+    """Without the characters that XML forbids, or that would reorder the text about them."""
+    given = (Span(words),) if isinstance(words, str) else words
+    return tuple(
+        Span(_UNPRINTABLE.sub("\ufffd", re.sub("\r\n?", "\n", text).replace("\t", " ")), style)
+        for text, style in given
+    )
+
+
+def plain(words: Words) -> str:
+    return "".join(each.text for each in spans(words))
+
+
+@dataclass(frozen=True)
+class Heading:
+    text: str
+    level: Literal[1, 2, 3]
+    number: str = ""
+    new_page: bool = False
+
+
+@dataclass(frozen=True)
+class Paragraph:
+    words: Words
+    small: bool = False
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A coloured box."""
+
+    tone: Tone
+    title: str
+    words: Words
+    large: bool = False
+
+
+@dataclass(frozen=True)
+class Column:
+    width_cm: float
+    numeric: bool
+
+
+@dataclass(frozen=True)
+class Table:
+    caption: Words
+    header: Sequence[Words]
+    """Empty for a list of facts, whose first column names each row."""
+    rows: Sequence[Sequence[Words]]
+
+    @property
+    def columns(self) -> list[Column]:
+        """Each is as wide as its longest word; the rest goes to those that would wrap."""
+        body = [[plain(cell) for cell in column] for column in zip(*self.rows, strict=True)]
+        if not self.header:
+            return [Column(4.6, False), Column(TEXT_WIDTH_CM - 4.6, False)]
+        least, most = [], []
+        for title, cells in zip(map(plain, self.header), body, strict=True):
+            words = [1.12 * len(word) for word in title.split(" ")]
+            words += [len(word) for cell in cells for word in re.split("[ \n]", cell)]
+            least.append(min(max(words), _LONGEST_WORD) * _LETTER_CM + _PADDING_CM)
+            line = max(0.7 * len(title), *(min(len(cell), 90) for cell in cells))
+            most.append(max(line * _LETTER_CM + _PADDING_CM, least[-1]))
+        share = min(max(TEXT_WIDTH_CM - sum(least), 0) / (sum(most) - sum(least) + 1e-9), 1)
+        widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
+        return [
+            Column(width * TEXT_WIDTH_CM / sum(widths), all(map(_NUMBER.fullmatch, cells)))
+            for width, cells in zip(widths, body, strict=True)
+        ]
+
+
+@dataclass(frozen=True)
+class Picture:
+    caption: Words
+    data: bytes
+    """A PNG or a JPEG."""
+    room_cm: tuple[float, float] = (16.0, 20.5)
+    """The most that it may take, across and down."""
+
+    @property
+    def kind(self) -> str:
+        return "png" if self.data.startswith(b"\x89PNG") else "jpeg"
+
+    @property
+    def width_cm(self) -> float:
+        with Image.open(io.BytesIO(self.data)) as image:
+            return min(self.room_cm[0], self.room_cm[1] * image.width / image.height)
+
+
+Block = Heading | Paragraph | Notice | Table | Picture
+
+
+@dataclass(frozen=True)
+class Missing:
+    """Something that annex A asks for, and that the job does not give."""
+
+    what: str
+    key: str
+    """Of `[brief]`."""
+
+
+@dataclass(frozen=True)
+class NotApplicable:
+    why: str
+
+
+Content = Iterator[Block | Missing | NotApplicable]
+"""What a section yields. The checklist is made from the last two."""
+
+
+@dataclass(frozen=True)
+class Document:
+    title: str
+    subject: str
+    """The EUT's name."""
+    reference: str
+    """Names the brief at the foot of each page."""
+    marks: tuple[str, ...]
+    """Warnings that stand at the head of each page."""
+    cover: Sequence[Block]
+    body: Sequence[Block]
+
+    @property
+    def contents(self) -> list[Heading]:
+        return [each for each in self.body if isinstance(each, Heading) and each.level < 3]
+
+    @property
+    def running_title(self) -> str:
+        """Short enough for a page's head."""
+        line = " ".join(plain(self.subject).split())
+        return line if len(line) <= 48 else f"{line[:47]}…"
+
+
+def table(
+    caption: Words, header: Sequence[str], rows: Iterable[Sequence[Words]], most: int = 48
+) -> Iterator[Block]:
+    """A table of the first `most` distinct rows, without empty columns. `header` holds phrases."""
+    distinct = list(dict.fromkeys(map(tuple, rows)))
+    shown = distinct[:most]
+    used = [n for n in range(len(header)) if any(plain(row[n]) for row in shown)]
+    if shown:
+        cells = [[row[n] or "–" for n in used] for row in shown]
+        yield Table(caption, [phrase(header[n]) for n in used], cells)
+    if len(distinct) > most:
+        said = f"These are the first {most} of {len(distinct)} rows. The run's files hold them all."
+        yield Paragraph(said, small=True)
+
+
+def facts(rows: Iterable[tuple[Words, Words]], caption: Words = "") -> Iterator[Block]:
+    """Those that have a value."""
+    if given := [row for row in rows if plain(row[1]).strip()]:
+        yield Table(caption, (), given)
+
+
+def paragraphs(text: str) -> Iterator[Block]:
+    """The user's text. A blank line begins a new paragraph."""
+    for each in re.split(r"\n\s*\n", plain(text).strip()):
+        if each:
+            yield Paragraph(each)

@@ -1,0 +1,117 @@
+"""The laboratory's photographs and certificates, and the shutdown plots (5.3.5, 5.4.1, C.2.3)."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from geometry.records import InputError
+from probes.findings import Finding, distinct, warning
+from scanner.exposure.shutdown import is_prompt
+from scanner.files.brief import Attachment, BriefKeys
+from scanner.report.brief import plots, wording
+from scanner.report.brief.attachments import pages_of
+from scanner.report.brief.content import Block, Content, Missing, NotApplicable, Picture
+from scanner.report.brief.evidence import Evidence, Run
+from scanner.report.brief.sections.device import is_wireless_power
+
+_HALF_A_PAGE_CM = (15.0, 9.6)
+_A_PAGE_CM = (16.0, 20.0)
+
+
+@dataclass(frozen=True)
+class _File:
+    keys: Attachment
+    pages: tuple[bytes, ...]
+    problem: str = ""
+
+
+def photographs(evidence: Evidence) -> Content:
+    files = _distinct(evidence, lambda keys: keys.photographs)
+    yield from _pictures(files, _HALF_A_PAGE_CM)
+    yield from _unreadable(files, "photographs")
+    if not files:
+        yield Missing("photographs of the set-up, with the worst configuration", "photographs")
+
+
+def certificates(evidence: Evidence) -> Content:
+    yield from _pictures(_distinct(evidence, lambda keys: keys.certificates), _A_PAGE_CM)
+
+
+def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
+    """Another run's certificate serves only for a probe of the same name and calibration."""
+
+    def probes(run: Run) -> dict[str, object]:
+        specs = {s.probe: run.scan.inputs.rig.probes[s.probe].spec for s in run.scan.subjects}
+        return {name: (name, spec.model, spec.calibration) for name, spec in specs.items()}
+
+    covered = {
+        identity
+        for run in evidence.runs
+        for each in run.text.latest.keys.certificates
+        for name, identity in probes(run).items()
+        if name in (each.probes or [name])
+    }
+    if bare := [
+        f"“{run.label(name)}”"
+        for run in evidence.runs
+        for name, identity in probes(run).items()
+        if identity not in covered
+    ]:
+        yield Missing(f"the calibration certificate of {wording.listed(bare)}", "certificates")
+    yield from _unreadable(_distinct(evidence, lambda keys: keys.certificates), "certificates")
+
+
+def shutdown(evidence: Evidence) -> Content:
+    recorded = [(run, each) for run in evidence.runs for each in run.scan.inputs.shutdowns]
+    files = _distinct(evidence, lambda keys: keys.shutdown_plots)
+    for run, each in recorded:
+        said = "The recording does not show the source powering down."
+        if each.time_s is not None:
+            within = "less" if is_prompt(each.time_s) else "not less"
+            said = f"The source powers down after {each.time_s:.4g} s, {within} than 1 s."
+        caption = f"{run.label(each.assessment)}: the client is removed ({each.file}). {said}"
+        yield Picture(caption, plots.shutdown(each, run.scan.inputs.rig.simulated))
+    yield from _pictures(files, _HALF_A_PAGE_CM)
+    yield from _unreadable(files, "shutdown_plots")
+    if recorded or files:
+        return
+    if is_wireless_power(evidence):
+        yield Missing("a plot of the source powering down", "shutdown_plots")
+    else:
+        yield NotApplicable("The job does not describe the EUT as a wireless power source.")
+
+
+def problems(evidence: Evidence) -> tuple[Finding, ...]:
+    """Files that the run stored, and that cannot be shown."""
+    files = _distinct(evidence, lambda k: (*k.photographs, *k.certificates, *k.shutdown_plots))
+    return distinct(
+        warning("", f"{each.problem} The brief is written without it.")
+        for each in files
+        if each.problem
+    )
+
+
+def _distinct(
+    evidence: Evidence, chosen: Callable[[BriefKeys], Sequence[Attachment]]
+) -> list[_File]:
+    """A file that several runs hold is shown once."""
+    found: dict[str, _File] = {}
+    for run in evidence.runs:
+        for each in chosen(run.text.latest.keys):
+            digest = run.text.latest.files[each.file]
+            try:
+                file = _File(each, pages_of(each.file, run.text.contents[digest]))
+            except InputError as problem:
+                file = _File(each, (), str(problem))
+            found.setdefault(digest, file)
+    return list(found.values())
+
+
+def _pictures(files: Sequence[_File], room_cm: tuple[float, float]) -> Iterator[Block]:
+    for file in files:
+        for number, page in enumerate(file.pages, 1):
+            which = f" (page {number} of {len(file.pages)})" * (len(file.pages) > 1)
+            yield Picture((file.keys.caption.strip() or file.keys.file) + which, page, room_cm)
+
+
+def _unreadable(files: Sequence[_File], key: str) -> Iterator[Missing]:
+    return (Missing(f"a readable copy of {each.keys.file}", key) for each in files if each.problem)

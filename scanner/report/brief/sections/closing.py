@@ -1,0 +1,178 @@
+"""The uncertainty, the readings of the standard that were relied on, and the records."""
+
+from collections.abc import Iterator
+from importlib.metadata import version
+from pathlib import PureWindowsPath
+
+from scanner.exposure.results import Budget
+from scanner.report.brief import wording
+from scanner.report.brief.content import (
+    Block,
+    Content,
+    Heading,
+    Notice,
+    Paragraph,
+    Words,
+    facts,
+    phrase,
+    styled,
+    table,
+)
+from scanner.report.brief.corrections import PREFIX, digest
+from scanner.report.brief.evidence import Case, Evidence, Run
+
+_MOMENT = "%Y-%m-%d %H:%M %z"
+
+
+def uncertainty(evidence: Evidence) -> Content:
+    yield Paragraph(
+        "Each budget follows the GUM, for the worst result of its field. It is not added to the "
+        "result, and does not change the verdict. The size of a rectangular contribution is its "
+        "half-width, and that of a normal one its expanded uncertainty (k = 2)."
+    )
+    for field in ("E", "H"):
+        ratios = [(r.ratio, case.run) for case in evidence.cases if (r := case.worst(field))]
+        if ratios:
+            _, run = max(ratios, key=lambda each: each[0])
+            for each in run.scan.budgets:
+                if each.field == field:
+                    yield from _budget(run, each)
+
+
+def _budget(run: Run, budget: Budget) -> Iterator[Block]:
+    rows: list[list[Words]] = [
+        [each.name, each.distribution, f"{each.size_db:.3f}", f"{each.standard_db:.3f}"]
+        for each in budget.contributions
+    ]
+    rows.append(["Combined", "", "", f"{budget.combined_db:.3f}"])
+    rows.append(
+        [phrase("**Expanded (k = 2)**"), "", "", styled(f"{budget.expanded_db:.2f}", "bold")]
+    )
+    yield from table(
+        f"The uncertainty of {budget.field}, with probe “{run.label(budget.probe)}”. Positioning "
+        f"is {budget.position_mm:.3g} mm at {budget.gradient_db_mm:.3g} dB/mm "
+        f"({budget.gradient_basis}).",
+        ["Contribution", "Distribution", "Size (dB)", "Standard uncertainty (dB)"],
+        rows,
+    )
+    if budget.missing:
+        said = f"It has no figure for: {'; '.join(budget.missing)}."
+        yield Notice("incomplete", f"The budget of {budget.field} is partial.", said)
+
+
+def readings_relied_on(evidence: Evidence) -> Content:
+    yield Paragraph(
+        "Clause numbers are those of the June 2023 draft of RSS-102.NS.MEAS, and the limits are "
+        "those of Safety Code 6 as secondary sources give them. The points marked † could not be "
+        "checked against the published text. This brief relies on the following ones, and the "
+        "laboratory should confirm each."
+    )
+    yield from table("", ["Point", "Clause", "How it is read"], _daggers(evidence))
+
+
+def _daggers(evidence: Evidence) -> Iterator[tuple[str, str, str]]:
+    cases = evidence.cases
+    averages = [(c, p) for c in cases for p in c.points if p.role == "average"]
+    yield (
+        "Total exposure ratio†",
+        "5.5",
+        "The ratios assessed elsewhere against the basic restriction, plus the larger of the sum "
+        "of the E ratios and the sum of the H ratios. It passes at 1 or below.",
+    )
+    yield (
+        "Flatness†",
+        "5.3.5.2",
+        "Within 1 dB, judged after the calibration factors. Those convert volts to field, and "
+        "are not frequency weighting.",
+    )
+    if any(run.scan.sar for run in evidence.runs):
+        yield (
+            "SAR-based ratio†",
+            "5.5",
+            "The sum over components of the squared share of the reference level, taking the "
+            "larger of E and H. No limb is relaxed.",
+        )
+    if any(point.field == "E" for _, point in averages):
+        yield (
+            "Heights of the E average†",
+            "B.2",
+            "20, 60, 100, 140 and 180 cm unless the job sets others, and the height of the "
+            "maximum, which counts once.",
+        )
+    if grids := [case for case, point in averages if point.field == "H"]:
+        yield (
+            "Grid of the H average†",
+            "B.3",
+            "Four corners, four edge midpoints, and a ninth point at the maximum, or at the centre "
+            "if the maximum is on the perimeter. A small antenna has corners and centre only.",
+        )
+    if any(_stands_on_the_floor(case) for case in grids):
+        yield (
+            "Lower edge of the grid†",
+            "D.1.1",
+            "Beside a floor-standing device, no lower than 85 cm above the floor.",
+        )
+    if any(run.scan.estimates for run in evidence.runs):
+        yield (
+            "Choice of the fit†",
+            "5.3.1",
+            "The rule of ISED notices 2024-DRS0004 and 2024-DRS0014 for choosing a model was not "
+            "at hand. Regressions read too low near a coil, so a model of the source counts where "
+            "one passes its check. The regressions are reported beside it.",
+        )
+
+
+def _stands_on_the_floor(case: Case) -> bool:
+    if (stated := getattr(case.keys, "floor_standing", None)) is not None:
+        return bool(stated)
+    eut = case.run.scan.inputs.eut
+    placements = (each.setup.placement for each in case.subjects.values())
+    return case.keys.procedure == "floor-standing" or "floor" in map(eut.support, placements)
+
+
+def records(evidence: Evidence) -> Content:
+    yield Paragraph(
+        f"nsscan {version('nsscan')} analysed the readings and wrote this brief, from each run's "
+        "journal (run.sqlite). The journal holds every input and every reading."
+    )
+    for run in evidence.runs:
+        scan, header = run.scan, run.scan.contents.header
+        if run.name:
+            yield Heading(f"Run {run.name}", 3)
+        corrected = (each.at.strftime(_MOMENT) for each in reversed(run.text.editions[1:]))
+        state = "finished" if run.finished else "not finished"
+        yield from facts(
+            [
+                ("Begun", f"{header.started.strftime(_MOMENT)}, with nsscan {header.version}"),
+                (
+                    "Scan",
+                    f"{len(scan.points)} readings in {scan.contents.time_s / 60:.0f} min, {state}",
+                ),
+                ("Simulated", wording.listed(_simulated_parts(run))),
+                ("Text corrected after the scan", wording.listed(corrected, 3)),
+            ]
+        )
+        yield from table(
+            "The inputs, and their hashes.",
+            ["File", "Of the", "SHA-256"],
+            ([name, of, styled(sha, "code")] for name, of, sha in _hashes(run)),
+            most=200,
+        )
+
+
+def _simulated_parts(run: Run) -> Iterator[str]:
+    rig = run.scan.inputs.rig
+    yield "the stage" * (rig.stage.spec.driver == "simulated")
+    yield from (f"probe “{name}”" for name, each in rig.probes.items() if each.spec.simulated)
+
+
+def _hashes(run: Run) -> Iterator[tuple[str, str, str]]:
+    for (owner, name), data in run.scan.inputs.files.contents.items():
+        if not name.startswith(PREFIX):
+            yield name, owner, digest(data)
+    first, latest = run.text.editions[0], run.text.latest
+    if latest is not first:
+        yield PureWindowsPath(latest.source).name, "correction", latest.job
+        for name, sha in latest.files.items():
+            if first.files.get(name) != sha:
+                yield name, "correction", sha

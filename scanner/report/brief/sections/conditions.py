@@ -1,0 +1,166 @@
+"""Table 6-1: exposure conditions, separation distances and methods (4.1, 4.2, 4.4)."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from plans.work import Subject
+from probes.limits import reference_level
+from scanner.exposure.results import Result
+from scanner.report.brief import wording
+from scanner.report.brief.content import (
+    Block,
+    Content,
+    Missing,
+    Notice,
+    Paragraph,
+    paragraphs,
+    phrase,
+    table,
+)
+from scanner.report.brief.evidence import Case, Evidence, grouped
+from scanner.report.brief.sections.device import text_of
+
+_KINDS = {
+    "surface": "Evaluation surface (5.4.1)",
+    "points": "Listed points",
+    "vertical-line": "Vertical line (B.2)",
+    "torso-grid": "Torso grid (B.3)",
+    "radials": "Radials (D.2.1)",
+    "wpt": "Wireless power source (C.2)",
+    "ev": "Electric vehicle (C.3)",
+    "floor-standing": "Floor-standing (D.1)",
+    "floor-mounted": "Floor-mounted (D.2)",
+    "hand-held": "Hand-held (D.3)",
+    "wall-mounted": "Wall-mounted (D.4)",
+    "table-top": "Table-top (D.5)",
+}
+
+
+def parts_of(case: Case) -> list[list[Subject]]:
+    return grouped(case.subjects.values(), lambda subject: subject.part)
+
+
+def separation_mm(case: Case, subjects: Sequence[Subject]) -> float | None:
+    """`d_sep` or, for lines and points that have none, as near as every side was read."""
+    if stated := [each.d_sep_mm for each in subjects if each.d_sep_mm is not None]:
+        return max(stated)
+    if (given := getattr(case.keys, "separation_mm", None)) is not None:
+        return float(given)
+    parts = {each.part for each in subjects}
+    nearest = [
+        min(point.d_meas_mm or 0.0 for point in case.points_at(result))
+        for result in case.results
+        if result.part in parts
+    ]
+    return math.ceil(round(10 * max(nearest), 3)) / 10 if nearest else None
+
+
+def manual_separation(evidence: Evidence, *, briefly: bool = False) -> str:
+    """4.2. Each assessment covers a condition of its own, so the largest separation counts."""
+    if evidence.exposure.verdict != "pass":
+        return "None can be given, since this assessment does not show compliance."
+    most_mm = max(separation_mm(c, own) or 0.0 for c in evidence.cases for own in parts_of(c))
+    said = f"At least {wording.length(most_mm)} mm between the EUT and any person."
+    if not most_mm:
+        said = "0 mm: the reference levels are met at touch position."
+    if any(map(_is_obstructed, evidence.cases)):
+        said += " Where an obstruction is assessed, it must be in place, and this counts from it."
+    if not briefly and any(r.relaxation != 1 for case in evidence.cases for r in case.results):
+        said += " Where a limb's relaxed level is used, only that limb may come so near."
+    return said
+
+
+def use_cases(evidence: Evidence) -> Content:
+    yield from text_of(evidence, "use_cases", "how users and bystanders meet the EUT")
+    environment = evidence.exposure.environment
+    e, h = (reference_level(field, environment) for field in ("E", "H"))
+    yield Paragraph(
+        f"The environment is {environment}. From 3 kHz to 10 MHz, the reference levels against "
+        f"nerve stimulation (NS) are {e:g} V/m for E and {h:g} A/m for H, as instantaneous RMS "
+        "values (Safety Code 6)."
+    )
+    yield from table(
+        "Exposure conditions assessed.",
+        ["Assessment", "Kind", "Part", "Sides or lines", "Fields", "Configurations"],
+        (
+            [
+                *(case.name, _KINDS.get(case.keys.procedure, case.keys.procedure), own[0].part),
+                wording.listed((side for each in own for side in each.sides), 5),
+                wording.joined(*sorted(each.field for each in own)),
+                str(len({each.setup.configuration.name for each in own})),
+            ]
+            for case in evidence.cases
+            for own in parts_of(case)
+        ),
+    )
+
+
+def separations(evidence: Evidence) -> Content:
+    rows, unexplained = [], []
+    for case in evidence.cases:
+        for own in parts_of(case):
+            if (mm := separation_mm(case, own)) is None:
+                continue
+            origin = "obstruction" if _is_obstructed(case) else "enclosure"
+            sar = wording.length(mm) if any(each.sar for each in own) else "not assessed"
+            rows.append([case.name, own[0].part, origin, wording.length(mm), sar])
+            if mm and not (case.keys.rationale.strip() or evidence.keys.separation_rationale):
+                unexplained.append(f"“{case.name}”")
+    header = ["Assessment", "Part", "Counted from the", "NS-based d_sep", "SAR-based d_sep"]
+    yield from table("Separation distances, in mm. Touch position is 0 mm.", header, rows)
+    yield from _rationales(evidence.cases)
+    yield from paragraphs(evidence.keys.separation_rationale)
+    yield Notice("note", "Separation for the user manual (4.2).", manual_separation(evidence))
+    if unexplained:
+        what = f"why {wording.listed(unexplained, 3)} need not be assessed at touch position"
+        yield Missing(what, "separation_rationale")
+
+
+def methods(evidence: Evidence) -> Content:
+    yield Paragraph(
+        "The incident E and H fields are measured in free space and compared with the reference "
+        "levels (4.4.2). Neither field is derived from the other. The internal E-field is not "
+        "measured: the standard has no procedure for that yet (5.1)."
+    )
+    yield from table(
+        "How each result is obtained.",
+        ["Assessment", "Part", "Field", "Method", "Reference level"],
+        (
+            [
+                *(case.name, own[0].part, own[0].field),
+                wording.listed(map(_method, own), between="; "),
+                wording.listed(map(_level, sorted({r.relaxation for r in own})), between="; "),
+            ]
+            for case in evidence.cases
+            for own in grouped(case.results, lambda result: (result.part, result.field))
+        ),
+    )
+    if allowed := [case.name for case in evidence.cases if case.keys.average or case.keys.relax]:
+        yield Paragraph(
+            f"The rationale for averaging or relaxation in {wording.listed(allowed)} stands under "
+            "the separation distances."
+        )
+    yield from paragraphs(evidence.keys.method_rationale)
+
+
+def _rationales(cases: Sequence[Case]) -> Iterator[Block]:
+    for same in grouped(cases, lambda case: case.keys.rationale.strip()):
+        if said := same[0].keys.rationale.strip():
+            names = wording.listed(case.name for case in same)
+            yield Paragraph(phrase("**Rationale** for {}: {}", names, said))
+
+
+def _method(result: Result) -> str:
+    return {
+        "measured": "highest reading (5.4.1)",
+        "averaged": "spatial average (4.4.3)",
+        "fitted": "fit from readings further out (5.3.1)",
+    }[result.method]
+
+
+def _level(relaxation: float) -> str:
+    return "unrelaxed" if relaxation == 1 else f"×\u00a0{relaxation:g}, {wording.limb(relaxation)}"
+
+
+def _is_obstructed(case: Case) -> bool:
+    return any(each.procedure == "radials" for each in case.subjects.values())

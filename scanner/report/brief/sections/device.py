@@ -1,0 +1,155 @@
+"""Table 6-1: the laboratory, and the operational description of the EUT (4.3)."""
+
+from collections.abc import Iterable, Iterator
+
+from geometry.bodies import MeshBody
+from plans.devices.ev import Ev
+from plans.devices.wpt import Wpt
+from probes.spec import Emission
+from scanner.report.brief import wording
+from scanner.report.brief.content import (
+    Content,
+    Heading,
+    Missing,
+    Paragraph,
+    facts,
+    paragraphs,
+    table,
+)
+from scanner.report.brief.evidence import Evidence, Run
+from scanner.scan import Scan
+
+
+def text_of(evidence: Evidence, key: str, what: str) -> Content:
+    """The laboratory's text under this key of `[brief]`."""
+    text = getattr(evidence.keys, key)
+    yield from paragraphs(text) if text else [Missing(what, key)]
+
+
+def dates(runs: Iterable[Run]) -> str:
+    days = sorted(
+        moment.date().isoformat()
+        for run in runs
+        for moment in (run.scan.contents.header.started, *(t.at for t in run.scan.contents.taken))
+    )
+    return " to ".join(dict.fromkeys([days[0], days[-1]]))
+
+
+def is_wireless_power(evidence: Evidence) -> bool:
+    declared = any(isinstance(case.keys, Wpt | Ev) for case in evidence.cases)
+    return declared or bool(evidence.keys.wireless_power)
+
+
+def emission_name(emission: Emission) -> str:
+    return emission.name or wording.band(emission.span_hz)
+
+
+def laboratory(evidence: Evidence) -> Content:
+    keys = evidence.keys
+    yield from facts(
+        [
+            ("Laboratory", keys.laboratory),
+            ("ISED recognition", keys.recognition),
+            ("Accreditation", keys.accreditation),
+            *((wording.joined("Evaluated", run.name), dates([run])) for run in evidence.runs),
+        ]
+    )
+    yield from _lacking(
+        evidence,
+        laboratory="the laboratory's name and address",
+        recognition="its ISED recognition",
+        accreditation="its accreditation",
+    )
+
+
+def description(evidence: Evidence) -> Content:
+    keys = evidence.keys
+    yield from text_of(evidence, "description", "nature, purpose and theory of operation")
+    yield from facts(
+        [
+            *(
+                (wording.joined(title, runs), said)
+                for runs, (title, said) in evidence.among_runs(_name_and_shape)
+            ),
+            ("ISED certification number", keys.certification_number),
+            ("Product name (PMN)", keys.pmn),
+            ("Hardware version (HVIN)", keys.hvin),
+            ("Firmware version (FVIN)", keys.fvin),
+            ("Host name (HMN)", keys.hmn),
+            ("Serial number", keys.serial_number),
+        ]
+    )
+    if keys.wireless_power:
+        yield Heading("Wireless power transfer (C.1)", 3)
+    if is_wireless_power(evidence):
+        what = "coupling, power profile, protocol and choice of clients (C.1)"
+        yield from text_of(evidence, "wireless_power", what)
+    yield from _lacking(
+        evidence, certification_number="the certification number", pmn="PMN", hvin="HVIN"
+    )
+
+
+def antennas(evidence: Evidence) -> Content:
+    yield from text_of(evidence, "antennas", "each antenna's type, elements and turns")
+    yield from table(
+        "Antennas, in mm. Centres count from the bottom centre of the enclosure. The depth is the "
+        "least distance from the outer winding to the enclosure's surface.",
+        ["Run", "Antenna", "Size", "Innermost winding", "Centre x, y, z", "Normal", "Depth"],
+        ((runs, *row) for runs, row in evidence.among_runs(_antenna_rows)),
+    )
+
+
+def waveforms(evidence: Evidence) -> Content:
+    emissions = evidence.among_runs(lambda scan: scan.inputs.job.eut.emissions)
+    yield from paragraphs(evidence.keys.waveforms)
+    yield from table(
+        "Transmit waveforms, as declared.",
+        ["Run", "Transmitter", "Frequency", "Shape", "Modulation", "99% OBW", "Duty factor"],
+        (
+            [
+                *(runs, each.name, wording.band(each.span_hz), each.shape, each.modulation),
+                "" if each.obw_hz is None else wording.band([each.obw_hz]),
+                f"{100 * each.duty_factor:.4g}%",
+            ]
+            for runs, each in emissions
+        ),
+    )
+    if not emissions and not evidence.keys.waveforms:
+        yield Missing("wave shape, frequency, modulation, OBW and duty factor", "waveforms")
+
+
+def operating_states(evidence: Evidence) -> Content:
+    yield from text_of(evidence, "operating_states", "each state, its triggers and its timings")
+    for run in evidence.runs:
+        for each in run.scan.inputs.shutdowns:
+            if each.time_s is not None:
+                yield Paragraph(
+                    f"In the recording for “{run.label(each.assessment)}”, the source powers down "
+                    f"{each.time_s:.4g} s after its client is removed (C.2.3)."
+                )
+
+
+def excitation(evidence: Evidence) -> Content:
+    yield from text_of(evidence, "excitation", "each antenna's nominal and highest excitation")
+
+
+def _lacking(evidence: Evidence, **whats: str) -> Iterator[Missing]:
+    return (Missing(what, key) for key, what in whats.items() if not getattr(evidence.keys, key))
+
+
+def _name_and_shape(scan: Scan) -> Iterator[tuple[str, str]]:
+    eut = scan.inputs.job.eut
+    kind = f"from {eut.mesh}" if eut.mesh else "taken as a " + ("box" if eut.box_mm else "cylinder")
+    yield "Name", eut.name
+    yield "Enclosure", f"{wording.size(scan.inputs.eut.shape.extents_mm.tolist())} mm, {kind}"
+
+
+def _antenna_rows(scan: Scan) -> Iterator[tuple[str, ...]]:
+    enclosure = MeshBody("", scan.inputs.eut.shape)
+    for each in scan.inputs.job.eut.antennas:
+        yield (
+            *(each.name, wording.size(each.size_mm), wording.size(each.inner_size_mm)),
+            wording.position(each.centre_mm),
+            ",\u00a0".join(map(wording.length, each.normal)),
+            wording.length(float(enclosure.closest(each.outline())[0].min()), 1),
+        )

@@ -1,0 +1,244 @@
+"""Table 6-2: domain, range, probes and stage (5.3.3 to 5.3.6)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from motion.spec import StageSpec
+from plans.placement import most_spread_mm
+from probes.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
+from probes.qualification import assessed_range, gaps, needs_time_domain
+from probes.spec import Calibration, ProbeSpec
+from scanner.control.locks import ADDRESS_KEYS
+from scanner.report.brief import plots, wording
+from scanner.report.brief.content import (
+    Block,
+    Content,
+    Heading,
+    Paragraph,
+    Picture,
+    Words,
+    facts,
+    phrase,
+    table,
+)
+from scanner.report.brief.evidence import Evidence, grouped
+from scanner.report.brief.sections.attached import certificates_lacking
+from scanner.report.brief.sections.device import emission_name
+from scanner.scan import Scan
+
+_NOT_REPORTED = (*ADDRESS_KEYS, "timeout", "folder", "password", "faults")
+_KINEMATICS = {
+    "xyz": "Three linear axes",
+    "xyz-turntable": "Three linear axes, and a turntable under the EUT",
+    "xyz-pan-tilt": "Three linear axes, and a head that pans and tilts",
+}
+
+
+@dataclass(frozen=True)
+class UsedProbe:
+    name: str
+    spec: ProbeSpec
+    identity: str
+    """What the instrument said that it was."""
+    settings: str
+
+
+def used_probes(scan: Scan) -> Iterator[UsedProbe]:
+    for name in dict.fromkeys(subject.probe for subject in scan.subjects):
+        probe = scan.inputs.rig.probes[name]
+        settings = [
+            f"{key} = {value}"
+            for key, value in probe.settings.model_dump(mode="json", exclude_none=True).items()
+            if not any(word in key for word in _NOT_REPORTED)
+        ]
+        identity = scan.contents.devices.get(f"probes.{name}", "")
+        yield UsedProbe(name, probe.spec, identity, ", ".join(settings))
+
+
+def domain(evidence: Evidence) -> Content:
+    emissions = evidence.among_runs(lambda scan: scan.inputs.job.eut.emissions)
+    yield from table(
+        "The emissions under consideration, and the domain that each allows (5.3.3).",
+        ["Run", "Emission", "Frequency", "Domain", "Because it"],
+        (
+            [
+                *(runs, emission_name(each), wording.band(each.span_hz)),
+                "time only" if needs_time_domain(each) else "frequency or time",
+                needs_time_domain(each)
+                or ("is unmodulated" if each.modulation == "none" else "has an OBW under 1%"),
+            ]
+            for runs, each in emissions
+        ),
+    )
+    if not emissions:
+        yield Paragraph("The job declares no emissions, so the choice of domain is not checked.")
+    seen = [
+        [each.frequency_hz]
+        for case in evidence.cases
+        for point in case.points
+        if point.role == "final"
+        for each in point.components
+        if each.magnitude > SENSITIVITY
+    ]
+    if seen:
+        said = wording.listed(map(wording.band, sorted(seen)), 10)
+        yield Paragraph(f"In the final readings, the components above sensitivity lie at {said}.")
+    used = [probe for _, probe in evidence.among_runs(used_probes)]
+    for same in grouped(used, lambda probe: probe.spec.domain):
+        which = " and ".join(sorted({probe.spec.field for probe in same}))
+        yield Paragraph(f"{which}: {_DOMAINS[same[0].spec.domain]}")
+
+
+_DOMAINS = {
+    "frequency": "assessed in the frequency domain (5.4.2). That calls for a peak detector in max "
+    "hold, an RBW of 1 to 10% of each frequency, and at least 1 s for a final reading. A reading "
+    "that is known to fall short of this is among the findings.",
+    "time": "assessed in the time domain (5.4.3), which suits any emission. The three axes are "
+    "sampled at once, at twice the highest frequency or more, and for at least 1 s in a final "
+    "reading. A reading that is known to fall short of this is among the findings.",
+}
+
+
+def frequency_range(evidence: Evidence) -> Content:
+    yield from table(
+        f"The range of each set-up. The reference levels apply from {wording.band(FULL_RANGE_HZ)}.",
+        ["Run", "Probe", "Field", "Range", "Purpose"],
+        (
+            [
+                *(runs, each.name, each.spec.field, wording.band(each.spec.range_hz)),
+                "assessment" if each.spec.purpose == "assessment" else "survey of the full range",
+            ]
+            for runs, each in evidence.among_runs(used_probes)
+        ),
+    )
+    for runs, said in evidence.among_runs(_coverage):
+        yield Paragraph(f"{runs}: {said}" if runs else said)
+    for run in evidence.runs:
+        surveyed = [point for point in run.scan.points if point.check == "range"]
+        for own in grouped(surveyed, lambda point: point.field):
+            field, inputs = own[0].field, run.scan.inputs
+            yield Picture(
+                f"{run.label(field)}: the survey of the full range, over its {len(own)} readings. "
+                "Outside the assessed range, no component may reach either line.",
+                plots.range_survey(own, assessed_range(inputs.set_ups(field))),
+            )
+
+
+def _coverage(scan: Scan) -> Iterator[str]:
+    fields: list[FieldName] = sorted({subject.field for subject in scan.subjects})
+    whole = [field for field in fields if not gaps(scan.inputs.set_ups(field))]
+    if whole:
+        yield f"The full range is covered for {' and '.join(whole)}."
+    for field in fields:
+        set_ups = scan.inputs.set_ups(field)
+        if len(set_ups) > 1:
+            yield (
+                f"For {field}, {len(set_ups)} set-ups share the range. Each finds its own "
+                "maximum, and those are added."
+            )
+        if field not in whole:
+            yield (
+                f"{field} is not assessed from {' or '.join(map(wording.band, gaps(set_ups)))}. "
+                "That needs a survey of the full range which shows nothing there above the "
+                "sensitivity level, and nothing within 20 dB of the maximum. The findings under "
+                "5.3.4 give the outcome."
+            )
+
+
+def probes(evidence: Evidence) -> Content:
+    for runs, probe in evidence.among_runs(used_probes):
+        spec = probe.spec
+        yield Heading(wording.joined(f"Probe “{probe.name}”, for {spec.field}", runs), 3)
+        yield from facts(
+            [
+                ("Model", spec.model),
+                ("Receiver", wording.joined(f"{spec.driver} driver", probe.identity)),
+                ("Settings", probe.settings),
+                (phrase("Antenna size D_p"), _antenna_size(spec)),
+                ("Elements", _elements(spec)),
+                *(_calibration(spec.calibration, spec.field) if spec.calibration else _IDEAL),
+            ]
+        )
+    yield from certificates_lacking(evidence)
+
+
+_IDEAL = [("Calibration", "None: the probe is simulated, and taken to be ideal.")]
+
+
+def _antenna_size(spec: ProbeSpec) -> str:
+    housing = f"a housing of radius {spec.tip_radius_mm:g} mm"
+    if spec.antenna_size_mm is None:
+        return f"Not known, so {spec.d_p_mm:g} mm: the diameter of {housing} (5.3.6.1)"
+    return f"{spec.d_p_mm:g} mm, in {housing}"
+
+
+def _elements(spec: ProbeSpec) -> Words:
+    said = f"Three, read at once, with centres up to {spec.element_spread_mm:g} mm apart"
+    if spec.sequential:
+        how = f"One, which the {spec.turned_by} turns through three orthogonal directions"
+        how = how if spec.axes == 1 else "Three, each brought to the point in turn"
+        said = f"{how}, with an eccentricity of up to {spec.eccentricity_mm:g} mm"
+    return phrase("{} (D_p/20 = {} mm)", said, f"{most_spread_mm(spec.d_p_mm):g}")
+
+
+def _calibration(stated: Calibration, field: FieldName) -> Iterator[tuple[str, str]]:
+    unit, (low, high) = UNITS[field], stated.linear_range
+    yield "Certificate", stated.certificate
+    yield "Calibrated", f"{stated.date}, valid until {stated.runs_out}"
+    yield "Calibrated range", wording.band(stated.range_hz)
+    yield "Sensitivity", f"{stated.sensitivity:g} {unit} (at most {SENSITIVITY:g} {unit}: 5.3.5.1)"
+    weighted = "weighted" if stated.weighted else "not weighted"
+    yield "Flatness†", f"{stated.flatness_db:g} dB, {weighted} (at most 1 dB: 5.3.5.2)"
+    yield "Linear range", f"{low:g} to {high:g} {unit} (−10 to +5 dB of the level: 5.3.5.3)"
+    yield "Linearity error", f"±{stated.linearity_db:g} dB (at most ±0.5 dB: 5.3.5.3)"
+    if stated.isotropy_db is not None:
+        yield "Isotropy", f"{stated.isotropy_db:g} dB (at most 1 dB: 5.3.6.2)"
+
+
+def stages(evidence: Evidence) -> Content:
+    for runs, (spec, identity) in evidence.among_runs(_stage):
+        if runs:
+            yield Heading(f"The stage of {runs}", 3)
+        yield from _stage_blocks(spec, identity)
+    for runs, (parts, within_mm) in evidence.among_runs(_by_hand):
+        yield Paragraph(
+            f"{runs}{': ' * bool(runs)}The operator holds the probe for {parts}, and places it to "
+            f"within {within_mm:g} mm."
+        )
+
+
+def _stage(scan: Scan) -> Iterator[tuple[StageSpec, str]]:
+    if not all(subject.setup.by_hand for subject in scan.subjects):
+        yield scan.inputs.rig.stage.spec, scan.contents.devices.get("stage", "")
+
+
+def _by_hand(scan: Scan) -> Iterator[tuple[str, float]]:
+    if held := [each for each in scan.subjects if each.setup.by_hand]:
+        names = (f"“{wording.joined(each.assessment, each.part)}”" for each in held)
+        yield wording.listed(names), round(max(each.tolerance_mm for each in held), 2)
+
+
+def _stage_blocks(spec: StageSpec, identity: str) -> Iterator[Block]:
+    motors = "stay powered" if spec.motors == "hold" else "are released"
+    yield from facts(
+        [
+            ("Model", spec.model),
+            ("Controller", wording.joined(f"{spec.driver} driver", identity)),
+            ("Kinematics", _KINEMATICS[spec.kinematics]),
+            ("Zero", "Found by switches" if spec.homing == "switches" else "Set by the operator"),
+            ("Repeatability", f"{spec.repeatability_mm:g} mm"),
+            ("At each reading", f"The probe settles for {spec.settle_s:g} s. The motors {motors}."),
+        ]
+    )
+    yield from table(
+        "The stage's axes. Each reading is reported at the position that the controller read back.",
+        ["Axis", "Unit", "Travel", "Speed, per s", "Step"],
+        (
+            [
+                *(axis.name, "degrees" if axis.rotary else "mm", wording.spread(axis.travel)),
+                f"{axis.speed:g}",
+                f"{axis.step:g}" if axis.declared_step else f"at most {axis.step:g}",
+            ]
+            for axis in spec.axis_list
+        ),
+    )

@@ -1,0 +1,180 @@
+"""Where the field is: heat maps, height profiles, grids, radial plots and fits."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from probes.limits import UNITS, Environment
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Result
+from scanner.exposure.touch.records import Estimate
+from scanner.report import pictures
+from scanner.report.brief import charts, wording
+from scanner.report.brief.content import Block, Content, Heading, Paragraph, Picture, phrase, table
+from scanner.report.brief.evidence import Case, Evidence, grouped
+
+_MOST_CASES = 6
+_MOST_PANELS = 4
+_VOLUMES = ("cabin", "around-vehicle")
+_LINES = ("vertical-line", "radials", "worst-axis")
+_SAME_LINE_MM = 1.0
+
+
+def distribution(evidence: Evidence) -> Content:
+    cases = [case for case in evidence.worst_cases(_MOST_CASES) if case.results]
+    if not cases:
+        yield Paragraph("There is no final reading to show.")
+        return
+    said = "Each figure shows the configuration in which its field is worst."
+    if len(evidence.cases) > _MOST_CASES:
+        said += f" These are the {_MOST_CASES} assessments with the highest ratios."
+    yield Paragraph(
+        f"{said} Each run's scan.html has the other maps, and points.csv every reading."
+    )
+    for case in cases:
+        yield Heading(case.name, 3)
+        yield from _heat_maps(case)
+        for figures in (_profiles, _grids, _radials, _fits):
+            yield from figures(case, evidence.exposure.environment)
+
+
+def _heat_maps(case: Case) -> Iterator[Block]:
+    if case.run.view is None:
+        yield Paragraph(
+            "The set-up and the heat maps cannot be drawn, since this version of nsscan lays the "
+            "job out otherwise than the run did. The results do not depend on that."
+        )
+        return
+    for caption, png in pictures.heat_map_pngs(case.run.view, case.keys.name):
+        yield Picture(caption, png)
+
+
+def _worst_of(case: Case, procedures: Sequence[str]) -> list[Result]:
+    """The results of these procedures, the highest first."""
+    own = [each for each in case.results if case.points_at(each)[0].procedure in procedures]
+    return sorted(own, key=lambda result: -result.ratio)
+
+
+def _title(result: Result) -> str:
+    return f"{result.field}: {wording.joined(wording.where(result), result.configuration)}"
+
+
+def _profiles(case: Case, environment: Environment) -> Iterator[Block]:
+    for procedures, caption in (
+        (_LINES, "Height profiles along the worst vertical line."),
+        (_VOLUMES, "Every reading against its height, on the worst side or in the cabin."),
+    ):
+        panels = []
+        for same in grouped(_worst_of(case, procedures), lambda r: (r.part, r.field)):
+            lines = ((result, _line(case, result, procedures is _LINES)) for result in same)
+            if found := next(((result, points) for result, points in lines if points), None):
+                panels.append(charts.Panel(_title(found[0]), *found))
+        if panels:
+            png = charts.profiles(panels[:_MOST_PANELS], environment, joined=procedures is _LINES)
+            yield Picture(f"{case.name}: {caption}", png)
+
+
+def _line(case: Case, result: Result, upright: bool) -> list[Point]:
+    """The readings on the vertical that bears on a result; none if it has no such line."""
+    points = [each for each in case.points_at(result) if each.role != "fit"]
+    if not upright:
+        return points
+    reach_mm = _SAME_LINE_MM + 2 * points[0].tolerance_mm
+    averaged = [each for each in points if each.role == "average"]
+    levels = averaged or [each for each in points if each.role == "final"]
+    for foot in sorted(levels, key=lambda point: -point.value):
+        line = [p for p in points if math.dist(p.position_mm[:2], foot.position_mm[:2]) <= reach_mm]
+        if len({round(each.position_mm[2] / 50) for each in line}) >= 4:
+            return line
+    return []
+
+
+def _grids(case: Case, environment: Environment) -> Iterator[Block]:
+    panels = [
+        charts.Panel(_title(result), result, averaged)
+        for result, *_ in grouped(
+            _worst_of(case, ["torso-grid"]), lambda r: (r.part, r.side, r.field)
+        )
+        if (averaged := [each for each in case.points_at(result) if each.role == "average"])
+    ]
+    if panels:
+        yield Picture(
+            f"{case.name}: The grids of the spatial average†, with H in A/m at each point.",
+            charts.grids(panels[:_MOST_PANELS], environment),
+        )
+
+
+def _radials(case: Case, environment: Environment) -> Iterator[Block]:
+    worst = []
+    for own in grouped(_worst_of(case, ["radials"]), lambda result: result.field):
+        worst += [each for each in own if each.configuration == own[0].configuration]
+    if worst:
+        yield Picture(
+            f"{case.name}: The highest ratio on each radial, seen from above. 0° is along +x.",
+            charts.radials(worst, case.run.scan.inputs.rig.simulated),
+        )
+
+
+def _fits(case: Case, environment: Environment) -> Iterator[Block]:
+    """5.3.1, and the table that ISED's notices 2024-DRS0004 and 2024-DRS0014 ask for."""
+    fitted = [
+        (result, estimate)
+        for result in sorted(case.results, key=lambda each: -each.ratio)
+        for estimate in case.estimates_at(result).values()
+    ]
+    sides = [same[0] for same in grouped(fitted, lambda e: (e[0].part, e[0].side, e[0].field))]
+    yield from table(
+        phrase(
+            "{}: The fit† of each side to d_sep, in its worst configuration. The check is the "
+            "model's error on readings that it did not use.",
+            case.name,
+        ),
+        ["Place", "Field", "Model", "Estimate", "Margin (dB)", "Result", "Check (dB)", "Used"],
+        (
+            [
+                *(wording.where(result), each.field, wording.basis(each)),
+                *(wording.level(each.without_margin, each.field), f"{each.margin_db:.2f}"),
+                wording.level(each.value, each.field, result.ratio),
+                "" if each.held_out_db is None else f"{each.held_out_db:.2f}",
+                "yes" if result.method == "fitted" else "no",
+            ]
+            for result, each in sides
+        ),
+        most=20,
+    )
+    for (result, estimate), *_ in grouped(fitted, lambda each: each[0].field):
+        about = f"{case.name}, {wording.joined(wording.where(result), result.configuration)}"
+        simulated = case.run.scan.inputs.rig.simulated
+        yield Picture(
+            f"{about}: {result.field} along the perpendicular through the maximum.",
+            charts.fit(estimate, result, environment, simulated),
+        )
+        yield from _regressions(about, estimate)
+
+
+def _regressions(about: str, estimate: Estimate) -> Iterator[Block]:
+    field, at = estimate.field, wording.length(estimate.separation_mm)
+    yield from table(
+        f"{about}: Regressions of {field} on the distance d in mm, the best first. The estimate "
+        f"at {at} mm, its 95% interval and the standard error are in {UNITS[field]}.",
+        ["Model", "Multiple R", "R²", "Adjusted R²", "Standard error", "n", "Estimate", "Interval"],
+        (
+            [
+                f"{each.model}\n{each.equation}",
+                *(f"{r:.5f}" for r in (each.multiple_r, each.r_squared, each.adjusted_r_squared)),
+                *(wording.figure(each.standard_error, 2), str(each.count)),
+                wording.figure(each.estimate),
+                " to ".join(
+                    "∞" if end is None else wording.figure(end, 3) for end in each.interval
+                ),
+            ]
+            for each in estimate.lines
+        ),
+    )
+    if source := estimate.source:
+        yield Paragraph(
+            f"Source model of {field}: {'; '.join(source.parts) or source.model}. It misses this "
+            f"side's readings by {source.residual_db:.2f} dB RMS, and those that it did not use by "
+            f"{source.held_out_db:.2f} dB; {estimate.threshold_db:g} dB is allowed. Its maximum "
+            f"over the side is {wording.level(source.estimate, field)}, which need not lie on the "
+            "perpendicular."
+        )

@@ -1,0 +1,153 @@
+"""Table 6-1: the exposure ratios, and how they add up to the TER (5.5)."""
+
+from collections.abc import Iterator, Sequence
+
+from scanner.exposure.results import Result, shown_ratio
+from scanner.report.brief import wording
+from scanner.report.brief.content import Block, Content, Heading, Paragraph, Words, phrase, table
+from scanner.report.brief.evidence import Case, Evidence, elsewhere, grouped, highest
+
+MOST_ROWS = 24
+MOST_CASES = 12
+"""Assessments beyond these have a line in the summary, and no table of their own."""
+
+
+def summary(evidence: Evidence) -> Content:
+    cases = evidence.cases
+    yield from table(
+        "The worst case of each assessment, over all of its sides and configurations.",
+        ["Assessment", "E", "ER_NS-ERL", "H", "ER_NS-HRL", "Verdict"],
+        (
+            [case.name, *_both(case.results), wording.verdict(case.verdict)]
+            for case in sorted(cases, key=lambda case: -case.ratio)
+        ),
+    )
+    yield from _total(evidence)
+    for case in evidence.worst_cases(MOST_CASES):
+        if case.results:
+            yield Heading(f"Results of {case.name}", 3)
+            yield from _by_configuration(case)
+            yield from _by_side(case)
+    yield from _sar(evidence)
+
+
+def _both(results: Sequence[Result]) -> Iterator[Words]:
+    for field in "EH":
+        worst = highest(each for each in results if each.field == field)
+        yield from (wording.level_of(worst), wording.ratio(worst.ratio)) if worst else ("", "")
+
+
+def _total(evidence: Evidence) -> Iterator[Block]:
+    exposure, total = evidence.exposure, evidence.exposure.total
+    if exposure.worst is None and not total.elsewhere:
+        yield Paragraph("There is no final reading, and so no exposure ratio.")
+        return
+    results = [result for case in evidence.cases for result in case.results]
+    others = elsewhere(evidence.runs)
+    yield Paragraph(
+        "The TER† is the larger of the sum of the E ratios and the sum of the H ratios, plus any "
+        "ratio assessed elsewhere against the basic restriction. The sums are over transmitters "
+        "that can run together and were measured apart. Configurations, assessments and runs are "
+        "alternatives: the worst one counts."
+    )
+    if any(result.transmitter for result in results):
+        yield from table(
+            "Each transmitter at its worst. Those that ran alone add, unless all of them running "
+            "together give more.",
+            ["Transmitter", "E", "ER_NS-ERL", "H", "ER_NS-HRL"],
+            (
+                [own[0].transmitter or "all together", *_both(own)]
+                for own in grouped(results, lambda result: result.transmitter)
+            ),
+        )
+    yield from table(
+        "Transmitters assessed elsewhere, against the basic restriction.",
+        ["Transmitter", "Reported in", "Ratio"],
+        ([each.name, each.source, wording.ratio(each.ratio)] for each in others),
+    )
+    rest = f" + {shown_ratio(total.elsewhere)}" if others else ""
+    yield Paragraph(
+        phrase(
+            "**TER** = max(ΣE, ΣH){} = max({}, {}){} = {}",
+            " + elsewhere" * bool(others),
+            *(shown_ratio(total.e_sum), shown_ratio(total.h_sum), rest),
+            wording.ratio(exposure.ter, stressed=True),
+        )
+    )
+
+
+def _by_configuration(case: Case) -> Iterator[Block]:
+    groups = grouped(case.results, lambda result: result.configuration)
+    if len(groups) < 2:
+        return
+    groups.sort(key=lambda own: -max(each.ratio for each in own))
+    yield from table(
+        "The worst case of each configuration, the highest first.",
+        ["Configuration", "E", "ER_NS-ERL", "H", "ER_NS-HRL", "Highest at"],
+        (
+            [own[0].configuration, *_both(own), wording.where(max(own, key=lambda r: r.ratio))]
+            for own in groups
+        ),
+        MOST_ROWS,
+    )
+
+
+def _by_side(case: Case) -> Iterator[Block]:
+    zones = grouped(case.results, lambda r: (r.part, r.side, r.field, r.relaxation))
+    worst = [max(own, key=lambda result: result.ratio) for own in zones]
+    caption = "The worst case of each side and field"
+    if len(worst) < len(case.results):
+        caption += ", over all configurations"
+    if len(worst) > MOST_ROWS:
+        caption += ", the highest first"
+        worst.sort(key=lambda result: -result.ratio)
+    yield from table(
+        f"{caption}. Positions are in the lab frame.",
+        [
+            *("Place", "Configuration", "Field", "Level", "Method", "Highest reading"),
+            *("Limb factor", "Ratio", "x, y, z (mm)"),
+        ],
+        (
+            [
+                *(wording.where(each), each.configuration, each.field, wording.level_of(each)),
+                each.method,
+                "" if each.maximum is None else wording.level(each.maximum, each.field),
+                f"{each.relaxation:g}" if each.relaxation != 1 else "",
+                *(wording.ratio(each.ratio), wording.position(each.position_mm)),
+            ]
+            for each in worst
+        ),
+        MOST_ROWS,
+    )
+
+
+def _sar(evidence: Evidence) -> Iterator[Block]:
+    found = [(run, each) for run in evidence.runs for each in run.scan.sar]
+    if not found:
+        yield Paragraph(
+            "The SAR-based ratio is not reported here. Above 100 kHz, compliance with the limits "
+            "against thermal effects must be shown as well (4.1)."
+        )
+        return
+    yield Heading("SAR-based ratio", 3)
+    if not any(each.ratio for _, each in found):
+        yield Paragraph("It is 0: no component lies where the SAR-based reference levels apply.")
+        return
+    yield Paragraph(
+        "It is reported apart, and does not enter the verdict. Each run's ratio covers the fields "
+        "that it measured."
+    )
+    found.sort(key=lambda each: -each[1].ratio)
+    parts = grouped(found, lambda each: (each[0].name, each[1].assessment, each[1].part))
+    yield from table(
+        "The highest SAR-based ratio† of each assessment and part.",
+        ["Assessment", "Place", "Configuration", "ER_SAR-RL", "x, y, z (mm)"],
+        (
+            [
+                *(run.label(each.assessment), wording.where(each), each.configuration),
+                *(wording.ratio(each.ratio), wording.position(each.position_mm)),
+            ]
+            for (run, each), *_ in parts
+        ),
+        MOST_ROWS,
+    )

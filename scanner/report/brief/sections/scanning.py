@@ -1,0 +1,248 @@
+"""Table 6-2: the set-up, the distances, and how the maxima were found (5.3.1, 5.3.6.1, 5.4.1)."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+
+from plans.placement import least_d_meas_mm
+from scanner.exposure.cloud import Point
+from scanner.report import pictures
+from scanner.report.brief import wording
+from scanner.report.brief.content import (
+    Block,
+    Content,
+    Paragraph,
+    Picture,
+    Words,
+    facts,
+    paragraphs,
+    phrase,
+    styled,
+    table,
+)
+from scanner.report.brief.evidence import Case, Evidence, grouped
+from scanner.report.brief.sections.conditions import separation_mm
+from scanner.report.brief.sections.device import text_of
+from scanner.report.brief.sections.equipment import used_probes
+from scanner.report.brief.sections.results import MOST_ROWS
+from scanner.scan import Scan
+
+_MOST_RUNS_DRAWN = 2
+_ROLES = ("survey", "refine", "final", "average", "fit")
+_SUPPORTS = {
+    "table": "At the front edge of a table",
+    "stand": "On a stand",
+    "wall": "With its back against a wall",
+    "floor": "On the floor",
+    "none": "Without further support",
+}
+_PROCEDURES = {
+    "surface": "**Surface.** The evaluation surface lies at a constant distance from the "
+    "enclosure. Each accessible side of it is searched for its own maximum (5.4.1).",
+    "points": "**Points.** A final reading is taken at each point that the job lists. No maximum "
+    "is searched for.",
+    "vertical-line": "**Vertical line.** A line is searched from the floor to 180 cm. An average "
+    "of E is over five or more heights† and the maximum, which counts once (B.2).",
+    "torso-grid": "**Torso grid.** The surface before the antenna is searched. An average of H is "
+    "over a grid† parallel to the aperture, at most 30 cm wide and 60 cm high (B.3, D.1.1).",
+    "radials": "**Radials.** A vertical line is searched on each of 16 or more radials about the "
+    "obstruction (D.2.1).",
+    "worst-axis": "**Worst axis.** The level at which each body zone begins is searched, and then "
+    "the vertical axis through the worst ratio, up to 180 cm (D.2.1).",
+    "under-vehicle": "**Under the vehicle.** The space between the floor and the underside is "
+    "searched, within the vehicle's outline (C.3.3).",
+    "around-vehicle": "**Around the vehicle.** The upright surface about the vehicle's outline is "
+    "searched (C.3.4).",
+    "cabin": "**Cabin.** Its volume is searched, with the body zones counted from its floor "
+    "(C.3.5).",
+}
+_SEARCHES = {
+    "adaptive": "An adaptive search begins with a survey of short readings, and then refines "
+    "wherever a higher maximum could still lie.",
+    "raster": "A raster reads a plain grid with short readings.",
+}
+
+
+def set_up(evidence: Evidence) -> Content:
+    yield from text_of(evidence, "site", "the test environment")
+    yield from paragraphs(evidence.keys.equipment)
+    yield from facts(
+        (wording.joined(title, runs), said) for runs, (title, said) in evidence.among_runs(_bench)
+    )
+    yield from table(
+        "The configurations of the EUT. The transmitter is the one that runs alone.",
+        ["Run", "Configuration", "Transmitter", "How it is set up"],
+        ((runs, *row) for runs, row in evidence.among_runs(_configurations)),
+        MOST_ROWS // 2,
+    )
+    yield from table(
+        "Objects near the EUT, in mm. Positions are of the bottom centre, in the lab frame.",
+        ["Run", "Object", "Size", "x, y, z", "Metallic"],
+        (
+            [
+                *(runs, each.name, wording.size(each.box_mm), wording.position(each.position_mm)),
+                "yes" if each.metallic else "no",
+            ]
+            for runs, each in evidence.among_runs(lambda scan: scan.inputs.job.obstacles)
+        ),
+        MOST_ROWS // 2,
+    )
+    alike = grouped(evidence.runs, lambda run: tuple(each.title for each in run.scan.subjects))
+    for run, *_ in alike[:_MOST_RUNS_DRAWN]:
+        for caption, png in pictures.setup_pngs(run.view) if run.view else ():
+            yield Picture(run.label(caption), png)
+
+
+def _bench(scan: Scan) -> Iterator[tuple[str, str]]:
+    job, eut, stage = scan.inputs.job, scan.inputs.eut, scan.inputs.rig.stage.spec
+    probes = (
+        f"“{each.name}” for {each.spec.field}: {each.spec.model or each.spec.driver}"
+        for each in used_probes(scan)
+    )
+    yield "Probes", "\n".join(probes)
+    yield "Stage", stage.model or stage.driver.capitalize()
+    yield "Lab frame", "In mm, with z up from the floor. The EUT's front faces −y, its right +x."
+    stands = (
+        f"{_SUPPORTS[eut.support(each)]}{f' ({each.name})' * bool(each.name)}, with its bottom "
+        f"centre at {wording.position(eut.frame(each).origin_mm.tolist())} mm"
+        for each in dict.fromkeys(subject.setup.placement for subject in scan.subjects)
+        if not each.without_eut
+    )
+    yield "The EUT stands", wording.listed(stands, between="\n")
+    if located := job.eut.located:
+        yield "Its position", f"Found with the probe, to within {located.residual_mm:g} mm"
+    ambient = "The final readings are repeated with the EUT off. The findings under 5.3.2 say "
+    ambient += "what is removed."
+    yield "Ambient signals", ambient if job.ambient else "Not measured apart, and not removed"
+
+
+def _configurations(scan: Scan) -> Iterator[tuple[str, ...]]:
+    for each in dict.fromkeys(subject.setup.configuration for subject in scan.subjects):
+        if each.name:
+            yield each.name, each.transmitter, each.prompt
+
+
+def distances(evidence: Evidence) -> Content:
+    yield Paragraph(
+        phrase(
+            "Equation 1 demands d_meas ≥ 1.7·D_p, where D_p is the size of the probe's antenna. "
+            "It is checked at every position read back. d_meas runs from the nearest point of the "
+            "enclosure to the probe's measurement centre, and d_enc to its housing. d_ant runs "
+            "from the EUT antenna's outer winding to the measurement centre. D_s is the size of "
+            "the EUT's largest antenna."
+        )
+    )
+    yield from table(
+        phrase("Sizes, and the least d_meas, d_enc and d_ant of any reading, in mm."),
+        [
+            *("Assessment", "Probe", "D_p", "1.7·D_p", "D_s"),
+            *("d_meas", "d_enc", "d_ant", "d_sep", "Equation 1"),
+        ],
+        (
+            _distance_row(case, own)
+            for case in evidence.cases
+            for own in grouped(case.points, lambda point: (point.part, point.probe))
+        ),
+    )
+    waivers = {each.waiver for case in evidence.cases for each in case.subjects.values()}
+    if "small-probe" in waivers:
+        yield Paragraph(phrase("Waiver i of 5.3.6.1 holds, since D_p ≤ 0.1·D_s."))
+    if "no-metal" in waivers:
+        yield Paragraph(
+            phrase(
+                "Waiver ii of 5.3.6.1 holds where all metal is further than 1.7·D_p from the "
+                "point. The job states that it declares all metal, and each point is checked."
+            )
+        )
+
+
+def _distance_row(case: Case, points: Sequence[Point]) -> list[Words]:
+    subjects = [case.subjects[work] for work in dict.fromkeys(point.work for point in points)]
+    first, antennas = subjects[0], case.run.scan.inputs.job.eut.antennas
+    least = [
+        min((mm for point in points if (mm := getattr(point, key)) is not None), default=None)
+        for key in ("d_meas_mm", "d_enc_mm", "d_ant_mm")
+    ]
+    state: Words = {None: "met", "small-probe": "waiver i", "no-metal": "waiver ii"}[first.waiver]
+    if any(f.clause == "5.3.6.1" and f.forbids_pass for point in points for f in point.findings):
+        state = styled("not met", "exceeded")
+    sizes = first.d_p_mm, least_d_meas_mm(first.d_p_mm)
+    d_s_mm = max((each.largest_mm for each in antennas), default=None)
+    lengths = map(wording.length, (*sizes, d_s_mm, *least, separation_mm(case, subjects)))
+    return [wording.joined(case.name, first.part), first.probe, *lengths, state]
+
+
+def procedure(evidence: Evidence) -> Content:
+    cases = evidence.cases
+    for name in dict.fromkeys(s.procedure for case in cases for s in case.subjects.values()):
+        if name in _PROCEDURES:
+            yield Paragraph(phrase(_PROCEDURES[name]))
+    searches = [each for case in cases for each in case.searches(case.subjects)]
+    if searches:
+        said = [_SEARCHES.get(name, "") for name in dict.fromkeys(s.method for s in searches)]
+        yield Paragraph(
+            f"{' '.join(said)} E and H are searched apart. Short readings never set a level: each "
+            "maximum is read again as a final reading, for at least 1 s."
+        )
+    yield from table(
+        "The readings of each kind, over all configurations. “Reached” is the least share of any "
+        "side that the probe could get to.",
+        ["Assessment", "Field", "Search", "Finest pitch (mm)", *map(str.title, _ROLES), "Reached"],
+        (
+            _search_row(case, own)
+            for case in cases
+            for own in grouped(case.points, lambda point: (point.part, point.field))
+        ),
+    )
+    for same in grouped(dict.fromkeys(s.stopped for s in searches), wording.without_figures)[:6]:
+        yield Paragraph(wording.merged(same))
+    yield from _exclusions(cases)
+    yield from _drift(evidence)
+
+
+
+def _search_row(case: Case, points: Sequence[Point]) -> list[str]:
+    searches = case.searches(dict.fromkeys(point.work for point in points))
+    roles = Counter[str](point.role for point in points)
+    shares = [share for each in searches for share in each.share_reached.values()]
+    return [
+        *(wording.joined(case.name, points[0].part), points[0].field),
+        wording.joined(*(each.method for each in searches)),
+        wording.length(min((each.pitch_mm for each in searches), default=None), 1),
+        *(str(roles[role] or "") for role in _ROLES),
+        f"{int(100 * min(shares))}%" if shares else "",
+    ]
+
+
+def _exclusions(cases: Sequence[Case]) -> Iterator[Block]:
+    yield from table(
+        "Regions left out, in mm. Positions are of the bottom centre, in the lab frame.",
+        ["Assessment", "Size", "x, y, z", "Rationale"],
+        (
+            [
+                case.name,
+                wording.size(each.box_mm),
+                wording.position(each.position_mm),
+                each.rationale,
+            ]
+            for case in cases
+            for each in case.keys.exclude
+        ),
+    )
+
+
+def _drift(evidence: Evidence) -> Iterator[Block]:
+    found = [(run, each) for run in evidence.runs for each in run.scan.drifts]
+    found.sort(key=lambda each: -abs(each[1].change_db))
+    yield from table(
+        "Drift: one reference point, read before and after the search, the largest change first.",
+        ["Run", "Configuration", "Probe", "Before", "After", "Change (dB)"],
+        (
+            [
+                *(run.name, each.configuration, each.probe),
+                *(wording.level(value, each.field) for value in (each.before, each.after)),
+                f"{round(each.change_db, 2) + 0.0:+.2f}",
+            ]
+            for run, each in found
+        ),
+        MOST_ROWS // 3,
+    )

@@ -1,0 +1,195 @@
+"""Table 6-2: each step from reading to ratio, with the worst results' own numbers (5.4)."""
+
+import math
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+from probes.limits import SENSITIVITY, UNITS, Environment, reference_level
+from probes.readings import counted
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Result
+from scanner.exposure.touch.records import Estimate
+from scanner.report.brief import plots, wording
+from scanner.report.brief.content import (
+    Block,
+    Content,
+    Heading,
+    Paragraph,
+    Picture,
+    Words,
+    facts,
+    phrase,
+    table,
+)
+from scanner.report.brief.evidence import Case, Evidence, grouped
+
+_MOST_CASES = 3
+_MOST_COMPONENTS = 12
+
+Step = tuple[Words, Words]
+
+
+def steps(evidence: Evidence) -> Content:
+    points = [point for case in evidence.cases for point in case.points]
+    if any(point.components for point in points):
+        yield Paragraph(
+            phrase(
+                "In the frequency domain, the three axes of each component give its vector "
+                "magnitude, √(x² + y² + z²) (equations 2 and 3). The magnitudes above the "
+                "sensitivity level of 1 V/m or 1 A/m are added linearly, and the strongest always "
+                "counts. The sum over the reference level is ER_NS-ERL for E, and ER_NS-HRL for H "
+                "(equations 4 and 5)."
+            )
+        )
+    if any(point.value and not point.components for point in points):
+        yield Paragraph(
+            phrase(
+                "In the time domain, the three axes give the vector magnitude at each instant "
+                "(equations 6 and 7). Its RMS value is taken over a sliding window T, one period "
+                "of the highest frequency assessed (equation 8). The highest such value over the "
+                "reference level is ER_NS-ERL for E, and ER_NS-HRL for H (equations 9 and 10)."
+            )
+        )
+    if any(run.scan.sar for run in evidence.runs):
+        yield Paragraph(
+            phrase(
+                "ER_SAR-RL† is the sum over the components of the square of each one's share of "
+                "its SAR-based reference level: that of H or, where it applies and is larger, "
+                "that of E. No averaging or relaxation is used."
+            )
+        )
+    worked = _worked(evidence)
+    if not worked:
+        yield Paragraph("There is no final reading to convert.")
+        return
+    yield Paragraph("The worst results are worked through below. The others follow the same steps.")
+    for case, result in worked:
+        place = wording.joined(wording.where(result), result.configuration)
+        yield Heading(f"{result.field} in {case.name}: {place}", 3)
+        yield from _one_result(case, result, evidence.exposure.environment)
+
+
+def _worked(evidence: Evidence) -> list[tuple[Case, Result]]:
+    """Both fields of the worst assessments, and whatever else enters the TER."""
+    every = [(case, result) for case in evidence.cases for result in case.results]
+    every.sort(key=lambda each: -each[1].ratio)
+    terms = [same[0] for same in grouped(every, lambda e: (e[1].transmitter, e[1].field))]
+    cases = evidence.worst_cases(_MOST_CASES)
+    own = [same[0] for same in grouped(every, lambda e: (e[0], e[1].field)) if same[0][0] in cases]
+    return list(dict.fromkeys(terms[: 2 * _MOST_CASES] + own))[: 2 * _MOST_CASES]
+
+
+def _one_result(case: Case, result: Result, environment: Environment) -> Iterator[Block]:
+    field = result.field
+    levels = [
+        point
+        for point in case.points_at(result)
+        if point.role in ("final", "average")
+        and (field == "E" or point.relaxation == result.relaxation)
+    ]
+    by_probe = grouped(levels, lambda point: point.probe)
+    peaks = [max(own, key=lambda point: point.value) for own in by_probe]
+    limit = reference_level(field, environment) * result.relaxation
+    rows: list[Step] = []
+    for own, peak in zip(by_probe, peaks, strict=True):
+        yield from _components(peak)
+        rows += _reading(case, peak)
+        if result.method == "fitted" and (estimate := case.estimates_at(result).get(peak.probe)):
+            rows += _fit(estimate)
+        elif result.method == "averaged":
+            rows += _average([point for point in own if point.role == "average"], peak)
+    if len(peaks) > 1:
+        rows.append((f"The {len(peaks)} set-ups, added", wording.level_of(result)))
+    rows.append(("Reference level", _limit(result, environment)))
+    sum_said = f"{wording.level_of(result)} ÷ {limit:g}\u00a0{UNITS[field]}"
+    ratio = phrase("{} = {}", sum_said, wording.ratio(result.ratio, stressed=True))
+    yield from facts([*rows, (phrase(f"ER_NS-{field}RL"), ratio)])
+    for peak in peaks:
+        yield from _plot(case, peak, limit)
+
+
+def _components(peak: Point) -> Iterator[Block]:
+    counts, unit = counted(peak.components), UNITS[peak.field]
+    yield from table(
+        f"The components of the highest reading of probe “{peak.probe}”, in {unit}, the strongest "
+        "first.",
+        ["Frequency", "x", "y", "z", "Magnitude", "Counted"],
+        (
+            [
+                wording.band([each.frequency_hz]),
+                *map(wording.figure, (each.x, each.y, each.z, each.magnitude)),
+                ("yes" if each.magnitude > SENSITIVITY else "yes, as the strongest")
+                if each in counts
+                else "no",
+            ]
+            for each in sorted(peak.components, key=lambda component: -component.magnitude)
+        ),
+        _MOST_COMPONENTS,
+    )
+
+
+def _reading(case: Case, peak: Point) -> Iterator[Step]:
+    said = f"Probe “{peak.probe}” at {wording.position(peak.position_mm)} mm"
+    held = f"{peak.duration_s:.3g} s" + ("" if peak.valid else "; not valid: see the findings")
+    yield (
+        "Highest reading",
+        phrase("{}, d_meas = {} mm, for {}", said, wording.length(peak.d_meas_mm), held),
+    )
+    value = wording.level(peak.value, peak.field)
+    spec = case.run.scan.inputs.rig.probes[peak.probe].spec
+    if spec.domain == "time":
+        yield "Highest RMS value", value
+        return
+    terms = sorted((each.magnitude for each in counted(peak.components)), reverse=True)
+    yield "Sum of components", f"{_added(terms)} = {value}" if terms[1:] else value
+
+
+def _fit(estimate: Estimate) -> Iterator[Step]:
+    at = f"{wording.length(estimate.separation_mm)} mm"
+    without = wording.level(estimate.without_margin, estimate.field)
+    yield phrase("Estimate at d_sep = {}", at), f"{without} ({wording.basis(estimate)})"
+    value = wording.level(estimate.value, estimate.field)
+    yield "With its margin", f"{without} + {estimate.margin_db:.2f} dB = {value}"
+
+
+def _average(points: Sequence[Point], peak: Point) -> Iterator[Step]:
+    if not points:
+        return
+    values = [point.value for point in points]
+    mean = wording.level(fmean(values), peak.field)
+    yield f"Mean of {len(values)} readings", f"({_added(values)}) ÷ {len(values)} = {mean}"
+    yield (
+        "Conditions of 4.4.3",
+        f"The highest reading is {peak.value / fmean(values):.3f} times the mean (at most 2). The "
+        f"lowest is {wording.level(min(values), peak.field)} (at least {SENSITIVITY:g}).",
+    )
+
+
+def _added(terms: Sequence[float]) -> str:
+    shown, rest = terms[:_MOST_COMPONENTS], terms[_MOST_COMPONENTS:]
+    more = [f"{wording.figure(math.fsum(rest))} ({len(rest)} more)"] if rest else []
+    return " + ".join([*map(wording.figure, shown), *more])
+
+
+def _limit(result: Result, environment: Environment) -> str:
+    level, unit = reference_level(result.field, environment), UNITS[result.field]
+    if result.relaxation == 1:
+        return f"{level:g}\u00a0{unit}"
+    return (
+        f"{level:g}\u00a0{unit} × {result.relaxation:g} = {level * result.relaxation:g}\u00a0{unit}"
+        f", for the {wording.limb(result.relaxation)} (table 4-1)"
+    )
+
+
+def _plot(case: Case, peak: Point, limit: float) -> Iterator[Block]:
+    scan = case.run.scan
+    about = f"the highest reading of {peak.field} in {case.name}, with probe “{peak.probe}”"
+    if peak.curve and peak.curve.kind == "waveform":
+        caption = f"The instantaneous RMS value during {about}: the highest in each slot of time."
+        yield Picture(caption, plots.waveform(peak, limit))
+    elif peak.components:
+        off = [each for each in scan.points if each.check == "ambient" and each.work == peak.work]
+        ambient = min(off, key=lambda p: math.dist(p.position_mm, peak.position_mm), default=None)
+        range_hz = scan.inputs.rig.probes[peak.probe].spec.range_hz
+        caption = f"The spectrum of {about}. The reference level applies to the sum."
+        yield Picture(caption, plots.spectrum(peak, ambient, range_hz, limit))

@@ -1,0 +1,102 @@
+"""How the brief writes numbers, places and lists."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from probes.limits import RELAXATION, UNITS, FieldName
+from probes.units import hertz
+from scanner.exposure.results import Result, SarResult, Verdict, shown_ratio
+from scanner.exposure.touch.records import Estimate
+from scanner.report.brief.content import Words, styled
+
+_NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)(?!\w|\.\d)")
+_LIMBS = {"head-torso": "head and torso", "hand-foot": "hand or foot"}
+
+
+def figure(value: float, figures: int = 4) -> str:
+    return f"{value:.0f}" if 10**figures <= value < 1e9 else f"{value:#.{figures}g}".rstrip(".")
+
+
+def level(value: float, field: FieldName, ratio: float = 0.0) -> str:
+    """Four figures, or as many as its `ratio` needs to show that it is over the limit."""
+    figures = max(4, len(shown_ratio(ratio)) - 1) if 1 < ratio < 2 else 4
+    return f"{figure(value, figures)}\u00a0{UNITS[field]}"
+
+
+def level_of(result: Result) -> str:
+    return level(result.value, result.field, result.ratio)
+
+
+def ratio(value: float, *, stressed: bool = False) -> Words:
+    return styled(shown_ratio(value), "exceeded" if value > 1 else "bold" if stressed else "")
+
+
+def verdict(name: Verdict) -> Words:
+    return styled(name.capitalize(), name)
+
+
+def length(mm: float | None, decimals: int = 2) -> str:
+    """Without its unit; empty for None."""
+    return "" if mm is None else f"{round(mm, decimals) + 0.0:.10g}".replace("-", "−")
+
+
+def position(mm: Sequence[float]) -> str:
+    return ",\u00a0".join(length(each, 1) for each in mm)
+
+
+def size(mm: float | Sequence[float] | None) -> str:
+    """A diameter, or a box's sides."""
+    if isinstance(mm, Sequence):
+        return " × ".join(length(each, 1) for each in mm)
+    return "" if mm is None else f"Ø\u00a0{length(mm, 1)}"
+
+
+def band(span_hz: Sequence[float]) -> str:
+    return " to ".join(hertz(each).replace(" ", "\u00a0") for each in dict.fromkeys(span_hz))
+
+
+def spread(values: Iterable[float], decimals: int = 2) -> str:
+    """The least and the most, or the one value."""
+    ordered = sorted(values)
+    return " to ".join(dict.fromkeys(length(each, decimals) for each in ordered[:1] + ordered[-1:]))
+
+
+def limb(relaxation: float) -> str:
+    """Table 4-1: the part of the body that has this factor."""
+    name = next(part for part, factor in RELAXATION.items() if factor == relaxation)
+    return _LIMBS.get(name, name)
+
+
+def joined(*names: str) -> str:
+    return ", ".join(dict.fromkeys(filter(None, names)))
+
+
+def listed(names: Iterable[str], most: int = 6, between: str = ", ") -> str:
+    """Each once; of a long list, the first few and a count."""
+    every = list(dict.fromkeys(filter(None, names)))
+    if len(every) <= most + 1:
+        return between.join(every)
+    return f"{between.join(every[:most])} and {len(every) - most} more"
+
+
+def where(result: Result | SarResult) -> str:
+    return joined(result.part, result.side)
+
+
+def basis(estimate: Estimate) -> str:
+    kind = {"source": "source model", "line": "regression", "bound": "cautious bound"}
+    return f"{kind[estimate.basis]}: {estimate.model}"
+
+
+def without_figures(text: str) -> tuple[str, ...]:
+    """The same for sentences that differ only in their figures."""
+    return tuple(_NUMBER.split(text)[::2])
+
+
+def merged(texts: Iterable[str]) -> str:
+    """Sentences that differ only in their figures, as one that gives the range of each."""
+    said = []
+    for pieces in zip(*map(_NUMBER.split, texts), strict=True):
+        same = len(set(pieces)) == 1
+        said.append(pieces[0] if same else f"[{min(pieces, key=float)} … {max(pieces, key=float)}]")
+    return "".join(said)

@@ -1,0 +1,85 @@
+"""The brief as a PDF. Its text reaches Typst as data, so none of it is ever read as markup."""
+
+import json
+import tempfile
+from collections.abc import Callable
+from importlib.resources import files
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+import typst
+from matplotlib.font_manager import get_font
+
+from scanner.report.brief.content import (
+    Block,
+    Document,
+    Heading,
+    Notice,
+    Paragraph,
+    Picture,
+    plain,
+    spans,
+)
+from scanner.report.brief.writers.palette import COLOURS, TONES
+
+_FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
+"""The figures' own font, which every installation has."""
+
+
+def write(document: Document) -> bytes:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
+        folder, pictures = Path(name), list[Picture]()
+
+        def saved(picture: Picture) -> str:
+            pictures.append(picture)
+            path = folder / f"{len(pictures)}.{picture.kind}"
+            path.write_bytes(picture.data)
+            return path.name
+
+        (folder / "brief.json").write_text(json.dumps(_data(document, saved)), "utf-8")
+        (folder / "brief.typ").write_bytes(files(__package__).joinpath("brief.typ").read_bytes())
+        made = typst.compile(folder / "brief.typ", font_paths=[_FONTS], ignore_system_fonts=True)
+    assert isinstance(made, bytes)
+    return made
+
+
+def letters_it_lacks(document: Document) -> str:
+    known = get_font(_FONTS / "DejaVuSans.ttf").get_charmap()
+    text = json.dumps(_data(document, lambda _: ""), ensure_ascii=False)
+    return "".join(each for each in dict.fromkeys(text) if ord(each) not in known)
+
+
+def _data(document: Document, saved: Callable[[Picture], str]) -> dict[str, Any]:
+    return {
+        "title": document.title,
+        "subject": plain(document.subject),
+        "running_title": document.running_title,
+        "reference": plain(document.reference),
+        "marks": ", ".join(document.marks),
+        "colours": COLOURS,
+        "tones": TONES,
+        "cover": [_block(each, saved) for each in document.cover],
+        "body": [_block(each, saved) for each in document.body],
+    }
+
+
+def _block(block: Block, saved: Callable[[Picture], str]) -> dict[str, Any]:
+    match block:
+        case Heading():
+            own = vars(block) | {"text": spans(block.text)}
+        case Paragraph():
+            own = vars(block) | {"words": spans(block.words)}
+        case Notice():
+            own = vars(block) | {"title": spans(block.title), "words": spans(block.words)}
+        case Picture():
+            own = {"caption": spans(block.caption), "alt": plain(block.caption)}
+            own |= {"file": saved(block), "width_cm": block.width_cm}
+        case _:
+            own = {
+                "caption": spans(block.caption) if block.caption else None,
+                "columns": [vars(column) for column in block.columns],
+                "header": [spans(cell) for cell in block.header],
+                "rows": [[spans(cell) for cell in row] for row in block.rows],
+            }
+    return own | {"kind": type(block).__name__}
