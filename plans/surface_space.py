@@ -16,14 +16,13 @@ def surface_space(
     bench: Bench,
     d_meas_mm: float,
     sides: Collection[str],
-    relaxation: Callable[[Floats], Floats] | None = None,
     *,
     limbs: Mapping[str, float] | None = None,
     within: Callable[[Floats], Mask] | None = None,
 ) -> SampledSpace:
     """These sides of the surface at `d_meas_mm`, or the points (n, 3) of them that are `within`.
 
-    The factor of table 4-1 is what `relaxation` gives for a point, or `limbs` for its whole side.
+    `limbs` gives the factor of table 4-1 for each side that is relaxed.
     """
     enclosure = bench.enclosure
     if grid_pitch_mm(enclosure, d_meas_mm) > d_meas_mm:
@@ -43,7 +42,7 @@ def surface_space(
             inside &= within(points)
         access = np.full(len(points), Access.OUTSIDE, dtype=np.int64)
         access[inside] = bench.access(points[inside], normals[inside])
-        factors = np.ones(len(points)) if relaxation is None else relaxation(points)
+        factors = np.ones(len(points))
         for side, factor in (limbs or {}).items():
             factors[names == side] = factor
         return Sites(points, normals, names, factors, np.full(len(points), d_meas_mm), access)

@@ -74,6 +74,19 @@ class Conclusion(Record):
 Steps = Generator[list[Target], list[Observation], Conclusion]
 
 
+def beginning_with(extra: list[Target], steps: Steps) -> Steps:
+    """`steps`, with more targets in its first batch. It is not told what came of those."""
+    first = next(steps)
+    observed = (yield first + extra)[: len(first)]
+    while True:
+        try:
+            batch = steps.send(observed)
+        except StopIteration as end:
+            conclusion: Conclusion = end.value
+            return conclusion
+        observed = yield batch
+
+
 @dataclass(frozen=True)
 class Later:
     """The least and the most that follow the first batch, for the dry run."""

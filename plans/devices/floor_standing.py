@@ -82,7 +82,7 @@ class FloorStanding(Device):
             grid = self.scan(TorsoGrid, fields=("H",), antenna=name, side=side, floor_standing=True)
             # The grids of a side cover its surface, so they answer for it beside E (5.4.1).
             grid = grid.model_copy(update={"procedure": "surface"})
-            yield from named(name, grid.parts(eut, configurations, placement))
+            yield from named(f"{side} of {name}", grid.parts(eut, configurations, placement))
         if rest := tuple(side for side in self.sides if all(side != own for _, own in grids)):
             surface = self.scan(Surface, fields=("H",), sides=rest, average=False, turn_over=False)
             yield from surface.parts(eut, configurations, placement)

@@ -70,7 +70,7 @@ class _Region(Procedure):
         def scale(points_mm: Floats) -> Floats:
             apart = self.pad.body.distance(bench.enclosure.frame.from_parent(points_mm))
             apart = np.minimum(apart, windings.query(points_mm)[0])
-            return np.clip(_LEAST_SCALE_MM + apart / 2, None, _WIDEST_SCALE_MM)
+            return np.asarray(np.minimum(_LEAST_SCALE_MM + apart / 2, _WIDEST_SCALE_MM))
 
         zones = self.zones.above(floor_mm) if self.relaxes(bench) else UNRELAXED
         return FreeSpace(bench, zones, self.least_mm(bench), scale)

@@ -10,10 +10,11 @@ from geometry.records import Distance, Floats
 from plans.bench import Bench
 from plans.free_space import FreeSpace
 from plans.maxima import later_in_search, seek_maxima
+from plans.peak import targets_on
 from plans.procedures.base import Procedure
 from plans.procedures.lines import NEVER_AVERAGED, up_from
 from plans.sampled import SampledSpace
-from plans.task import Later, Steps, Task
+from plans.task import Later, Steps, Task, beginning_with
 from plans.zones import BODY_MM, FOOT_MM, UNRELAXED, WALKED_OVER
 from probes.findings import Finding, Refused, error
 
@@ -70,4 +71,9 @@ class WorstAxis(Procedure):
         )
         frame = shapely.box(*bounds.ravel()).exterior
         guides = (up_from((low + high) / 2, [0, BODY_MM]), *(at_height(frame, z) for z in levels))
-        return Task(steps, (*heights, AXIS), None, False, planes, later, (), guides)
+        # The axis is not known yet. A reading at its height shows whether the stage gets there.
+        top = targets_on(bench, guides[0][1], AXIS, "survey")
+        sides = (*heights, AXIS)
+        return Task(
+            lambda: beginning_with(top, steps()), sides, None, False, planes, later, (), guides
+        )

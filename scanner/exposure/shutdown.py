@@ -167,7 +167,7 @@ def _findings(
         )
     else:
         message = (
-            f"{said} It must in less than 1 s, or be assessed energised with no client: set "
-            "after_removal = true. If what follows the shutdown is a search, give ping_s."
+            f"{said} Unless it powers down in less than 1 s, it must be assessed energised with no "
+            "client: set after_removal = true. If it only goes on searching, give ping_s."
         )
         yield incomplete(CLAUSE, message)

@@ -118,7 +118,17 @@ def test_walked_over_the_worst_ratio_is_at_the_ankle_over_the_coil():
         1.5: 100,
         1: 850,
     }
-    assert scan.positions("survey", side="worst axis")[:, 2].max() > 1700
+    assert scan.positions("survey", side="worst axis")[1:, 2].max() > 1700
+
+
+def test_a_gantry_too_low_for_the_axis_leaves_that_part_to_the_hand():
+    stage = {"driver": "simulated", "origin_mm": [0, 0, 900], "kinematics": "xyz"}
+    rig = {"stage": stage | {"axes": {"z": {"travel_mm": [-900, 0]}}}}
+    works = plan_of(job_of(MAT, MOUNTED | {"by_hand": "beyond-reach"}), rig).works
+    assert {work.subject.part: work.bench.by_hand for work in works} == {
+        "underfoot": False,
+        "above": True,
+    }
 
 
 @pytest.mark.parametrize(("height_mm", "factor"), [(99, 5), (100, 1.5)])
