@@ -1,7 +1,7 @@
 """The peak search against three baselines, on harder fields and enclosures, and in machine time.
 
 Run as `python -m benchmarks.peak_search`. Everything is simulated. The search was tuned on seeds
-under 1,000 only.
+under 2,000 only.
 """
 
 import argparse
@@ -116,7 +116,7 @@ def plot(case: Case, ours: Score, tabled: dict[str, Score], path: Path) -> None:
     axes.plot(ours.machine_s, -min(ours.errors_db), "k*", markersize=14, label="adaptive search")
     axes.axhline(0.1, color="grey", linestyle=":")
     axes.set_yscale("symlog", linthresh=0.01, linscale=0.3)
-    axes.set(xscale="log", ylim=(-0.003, None), xlabel="Machine time for the top side (s)")
+    axes.set(xscale="log", ylim=(-0.003, 6), xlabel="Machine time for the top side (s)")
     axes.set_ylabel(f"Worst under-read in {len(case.scenes)} scenes (dB)")
     axes.set_title("Simulated 200 x 100 mm pad at 20.5 mm. Numbers are pitches in mm.", size=10)
     axes.xaxis.set_major_formatter("{x:g}")
@@ -172,7 +172,7 @@ def harder_cases(meshes: Sequence[Sequence[str]]) -> Iterator[tuple[str, Ground,
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--scenes", type=int, default=200, help="in the reference case")
-    parser.add_argument("--first-seed", type=int, default=1000)
+    parser.add_argument("--first-seed", type=int, default=2000)
     parser.add_argument("--plot", type=Path, help="draw time against error into this PNG file")
     parser.add_argument(
         "--mesh", nargs=2, action="append", default=[], metavar=("FILE", "UNIT"), help="add a case"

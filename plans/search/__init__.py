@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from geometry.records import Floats
 from plans.search.cover import gaps, regions, survey
 from plans.search.dialogue import Outcome, Request, Search, SearchSettings
+from plans.search.nooks import creases
 from plans.search.raster import raster
 from plans.search.refine import DB_PER_NEPER, MOST_PEAKS, Effort, Standing, refine, valid
 from plans.space import Sites, Space
@@ -39,8 +40,9 @@ _ALONG_LINES = 0.5
 _RASTER_PITCH = 1 / 6
 """In scales. It finds a small coil's peak within about 0.2 dB."""
 
-_HINT_REACH = 0.4
-"""The survey passes within this many scales of the site nearest to each hint."""
+_SUSPECT_REACH = 0.4
+"""In scales: how close the survey comes to each hint's nearest site, and to each crease, where a
+peak is a cusp that the readings about it do not foretell."""
 
 
 def find_maxima(
@@ -64,10 +66,10 @@ def find_maxima(
     if settings.search == "raster":
         return _best_of_raster(first, (yield Request("survey", first)), pitch_mm)
     most = effort.most_readings(len(regions(sites)), len(first))
+    if not by_hand:
+        first = _passing_by(creases(space), first)
     if hints_mm is not None and len(hints_mm):
-        hinted = sites[KDTree(sites.points_mm).query(hints_mm)[1]]
-        extra = gaps(hinted.points_mm, first.points_mm, _HINT_REACH * hinted.scale_mm)
-        first = Sites.join([first, hinted[extra]])
+        first = _passing_by(sites[KDTree(sites.points_mm).query(hints_mm)[1]], first)
     standings = yield from refine(space, first, (yield Request("survey", first)), effort, most)
     unsettled = tuple(dict.fromkeys(each.side for each in standings if not each.settled))
     peaks = Sites.join([each.peaks for each in standings])
@@ -98,6 +100,12 @@ def _survey(
         return raster(space, sites, pitch_mm), pitch_mm
     pitches_mm = sites.scale_mm * effort.pitch * (_ALONG_LINES if space.dimensions == 1 else 1)
     return sites[survey(sites, pitches_mm, space.dimensions)], float(pitches_mm.min())
+
+
+def _passing_by(suspects: Sites, first: Sites) -> Sites:
+    """The survey, with as many of `suspects` as it takes to come close to all of them."""
+    extra = gaps(suspects.points_mm, first.points_mm, _SUSPECT_REACH * suspects.scale_mm)
+    return Sites.join([first, suspects[extra]])
 
 
 def _best_of_raster(grid: Sites, levels: Floats, pitch_mm: float) -> Outcome:

@@ -4,6 +4,8 @@ A side's maximum often lies in one. Where a concave enclosure folds the surface,
 millimetre wide can even belong to a side whose main part is far away.
 """
 
+from dataclasses import replace
+
 import numpy as np
 from scipy.spatial import KDTree
 
@@ -26,9 +28,7 @@ def whole_regions(space: Space) -> list[Sites]:
     """The reachable sites of each region, and more in its nooks. No reading is spent on this."""
     sites = space.sites[space.sites.reached]
     wholes = [sites[rows] for rows in regions(sites)]
-    if space.dimensions != 2 or len(space.sites) < _NEIGHBOURS:
-        return wholes
-    bent, corners = _nooks(space.sites)
+    bent, corners = _nooks(space)
     found = Sites.join([_about(space, bent, depth=1), _about(space, corners)])
     # What turned up far from its region may be only the beginning of a strip.
     strays = Sites.join([_new_to(region, found, _STRIDE) for region in wholes])
@@ -36,8 +36,20 @@ def whole_regions(space: Space) -> list[Sites]:
     return [Sites.join([region, _new_to(region, found, _APART)]) for region in wholes]
 
 
-def _nooks(sites: Sites) -> tuple[Sites, Sites]:
-    """The sites beside a crease, and those near to where three kinds of place meet."""
+def creases(space: Space) -> Sites:
+    """Reachable sites along the creases."""
+    bent, _ = _nooks(space)
+    if not len(bent):
+        return bent
+    found = space.locate(bent.points_mm - bent.normals * 2 * _STRIDE * bent.scale_mm[:, None])
+    return found[found.reached]
+
+
+def _nooks(space: Space) -> tuple[Sites, Sites]:
+    """The sites beside a crease, facing out of it, and those where three kinds of place meet."""
+    sites = space.sites
+    if space.dimensions != 2 or len(sites) < _NEIGHBOURS:
+        return sites[:0], sites[:0]
     gap_mm, near = KDTree(sites.points_mm).query(sites.points_mm, k=_NEIGHBOURS)
     toward_mm = sites.points_mm[near] - sites.points_mm[:, None]
     lean_mm = (toward_mm * (sites.normals[:, None] - sites.normals[near])).sum(axis=2)
@@ -46,7 +58,9 @@ def _nooks(sites: Sites) -> tuple[Sites, Sites]:
     for number, rows in enumerate(regions(sites)):
         kinds[rows] = number * len(Access) + sites.access[rows]
     borders = np.count_nonzero(np.diff(np.sort(kinds[near])), axis=1)
-    return sites[bent], sites[sites.reached & (borders > 1)]
+    across = near[np.arange(len(sites)), (lean_mm / np.maximum(gap_mm, 1e-9)).argmax(axis=1)]
+    halfway = replace(sites, normals=(sites.normals + sites.normals[across]) / 2)
+    return halfway[bent], sites[sites.reached & (borders > 1)]
 
 
 def _about(space: Space, sites: Sites, depth: float = 0) -> Sites:

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from scipy.spatial import KDTree
 
 from benchmarks import search_scenes as scenes
 from benchmarks.search_baselines import grid_and_zoom
@@ -103,12 +104,20 @@ def test_a_sliver_of_a_side_in_a_crease_is_searched():
     assert errors_db(search(ground, level), level, {"right": level(sliver).max()})[0] > -0.1
 
 
-def check_any_enclosure(ground, most_readings):
+def test_the_survey_follows_a_crease():
+    wall = box((20, 200, 60)).moved(Frame(np.array([-40.0, 0, 0])))
+    ground = Ground(joined([box((100, 200, 10)), wall]), FIVE_SIDES)
+    crease = [[-30 + 20.5, y, 810 + 20.5] for y in range(-100, 101)]
+    survey = next(find_maxima(ground.space, SearchSettings())).sites
+    assert KDTree(survey.points_mm).query(crease)[0].max() < 20.5 / 2
+
+
+def check_any_enclosure(ground):
     level = scenes.under_the_skin(ground, np.random.default_rng(5000))
     played = search(ground, level)
     assert min(errors_db(played, level, ground.truth(level))) > -0.1
     assert not played.outcome.unsettled
-    assert played.readings < most_readings
+    assert played.readings < 200
 
 
 @pytest.mark.parametrize(
@@ -121,10 +130,10 @@ def check_any_enclosure(ground, most_readings):
     ids=["tag", "stand", "gate"],
 )
 def test_tiny_concave_and_large_enclosures(ground):
-    check_any_enclosure(ground, 160)
+    check_any_enclosure(ground)
 
 
 def test_a_real_enclosure_with_steps_and_holes():
     path = shared_file("meshes/featuretype.STL")
     shape = read_mesh(path.read_bytes(), path.name).shape("in")
-    check_any_enclosure(Ground(shape.moved(Frame(-shape.bottom_centre_mm)), FIVE_SIDES), 160)
+    check_any_enclosure(Ground(shape.moved(Frame(-shape.bottom_centre_mm)), FIVE_SIDES))
