@@ -1,6 +1,7 @@
 """Pictures of a dry run or a scan.
 
-`drawings` turns a view into layers in the lab frame. `figures` draws them as PNGs, `page` as HTML.
+`contents` sorts a view's works, and `drawings` turns them into layers in the lab frame. From those,
+`figures` makes PNGs and `page` makes HTML.
 """
 
 from scanner.report.pictures.figures import heat_map_pngs, png, setup_pngs

@@ -1,6 +1,6 @@
 """Where a work is meant to measure, and where it cannot."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 
 import numpy as np
 
@@ -11,8 +11,8 @@ from plans.schedule import Work
 from plans.space import Access
 from probes.limits import RELAXATION
 from scanner.report.pictures import style
-from scanner.report.pictures.cutting import Patchwork, segments_of
-from scanner.report.pictures.layers import Layer, Lines, Marks, Note, Solid
+from scanner.report.pictures.cutting import Patchwork, segments_of, skin
+from scanner.report.pictures.layers import Layer, Lines, Note, Solid
 
 _DRAWN = (Access.REACHED, Access.UNREACHED, Access.EXCLUDED)
 _MOST_NAMED_SIDES = 6
@@ -41,9 +41,16 @@ def extent_of(work: Work) -> Floats:
     return np.vstack(points)
 
 
-def guides_of(work: Work) -> Lines:
-    segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, work.task.guides_mm)])
-    return Lines("layout", style.INK, segments, 0.9, dashed=True, hidden_opacity=0.5)
+def reach_of(work: Work) -> Hashable:
+    """The same for works whose probes get to the same places."""
+    space = work.task.space
+    return space and (space.nodes.points_mm.tobytes(), space.nodes.access.tobytes())
+
+
+def guides_of(works: Sequence[Work]) -> Lines:
+    guides = {guide.tobytes(): guide for work in works for guide in work.task.guides_mm}
+    segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, guides.values())])
+    return Lines("planned layout", "#4b2a75", segments, 1.1, hidden_opacity=0.4)
 
 
 def regions_of(space: SampledSpace, patches: Patchwork, zoned: bool) -> Iterator[Layer]:
@@ -78,41 +85,43 @@ def part_of(
     *,
     gap: bool = False,
 ) -> Layer:
-    """Some nodes of a space: as a surface, as lines, or as the dots of a volume.
+    """Some nodes of a space: as a surface, as lines, or as a volume.
 
-    A `gap` in the scan is hatched, dashed or crossed, so that it stands out in grey print.
+    A `gap` in the scan is hatched or dashed, so that it stands out in grey print.
     """
     lattice = space.lattice
-    if len(lattice.faces):
-        shape = patches.where(rows)
-        return Solid(label, colour, shape, 0.9 if gap else 0.42, "hatched" if gap else "veil")
-    if space.dimensions > 1:
-        points, size = lattice.points_mm[rows], dot_size_pt(len(rows), 5)
-        return Marks(label, colour, points, "x" if gap else "square", size, hidden_opacity=0.5)
+    if len(lattice.faces) or space.dimensions == 3:
+        shape = patches.where(rows) if len(lattice.faces) else skin(lattice.points_mm, rows)
+        return Solid(label, colour, shape, 0.9 if gap else 0.38, "hatched" if gap else "veil")
     # Each node has the half of an edge that is next to it.
     ends = lattice.points_mm[lattice.edges]
     halves = np.stack([ends, ends], axis=1)
     halves[:, 0, 1] = halves[:, 1, 0] = ends.mean(axis=1)
-    return Lines(label, colour, halves[rows[lattice.edges]], 3.5, gap, hidden_opacity=0.3)
+    return Lines(label, colour, halves[rows[lattice.edges]], 3.0, gap, hidden_opacity=0.3)
 
 
 def dot_size_pt(count: int, largest: float) -> float:
     """The more there are, the smaller."""
-    return float(largest * np.clip(12 / np.sqrt(count + 1), 0.3, 1))
+    return float(largest * np.clip(12 / np.sqrt(count + 1), 0.4, 1))
 
 
 def names_of(works: Sequence[Work], toward: Floats) -> Iterator[Note]:
-    """Names each side at its middle; a work with many sides, at the one nearest to the viewer."""
-    several = len({(work.subject.assessment, work.subject.part) for work in works}) > 1
+    """Names the parts if there are several, or else the sides; of many sides, only four."""
     for work in works:
-        points = np.reshape([each.position_mm for each in work.survey], (-1, 3))
-        sides = np.array([each.side for each in work.survey])
-        name = work.subject.part or work.subject.assessment
-        if len(points) and (several or len(set(sides)) > _MOST_NAMED_SIDES):
-            nearest = sides[np.argmax(points @ toward)]
-            yield Note(name, _middle(points[sides == nearest]))
+        space = work.task.space
+        if space is None or not space.nodes.reached.any():
+            continue
+        nodes = space.nodes[space.nodes.reached]
+        middles = {
+            str(s): _middle(nodes.points_mm[nodes.sides == s]) for s in np.unique(nodes.sides)
+        }
+        if len({(each.subject.assessment, each.subject.part) for each in works}) > 1:
+            name = work.subject.part or work.subject.assessment
+            yield Note(name, max(middles.values(), key=lambda point: float(point @ toward)))
         else:
-            yield from (Note(side, _middle(points[sides == side])) for side in dict.fromkeys(sides))
+            sides = [side for side in work.subject.sides if side in middles]
+            step = -(-len(sides) // 4) if len(sides) > _MOST_NAMED_SIDES else 1
+            yield from (Note(side, middles[side]) for side in sides[::step])
 
 
 def _middle(points_mm: Floats) -> Floats:

@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
+from skimage.measure import marching_cubes
 
 from geometry.records import Floats, Ints, Mask
 from geometry.shapes import Shape
 from plans.sampled import SampledSpace
 
 _MOST_LATTICE_FACES = 24_000
+_MOST_LEVELS = 128
 _SIDES = np.array([[0, 1], [1, 2], [2, 0]])
 
 
@@ -71,6 +73,21 @@ def contour(shape: Shape, values: Floats, level: float) -> Floats:
     share = ((level - values[first]) / (values[second] - values[first]))[:, None]
     points = shape.vertices_mm[first] * (1 - share) + shape.vertices_mm[second] * share
     return np.reshape(points, (-1, 2, 3))
+
+
+def skin(points_mm: Floats, inside: Mask) -> Shape:
+    """The surface about some of a volume's points, which stand in rows along the lab's axes."""
+    if not inside.any():
+        return Shape(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
+    levels = [np.unique(column) for column in points_mm.T]
+    levels = [each[:: 1 + len(each) // _MOST_LEVELS] for each in levels]
+    filled = np.zeros([len(each) + 2 for each in levels], dtype=np.float32)
+    filled[*map(np.searchsorted, levels, points_mm[inside].T, ["right"] * 3)] = 1
+    cells, faces, _, _ = marching_cubes(filled, 0.5)
+    columns = [
+        np.interp(at - 1, range(len(each)), each) for at, each in zip(cells.T, levels, strict=True)
+    ]
+    return Shape(np.column_stack(columns), faces.astype(np.int64))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,8 @@ import numpy as np
 
 from plans.schedule import Work
 from scanner.report.pictures import strips
-from scanner.report.pictures.drawings import Draughtsman, grouped, has_surface, headline
+from scanner.report.pictures.contents import Contents, grouped, has_surface
+from scanner.report.pictures.drawings import Draughtsman
 from scanner.report.pictures.layers import Drawing
 from scanner.report.pictures.strips import Face, Strip
 from scanner.report.pictures.style import FONT_PT, PAGE_WIDTH_CM, safe_text, shortened
@@ -16,30 +17,30 @@ from scanner.report.view import View
 _SCREEN_WIDTH_CM = 28.0
 _SCREEN_DPI = 140
 _PAGE_DPI = 200
-_MOST_SCENES = 3
-_MOST_MAPS = 4
+_MOST_ON_SCREEN = 4
 _MOST_SETUPS = 6
 _MOST_SIDES = 6
 
 
 def png(view: View) -> bytes:
     """The picture of a dry run or, if the view has an exposure, of a scan."""
-    draughtsman, width = Draughtsman(view), _SCREEN_WIDTH_CM
+    contents, width = Contents(view), _SCREEN_WIDTH_CM
+    draughtsman = Draughtsman(contents)
     if view.exposure is None:
-        everything = draughtsman.scenes()
-        drawings = [draughtsman.plan(works) for works in everything[:_MOST_SCENES]]
+        everything = contents.layouts()
+        drawings = [draughtsman.plan(works) for works in everything[:_MOST_ON_SCREEN]]
         rest = "plan.html has more scenes"
     else:
-        everything, worst = draughtsman.maps(), draughtsman.worst_maps()
+        everything, worst = contents.maps(), contents.worst_maps()
         each_field = [same[0] for same in grouped(worst, lambda works: works[0].subject.field)]
-        chosen = list(dict.fromkeys(each_field + worst))[:_MOST_MAPS]
+        chosen = list(dict.fromkeys(each_field + worst))[:_MOST_ON_SCREEN]
         drawings = [draughtsman.heat_map(works) for works in worst if works in chosen]
         rest = "The worst case of each field is among these. scan.html has more maps"
-    title = f"{shortened(view.title, 70)}: {headline(view)}"
+    title = f"{shortened(view.title, 70)}: {contents.headline}"
     stack = [strips.words(title, FONT_PT + 4, width - 3.2, "bold")]
     for drawing in drawings:
         stack.append(strips.heading(drawing, width))
-        stack.append(strips.side_by_side(drawing, width, 11.5 if len(drawings) < 2 else 9))
+        stack.append(strips.side_by_side(drawing, width, 11.5 if len(drawings) < 2 else 9.5))
     stack += [strips.legend(drawings, width)] if drawings else []
     if len(everything) > len(drawings):
         stack.append(strips.words(f"{rest}: the job has {len(everything)}.", FONT_PT, width))
@@ -48,12 +49,13 @@ def png(view: View) -> bytes:
 
 def setup_pngs(view: View) -> list[tuple[str, bytes]]:
     """A caption and a picture, a page wide, of the set-up and the path in each distinct scene."""
-    draughtsman = Draughtsman(view)
-    scenes = draughtsman.scenes()
+    contents = Contents(view)
+    draughtsman = Draughtsman(contents)
+    scenes = contents.layouts()
     pictures = []
     for number, works in enumerate(scenes[:_MOST_SETUPS], 1):
         drawing = draughtsman.plan(works)
-        caption = f"Set-up and path: {drawing.caption}."
+        caption = f"{drawing.caption}. Set-up and path."
         if number == _MOST_SETUPS < len(scenes):
             caption += f" These are the first {number} of the job's {len(scenes)} scenes."
         pictures.append((caption, _on_page(_one_above_three(drawing), drawing, view)))
@@ -65,9 +67,10 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
 
     A surface has a map for each side. Lines, points and volumes are shown where they stand.
     """
-    draughtsman = Draughtsman(view)
+    contents = Contents(view)
+    draughtsman = Draughtsman(contents)
     pictures = []
-    for works in draughtsman.worst_maps() if view.exposure else ():
+    for works in contents.worst_maps() if view.exposure else ():
         if works[0].subject.assessment != assessment:
             continue
         whole = draughtsman.heat_map(works)
@@ -80,7 +83,7 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
         else:
             stack, caption = _one_above_three(whole), "with its maxima"
         stack.append(strips.bar(whole.scale, 3.0, PAGE_WIDTH_CM - 5))
-        caption = f"{whole.scale.field}-field {caption}: {draughtsman.caption(works)}."
+        caption = f"{whole.caption}. The field {caption}."
         pictures.append((caption, _on_page(stack, whole, view)))
     return pictures
 

@@ -78,7 +78,7 @@ def readings_of(on: Sequence[Point], off: Sequence[Point]) -> Iterator[Marks]:
         size_pt = dot_size_pt(len(points), size_pt)
         yield Marks("reading", colour, points, "circle", size_pt, values, if_hidden)
     averaged = positions_of([each for each in (*on, *off) if each.role == "average"])
-    yield Marks("in the average", style.PURPLE, averaged, "square-open", 7, hidden_opacity=0.4)
+    yield Marks("in the average", "white", averaged, "square", 3.6)
 
 
 def _near_readings(work: Work, points_mm: Floats, scale_mm: Floats, read_mm: Floats) -> Mask:
@@ -112,7 +112,8 @@ def interpolated(known_mm: Floats, values: Floats, wanted_mm: Floats, cell_mm: f
 
 
 def maxima_of(results: Sequence[Result]) -> Marks:
-    return Marks("maximum", "white", positions_of(results), "diamond", 5, hidden_opacity=0.4)
+    size_pt = 5.0 if len(results) <= 10 else 3.2
+    return Marks("maximum", "white", positions_of(results), "diamond", size_pt, None, 0.65)
 
 
 def note_on(result: Result, with_part: bool) -> Note:
@@ -120,7 +121,7 @@ def note_on(result: Result, with_part: bool) -> Note:
     said = f"{_figure(result.value)} {unit}, ratio {shown_ratio(result.ratio)}"
     figures = [said]
     if result.method == "fitted":
-        figures.append("by a fit")
+        figures.append(f"fitted to {result.d_sep_mm or 0:g} mm")
     elif result.maximum is not None:
         figures.append(f"mean; max. {_figure(result.maximum)} {unit}")
     name = ", ".join(dict.fromkeys(filter(None, [result.part * with_part, result.side])))

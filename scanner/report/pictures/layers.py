@@ -11,7 +11,7 @@ from geometry.shapes import Shape
 from probes.limits import UNITS, FieldName
 from scanner.report.pictures.style import COLOUR_MAP
 
-Symbol = Literal["circle", "x", "diamond", "square", "square-open"]
+Symbol = Literal["circle", "x", "diamond", "square"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,7 +17,7 @@ LINE_CM = 0.31
 """The height of a line of text."""
 LETTER_CM = 0.145
 """The width of an average letter."""
-COLUMN_CM = 3.2
+COLUMN_CM = 3.4
 """The width of a column of notes."""
 
 _MOST_TAGS = 12
@@ -58,7 +58,8 @@ def oblique_rulers(axes: Axes, drawing: Drawing, camera: Camera) -> None:
             side = "right" if outward[0] < 0 else "left"
             axes.text(x, y, _number(tick), ha=side, va="center", size=_SMALL_PT)
         run, rise = (0, 1) if along == 2 else unit(flat[along] * np.sign(flat[along, 0]))
-        x, y = (start + end) / 2 + np.array([rise, -run]) * cm * (-1.1 if along == 2 else 0.9)
+        aside_cm = -1.1 if along == 2 else 0.62 + abs(rise)
+        x, y = (start + end) / 2 + np.array([rise, -run]) * cm * aside_cm
         angle = float(np.degrees(np.arctan2(rise, run)))
         name = f"{'xyz'[along]} (mm)"
         axes.text(x, y, name, ha="center", va="center", size=FONT_PT, rotation=angle)
@@ -66,11 +67,12 @@ def oblique_rulers(axes: Axes, drawing: Drawing, camera: Camera) -> None:
 
 
 def tags(axes: Axes, notes: Sequence[Note], rendering: Rendering) -> None:
-    """Names on their places, each moved up or down until it is clear of the others."""
+    """Names on the places that can be seen, each moved up or down to be clear of the others."""
     camera = rendering.camera
     cm = _mm_per_cm(axes, camera)
     taken: list[tuple[Floats, Floats]] = []
-    for note in notes[:_MOST_TAGS]:
+    seen = [note for note in notes if rendering.opacity(note.position_mm[None], 0.0)[0] == 1]
+    for note in seen[:_MOST_TAGS]:
         text = safe_text(note.name, 30)
         half = np.array([len(text) * LETTER_CM + 0.2, LINE_CM + 0.12]) * cm / 2
         place = note.position_mm @ camera.axes[:, :2]
@@ -80,17 +82,18 @@ def tags(axes: Axes, notes: Sequence[Note], rendering: Rendering) -> None:
             if all((np.abs(at - other) >= 0.99 * (half + size)).any() for other, size in taken):
                 break
         taken.append((at, half))
-        seen = rendering.opacity(note.position_mm[None], 0.0)[0] == 1
         box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
-        look = {"color": style.INK} if seen else {"color": style.MUTED, "style": "italic"}
-        axes.text(*at, text, look, ha="center", va="center", size=_SMALL_PT, bbox=box, zorder=5)
+        axes.text(*at, text, ha="center", va="center", size=_SMALL_PT, bbox=box, zorder=5)
         axes.plot(*np.transpose([place, at]), color=style.INK, linewidth=0.5, zorder=4)
 
 
 def column(
     axes: Axes, notes: Sequence[Note], camera: Camera, above_cm: float, height_cm: float
 ) -> None:
-    """As many notes as fit to the right of a view, from `above_cm` over its top."""
+    """As many notes as fit to the right of a view, from `above_cm` over its top.
+
+    The first of several is framed.
+    """
     texts = ["\n".join([safe_text(note.name, 44, wrap=24), *note.figures]) for note in notes]
     heights = np.array([(text.count("\n") + 1.4) * LINE_CM for text in texts])
     count = int(np.searchsorted(np.cumsum(heights), height_cm))
@@ -108,7 +111,9 @@ def column(
         waiting.remove(row)
         half = cm * (heights[row] + gap_cm) / 2
         colour = style.ALARM if notes[row].alarming else style.INK
-        axes.text(x, y - half, texts[row], va="center", size=_SMALL_PT, color=colour)
+        worst = {"facecolor": "none", "edgecolor": colour, "linewidth": 0.5, "pad": 2}
+        box = worst if row == 0 and count > 1 else None
+        axes.text(x, y - half, texts[row], va="center", size=_SMALL_PT, color=colour, bbox=box)
         line = [places[row, 0], x - 0.08 * cm], [places[row, 1], y - half]
         axes.plot(*line, color="white", alpha=0.5, linewidth=1.1, clip_on=False, zorder=3)
         axes.plot(*line, color=style.INK, linewidth=0.4, clip_on=False, zorder=3)
@@ -161,4 +166,8 @@ def _ticks(ends: Floats, room: float) -> Floats:
     locator = MaxNLocator(int(np.clip(room, 1, 7)), steps=[1, 2, 5, 10], min_n_ticks=2)
     ticks = np.asarray(locator.tick_values(*ends))
     ticks = ticks[(ticks >= ends[0]) & (ticks <= ends[1])]
-    return np.asarray(ticks[[0, -1]] if len(ticks) > max(room + 1, 2) else ticks)
+    if len(ticks) > max(room + 1, 3):
+        ticks = ticks[np.round(ticks / (ticks[1] - ticks[0])) % 2 == 0]
+    elif len(ticks) == 3 and room < 2:
+        ticks = ticks[::2]
+    return np.asarray(ticks)

@@ -16,15 +16,16 @@ from geometry.frames import aperture_axes, unit
 from geometry.records import Floats
 from probes.limits import UNITS
 from scanner.report.pictures import style
+from scanner.report.pictures.contents import Contents, Works
 from scanner.report.pictures.cutting import polyline
-from scanner.report.pictures.drawings import Draughtsman, Works, headline
+from scanner.report.pictures.drawings import Draughtsman
 from scanner.report.pictures.layers import Drawing, Lines, Marks, Scale, Solid
 from scanner.report.view import View
 
 _Json = dict[str, Any]
 
 _MOST_DRAWINGS = 40
-_MOST_NOTES = 8
+_MOST_NOTES = 6
 
 
 class _Arrays:
@@ -43,25 +44,26 @@ class _Arrays:
 
 def html(view: View) -> str:
     """The page of a dry run or, if the view has an exposure, of a scan."""
-    draughtsman, arrays = Draughtsman(view), _Arrays()
+    contents, arrays = Contents(view), _Arrays()
+    draughtsman = Draughtsman(contents)
     if view.exposure is None:
-        everything, draw = draughtsman.setups(), draughtsman.plan
+        everything, draw = contents.setups(), draughtsman.plan
     else:
-        worst = draughtsman.worst_maps()
-        everything = worst + [works for works in draughtsman.maps() if works not in worst]
+        worst = contents.worst_maps()
+        everything = worst + [works for works in contents.maps() if works not in worst]
         draw = draughtsman.heat_map
     names, entries = [], []
     for works in everything[:_MOST_DRAWINGS]:
         drawing = draw(works)
         probes = " + ".join(dict.fromkeys(work.subject.probe for work in works))
         names.append(f"{drawing.caption} (probe {probes})")
-        entries.append(_entry(drawing, arrays) | _motion(draughtsman, works, arrays))
+        entries.append(_entry(drawing, arrays) | _motion(contents, works, arrays))
     folder = files(__package__)
     template = jinja2.Template((folder / "page.html").read_text("utf-8"), autoescape=True)
     data = json.dumps({"arrays": list(arrays.stored), "drawings": entries}, allow_nan=False)
     return template.render(
         title=view.title,
-        headline=headline(view),
+        headline=contents.headline,
         simulated=view.simulated,
         names=names,
         left_out=len(everything) - len(entries),
@@ -147,7 +149,7 @@ def _marks(marks: Marks, scale: Scale | None, arrays: _Arrays) -> _Json:
         "symbol": marks.symbol,
         "size": marks.size_pt * (0.5 if marks.symbol == "x" else 1.1),
         "color": marks.colour,
-        "line": {"color": style.INK, "width": 2 * (marks.symbol == "diamond")},
+        "line": {"color": style.INK, "width": 2 * (marks.colour == "white")},
     }
     trace = arrays.columns("xyz", marks.points_mm) | {"type": "scatter3d", "mode": "markers"}
     said = "%{x:.1f}, %{y:.1f}, %{z:.1f} mm<extra></extra>"
@@ -161,7 +163,7 @@ def _marks(marks: Marks, scale: Scale | None, arrays: _Arrays) -> _Json:
 
 def _annotations(drawing: Drawing) -> list[_Json]:
     """They fan out from the middle of the first view, each in a direction of its own."""
-    bearings = np.linspace(0, 2 * np.pi, 12, endpoint=False)
+    bearings = np.radians([0, 30, 90, 150, 180, 210, 270, 330])
     free = [np.array([np.cos(each), np.sin(each)]) for each in bearings]
     annotations = []
     for note in drawing.notes[:_MOST_NOTES]:
@@ -207,15 +209,15 @@ def _colour_axis(scale: Scale) -> _Json:
     }
 
 
-def _motion(draughtsman: Draughtsman, works: Works, arrays: _Arrays) -> _Json:
+def _motion(contents: Contents, works: Works, arrays: _Arrays) -> _Json:
     """The probe, and its rows of `path.csv` without the time spent in other set-ups."""
     rows, end_s = [np.empty((0, 7))], 0.0
-    for trail in draughtsman.trails(works):
+    for trail in contents.trails(works):
         if len(trail.rows):
             rows.append(trail.rows.copy())
             rows[-1][:, 0] += end_s - trail.rows[0, 0]
             end_s = rows[-1][-1, 0] + works[0].subject.setup.by_hand
-    probe = draughtsman.view.plan.stations.equipment.probes[works[0].subject.setup.mounted[0]]
+    probe = contents.view.plan.stations.equipment.probes[works[0].subject.setup.mounted[0]]
     return {
         "motion": arrays(np.vstack(rows)),
         "probe": probe.model_dump(include={"tip_radius_mm", "shaft_radius_mm", "shaft_length_mm"}),

@@ -16,6 +16,7 @@ from scanner.report.pictures.style import CM_PER_INCH
 
 _RULERS_CM = np.array([[1.3, 0.9], [0.9, 0.1]])
 """The room for the axes of an oblique view: left and below, right and above."""
+_MARKERS = {"circle": "o", "x": "x", "diamond": "D", "square": "s"}
 _MOST_SAMPLES = 150_000
 
 
@@ -49,7 +50,7 @@ def oblique_view(figure: Figure, frame: Frame, drawing: Drawing) -> None:
     """The drawing in three dimensions, with its axes and its notes, all within `frame`."""
     aside = [note for note in drawing.notes if note.figures]
     size = size_mm(drawing, drawing.oblique)
-    room = [frame.width - lettering.COLUMN_CM * bool(aside), frame.height] - _RULERS_CM.sum(axis=0)
+    room = [frame.width, frame.height] - _about_oblique_cm(drawing)
     size *= np.min(room / size)
     left, top = (room - size) / 2 + [frame.left + _RULERS_CM[0, 0], frame.top + _RULERS_CM[1, 1]]
     inner = Frame(left, top, *size)
@@ -61,17 +62,24 @@ def oblique_view(figure: Figure, frame: Frame, drawing: Drawing) -> None:
     lettering.column(axes, aside, rendering.camera, top - frame.top, frame.height)
 
 
+def oblique_width_cm(drawing: Drawing, height_cm: float) -> float:
+    """The width of the frame that an oblique view of this height would fill."""
+    (width, height), about = size_mm(drawing, drawing.oblique), _about_oblique_cm(drawing)
+    return float(about[0] + (height_cm - about[1]) * width / height)
+
+
+def _about_oblique_cm(drawing: Drawing) -> Floats:
+    column_cm = lettering.COLUMN_CM * any(note.figures for note in drawing.notes)
+    return np.asarray(_RULERS_CM.sum(axis=0) + np.array([column_cm, 0]))
+
+
 def marker_of(marks: Marks) -> dict[str, Any]:
     """The keywords of a matplotlib line that is drawn as these marks."""
     colour = marks.colour or style.COLOUR_MAP(0.6)
-    looks: dict[str, dict[str, Any]] = {
-        "circle": {"marker": "o", "mfc": colour, "mew": 0},
-        "square": {"marker": "s", "mfc": colour, "mew": 0},
-        "x": {"marker": "x", "mec": colour, "mew": marks.size_pt / 4},
-        "square-open": {"marker": "s", "mfc": "none", "mec": colour, "mew": 1.2, "zorder": 3},
-        "diamond": {"marker": "D", "mfc": colour, "mec": style.INK, "mew": 0.8, "zorder": 4},
-    }
-    return looks[marks.symbol] | {"linestyle": "none"}
+    look = {"marker": _MARKERS[marks.symbol], "linestyle": "none", "color": colour}
+    if colour == "white":
+        return look | {"mec": style.INK, "mew": 0.7, "zorder": 4}
+    return look | {"mew": marks.size_pt / 4 if marks.symbol == "x" else 0}
 
 
 def _paint(axes: Axes, frame: Frame, drawing: Drawing, toward: Floats) -> Rendering:

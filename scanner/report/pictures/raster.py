@@ -13,7 +13,7 @@ from scanner.report.pictures.layers import Scale, Solid
 
 _LIGHT = unit([-0.35, 0.55, 0.75])
 _PIXELS_AT_ONCE = 2_000_000
-_DIMMED = 0.3
+_DIMMED = 0.25
 _GRAZING_PX = 3.0
 """What lies this little behind a surface counts as lying on it."""
 
@@ -91,10 +91,10 @@ def render(solids: Sequence[Solid], camera: Camera, scale: Scale | None) -> Rend
     opaque, veiled = np.full((2, width * height), -np.inf)
     for cover in covers:
         if cover.solid.finish == "veil":
-            # A path's chords cut under the surface, and must not fade there.
-            np.maximum.at(veiled, cover.pixels, cover.nearness - max(width, height) / 16)
+            np.maximum.at(veiled, cover.pixels, cover.nearness)
 
     colours = np.ones((width * height, 3), dtype=np.float32)
+    tinted = np.zeros(width * height, dtype=bool)
     for cover in covers:
         # A surface gives way to an earlier one in the same place.
         seen = np.flatnonzero(cover.nearness > opaque[cover.pixels] + 0.01)
@@ -104,12 +104,14 @@ def render(solids: Sequence[Solid], camera: Camera, scale: Scale | None) -> Rend
             continue
         opacity = np.full(len(pixels), cover.solid.opacity, dtype=np.float32)
         if cover.solid.finish == "veil":
-            opacity[nearness < veiled[pixels]] *= _DIMMED
+            opacity[(nearness < veiled[pixels]) | tinted[pixels]] *= _DIMMED
+            tinted[pixels] |= nearness == veiled[pixels]
         elif cover.solid.finish == "hatched":
             opacity[(pixels % width - pixels // width) % 9 >= 3] *= 0.45
         behind = colours[pixels]
         colours[pixels] = behind + opacity[:, None] * (cover.paint[seen] - behind)
     opaque -= _GRAZING_PX
+    veiled -= max(width, height) / 30  # a path's chords cut under the surface, and must not fade
     for cover in covers:
         edges = cover.pixels[cover.on_edge]
         hidden = cover.nearness[cover.on_edge] < opaque[edges]

@@ -52,7 +52,7 @@ def enclosure_of(scene: Scene) -> Solid:
 def antennas_of(scene: Scene, antennas: Sequence[Antenna]) -> Lines:
     loops = [scene.enclosure.frame.to_parent(each.outline(48)) for each in antennas]
     segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, loops)])
-    return Lines("declared antenna", "#b8336a", segments, 1.3, hidden_opacity=0.85)
+    return Lines("declared antenna", "#b8336a", segments, 1.3, hidden_opacity=0.7)
 
 
 def furniture_of(scene: Scene, bounds_mm: Floats) -> Iterator[Layer]:

@@ -133,10 +133,14 @@ def rows(
 
 
 def side_by_side(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
-    """The oblique view, and to its right the flat ones: in a row, or the top over the front."""
-    split = width_cm * (0.55 if drawing.scale else 0.52)
-    faces = three_faces(drawing)
+    """The oblique view, and to its right the flat ones: in a row, or the top over the front.
+
+    What stands tall gets more than `height_cm`.
+    """
     x, y, z = np.ptp(drawing.bounds_mm, axis=0)
+    height_cm *= float(np.clip(1.2 * z / max(x, y), 1, 1.3))
+    split = min(panels.oblique_width_cm(drawing, height_cm) + 1.2, 0.55 * width_cm)
+    faces = three_faces(drawing)
     room = np.array([width_cm - split - _EDGE_CM, height_cm]) - 2 * _AXES_CM
     scale = float(np.min(room / [x + y, y + z]))
     in_rows = list(rows(faces, split, width_cm - split, height_cm))
@@ -144,7 +148,7 @@ def side_by_side(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
 
     def draw(figure: Figure, top: float) -> None:
         oblique(drawing, split, height_cm).draw(figure, top)
-        if len(in_rows) == 1 and (rows_cm - _AXES_CM[1]) / max(y, z) > scale:
+        if len(in_rows) == 1 and (rows_cm - _AXES_CM[1]) / max(y, z) > 0.9 * scale:
             in_rows[0].draw(figure, top + (height_cm - rows_cm) / 2)
             return
         left, top = [split, top] + (room - scale * np.array([x + y, y + z])) / 2
