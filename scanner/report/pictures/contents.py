@@ -92,17 +92,12 @@ class Contents:
         return [each for each in self.points[work] if math.isfinite(each.value)]
 
     def results(self, work: Work) -> list[Result]:
-        subject, exposure = work.subject, self.view.exposure
-        # Works that differ only in how the EUT stands are told apart by their sides.
-        sides = {each.side for each in self.points[work]}
+        places = {each.place for each in self.points[work]}
         return [
-            result
-            for assessment in (exposure.assessments if exposure else ())
-            if assessment.name == subject.assessment
-            for result in assessment.results
-            if (result.part, result.field) == (subject.part, subject.field)
-            and result.configuration == subject.setup.configuration.name
-            and result.side in sides
+            it
+            for assessment in (self.view.exposure.assessments if self.view.exposure else ())
+            for it in assessment.results
+            if (assessment.name, it.part, it.configuration, it.side, it.field) in places
         ]
 
     def trails(self, works: Works) -> list[Trail]:

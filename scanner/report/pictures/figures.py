@@ -9,7 +9,7 @@ from plans.schedule import Work
 from scanner.report.pictures import strips
 from scanner.report.pictures.contents import Contents, grouped, has_surface
 from scanner.report.pictures.drawings import Draughtsman
-from scanner.report.pictures.layers import Drawing
+from scanner.report.pictures.layers import Drawing, Note
 from scanner.report.pictures.strips import Face, Strip
 from scanner.report.pictures.style import FONT_PT, PAGE_WIDTH_CM, safe_text, shortened
 from scanner.report.view import View
@@ -41,7 +41,9 @@ def png(view: View) -> bytes:
     for drawing in drawings:
         stack.append(strips.heading(drawing, width))
         stack.append(strips.side_by_side(drawing, width, 11.5 if len(drawings) < 2 else 9.5))
-    stack += [strips.legend(drawings, width)] if drawings else []
+        # Sides and zones share colours, so each plan has its own legend.
+        stack += [] if drawing.scale else [strips.legend([drawing], width)]
+    stack += [strips.legend(drawings, width)] if drawings and view.exposure else []
     if len(everything) > len(drawings):
         stack.append(strips.words(f"{rest}: the job has {len(everything)}.", FONT_PT, width))
     return strips.stacked(stack, width, _SCREEN_DPI, view.simulated)
@@ -77,7 +79,7 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
         assert whole.scale is not None
         sides = [(work, side) for work in works for side in work.subject.sides]
         if all(map(has_surface, works)) and 0 < len(sides) <= _MOST_SIDES:
-            faces = [_face(draughtsman, whole, work, side) for work, side in sides]
+            faces = [_face(draughtsman, whole, work, side, len(works) == 1) for work, side in sides]
             stack = list(strips.rows(faces, 0, PAGE_WIDTH_CM, min(8.0 * len(faces), 14)))
             caption = "on each side, interpolated between the readings, with its maximum"
         else:
@@ -98,7 +100,7 @@ def _one_above_three(drawing: Drawing) -> list[Strip]:
     return [strips.oblique(drawing, PAGE_WIDTH_CM, 8.5), *flat]
 
 
-def _face(draughtsman: Draughtsman, whole: Drawing, work: Work, side: str) -> Face:
+def _face(draughtsman: Draughtsman, whole: Drawing, work: Work, side: str, alone: bool) -> Face:
     """One side under its worst result, along the axis that looks most squarely at it."""
     drawing = replace(draughtsman.heat_map((work,), side), scale=whole.scale)
     assert work.task.space is not None
@@ -108,7 +110,7 @@ def _face(draughtsman: Draughtsman, whole: Drawing, work: Work, side: str) -> Fa
         outward, flat = nodes.normals.mean(axis=0), np.ptp(nodes.points_mm, axis=0) < 1e-3
     axis = np.argmax(np.abs(outward) + 2 * flat)
     toward = np.eye(3)[axis] * (1 if outward[axis] >= 0 else -1)
-    if not drawing.notes:
-        return Face(drawing, toward, f"{safe_text(side, 30)}\nno final reading")
-    worst = drawing.notes[0]
-    return Face(drawing, toward, "\n".join([safe_text(worst.name, 30), *worst.figures]))
+    worst = drawing.notes[0] if drawing.notes else Note(side, outward, ("no final reading",))
+    names = [worst.name] if alone else [work.subject.part, worst.name]
+    lines = [safe_text(name, 26) for name in names if name]
+    return Face(drawing, toward, "\n".join([*lines, *worst.figures]))

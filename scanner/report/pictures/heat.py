@@ -124,7 +124,9 @@ def note_on(result: Result, with_part: bool) -> Note:
         figures.append(f"fitted to {result.d_sep_mm or 0:g} mm")
     elif result.maximum is not None:
         figures.append(f"mean; max. {_figure(result.maximum)} {unit}")
-    name = ", ".join(dict.fromkeys(filter(None, [result.part * with_part, result.side])))
+    name = result.side
+    if with_part and result.part:
+        name = result.part if name in result.part else f"{result.part}, {name}"
     name += f" (×{result.relaxation:g})" * (result.relaxation != 1)
     return Note(name, np.array(result.position_mm), tuple(figures), result.ratio > 1)
 

@@ -1,5 +1,6 @@
 """A PNG is a stack of strips, whose heights follow from what they show."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import NamedTuple
@@ -105,31 +106,39 @@ def rows(
 ) -> Iterator[Strip]:
     """The faces to one scale, in as many columns as lets them be largest."""
     sizes = np.array([face.size_mm for face in faces])
-    titles_cm = max(face.title.count("\n") for face in faces) * LINE_CM
-    extra = _AXES_CM + np.array([0, titles_cm])
+    titles = [face.title.splitlines() for face in faces]
+    titles_cm = (max(map(len, titles)) - 1) * LINE_CM
+    least_cm = np.array([max(map(len, lines)) * LETTER_CM + 0.5 for lines in titles])
     width_cm -= 2 * _EDGE_CM
+
+    def cells(scale: float) -> Floats:
+        padded = sizes * scale + _AXES_CM + np.array([0, titles_cm])
+        return np.column_stack([np.maximum(padded[:, 0], least_cm), padded[:, 1]])
 
     def split(columns: int) -> list[slice]:
         return [slice(first, first + columns) for first in range(0, len(faces), columns)]
 
-    def scale(columns: int) -> float:
-        across = [(width_cm - len(sizes[r]) * extra[0]) / sizes[r, 0].sum() for r in split(columns)]
-        heights = [sizes[row, 1].max() for row in split(columns)]
-        return float(min(*across, (height_cm - len(heights) * extra[1]) / sum(heights)))
+    def fits(scale: float, columns: int) -> bool:
+        lines = [cells(scale)[row] for row in split(columns)]
+        widest = max(line[:, 0].sum() for line in lines)
+        return bool(widest <= width_cm and sum(line[:, 1].max() for line in lines) <= height_cm)
 
-    columns = max(range(1, min(len(faces), 3) + 1), key=scale)
+    scales = height_cm / sizes[:, 1].max() * 0.97 ** np.arange(120)
+    ways = list(itertools.product(scales, range(len(faces), 0, -1)))
+    scale, columns = next((way for way in ways if fits(*way)), ways[-1])
     for row in split(columns):
-        cells = sizes[row] * scale(columns)
 
-        def draw(figure: Figure, top: float, row: slice = row, cells: Floats = cells) -> None:
-            gap = (width_cm - (cells[:, 0] + extra[0]).sum()) / (len(cells) + 1)
+        def draw(figure: Figure, top: float, row: slice = row) -> None:
+            gap = (width_cm - cells(scale)[row, 0].sum()) / (len(faces[row]) + 1)
             left = left_cm + _EDGE_CM + gap
-            for face, (width, height) in zip(faces[row], cells, strict=True):
-                lower = top + titles_cm + cells[:, 1].max() - height
-                _flat(figure, Frame(left, lower, width, height), face)
-                left += width + extra[0] + gap
+            for face, (width, height) in zip(faces[row], cells(scale)[row], strict=True):
+                size = face.size_mm * scale
+                spare = width - size[0] - _AXES_CM[0]
+                lower = top + titles_cm + cells(scale)[row, 1].max() - height
+                _flat(figure, Frame(left + spare / 4, lower, *size), face)
+                left += width + gap
 
-        yield Strip(cells[:, 1].max() + extra[1], draw)
+        yield Strip(cells(scale)[row, 1].max(), draw)
 
 
 def side_by_side(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
