@@ -23,6 +23,7 @@ from benchmarks.touch_scans import pad_on_table, scan, true_maximum
 from probes.limits import FieldName, reference_level
 from scanner.exposure.touch.fit import fit_field
 from scanner.exposure.touch.records import Estimate
+from scanner.exposure.touch.source import MARGIN_DB
 
 NOISE = 0.005
 TUNING, FRESH = 0, 10_000
@@ -174,8 +175,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     print_baselines("H, spiral", spirals[1])
     tuning, fresh, *_ = table("E", SOURCES_OF_E, share)
     print_baselines("E, mixed", fresh)
-    needed = max(t.estimates[0].margin_db - t.error_db for t in tuning if not t.flagged)
-    print(f"\nWithout any margin, E on the tuning seeds reads {needed:.2f} dB low at worst.")
+    needed = MARGIN_DB["E"] - 0.5 - min(each.error_db for each in tuning if not each.flagged)
+    print(f"\nE's fixed margin: {MARGIN_DB['E']:g} dB. The tuning seeds need {needed:.2f} dB.")
     table("H, other coils", OTHER_COILS, share)
     met = all(
         within_target(trials) >= 0.95 * len(trials)

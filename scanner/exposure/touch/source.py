@@ -21,8 +21,8 @@ from scanner.exposure.touch.winding import Winding
 CONFIDENCE = 0.95
 """A source fit's margin covers this share of the sources that would explain the readings."""
 
-MARGIN_DB: dict[FieldName, float] = {"H": 0.2, "E": 1.0}
-"""Added to that, for what no model contains."""
+MARGIN_DB: dict[FieldName, float] = {"H": 0.2, "E": 1.2}
+"""Added to that, for what no model contains. Both are set from `benchmarks.touch`."""
 
 UNDECLARED_MARGIN_DB = 0.5
 """Added besides, where the best model has a coil that the job does not declare."""
