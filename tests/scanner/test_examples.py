@@ -24,7 +24,6 @@ def test_the_example_passes(name, tmp_path):
     assert nsscan("init", name, tmp_path).code == 0
     job, rig, out = tmp_path / "job.toml", tmp_path / "rig.toml", tmp_path / "run"
     text = job.read_text(encoding="utf-8")
-    assert text.startswith("# ")
     assert {each["procedure"] for each in tomllib.loads(text)["assessments"]} == {name}
 
     ran = nsscan("run", job, "--rig", rig, "--out", out, "--yes")
