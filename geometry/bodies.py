@@ -9,8 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from geometry.frames import Frame
-from geometry.records import Floats
+from geometry.records import Floats, Ints
 from geometry.shapes import Shape, box
+
+_FITS_IN_CACHE = 10_000
+"""Faces. The order of queries does not matter to a smaller tree."""
+_EVERY_THIRD_BIT = sum((np.arange(1024) >> bit & 1) << 3 * bit for bit in range(10))
 
 
 class Body(Protocol):
@@ -36,6 +40,15 @@ def _checked(points_mm: ArrayLike) -> Floats:
 def _box_distance(bounds_mm: Floats, points_mm: Floats) -> Floats:
     outside = np.maximum(np.maximum(bounds_mm[0] - points_mm, points_mm - bounds_mm[1]), 0.0)
     return np.asarray(np.sqrt(np.einsum("ij,ij->i", outside, outside)))
+
+
+def _z_order(points_mm: Floats) -> Ints:
+    """An order that keeps near points together, so that a large tree finds them in the cache."""
+    key = np.zeros(len(points_mm), dtype=np.int64)
+    for column in points_mm.T:
+        cells = (column - column.min()) * (1023 / max(np.ptp(column), 1.0))
+        key = 2 * key + np.take(_EVERY_THIRD_BIT, cells.astype(int))
+    return np.argsort(key)
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,17 +80,21 @@ class MeshBody:
         self.name = name
         self.shape = shape
         self.bounds_mm = shape.bounds_mm
-        self._vertices = np.ascontiguousarray(shape.vertices_mm, dtype=np.float64)
-        self._faces = np.ascontiguousarray(shape.faces, dtype=np.int64)
+        order = _z_order(shape.vertices_mm)
+        faces = np.argsort(order).astype(np.int64)[shape.faces]
+        self._vertices = shape.vertices_mm.take(order, axis=0).astype(np.float64, order="C")
+        self._faces = faces.take(np.argsort(faces[:, 0]), axis=0)
         self._tree = igl.AABB()
         self._tree.init(self._vertices, self._faces)
 
     def closest(self, points_mm: ArrayLike) -> tuple[Floats, Floats]:
         """The distance (n,) from each point, and the nearest point (n, 3) of the body."""
         points = _checked(points_mm)
-        if len(points) == 0:
-            return np.empty(0), np.empty((0, 3))
-        squared, _, nearest = self._tree.squared_distance(self._vertices, self._faces, points)
+        squared, nearest = np.empty(len(points)), np.empty_like(points)
+        if len(points):
+            rows = _z_order(points) if len(self._faces) > _FITS_IN_CACHE else slice(None)
+            found = self._tree.squared_distance(self._vertices, self._faces, points[rows])
+            squared[rows], _, nearest[rows] = found
         return np.sqrt(squared), nearest
 
     def distance(self, points_mm: Floats, enough_mm: Floats | float = np.inf) -> Floats:

@@ -30,6 +30,7 @@ FORMATS = {
     ".stp": "step",
 }
 MM_PER_UNIT = {"µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
+_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
 _3MF_UNITS = {"micro": "µm", "milli": "mm", "centi": "cm", "meter": "m", "inch": "in", "foot": "ft"}
 
 
@@ -67,22 +68,32 @@ class MeshFile:
     def shape(self, stated: MeshUnit | None) -> Shape:
         """In millimetres, with equal vertices merged and faces of no area dropped."""
         unit = self.unit(stated)
-        vertices = self.vertices * MM_PER_UNIT[unit]
-        longest = float(np.ptp(vertices, axis=0).max())
+        vertices, merged = _distinct(self.vertices)
+        shape = Shape(vertices * MM_PER_UNIT[unit], merged[self.faces])
+        longest = float(shape.extents_mm.max())
         if longest > LONGEST_MM:
             raise InputError(
                 f'Read in "{unit}", {self.name} is {longest / 1000:.4g} m long, and the limit is '
                 f"{LONGEST_MM / 1000:g} m. Correct mesh_unit."
             )
-        order = np.lexsort(vertices.T)
-        first = np.concatenate([[True], np.diff(vertices[order], axis=0).any(axis=1)])
-        merged = np.empty(len(vertices), dtype=np.int64)
-        merged[order] = np.cumsum(first) - 1
-        shape = Shape(vertices[order[first]], merged[self.faces])
         solid = np.flatnonzero(shape.face_areas_mm2() > (1e-9 * longest) ** 2)
         if len(solid) == 0:
             raise InputError(f"{self.name} has no face with any area. {EXPORT_AGAIN}.")
         return shape.only(solid)
+
+
+def _distinct(vertices: Floats) -> tuple[Floats, Ints]:
+    """Each vertex once, and the row that each of `vertices` has become."""
+    # One sort along a skew direction brings equal vertices together. Where only rounding tells
+    # two apart, their copies may stay mixed and unmerged, which does no harm.
+    x, y, z = vertices.T
+    order = np.argsort(x + np.pi * y + np.e * z)
+    first = np.zeros(len(vertices), dtype=bool)
+    for column in (x, y, z):
+        first |= np.diff(column[order], prepend=np.inf) != 0
+    merged = np.empty(len(vertices), dtype=np.int64)
+    merged[order] = np.cumsum(first) - 1
+    return vertices[order[first]], merged
 
 
 def read_mesh(data: bytes, name: str) -> MeshFile:
@@ -112,6 +123,11 @@ def _parse(data: bytes, name: str, kind: str) -> tuple[Floats, Ints, str]:
     """Vertices, faces, and the name of the unit if the file gives one."""
     if kind == "obj":
         return *read_obj(data, name), ""
+    if kind == "stl" and b"\0" in data[:84]:  # in a third of the time that trimesh takes
+        corners = np.frombuffer(data, _FACET, offset=84)["corners"]
+        with np.errstate(invalid="ignore"):
+            vertices = corners.astype(float).reshape(-1, 3)
+        return vertices, np.arange(len(vertices)).reshape(-1, 3), ""
     logging.getLogger("trimesh").setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():

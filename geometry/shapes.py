@@ -28,11 +28,11 @@ class Shape:
     @property
     def bounds_mm(self) -> Floats:
         """(2, 3): the lowest and the highest corner."""
-        return np.array([self.vertices_mm.min(axis=0), self.vertices_mm.max(axis=0)])
+        return np.array([(column.min(), column.max()) for column in self.vertices_mm.T]).T
 
     @property
     def extents_mm(self) -> Floats:
-        return np.asarray(np.ptp(self.vertices_mm, axis=0))
+        return np.asarray(np.ptp(self.bounds_mm, axis=0))
 
     @property
     def bottom_centre_mm(self) -> Floats:
@@ -50,8 +50,9 @@ class Shape:
         return Shape(self.vertices_mm[used], (np.cumsum(used) - 1)[kept])
 
     def face_areas_mm2(self) -> Floats:
-        a, b, c = (self.vertices_mm[self.faces[:, corner]] for corner in range(3))
-        return np.asarray(np.linalg.norm(np.cross(b - a, c - a), axis=1) / 2)
+        a, b, c = (self.vertices_mm.take(corners, axis=0) for corners in self.faces.T)
+        normals = np.cross(b - a, c - a)
+        return np.asarray(np.sqrt(np.einsum("ij,ij->i", normals, normals)) / 2)
 
     def edges(self) -> Ints:
         """(n, 2): each edge once."""
@@ -95,9 +96,13 @@ def loose_bodies(shape: Shape) -> list[Shape]:
     graph = coo_matrix((np.ones(len(links[0]), dtype=bool), links), shape=(count, count))
     shells, shell_of = connected_components(graph, directed=False)
     low, high = np.full((shells, 3), np.inf), np.full((shells, 3), -np.inf)
-    np.minimum.at(low, shell_of, shape.vertices_mm)
-    np.maximum.at(high, shell_of, shape.vertices_mm)
-    body_of_face = _touching_groups(low, high)[shell_of[shape.faces[:, 0]]]
+    for axis in range(3):
+        np.minimum.at(low[:, axis], shell_of, shape.vertices_mm[:, axis])
+        np.maximum.at(high[:, axis], shell_of, shape.vertices_mm[:, axis])
+    groups = _touching_groups(low, high)
+    if not groups.any():
+        return [shape]
+    body_of_face = groups[shell_of[shape.faces[:, 0]]]
     areas = np.bincount(body_of_face, shape.face_areas_mm2())
     largest_first = np.argsort(-areas, kind="stable")[: np.count_nonzero(areas)]
     return [shape.only(np.flatnonzero(body_of_face == body)) for body in largest_first]
