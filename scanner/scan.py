@@ -13,7 +13,8 @@ from probes.readings import Reading
 from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Place, Point
 from scanner.exposure.drift import drift_findings, drifts
-from scanner.exposure.fits import as_result, estimates_of
+from scanner.exposure.touch.fit import fit_field
+from scanner.exposure.touch.samples import samples_of
 from scanner.exposure.results import Budget, Drift, Exposure, SarResult
 from scanner.exposure.sar import sar_results
 from scanner.exposure.touch.records import Estimate
@@ -80,7 +81,16 @@ class Scan:
             if subject.fitted and self.contents.conclusions is not None:
                 setup, antennas = subject.setup, self.inputs.job.eut.antennas
                 scene = self.inputs.stations.scene(setup.placement, setup.configuration)
-                found[work] = estimates_of(self._of_work[work], antennas, scene.enclosure)
+                if valid := [point for point in self._of_work[work] if point.valid]:
+                    found[work] = fit_field(
+                        subject.field,
+                        samples_of(valid),
+                        antennas,
+                        scene.enclosure,
+                        subject.d_sep_mm or 0.0,
+                        environment=self.inputs.job.environment,
+                        d_p_mm=subject.d_p_mm,
+                    )
         return found
 
     @cached_property
@@ -101,9 +111,10 @@ class Scan:
             own += [each.about(where) for each in concluded]
             for estimate in self.estimates.get(work, ()):
                 place = place_of(subject, estimate.side)
-                fitted, doubts = as_result(estimate, place, self.inputs.job.environment)
-                fits[place] |= {subject.probe: fitted} if fitted else {}
-                own += doubts
+                own += [each.about(str(place)) for each in estimate.findings]
+                # A fit that failed its check shows neither a pass nor an excess.
+                if not any(each.forbids_pass for each in estimate.findings):
+                    fits[place][subject.probe] = Fitted(estimate.value, estimate.position_mm)
             findings[subject.assessment] += own
         for shutdown in self.inputs.shutdowns:
             findings[shutdown.assessment] += shutdown.findings
