@@ -63,7 +63,7 @@ class Setup(Record):
         if hands_change or (before.mounted != self.mounted if before else several_mounts):
             which = " and ".join(f'"{name}"' for name in self.mounted)
             where = "in your hand" if self.by_hand else "on the stage, and no other"
-            steps.append(f"Have the probe {which} {where}.")
+            steps.append(f"Have the probe{'s' * (len(self.mounted) > 1)} {which} {where}.")
         if self.eut_on != (before is None or before.eut_on):
             steps.append(f"Switch the EUT {'on' if self.eut_on else 'off'}.")
         if self.turn is not None and (steps or before is None or before.turn != self.turn):

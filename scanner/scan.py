@@ -13,11 +13,11 @@ from probes.readings import Reading
 from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Place, Point
 from scanner.exposure.drift import drift_findings, drifts
-from scanner.exposure.touch.fit import fit_field
-from scanner.exposure.touch.samples import samples_of
 from scanner.exposure.results import Budget, Drift, Exposure, SarResult
 from scanner.exposure.sar import sar_results
+from scanner.exposure.touch.fit import fit_field
 from scanner.exposure.touch.records import Estimate
+from scanner.exposure.touch.samples import samples_of
 from scanner.exposure.uncertainty import budget, worst_readings
 from scanner.exposure.verdict import Background, analyse
 from scanner.exposure.worst_case import Fitted

@@ -11,7 +11,8 @@ from scanner.journal.entries import Contents
 _TO_ZERO = (
     "The stage's position is no longer known, and it has no switches to find it by (homing = "
     '"here"). Bring it back to its zero, exactly where it stood when the run began, with the '
-    "measurement centre at [{}] in the lab frame. Press Enter when it is there."
+    "measurement centre at [{}] in the lab frame. If the motors hold it, press Ctrl-C, move it, "
+    "and resume. Press Enter when it is there."
 )
 
 

@@ -54,7 +54,7 @@ def test_jogging_stops_at_the_end_of_the_travel(tmp_path):
 def test_sighted_points_give_the_position_and_the_rotation_and_the_scan_follows(tmp_path):
     turn = Rotation.from_euler("z", 4, degrees=True)
     (job,) = written(tmp_path, pad(TOP))
-    points = turn.apply(CORNERS) + [7, 20, 801] + np.outer([1, -1, 1, -1], [0, 0, 0.3])
+    points = turn.apply(CORNERS) + np.array([7, 20, 801]) + np.outer([1, -1, 1, -1], [0, 0, 0.3])
     assert nsscan("rig", "locate", job, *sighted(points)).code == 0
     found = located(tmp_path)
     assert found["position_mm"] == pytest.approx([7, 20, 801], abs=0.01)

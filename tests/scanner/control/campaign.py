@@ -75,17 +75,17 @@ def trial(seed, folder, reference, faults=4):
         job, rig, run = job_file(folder), rig_file(folder, machine), folder / "run"
         struck, kept = [], []
         for _ in range(10 * faults):
-            operator = Operator()
-            if len(struck) < faults:
-                operator = _arm(chance, machine, run, struck)
-            finished = _attempt(job, rig, run, operator, machine)
+            operator = _arm(chance, machine, run, struck) if len(struck) < faults else Operator()
+            complaint = _attempt(job, rig, run, operator, machine)
             assert _readings(run)[: len(kept)] == kept, "a reading was lost"
             kept = _readings(run)
-            if finished:
-                break
             machine.advance(10)
-            if firmware == "marlin" and machine.faults_fired[-1:] == ["alarm"]:
-                machine.fail("reboot")  # Only its reset button ends an alarm.
+            struck += [fault for fault in machine.faults_fired if fault in FAULTS]
+            if complaint is None:
+                break
+            if "reset the board" in complaint:  # Only its button ends Marlin's halt.
+                machine.fail("reboot")
+            machine.faults_fired.clear()
         _judge(machine, run, reference, len(struck))
     return struck
 
@@ -107,28 +107,23 @@ def killed_trial(seed, folder, reference, kills=2):
 
 
 def _arm(chance, machine, run, struck):
-    kind = chance.choice(KINDS)
-
-    def strike():
-        struck.append(kind)
-        if kind != "kill":
-            machine.fail(kind)
-            return
+    def kill():
+        struck.append("kill")
         shutil.copytree(run, run.with_name("at the kill"))
         raise Killed
 
-    when = chance.choice(("line", "move", "state", "wait"))
-    if when in ("line", "move"):
-        # The emulator cannot raise in the client's place, so a kill waits for the next step.
-        operator = _Saboteur(strike)
-        soon = partial(setattr, operator, "_waits", 1) if kind == "kill" else strike
-        machine.fail(soon, **{f"at_{when}": chance.randint(1, 30 if when == "line" else 12)})
-        return operator
-    return _Saboteur(strike, **{f"at_{when}": chance.randint(1, 50 if when == "state" else 400)})
+    kind, when = chance.choice(KINDS), chance.choice(("line", "move", "state", "wait"))
+    at = {f"at_{when}": chance.randint(1, {"line": 30, "move": 12, "state": 50, "wait": 400}[when])}
+    if when in ("state", "wait"):
+        return _Saboteur(kill if kind == "kill" else partial(machine.fail, kind), **at)
+    # The emulator cannot raise in the client's place, so a kill comes with the next wait.
+    operator = _Saboteur(kill)
+    machine.fail(partial(setattr, operator, "_waits", 1) if kind == "kill" else kind, **at)
+    return operator
 
 
 def _attempt(job, rig, run, operator, machine):
-    """Starts or resumes. True once the scan is complete."""
+    """Starts or resumes. Returns why it ended early, or None once the scan is complete."""
     frozen, write = run.with_name("at the kill"), Link.write
 
     def write_unless_killed(link, data):
@@ -145,13 +140,11 @@ def _attempt(job, rig, run, operator, machine):
     except Killed:
         shutil.rmtree(run)
         frozen.rename(run)
-    except Stopped:
-        assert (run / "run.sqlite").exists()
-    except InputError:
-        assert not (run / "run.sqlite").exists(), "a journal that exists could not be resumed"
-    else:
-        return True
-    return False
+        return "killed"
+    except (Stopped, InputError) as end:
+        assert (run / "run.sqlite").exists() == isinstance(end, Stopped)  # noqa: PT017
+        return str(end)
+    return None
 
 
 def _select(run, query):

@@ -1,0 +1,139 @@
+"""Rewrites the parts of the manual that come from the code. Run as `python -m docs.generate`."""
+
+import json
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from scanner.control.states import STATES, diagram
+from scanner.files.schema import Schema, job_schema, rig_schema
+
+DOCS = Path(__file__).parent
+_MARK = "<!-- What follows is written by docs/generate.py. -->"
+_TYPES = {"number": "number", "integer": "whole number", "string": "text", "boolean": "true, false"}
+
+
+def pages() -> dict[Path, str]:
+    """Each page as it should be."""
+    rows = [f"| `{name}` | {about} |" for name, about in STATES.items()]
+    states = ["```mermaid", diagram(), "```", "", "| State | What it does |", "|---|---|", *rows]
+    parts = {
+        "job.md": _sections(job_schema(), "", {}),
+        "rig.md": _sections(rig_schema(), "", {}),
+        "architecture.md": states,
+    }
+    return {
+        DOCS / name: "\n".join([_written_part(DOCS / name), _MARK, "", *lines]).rstrip() + "\n"
+        for name, lines in parts.items()
+    }
+
+
+def _written_part(path: Path) -> str:
+    return path.read_text("utf-8").partition(_MARK)[0].rstrip() + "\n"
+
+
+def _sections(table: Schema, path: str, seen: dict[str, str], title: str = "") -> Iterator[str]:
+    """A table's keys, then the tables within it. One that has been described is referred to."""
+    keys, inner = table["properties"], []
+    yield f"### {title or 'At the top of the file'}"
+    yield ""
+    if about := _line(table.get("description", "").split("\n\n")[0]):
+        yield from (about, "")
+    yield from ("| Key | Takes | Default | Meaning |", "|---|---|---|---|") if keys else ()
+    for key, schema in keys.items():
+        name = f"{path}.{key}".lstrip(".")
+        kind = _kind(schema)
+        if found := _table_in(schema, name):
+            nested, name, heading = found
+            identity = json.dumps(nested.get("properties") or nested.get("oneOf"))
+            if identity not in seen:
+                seen[identity] = heading
+                inner.append((nested, name, heading))
+            kind = heading if seen[identity] == heading else f"{heading}, as {seen[identity]}"
+        default = "required" if key in table.get("required", ()) else _default(schema, found)
+        yield f"| `{key}` | {kind} | {default} | {'' if found and not _own(schema) else _about(schema)} |"
+    yield ""
+    for nested, name, heading in inner:
+        for variant, label in _variants(nested):
+            yield from _sections(variant, name, seen, heading + label)
+
+
+def _own(schema: Schema) -> bool:
+    """Whether a nested table's description is the key's, and not the table's again."""
+    return "properties" not in schema
+
+
+def _table_in(schema: Schema, name: str) -> tuple[Schema, str, str] | None:
+    schema = next((each for each in schema.get("anyOf", ()) if _table_in(each, name)), schema)
+    items, values = schema.get("items"), schema.get("additionalProperties")
+    if isinstance(items, dict) and _is_table(items):
+        return items, name, f"`[[{name}]]`"
+    if isinstance(values, dict) and _is_table(values):
+        return values, f"{name}.NAME", f"`[{name}.NAME]`"
+    return (schema, name, f"`[{name}]`") if _is_table(schema) else None
+
+
+def _is_table(schema: Schema) -> bool:
+    return "properties" in schema or "oneOf" in schema
+
+
+def _variants(table: Schema) -> Iterator[tuple[Schema, str]]:
+    """Of a table with several kinds: the keys that all share, then each kind's own."""
+    if not (kinds := table.get("oneOf")):
+        yield table, ""
+        return
+    tag = "procedure" if "procedure" in kinds[0]["properties"] else "driver"
+    strictest = max(kinds, key=lambda kind: len(kind["required"]))
+    shared = {
+        key: schema
+        for key, schema in strictest["properties"].items()
+        if key != tag and all(key in kind["properties"] for kind in kinds)
+    }
+    names = [kind["properties"][tag]["const"] for kind in kinds]
+    required = [tag, *strictest["required"]]
+    yield {"properties": {tag: {"enum": names}} | shared, "required": required}, ""
+    for name, kind in zip(names, kinds, strict=True):
+        own = {
+            key: schema
+            for key, schema in kind["properties"].items()
+            if key != tag
+            and schema.get("default") != shared.get(key, {"default": ...}).get("default")
+        }
+        if own:
+            about = kind.get("description", "") if tag == "procedure" else ""
+            yield kind | {"properties": own, "description": about}, f' with `{tag} = "{name}"`'
+
+
+def _kind(schema: Schema) -> str:
+    if "anyOf" in schema:
+        return " or ".join(_kind(each) for each in schema["anyOf"] if each.get("type") != "null")
+    if "enum" in schema or "const" in schema:
+        return ", ".join(_shown(each) for each in schema.get("enum") or [schema["const"]])
+    if isinstance(items := schema.get("items"), list):
+        return f"{len(items)} × {_kind(items[0])}"
+    if items:
+        return f"list of {_kind(items)}"
+    return "date" if schema.get("format") == "date" else _TYPES.get(schema.get("type"), "table")
+
+
+def _default(schema: Schema, table: object) -> str:
+    value = schema.get("default")
+    return "" if table or value in (None, "", []) else _shown(value)
+
+
+def _shown(value: Any) -> str:
+    return "`" + re.sub(r"\.0\b", "", json.dumps(value, ensure_ascii=False)) + "`"
+
+
+def _about(schema: Schema) -> str:
+    return _line(schema.get("description", ""))
+
+
+def _line(text: str) -> str:
+    return " ".join(text.split()).replace("|", "\\|")
+
+
+if __name__ == "__main__":
+    for page, text in pages().items():
+        page.write_text(text, "utf-8")
