@@ -104,7 +104,7 @@ class Ev(Device):
             keys = {"name": ALONE.name, "prompt": prompt, "without_eut": True}
             bare = matrix[0].placement.model_copy(update=keys)
             plain = self.model_copy(update={"sar": False})
-            yield from walked_over(plain, self.ground_assembly_mm[2], eut, searching, bare)
+            yield from walked_over(plain, eut, searching, bare)
 
     def _regions(self, eut: Eut, each: Sequence[Configuration], parked: _Parked) -> Iterator[Part]:
         pad, stands = parked.pad, parked.placement

@@ -8,9 +8,8 @@ from plans.eut import Configuration, Eut, Placement
 from plans.procedures.base import Part
 from plans.procedures.lines import NEVER_AVERAGED
 from plans.procedures.radials import FEWEST, Height, Outline, RadialCount, Radials
-from plans.procedures.surface import Surface
-from plans.procedures.worst_axis import WorstAxis
-from plans.zones import BODY_MM, LEG_MM, WALKED_OVER
+from plans.procedures.worst_axis import Underfoot, WorstAxis
+from plans.zones import BODY_MM, LEG_MM
 from probes.findings import Finding, error, info
 
 
@@ -48,8 +47,7 @@ class FloorMounted(Device):
         placement = on_the_floor(eut, placement)
         yield from moved_findings(eut, placement, "D.2")
         if self.is_touched:
-            top_mm = eut.shape.moved(eut.frame(placement)).bounds_mm[1, 2]
-            yield from walked_over(self, top_mm, eut, configurations, placement)
+            yield from walked_over(self, eut, configurations, placement)
             return
         yield info("D.2.1", "it is measured without its obstruction, which may need a test mode.")
         height_mm = self.height_mm
@@ -68,13 +66,11 @@ class FloorMounted(Device):
 
 def walked_over(
     device: Device,
-    top_mm: float,
     eut: Eut,
     configurations: Sequence[Configuration],
     placement: Placement,
 ) -> Iterator[Part]:
-    """D.2.1: what is stood on, at the height `top_mm`, and the worst axis above it."""
-    limb = WALKED_OVER.limb_at(top_mm + device.separation_mm)
-    underfoot = device.scan(Surface, sides=("top",), limb=limb)
+    """D.2.1: what is stood on, and the worst axis above it."""
+    underfoot = device.scan(Underfoot, sides=("top",), limb="hand-foot")
     yield from named("underfoot", underfoot.parts(eut, configurations, placement))
     yield from named("above", device.scan(WorstAxis).parts(eut, configurations, placement))

@@ -13,6 +13,7 @@ from plans.maxima import later_in_search, seek_maxima
 from plans.peak import targets_on
 from plans.procedures.base import Procedure
 from plans.procedures.lines import NEVER_AVERAGED, up_from
+from plans.procedures.surface import Surface
 from plans.sampled import SampledSpace
 from plans.task import Later, Steps, Task, beginning_with
 from plans.zones import BODY_MM, FOOT_MM, UNRELAXED, WALKED_OVER
@@ -22,6 +23,22 @@ AXIS = "worst axis"
 
 _MARGIN_MM = 100.0
 """How far the planes reach beyond the enclosure."""
+
+
+def _start_mm(bench: Bench, separation_mm: float) -> float:
+    """The lowest level at which the probe can pass over all of the enclosure."""
+    return float(bench.enclosure.bounds_mm[1, 2] + max(separation_mm, bench.closest_mm))
+
+
+class Underfoot(Surface):
+    """What is stood on. It answers for every height up to where `WorstAxis` begins.
+
+    A zone may begin in that gap, so the factor is the one at the gap's top.
+    """
+
+    def task(self, bench: Bench) -> Task:
+        limb = WALKED_OVER.limb_at(_start_mm(bench, self.separation_mm))
+        return Surface.task(self.model_copy(update={"limb": limb}), bench)
 
 
 class WorstAxis(Procedure):
@@ -40,7 +57,7 @@ class WorstAxis(Procedure):
     def task(self, bench: Bench) -> Task:
         free = FreeSpace(bench, WALKED_OVER if self.relaxes(bench) else UNRELAXED)
         low, high = bench.enclosure.bounds_mm
-        start_mm = high[2] + max(self.separation_mm, bench.closest_mm)
+        start_mm = _start_mm(bench, self.separation_mm)
         if start_mm >= BODY_MM:
             message = (
                 f"the scan would begin {start_mm:.0f} mm above the floor. Check the EUT's size."
