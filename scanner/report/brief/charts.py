@@ -124,10 +124,8 @@ def radials(results: Sequence[Result], simulated: bool) -> bytes:
         decades = range(least + 1, math.floor(most) + 1)
         axes.set_yticks(decades, [f"{10.0**each:g}" for each in decades])
         axes.set_ylim(least, most)
-        axes.set_rlabel_position(56)
-        dress(axes, "", "")
-        title = f"{own[0].field}: exposure ratio, at most {shown_ratio(max(ratios))}"
-        axes.set_title(title, size=style.FONT_PT)
+        axes.set_rlabel_position(68)
+        dress(axes, f"Exposure ratio of {own[0].field}: at most {shown_ratio(max(ratios))}", "")
     return finished(figure, simulated)
 
 

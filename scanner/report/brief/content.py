@@ -23,8 +23,8 @@ _MARKUP = re.compile(
 _UNPRINTABLE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
-_NUMBER = re.compile(r"[-−+±]?\d[\d.e+-]*([ \u00a0](to[ \u00a0].+|[VA]/m|mm|dB|[kM]?Hz))?%?|–|")
-_LETTER_CM = 0.155
+_LABEL_CM = 4.6
+_LETTER_CM = 0.16
 _PADDING_CM = 0.4
 _LONGEST_WORD = 18
 """A longer one may be broken anywhere."""
@@ -95,12 +95,6 @@ class Notice:
 
 
 @dataclass(frozen=True)
-class Column:
-    width_cm: float
-    numeric: bool
-
-
-@dataclass(frozen=True)
 class Table:
     caption: Words
     header: Sequence[Words]
@@ -108,24 +102,22 @@ class Table:
     rows: Sequence[Sequence[Words]]
 
     @property
-    def columns(self) -> list[Column]:
+    def widths_cm(self) -> list[float]:
         """Each is as wide as its longest word; the rest goes to those that would wrap."""
         body = [[plain(cell) for cell in column] for column in zip(*self.rows, strict=True)]
         if not self.header:
-            return [Column(4.6, False), Column(TEXT_WIDTH_CM - 4.6, False)]
+            return [_LABEL_CM, TEXT_WIDTH_CM - _LABEL_CM]
         least, most = [], []
         for title, cells in zip(map(plain, self.header), body, strict=True):
-            words = [1.12 * len(word) for word in title.split(" ")]
+            words = [1.2 * len(word) for word in title.split(" ")]
             words += [len(word) for cell in cells for word in re.split("[ \n]", cell)]
             least.append(min(max(words), _LONGEST_WORD) * _LETTER_CM + _PADDING_CM)
-            line = max(0.7 * len(title), *(min(len(cell), 90) for cell in cells))
+            lines = [min(len(line), 90) for cell in cells for line in cell.split("\n")]
+            line = 0.92 * max(len(title), *lines)
             most.append(max(line * _LETTER_CM + _PADDING_CM, least[-1]))
         share = min(max(TEXT_WIDTH_CM - sum(least), 0) / (sum(most) - sum(least) + 1e-9), 1)
         widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
-        return [
-            Column(width * TEXT_WIDTH_CM / sum(widths), all(map(_NUMBER.fullmatch, cells)))
-            for width, cells in zip(widths, body, strict=True)
-        ]
+        return [width * TEXT_WIDTH_CM / sum(widths) for width in widths]
 
 
 @dataclass(frozen=True)

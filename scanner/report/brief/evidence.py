@@ -16,19 +16,19 @@ from plans.work import Subject
 from probes.findings import Finding, warning
 from probes.limits import FieldName
 from scanner.exposure.cloud import Place, Point
-from scanner.exposure.drift import drift_findings
 from scanner.exposure.results import Exposure, Result, Verdict
 from scanner.exposure.total import Elsewhere
 from scanner.exposure.touch.records import Estimate
 from scanner.exposure.verdict import Background, analyse
 from scanner.files.brief import BriefKeys
 from scanner.report.brief.corrections import Text, current_text
-from scanner.report.outputs import view_of
+from scanner.report.brief.views import view_in
 from scanner.report.view import View
 from scanner.scan import Scan, open_scan, place_of
 
 _Item = TypeVar("_Item")
 _SAME_SIZE_MM = 1.0
+_MOST_DRAWN = 4
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
@@ -56,17 +56,6 @@ class Run:
     @property
     def finished(self) -> bool:
         return self.scan.contents.conclusions is not None
-
-    @cached_property
-    def view(self) -> View | None:
-        """None if this version of nsscan lays the job out otherwise than the run did."""
-        try:
-            view = view_of(self.scan)
-        except InputError:
-            return None
-        planned = [work.subject for work in view.plan.works]
-        then, now = ([(s.title, s.probe) for s in each] for each in (self.scan.subjects, planned))
-        return view if then == now else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,12 +93,27 @@ class Case:
     def worst(self, field: FieldName) -> Result | None:
         return highest(each for each in self.results if each.field == field)
 
+    @property
+    def worst_configurations(self) -> set[str]:
+        """Of each part and field; the first, as long as nothing has been read."""
+        groups = grouped(self.results, lambda result: (result.part, result.field))
+        worst = {max(own, key=lambda result: result.ratio).configuration for own in groups}
+        return worst or {each.setup.configuration.name for each in [*self.subjects.values()][:1]}
+
     def place(self, result: Result) -> Place:
         return Place(self.keys.name, result.part, result.configuration, result.side, result.field)
 
     def points_at(self, result: Result) -> list[Point]:
         """In every relaxation zone of its place."""
         return self._by_place.get(self.place(result), [])
+
+    def procedure_at(self, result: Result) -> str:
+        """A gate's grids and lines pass for surfaces in the cloud, since they cover its sides."""
+        points = self.points_at(result)
+        averaged = any(point.role == "average" for point in points)
+        if result.field == "E" and (averaged or self.keys.procedure == "floor-standing"):
+            return "vertical-line"
+        return "torso-grid" if averaged else points[0].procedure
 
     def searches(self, works: Iterable[int]) -> list[SearchRecord]:
         """None until the run has finished."""
@@ -151,6 +155,20 @@ class Evidence:
         """In the jobs' order."""
         worst = sorted(self.cases, key=lambda case: -case.ratio)[:most]
         return [case for case in self.cases if case in worst]
+
+    @cached_property
+    def drawn(self) -> list[Case]:
+        """The assessments that have figures."""
+        return self.worst_cases(_MOST_DRAWN)
+
+    @cached_property
+    def views(self) -> dict[Run, View | None]:
+        return {
+            own[0].run: view_in(
+                own[0].run.scan, {case.keys.name: case.worst_configurations for case in own}
+            )
+            for own in grouped(self.drawn, lambda case: case.run)
+        }
 
     @cached_property
     def keys(self) -> BriefKeys:
@@ -259,15 +277,8 @@ def _together(runs: Sequence[Run]) -> Exposure:
         simulated=any(each.simulated for _, each in own),
     )
     first = analyse(points, environment, background)
-    findings[""] += [each.about(run.name) for run in runs for each in _later(run.scan, first)]
+    findings[""] += [f.about(run.name) for run in runs for f in run.scan.further_findings(first)]
     return analyse(points, environment, background)
-
-
-def _later(scan: Scan, together: Exposure) -> Iterator[Finding]:
-    """What a run finds once it has its ratios, and its drift against the TER of all runs."""
-    before = set(analyse(scan.points, together.environment, scan.background).findings)
-    yield from (each for each in scan.exposure.findings if each not in before)
-    yield from drift_findings(scan.drifts, together)
 
 
 def _of_unlike_euts(runs: Sequence[Run]) -> Iterator[Finding]:

@@ -116,7 +116,7 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
             missing += [(number, each) for each in content if isinstance(each, Missing)]
     for part, (title, write) in enumerate(_FURTHER, len(_ANNEX_A) + 1):
         if blocks := list(_blocks(list(write(evidence)))):
-            new_page = isinstance(blocks[0], Picture)
+            new_page = any(isinstance(each, Picture) for each in blocks)
             body += [Heading(title, 1, str(part), new_page), *blocks]
     front = [
         Heading("Checklist against annex A", 1),
@@ -138,14 +138,14 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
 
 
 def _blocks(content: Sequence[Block | Missing | NotApplicable]) -> Iterator[Block]:
-    """What a section lacks is said once, at its end."""
+    """What a section lacks is said once, at its head."""
+    if lacking := [each.what for each in content if isinstance(each, Missing)]:
+        yield Notice("incomplete", "Not provided:", f"{'; '.join(lacking)}.")
     for each in content:
         if isinstance(each, NotApplicable):
             yield Paragraph(f"Not applicable. {each.why}")
         elif not isinstance(each, Missing):
             yield each
-    if lacking := [each.what for each in content if isinstance(each, Missing)]:
-        yield Notice("incomplete", "Not provided:", f"{'; '.join(lacking)}.")
 
 
 def _state(content: Sequence[Block | Missing | NotApplicable]) -> Words:

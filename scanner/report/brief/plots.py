@@ -33,6 +33,9 @@ def dress(axes: Axes, x_label: str, y_label: str) -> None:
         if axis.get_scale() == "log":
             axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
             axis.set_minor_locator(NullLocator())
+            low, high = axis.get_view_interval()
+            if high < (300 if axis is axes.yaxis else 30) * low:
+                axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
 
 
 def finished(figure: Figure, simulated: bool, columns: int = 4) -> bytes:

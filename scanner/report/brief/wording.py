@@ -80,12 +80,13 @@ def listed(names: Iterable[str], most: int = 6, between: str = ", ") -> str:
 
 
 def where(result: Result | SarResult) -> str:
-    return joined(result.part, result.side)
+    """A part's name may already say its side, as "in the cabin" does."""
+    return result.part if result.side in result.part.split() else joined(result.part, result.side)
 
 
 def basis(estimate: Estimate) -> str:
-    kind = {"source": "source model", "line": "regression", "bound": "cautious bound"}
-    return f"{kind[estimate.basis]}: {estimate.model}"
+    kind = {"source": "source model: ", "line": "regression: ", "bound": ""}
+    return kind[estimate.basis] + estimate.model
 
 
 def without_figures(text: str) -> tuple[str, ...]:

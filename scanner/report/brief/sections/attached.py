@@ -56,7 +56,9 @@ def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
         for name, identity in probes(run).items()
         if identity not in covered
     ]:
-        yield Missing(f"the calibration certificate of {wording.listed(bare)}", "certificates")
+        yield Missing(
+            f"a calibration certificate for each probe ({wording.listed(bare)})", "certificates"
+        )
     yield from _unreadable(_distinct(evidence, lambda keys: keys.certificates), "certificates")
 
 

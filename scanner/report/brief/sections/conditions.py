@@ -55,7 +55,7 @@ def separation_mm(case: Case, subjects: Sequence[Subject]) -> float | None:
     return math.ceil(round(10 * max(nearest), 3)) / 10 if nearest else None
 
 
-def manual_separation(evidence: Evidence, *, briefly: bool = False) -> str:
+def manual_separation(evidence: Evidence) -> str:
     """4.2. Each assessment covers a condition of its own, so the largest separation counts."""
     if evidence.exposure.verdict != "pass":
         return "None can be given, since this assessment does not show compliance."
@@ -65,8 +65,10 @@ def manual_separation(evidence: Evidence, *, briefly: bool = False) -> str:
         said = "0 mm: the reference levels are met at touch position."
     if any(map(_is_obstructed, evidence.cases)):
         said += " Where an obstruction is assessed, it must be in place, and this counts from it."
-    if not briefly and any(r.relaxation != 1 for case in evidence.cases for r in case.results):
+    if any(r.relaxation != 1 for case in evidence.cases for r in case.results):
         said += " Where a limb's relaxed level is used, only that limb may come so near."
+    if any(case.keys.exclude for case in evidence.cases):
+        said += " The regions left out of the scan must stay out of reach."
     return said
 
 
@@ -135,7 +137,9 @@ def methods(evidence: Evidence) -> Content:
             for own in grouped(case.results, lambda result: (result.part, result.field))
         ),
     )
-    if allowed := [case.name for case in evidence.cases if case.keys.average or case.keys.relax]:
+    if allowed := [
+        f"“{case.name}”" for case in evidence.cases if case.keys.average or case.keys.relax
+    ]:
         yield Paragraph(
             f"The rationale for averaging or relaxation in {wording.listed(allowed)} stands under "
             "the separation distances."
@@ -146,7 +150,7 @@ def methods(evidence: Evidence) -> Content:
 def _rationales(cases: Sequence[Case]) -> Iterator[Block]:
     for same in grouped(cases, lambda case: case.keys.rationale.strip()):
         if said := same[0].keys.rationale.strip():
-            names = wording.listed(case.name for case in same)
+            names = wording.listed(f"“{case.name}”" for case in same)
             yield Paragraph(phrase("**Rationale** for {}: {}", names, said))
 
 

@@ -46,7 +46,7 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[Block]:
     yield from facts(
         [
             *_worst_case(evidence),
-            ("Separation for the manual", manual_separation(evidence, briefly=True)),
+            ("Separation for the manual", manual_separation(evidence)),
             ("Standard", "RSS-102.NS.MEAS (draft of June 2023), 3 kHz to 10 MHz"),
             ("Environment", exposure.environment.capitalize()),
             ("Annex A", lacking if items_missing else "Every item is given."),

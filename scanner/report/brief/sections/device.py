@@ -92,9 +92,9 @@ def description(evidence: Evidence) -> Content:
 def antennas(evidence: Evidence) -> Content:
     yield from text_of(evidence, "antennas", "each antenna's type, elements and turns")
     yield from table(
-        "Antennas, in mm. Centres count from the bottom centre of the enclosure. The depth is the "
-        "least distance from the outer winding to the enclosure's surface.",
-        ["Run", "Antenna", "Size", "Innermost winding", "Centre x, y, z", "Normal", "Depth"],
+        "Antennas, in mm. Centres count from the bottom centre of the enclosure. The last column "
+        "is the least distance from the outer winding to the enclosure's surface.",
+        ["Run", "Antenna", "Size", "Innermost winding", "Centre x, y, z", "Normal", "Surface"],
         ((runs, *row) for runs, row in evidence.among_runs(_antenna_rows)),
     )
 

@@ -14,6 +14,7 @@ from scanner.report.brief.content import (
     Block,
     Content,
     Heading,
+    Missing,
     Paragraph,
     Picture,
     Words,
@@ -72,6 +73,8 @@ def domain(evidence: Evidence) -> Content:
     )
     if not emissions:
         yield Paragraph("The job declares no emissions, so the choice of domain is not checked.")
+        if not evidence.keys.waveforms:
+            yield Missing("the emissions under consideration", "waveforms")
     seen = [
         [each.frequency_hz]
         for case in evidence.cases

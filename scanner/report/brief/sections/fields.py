@@ -9,10 +9,19 @@ from scanner.exposure.results import Result
 from scanner.exposure.touch.records import Estimate
 from scanner.report import pictures
 from scanner.report.brief import charts, wording
-from scanner.report.brief.content import Block, Content, Heading, Paragraph, Picture, phrase, table
+from scanner.report.brief.content import (
+    Block,
+    Content,
+    Heading,
+    Paragraph,
+    Picture,
+    phrase,
+    styled,
+    table,
+)
 from scanner.report.brief.evidence import Case, Evidence, grouped
+from scanner.report.view import View
 
-_MOST_CASES = 6
 _MOST_PANELS = 4
 _VOLUMES = ("cabin", "around-vehicle")
 _LINES = ("vertical-line", "radials", "worst-axis")
@@ -20,37 +29,37 @@ _SAME_LINE_MM = 1.0
 
 
 def distribution(evidence: Evidence) -> Content:
-    cases = [case for case in evidence.worst_cases(_MOST_CASES) if case.results]
+    cases = [case for case in evidence.drawn if case.results]
     if not cases:
         yield Paragraph("There is no final reading to show.")
         return
     said = "Each figure shows the configuration in which its field is worst."
-    if len(evidence.cases) > _MOST_CASES:
-        said += f" These are the {_MOST_CASES} assessments with the highest ratios."
+    if len(evidence.cases) > len(evidence.drawn):
+        said += f" These are the {len(cases)} assessments with the highest ratios."
     yield Paragraph(
         f"{said} Each run's scan.html has the other maps, and points.csv every reading."
     )
     for case in cases:
-        yield Heading(case.name, 3)
-        yield from _heat_maps(case)
+        yield Heading(f"Assessment “{case.name}”", 3)
+        yield from _heat_maps(case, evidence.views[case.run])
         for figures in (_profiles, _grids, _radials, _fits):
             yield from figures(case, evidence.exposure.environment)
 
 
-def _heat_maps(case: Case) -> Iterator[Block]:
-    if case.run.view is None:
+def _heat_maps(case: Case, view: View | None) -> Iterator[Block]:
+    if view is None:
         yield Paragraph(
             "The set-up and the heat maps cannot be drawn, since this version of nsscan lays the "
             "job out otherwise than the run did. The results do not depend on that."
         )
         return
-    for caption, png in pictures.heat_map_pngs(case.run.view, case.keys.name):
+    for caption, png in pictures.heat_map_pngs(view, case.keys.name):
         yield Picture(caption, png)
 
 
 def _worst_of(case: Case, procedures: Sequence[str]) -> list[Result]:
     """The results of these procedures, the highest first."""
-    own = [each for each in case.results if case.points_at(each)[0].procedure in procedures]
+    own = [each for each in case.results if case.procedure_at(each) in procedures]
     return sorted(own, key=lambda result: -result.ratio)
 
 
@@ -159,11 +168,11 @@ def _regressions(about: str, estimate: Estimate) -> Iterator[Block]:
         ["Model", "Multiple R", "R²", "Adjusted R²", "Standard error", "n", "Estimate", "Interval"],
         (
             [
-                f"{each.model}\n{each.equation}",
+                phrase("{}\n{}", each.model, styled(each.equation, "note")),
                 *(f"{r:.5f}" for r in (each.multiple_r, each.r_squared, each.adjusted_r_squared)),
                 *(wording.figure(each.standard_error, 2), str(each.count)),
                 wording.figure(each.estimate),
-                " to ".join(
+                "\u00a0to\u00a0".join(
                     "∞" if end is None else wording.figure(end, 3) for end in each.interval
                 ),
             ]

@@ -25,7 +25,7 @@ def summary(evidence: Evidence) -> Content:
     yield from _total(evidence)
     for case in evidence.worst_cases(MOST_CASES):
         if case.results:
-            yield Heading(f"Results of {case.name}", 3)
+            yield Heading(f"Results of “{case.name}”", 3)
             yield from _by_configuration(case)
             yield from _by_side(case)
     yield from _sar(evidence)
@@ -131,7 +131,9 @@ def _sar(evidence: Evidence) -> Iterator[Block]:
         return
     yield Heading("SAR-based ratio", 3)
     if not any(each.ratio for _, each in found):
-        yield Paragraph("It is 0: no component lies where the SAR-based reference levels apply.")
+        yield Paragraph(
+            "Where it is assessed it is 0: no component lies in its range of frequencies."
+        )
         return
     yield Paragraph(
         "It is reported apart, and does not enter the verdict. Each run's ratio covers the fields "

@@ -1,5 +1,6 @@
 """Table 6-2: the set-up, the distances, and how the maxima were found (5.3.1, 5.3.6.1, 5.4.1)."""
 
+import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -26,7 +27,6 @@ from scanner.report.brief.sections.equipment import used_probes
 from scanner.report.brief.sections.results import MOST_ROWS
 from scanner.scan import Scan
 
-_MOST_RUNS_DRAWN = 2
 _ROLES = ("survey", "refine", "final", "average", "fit")
 _SUPPORTS = {
     "table": "At the front edge of a table",
@@ -69,8 +69,8 @@ def set_up(evidence: Evidence) -> Content:
         (wording.joined(title, runs), said) for runs, (title, said) in evidence.among_runs(_bench)
     )
     yield from table(
-        "The configurations of the EUT. The transmitter is the one that runs alone.",
-        ["Run", "Configuration", "Transmitter", "How it is set up"],
+        "The configurations of the EUT. The figures show those that give the worst results.",
+        ["Run", "Configuration", "Runs alone", "How it is set up"],
         ((runs, *row) for runs, row in evidence.among_runs(_configurations)),
         MOST_ROWS // 2,
     )
@@ -86,9 +86,8 @@ def set_up(evidence: Evidence) -> Content:
         ),
         MOST_ROWS // 2,
     )
-    alike = grouped(evidence.runs, lambda run: tuple(each.title for each in run.scan.subjects))
-    for run, *_ in alike[:_MOST_RUNS_DRAWN]:
-        for caption, png in pictures.setup_pngs(run.view) if run.view else ():
+    for run, *_ in grouped(evidence.views, lambda run: tuple(s.title for s in run.scan.subjects)):
+        for caption, png in pictures.setup_pngs(view) if (view := evidence.views[run]) else ():
             yield Picture(run.label(caption), png)
 
 
@@ -173,9 +172,9 @@ def _distance_row(case: Case, points: Sequence[Point]) -> list[Words]:
 
 def procedure(evidence: Evidence) -> Content:
     cases = evidence.cases
-    for name in dict.fromkeys(s.procedure for case in cases for s in case.subjects.values()):
-        if name in _PROCEDURES:
-            yield Paragraph(phrase(_PROCEDURES[name]))
+    used = {subject.procedure for case in cases for subject in case.subjects.values()}
+    used |= {case.procedure_at(result) for case in cases for result in case.results}
+    yield from (Paragraph(phrase(said)) for name, said in _PROCEDURES.items() if name in used)
     searches = [each for case in cases for each in case.searches(case.subjects)]
     if searches:
         said = [_SEARCHES.get(name, "") for name in dict.fromkeys(s.method for s in searches)]
@@ -184,8 +183,8 @@ def procedure(evidence: Evidence) -> Content:
             "maximum is read again as a final reading, for at least 1 s."
         )
     yield from table(
-        "The readings of each kind, over all configurations. “Reached” is the least share of any "
-        "side that the probe could get to.",
+        "The readings of each kind, over all configurations. “Reached” is the share of the least "
+        "accessible side that the probe could get to.",
         ["Assessment", "Field", "Search", "Finest pitch (mm)", *map(str.title, _ROLES), "Reached"],
         (
             _search_row(case, own)
@@ -193,11 +192,11 @@ def procedure(evidence: Evidence) -> Content:
             for own in grouped(case.points, lambda point: (point.part, point.field))
         ),
     )
-    for same in grouped(dict.fromkeys(s.stopped for s in searches), wording.without_figures)[:6]:
-        yield Paragraph(wording.merged(same))
+    sentences = dict.fromkeys(s for each in searches for s in re.split(r"(?<=\.) ", each.stopped))
+    alike = grouped(sorted(sentences, reverse=True), wording.without_figures)
+    yield from paragraphs(" ".join(map(wording.merged, alike[: MOST_ROWS // 3])))
     yield from _exclusions(cases)
     yield from _drift(evidence)
-
 
 
 def _search_row(case: Case, points: Sequence[Point]) -> list[str]:

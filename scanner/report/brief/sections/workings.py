@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from statistics import fmean
 
 from probes.limits import SENSITIVITY, UNITS, Environment, reference_level
-from probes.readings import counted
+from probes.readings import Component, counted
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result
 from scanner.exposure.touch.records import Estimate
@@ -65,7 +65,7 @@ def steps(evidence: Evidence) -> Content:
     yield Paragraph("The worst results are worked through below. The others follow the same steps.")
     for case, result in worked:
         place = wording.joined(wording.where(result), result.configuration)
-        yield Heading(f"{result.field} in {case.name}: {place}", 3)
+        yield Heading(f"{result.field} in “{case.name}”: {place}", 3)
         yield from _one_result(case, result, evidence.exposure.environment)
 
 
@@ -117,7 +117,8 @@ def _components(peak: Point) -> Iterator[Block]:
         (
             [
                 wording.band([each.frequency_hz]),
-                *map(wording.figure, (each.x, each.y, each.z, each.magnitude)),
+                *(f"{level:.{_decimals(each)}f}" for level in (each.x, each.y, each.z)),
+                wording.figure(each.magnitude),
                 ("yes" if each.magnitude > SENSITIVITY else "yes, as the strongest")
                 if each in counts
                 else "no",
@@ -126,6 +127,11 @@ def _components(peak: Point) -> Iterator[Block]:
         ),
         _MOST_COMPONENTS,
     )
+
+
+def _decimals(component: Component) -> int:
+    """Those that give its magnitude four figures."""
+    return max(0, 3 - math.floor(math.log10(max(component.magnitude, 1e-6))))
 
 
 def _reading(case: Case, peak: Point) -> Iterator[Step]:
@@ -149,7 +155,7 @@ def _fit(estimate: Estimate) -> Iterator[Step]:
     without = wording.level(estimate.without_margin, estimate.field)
     yield phrase("Estimate at d_sep = {}", at), f"{without} ({wording.basis(estimate)})"
     value = wording.level(estimate.value, estimate.field)
-    yield "With its margin", f"{without} + {estimate.margin_db:.2f} dB = {value}"
+    yield "With its margin", f"{without} + {estimate.margin_db:.3f} dB = {value}"
 
 
 def _average(points: Sequence[Point], peak: Point) -> Iterator[Step]:
@@ -160,8 +166,8 @@ def _average(points: Sequence[Point], peak: Point) -> Iterator[Step]:
     yield f"Mean of {len(values)} readings", f"({_added(values)}) ÷ {len(values)} = {mean}"
     yield (
         "Conditions of 4.4.3",
-        f"The highest reading is {peak.value / fmean(values):.3f} times the mean (at most 2). The "
-        f"lowest is {wording.level(min(values), peak.field)} (at least {SENSITIVITY:g}).",
+        f"Highest ÷ mean = {peak.value / fmean(values):.3f} (at most 2); "
+        f"lowest = {wording.level(min(values), peak.field)} (at least {SENSITIVITY:g})",
     )
 
 
@@ -183,7 +189,7 @@ def _limit(result: Result, environment: Environment) -> str:
 
 def _plot(case: Case, peak: Point, limit: float) -> Iterator[Block]:
     scan = case.run.scan
-    about = f"the highest reading of {peak.field} in {case.name}, with probe “{peak.probe}”"
+    about = f"the highest reading of {peak.field} in “{case.name}”, with probe “{peak.probe}”"
     if peak.curve and peak.curve.kind == "waveform":
         caption = f"The instantaneous RMS value during {about}: the highest in each slot of time."
         yield Picture(caption, plots.waveform(peak, limit))

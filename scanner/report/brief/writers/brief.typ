@@ -25,7 +25,7 @@
 
 #let show-heading(it) = {
   if it.new_page { pagebreak(weak: true) }
-  let number = if it.number != "" { box(width: 2.6em, it.number) }
+  let number = if it.number != "" { box(width: if it.level == 1 { 2em } else { 3.2em }, it.number) }
   heading(level: it.level, outlined: it.level < 3, number + words(it.text))
 }
 
@@ -62,8 +62,7 @@
     set text(size: size)
     set par(leading: 0.55em)
     table(
-      columns: it.columns.map(column => column.width_cm * 1fr),
-      align: it.columns.map(column => if column.numeric { right } else { left }),
+      columns: it.widths_cm.map(width => width * 1fr),
       inset: (x: 4.5pt, y: 0.55 * size),
       stroke: (x: none, y: 0.4pt + rule),
       ..if has-header { (table.header(..header),) },
@@ -101,6 +100,7 @@
     #brief.reference #h(1fr) Page #counter(page).display() of #counter(page).final().first()
   ],
 )
+#show "†": it => h(0.08em) + super(typographic: false, size: 0.8em, it)
 #show heading: set text(fill: accent)
 #show heading.where(level: 1): it => block(
   width: 100%, above: 24pt, below: 12pt, inset: (bottom: 6pt), stroke: (bottom: 1pt + accent),
@@ -126,6 +126,6 @@
 ))
 #show-blocks(brief.cover, 8.5pt)
 #pagebreak()
-#outline(title: "Contents", indent: 2.6em)
+#outline(title: "Contents", indent: 2em)
 #pagebreak()
 #show-blocks(brief.body, 7.5pt)

@@ -78,7 +78,7 @@ def _block(block: Block, saved: Callable[[Picture], str]) -> dict[str, Any]:
         case _:
             own = {
                 "caption": spans(block.caption) if block.caption else None,
-                "columns": [vars(column) for column in block.columns],
+                "widths_cm": block.widths_cm,
                 "header": [spans(cell) for cell in block.header],
                 "rows": [[spans(cell) for cell in row] for row in block.rows],
             }

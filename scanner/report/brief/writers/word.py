@@ -7,7 +7,6 @@ from typing import Any
 
 import docx
 from docx.document import Document as WordFile
-from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.shared import Cm, Inches, Pt, RGBColor
 from docx.text.paragraph import Paragraph as WordParagraph
 
@@ -129,16 +128,16 @@ def _add_heading_text(line: WordParagraph, heading: Heading) -> None:
 def _add_table(file: WordFile, block: Table) -> None:
     if block.caption:
         _paragraph(file, block.caption, "Caption").paragraph_format.keep_with_next = True
-    columns, rows = block.columns, [block.header] * bool(block.header) + list(block.rows)
-    table = file.add_table(len(rows), len(columns), "Brief Table")
+    widths, rows = block.widths_cm, [block.header] * bool(block.header) + list(block.rows)
+    table = file.add_table(len(rows), len(widths), "Brief Table")
     table.autofit = False
-    for column, own in zip(table.columns, columns, strict=True):
-        column.width = Cm(own.width_cm)
+    for column, width_cm in zip(table.columns, widths, strict=True):
+        column.width = Cm(width_cm)
     for number, (row, cells) in enumerate(zip(table.rows, rows, strict=True)):
         heads = bool(block.header) and not number
         row._tr.get_or_add_trPr().extend(map(element, ["cantSplit"] + ["tblHeader"] * heads))
         for place, (cell, words) in enumerate(zip(row.cells, cells, strict=True)):
-            cell.width = Cm(columns[place].width_cm)
+            cell.width = Cm(widths[place])
             line = cell.paragraphs[0]
             # By its id: looking a style up by name for each cell takes most of the time.
             names = not block.header and not place
@@ -150,8 +149,6 @@ def _add_table(file: WordFile, block: Table) -> None:
                         element("vAlign", val="bottom"),
                     ]
                 )
-            if columns[place].numeric:
-                line.alignment = WD_ALIGN_PARAGRAPH.RIGHT
             if heads or number + 1 < len(rows) <= _SHORT_TABLE:
                 line.paragraph_format.keep_with_next = True
             _add_words(line, words)

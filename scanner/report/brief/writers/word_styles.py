@@ -28,7 +28,7 @@ _PARAGRAPHS = {
     "Header": (8, "muted", False, 0, 0),
     "Footer": (8, "muted", False, 0, 0),
     "Figure": (9.5, "ink", False, 8, 0),
-    "Table Head": (8, "accent", True, 2.5, 2.5),
+    "Table Head": (7.5, "accent", True, 2.5, 2.5),
     "Table Label": (8, "muted", False, 2.5, 2.5),
     "Table Text": (8, "ink", False, 2.5, 2.5),
     "After Table": (6, "ink", False, 0, 2),
@@ -71,7 +71,8 @@ def add_styles(file: WordFile) -> None:
         notice.paragraph_format.left_indent, notice.paragraph_format.keep_together = Pt(8), True
     rules = [_border(side, COLOURS["rule"], 0.5, 0) for side in ("top", "bottom", "insideH")]
     margins = [element(side, w=90, type="dxa") for side in ("left", "right")]
-    table = element("tblPr", element("tblBorders", *rules), element("tblCellMar", *margins))
+    indent = element("tblInd", w=90, type="dxa")
+    table = element("tblPr", indent, element("tblBorders", *rules), element("tblCellMar", *margins))
     styles.add_style("Brief Table", WD_STYLE_TYPE.TABLE).element.append(table)
 
 
