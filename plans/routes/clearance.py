@@ -52,11 +52,18 @@ class Clearance:
 
     def at_rest(self, positions: Floats) -> Mask:
         """Which of `positions` (n, axes) lie within the travel and are clear to stop at."""
-        return self._clear(positions, positions, _REST)
+        return self._clear(positions, positions, _REST, self.kinematics.within_travel(positions))
 
     def in_motion(self, starts: Floats, ends: Floats) -> Mask:
         """Which straight moves in axis space stay within the travel and clear all the way."""
-        return self._clear(starts, ends, 0)
+        # The travel is a box in axis space, so a straight move stays inside if its ends do.
+        inside = self.kinematics.within_travel(starts) & self.kinematics.within_travel(ends)
+        return self._clear(starts, ends, 0, inside)
+
+    def on_way_in(self, start: Floats, end: Floats) -> bool:
+        """Whether a straight move that may begin beyond the travel is clear all the way."""
+        inside = self.kinematics.within_travel(end[None]) & np.isfinite(start).all()
+        return bool(self._clear(start[None], end[None], 0, inside)[0])
 
     def least_mm(self, starts: Floats, ends: Floats) -> float:
         """The smallest gap between any part of a probe and anything, over these moves."""
@@ -66,9 +73,8 @@ class Clearance:
                 least = least_gap_mm(_sweep(kinematics, part, starts, ends), bodies, least)
         return least
 
-    def _clear(self, starts: Floats, ends: Floats, in_hand: int) -> Mask:
-        # The travel is a box in axis space, so a straight move stays inside if its ends do.
-        clear = self.kinematics.within_travel(starts) & self.kinematics.within_travel(ends)
+    def _clear(self, starts: Floats, ends: Floats, in_hand: int, among: Mask) -> Mask:
+        clear = among.copy()
         for kinematics, bodies in self._views:
             for part in self._parts:
                 if not clear.any():

@@ -46,6 +46,11 @@ class Router:
             return self.route(start, end) or replace(self, clearance=closer).route(start, end)
         return self.straight(start[None], end[None])[0] or self._detour(start, end)
 
+    def way_in(self, start: Floats) -> CheckedRoute | None:
+        """From where homing ended, straight to the nearest place within the travel, if clear."""
+        end = np.clip(start, *self.clearance.kinematics.travel)
+        return _sealed(np.array([start, end])) if self.clearance.on_way_in(start, end) else None
+
     def straight(self, starts: Floats, ends: Floats) -> list[CheckedRoute | None]:
         """For each pair (n, axes), the single move between them if it is clear."""
         clear = self.clearance.in_motion(ends if self.by_hand else starts, ends)

@@ -121,6 +121,15 @@ def test_a_start_that_was_read_back_may_be_a_step_beyond_the_travel():
     assert way(lab, [0, 0, 600.06], [0, 0, 0], 0.05) is None
 
 
+def test_the_way_in_from_beyond_the_travel_is_the_shortest_and_is_checked():
+    beam = ([50, 50, 5], [300, 0, 1808])
+    router = labs.lab(PAD, rigs.kinematics(), [beam]).router
+    assert router.way_in(np.array([-802.0, 5, 603])).waypoints == ((-802, 5, 603), (-800, 5, 600))
+    assert router.way_in(np.array([300.0, 0, 600])).waypoints == ((300, 0, 600),)
+    assert router.way_in(np.array([300.0, 0, 603])) is None
+    assert router.way_in(np.array([np.inf, 0, 0])) is None
+
+
 def test_by_hand_only_the_place_of_rest_is_checked():
     router = Router(labs.lab(PAD, rigs.kinematics()).clearance, by_hand=True)
     left, right, within = np.array([[-75.0, 0, -89], [75, 0, -89], [0, 0, -89]])
