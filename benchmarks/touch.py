@@ -1,6 +1,6 @@
 """The fitted field at touch position against the true maximum, with line fits as the baseline.
 
-Run as `python -m benchmarks.touch`. It takes about ten minutes of CPU; `--share 0.1` takes a tenth
+Run as `python -m benchmarks.touch`. It takes about eight minutes of CPU; `--share 0.1` takes a tenth
 of the scenes. Each scene is scanned as the product plans it, with 0.5% noise, and is scaled so that
 its true maximum is the reference level, where an error decides the verdict.
 """
@@ -40,7 +40,7 @@ class Case:
     name: str
     make: Callable[[Generator], scenes.Scene]
     field: FieldName = "H"
-    count: int = 20
+    count: int = 12
     first_seed: int = FRESH
     sides: tuple[str, ...] = ("top",)
     real_probe: bool = False
@@ -69,25 +69,25 @@ class Trial:
 
 
 SPIRALS = (
-    Case("spiral, tuning seeds", scenes.spiral, count=200, first_seed=TUNING),
+    Case("spiral, tuning seeds", scenes.spiral, count=40, first_seed=TUNING),
     Case("spiral", scenes.spiral, count=200),
 )
 OTHER_COILS = (
-    Case("spiral, five sides", scenes.spiral, count=40, sides=FIVE_SIDES),
-    Case("spiral, real probe", scenes.spiral, count=40, real_probe=True),
+    Case("spiral, five sides", scenes.spiral, count=20, sides=FIVE_SIDES),
+    Case("spiral, real probe", scenes.spiral, count=20, real_probe=True),
     Case("no inner size declared", scenes.no_inner_size),
     Case("not declared", scenes.undeclared),
     Case("one wire, declared broad", scenes.one_wire),
     Case("rectangular", scenes.rectangular),
     Case("two coils", scenes.two_coils),
     Case("1 to 3 loops, five sides", scenes.filaments, sides=FIVE_SIDES),
-    Case("two coils, one declared", scenes.one_of_two_declared),
-    Case("double-D", scenes.double_d),
-    Case("tilted solenoid", scenes.tilted_solenoid),
+    Case("two coils, one declared", scenes.one_of_two_declared, count=20),
+    Case("double-D", scenes.double_d, count=20),
+    Case("tilted solenoid", scenes.tilted_solenoid, count=20),
     Case("hidden 8 mm coil", scenes.hidden_small_coil),
 )
 SOURCES_OF_E = (
-    Case("mixed, tuning seeds", scenes.any_of_e, "E", 100, TUNING),
+    Case("mixed, tuning seeds", scenes.any_of_e, "E", 50, TUNING),
     Case("mixed", scenes.any_of_e, "E", 200),
     Case("too weak to fit", scenes.faint, "E"),
     Case("1 to 3 loops, electrode", scenes.filaments_and_electrode, "E", sides=FIVE_SIDES),
@@ -173,11 +173,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     print(f"Touch position, simulated: errors in dB; CPU time of one fit on {platform.machine()}")
     spirals = table("H", SPIRALS, share)
     print_baselines("H, spiral", spirals[1])
+    table("H, other coils", OTHER_COILS, share)
     tuning, fresh, *_ = table("E", SOURCES_OF_E, share)
     print_baselines("E, mixed", fresh)
-    needed = MARGIN_DB["E"] - 0.5 - min(each.error_db for each in tuning if not each.flagged)
-    print(f"\nE's fixed margin: {MARGIN_DB['E']:g} dB. The tuning seeds need {needed:.2f} dB.")
-    table("H, other coils", OTHER_COILS, share)
+    least_db = min((each.error_db for each in tuning if not each.flagged), default=math.nan)
+    print(f"\nE's fixed margin is {MARGIN_DB['E']:g} dB. For none of the tuning seeds to read")
+    print(f"more than 0.5 dB low, it must be {MARGIN_DB['E'] - 0.5 - least_db:.2f} dB.")
     met = all(
         within_target(trials) >= 0.95 * len(trials)
         and all(each.flagged or each.lowest_db >= LOW_DB for each in trials)

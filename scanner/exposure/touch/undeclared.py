@@ -68,19 +68,21 @@ def _changes(inquiry: Inquiry, solution: Solution) -> Iterator[list[Start]]:
             yield [*afresh, likeliest(inquiry, afresh)[0]]
     for index in found:
         others = starts[:index] + starts[index + 1 :]
-        yield [*others, _reshaped(inquiry, *starts[index])]
+        yield from ([*others, each] for each in _reshaped(inquiry, *starts[index]))
         if index != len(others):
             # An early source stood in for all of them, and may be stuck between two.
             yield from ([*others, new] for new in likeliest(inquiry, others))
 
 
-def _reshaped(inquiry: Inquiry, part: Part, shape: Shape) -> Start:
+def _reshaped(inquiry: Inquiry, part: Part, shape: Shape) -> list[Start]:
     """A round coil as a rectangular one, a point charge as a plate, or the other way about."""
     if isinstance(part, Charge):
-        return replace(part, is_plate=not part.is_plate), {name: shape[name] for name in "xy"}
+        return [(replace(part, is_plate=not part.is_plate), {name: shape[name] for name in "xy"})]
     mean = float(np.mean(part.antenna.extents_mm))
-    size = (0.95 * mean, 0.85 * mean) if part.antenna.is_round else 1.1 * mean
-    return coil_at(inquiry, part.frame, size, part.tone), {}
+    if not part.antenna.is_round:
+        return [(coil_at(inquiry, part.frame, 1.1 * mean, part.tone), {})]
+    sizes = (1.05 * mean, 0.75 * mean), (0.75 * mean, 1.05 * mean)
+    return [(coil_at(inquiry, part.frame, size, part.tone), {}) for size in sizes]
 
 
 def _split(inquiry: Inquiry, starts: Sequence[Start], index: int) -> Iterator[list[Start]]:
