@@ -27,15 +27,20 @@ def one_per_cell(points_mm: Floats, cell_mm: float) -> tuple[Ints, Ints]:
 
 def thinned(shape: Shape, most: int) -> Ints:
     """At most `most` faces over the same vertices, found by merging those that lie close."""
-    faces = shape.faces
+    faces, points = shape.faces, shape.vertices_mm
     if len(faces) <= most:
         return faces
-    cell_mm = float(np.sqrt(shape.face_areas_mm2().sum() / most)) or 1.0
+    cell_mm = float(np.sqrt(2 * shape.face_areas_mm2().sum() / most)) or 1.0
     while len(faces) > most:
-        first, joins = one_per_cell(shape.vertices_mm, cell_mm)
-        faces = first[joins][faces]
+        # The vertex nearest to a cell's middle stands for the rest, so that few faces fold over.
+        off_middle = np.linalg.norm(points / cell_mm - np.floor(points / cell_mm + 0.5), axis=1)
+        order = np.argsort(off_middle)
+        first, joins = one_per_cell(points[order], cell_mm)
+        stand_in = np.empty_like(order)
+        stand_in[order] = order[first[joins]]
+        faces = stand_in[shape.faces]
         faces = faces[(faces != np.roll(faces, 1, axis=1)).all(axis=1)]
-        cell_mm *= max(np.sqrt(len(faces) / most), 1.2)
+        cell_mm *= max(np.sqrt(len(faces) / most), 1.25)
     return faces
 
 
