@@ -52,16 +52,13 @@ def _sections(table: Schema, path: str, seen: dict[str, str], title: str = "") -
                 inner.append((nested, name, heading))
             kind = heading if seen[identity] == heading else f"{heading}, as {seen[identity]}"
         default = "required" if key in table.get("required", ()) else _default(schema, found)
-        yield f"| `{key}` | {kind} | {default} | {'' if found and not _own(schema) else _about(schema)} |"
+        # A nested table's description heads its own section.
+        about = "" if "properties" in schema else _line(schema.get("description", ""))
+        yield f"| `{key}` | {kind} | {default} | {about} |"
     yield ""
     for nested, name, heading in inner:
         for variant, label in _variants(nested):
             yield from _sections(variant, name, seen, heading + label)
-
-
-def _own(schema: Schema) -> bool:
-    """Whether a nested table's description is the key's, and not the table's again."""
-    return "properties" not in schema
 
 
 def _table_in(schema: Schema, name: str) -> tuple[Schema, str, str] | None:
@@ -124,10 +121,6 @@ def _default(schema: Schema, table: object) -> str:
 
 def _shown(value: Any) -> str:
     return "`" + re.sub(r"\.0\b", "", json.dumps(value, ensure_ascii=False)) + "`"
-
-
-def _about(schema: Schema) -> str:
-    return _line(schema.get("description", ""))
 
 
 def _line(text: str) -> str:

@@ -6,10 +6,15 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from geometry.records import Flag, Record, vector
+from geometry.records import Flag, Floats, Record, vector
 from plans.bench import Bench
+from plans.space import Access
 from plans.task import SEARCH_ROLES, Conclusion, Steps, Target, Task
 from plans.work import Check, Order, Work
+from probes.findings import incomplete
+
+_SURVEYED_PER_SIDE = 5
+_NO_SURVEY = "the probe that surveys the range cannot get to its points. Use a smaller one."
 
 
 class Checks(Record):
@@ -24,7 +29,9 @@ def references(works: Mapping[int, Work], check: Check) -> tuple[Order, ...]:
     orders: dict[str, Order] = {}
     for number, work in works.items():
         if work.task.space is not None and work.survey and not work.bench.by_hand:
-            target = replace(_likely_strongest(work.bench, work.survey), role="reference")
+            points = np.array([target.position_mm for target in work.survey])
+            target = work.survey[_nearest_to_each_source(work.bench, points)[0]]
+            target = replace(target, role="reference")
             orders.setdefault(work.subject.probe, Order(number, target, check))
     return tuple(orders.values())
 
@@ -41,23 +48,39 @@ def with_eut_off(orders: Iterable[Order]) -> tuple[Order, ...]:
 
 
 def range_survey(bench: Bench, scanned: Sequence[Target]) -> Task:
-    """5.3.4: a full-range reading on each side, as near to the scan as this probe may go."""
-    targets = []
+    """5.3.4: full-range readings on each side, as near to the scan as this probe may go.
+
+    They lie over each declared antenna, and spread over the rest.
+    """
+    targets: list[Target] = []
+    findings = []
     for side in dict.fromkeys(target.side for target in scanned):
-        near = _likely_strongest(bench, [target for target in scanned if target.side == side])
-        (d_meas_mm,), (outward,) = bench.enclosure.outward(near.position_mm)
-        point = near.position_mm + max(bench.closest_mm - d_meas_mm, 0.0) * outward
-        targets.append(Target(vector(point), near.normal, side, "reference"))
+        points = np.array([target.position_mm for target in scanned if target.side == side])
+        d_meas_mm, outward = bench.enclosure.outward(points)
+        points += np.maximum(bench.closest_mm - d_meas_mm, 0.0)[:, None] * outward
+        reached = bench.access(points, outward) == Access.REACHED
+        if not reached.any():
+            findings.append(incomplete("5.3.4", f"{side}: {_NO_SURVEY}"))
+            continue
+        points, outward = points[reached], outward[reached]
+        rows = list(dict.fromkeys(_nearest_to_each_source(bench, points)))
+        while len(rows) < min(len(points), 1 if bench.by_hand else _SURVEYED_PER_SIDE):
+            rows.append(int(np.argmax(np.round(KDTree(points[rows]).query(points)[0], 3))))
+        targets += [Target(vector(points[n]), vector(outward[n]), side, "reference") for n in rows]
 
     def steps() -> Steps:
-        yield targets
-        return Conclusion()
+        if all(each.reached for each in (yield targets)):
+            return Conclusion()
+        return Conclusion(findings=(incomplete("5.3.4", _NO_SURVEY),))
 
-    return Task(steps, sides=())
+    return Task(steps, sides=(), findings=tuple(findings))
 
 
-def _likely_strongest(bench: Bench, targets: Sequence[Target]) -> Target:
-    """The nearest to a declared winding, where neither field has a null; else to the middle."""
-    sources = bench.windings_mm() if bench.eut.antennas else [bench.enclosure.bounds_mm.mean(0)]
-    apart, _ = KDTree(sources).query([target.position_mm for target in targets])
-    return targets[int(np.argmin(np.round(apart, 3)))]
+def _nearest_to_each_source(bench: Bench, points_mm: Floats) -> list[int]:
+    """The row nearest to each declared winding, where neither field has a null; else the middle."""
+    enclosure = bench.enclosure
+    sources = [enclosure.frame.to_parent(each.outline(360)) for each in bench.eut.antennas]
+    return [
+        int(np.argmin(np.round(KDTree(source).query(points_mm)[0], 3)))
+        for source in sources or [enclosure.bounds_mm.mean(axis=0)[None]]
+    ]

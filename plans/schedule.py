@@ -6,9 +6,10 @@ from dataclasses import dataclass, field
 from plans.bench import Bench
 from plans.checks import Checks, range_survey, references, with_eut_off
 from plans.eut import Configuration, Eut
-from plans.placement import spread_findings, why_waiver_fails
+from plans.placement import is_small_probe, spread_findings, why_waiver_fails
 from plans.procedures.base import Assessment, Part
 from plans.routes.reach import Reach
+from plans.scope import scope_findings
 from plans.space import Access
 from plans.stations import Setup, Stations, in_working_order, station_findings
 from plans.task import MOST_TARGETS, Conclusion, Observation, Target
@@ -111,7 +112,7 @@ def make_plan(
 ) -> Plan:
     """Raises `Refused` with every reason why the job cannot be scanned with this equipment."""
     works: list[Work] = []
-    findings: list[Finding] = []
+    findings = list(scope_findings(assessments, stations.eut))
     for assessment in assessments:
         try:
             parts = parts_of(assessment, stations.eut, configurations)
@@ -121,7 +122,7 @@ def make_plan(
         for part in parts:
             for field_name in part.procedure.fields:
                 try:
-                    works += _works(assessment.name, part, field_name, stations, works)
+                    works += _works(assessment.name, part, field_name, stations)
                 except Refused as refusal:
                     findings += [each.about(assessment.name) for each in refusal.findings]
     for setup in dict.fromkeys(work.subject.setup for work in works):
@@ -137,9 +138,7 @@ def make_plan(
     return Plan(stations, tuple(works), distinct(findings), checks or Checks())
 
 
-def _works(
-    assessment: str, part: Part, field_name: FieldName, stations: Stations, earlier: Sequence[Work]
-) -> list[Work]:
+def _works(assessment: str, part: Part, field_name: FieldName, stations: Stations) -> list[Work]:
     """One for each of the set-ups that share the field's range, after any survey of it (5.3.4)."""
     equipment = stations.equipment
     probes = {name: spec for name, spec in equipment.probes.items() if spec.field == field_name}
@@ -156,12 +155,10 @@ def _works(
         if part.procedure.by_hand == "beyond-reach" and not by_hand and _falls_short(work):
             work = _work(assessment, part, name, True, stations)
         works.append(work)
-    # A configuration's range is surveyed once.
-    done = {(work.subject.probe, work.subject.setup.configuration.name) for work in earlier}
     surveys = [
         _work(assessment, part, name, works[0].bench.by_hand, stations, works[0].survey)
         for name in probes
-        if name not in names and (name, part.configuration.name) not in done and works[0].survey
+        if name not in names and works[0].survey
     ]
     return surveys + works
 
@@ -199,6 +196,13 @@ def _work(
         procedure.waiver if assesses else None,
         procedure.exclude,
     )
+    if (small := _too_small_for_the_waiver(bench)) and part.configuration.transmitter:
+        message = (
+            f'the waiver "small-probe" does not hold for the antenna "{small}", which may be the '
+            f'only active one in "{part.configuration.name}". Assess that in a job of its own, or '
+            "use extrapolate = true in place of the waiver."
+        )
+        raise Refused(error("5.3.6.1", message))
     task = procedure.task(bench) if assesses else range_survey(bench, scanned)
     subject = Subject(
         assessment=assessment,
@@ -219,7 +223,21 @@ def _work(
     return Work(subject, task, bench, next(task.steps(), []))
 
 
+def _too_small_for_the_waiver(bench: Bench) -> str | None:
+    """5.3.6.1 i goes by the largest active antenna. This names one that it would not hold for."""
+    if bench.stand_off.waiver != "small-probe":
+        return None
+    smallest = min(bench.eut.antennas, key=lambda antenna: antenna.largest_mm)
+    return None if is_small_probe(bench.probe.d_p_mm, smallest.largest_mm) else smallest.name
+
+
 def _claims(bench: Bench) -> Iterator[Finding]:
+    if small := _too_small_for_the_waiver(bench):
+        message = (
+            f'the waiver "small-probe" rests on the largest antenna. Over "{small}" the probe may '
+            "read low: confirm that this one does not set the maximum."
+        )
+        yield warning("5.3.6.1", message)
     if bench.waiver and not bench.stand_off.waiver:
         failure = why_waiver_fails(bench.waiver, bench.probe.d_p_mm, bench.eut)
         yield warning("5.3.6.1", f'the waiver "{bench.waiver}" is not used: {failure}.')

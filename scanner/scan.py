@@ -12,6 +12,7 @@ from probes.qualification import reduced_range
 from probes.readings import Reading
 from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Place, Point
+from scanner.exposure.coverage import unseen_emissions
 from scanner.exposure.drift import drift_findings, drifts
 from scanner.exposure.results import Budget, Drift, Exposure, SarResult
 from scanner.exposure.sar import sar_results
@@ -212,6 +213,7 @@ class Scan:
                 "flagged in the journal, not used, and taken again."
             )
             yield info("", message)
+        yield from unseen_emissions(self.points, inputs.job.eut.emissions)
         yield from self._range_findings()
 
     def _range_findings(self) -> Iterator[Finding]:

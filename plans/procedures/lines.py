@@ -19,12 +19,13 @@ NEVER_AVERAGED = error(
 
 
 def is_floor_mounted(eut: Eut) -> bool:
-    """D.2: it lies on the floor, lower than a torso, and its antennas face up or down."""
+    """D.2: it lies on the floor, lower than a torso, and is flat or faces up or down."""
     facing = np.reshape([each.frame.rotation[:, 2] for each in eut.keys.antennas], (-1, 3))
     low = (
         eut.keys.support == "floor" and eut.frame().origin_mm[2] + eut.shape.extents_mm[2] < LEG_MM
     )
-    return bool(low and len(facing) and np.all(np.abs(facing[:, 2]) > np.sqrt(0.5)))
+    flat = eut.shape.extents_mm[2] < eut.shape.extents_mm[:2].min()
+    return bool(low and (len(facing) or flat) and np.all(np.abs(facing[:, 2]) > np.sqrt(0.5)))
 
 
 def up_from(foot_mm: Sequence[float] | Floats, heights_mm: Sequence[float] | Floats) -> Floats:

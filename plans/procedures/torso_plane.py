@@ -59,6 +59,9 @@ class TorsoPlane:
         if not len(maxima.sites):
             return Conclusion()
         highest = self.frame.from_parent(maxima.sites.points_mm[0])[:2]
+        if np.any(np.abs(highest) > self.antenna_mm / 2 + self.d_meas_mm):
+            reason = "the maximum does not lie before this antenna, so no grid on it captures that"
+            return Conclusion(findings=(maximum_stands("B.3", self.side, reason),))
         area = yield from (self._beside(highest) if self._is_tall else self._highest_corners())
         if area is None:
             return given_up("B.3", self.side)

@@ -12,7 +12,7 @@ from motion.clock import Clock
 from motion.stage import Position, StageFault
 from plans.itinerary import Visit, itinerary, next_pass
 from plans.stations import Setup
-from plans.work import Batch, Order
+from plans.work import Order
 from probes.findings import warning
 from probes.probe import ProbeFault
 from scanner.control.agenda import Agenda
@@ -109,7 +109,7 @@ class Controller:
             self._wanted, stops = next_pass(batch, list(self._agenda.left), devices.setup)
             if self._wanted != devices.setup or self._changing:
                 return "change"
-            self._visits += itinerary(self._inputs.plan, batch, stops, self._start(batch))
+            self._visits += itinerary(self._inputs.plan, batch, stops, self._start())
 
     def _move(self) -> str:
         stop, route = self._visits[0].stop, self._visits[0].route
@@ -171,10 +171,16 @@ class Controller:
         devices.setup, self._changing, self._came_by = wanted, False, []
         return "go_on"
 
-    def _start(self, batch: Batch) -> Floats:
-        """Where the next route begins. From a place that is not clear, no route is safe."""
-        station, start = self._inputs.stations[batch.setup], np.array(self._devices.gate.at)
-        if not batch.setup.by_hand and not station.router.route(start, start, station.tolerance_mm):
+    def _start(self) -> Floats:
+        """Where the next route begins, once within the travel. No route from contact is safe."""
+        station, gate = self._devices.station, self._devices.gate
+        start = np.array(gate.at)
+        if not station.kinematics.within_travel(start) and (way := station.router.way_in(start)):
+            gate.follow(way)
+            start = np.array(gate.at)
+        if not station.setup.by_hand and not station.router.route(
+            start, start, station.tolerance_mm
+        ):
             where = ", ".join(f"{each:.1f}" for each in station.kinematics.head(start).origin_mm)
             raise InputError(
                 f"The probe stands at [{where}] in the lab frame, where the job says that it would "
@@ -188,7 +194,7 @@ class Controller:
         station, gate = self._inputs.stations[setup], self._devices.gate
         goal = station.resting_place(ending=ending)
         for fallback in [*reversed(self._came_by), None]:
-            here = np.array(gate.at)
+            here = self._start()
             if route := station.router.route(here, goal, station.tolerance_mm):
                 gate.follow(route)
                 gate.verify()

@@ -11,8 +11,8 @@ from scanner.journal.entries import MoveKind
 
 _ROUNDING = 0.006
 """What a controller's report may add to a step, in millimetres or degrees."""
-_ON_THE_LIMIT = 0.05
-"""A position read back this little outside the travel counts as on its limit."""
+_MOST_OUTSIDE = 10.0
+"""Homing may end this far outside the travel, which a rig keeps off the switches."""
 
 
 class Gate:
@@ -106,17 +106,16 @@ class Gate:
             self._journal("found", [found])
 
     def _found(self, position: Position) -> None:
-        inside = tuple(
-            min(max(value, axis.travel[0]), axis.travel[1])
+        if not all(
+            axis.travel[0] - _MOST_OUTSIDE <= value <= axis.travel[1] + _MOST_OUTSIDE
             for axis, value in zip(self.spec.axis_list, position, strict=True)
-        )
-        if any(abs(a - b) > _ON_THE_LIMIT for a, b in zip(inside, position, strict=True)):
+        ):
             raise InputError(
-                f"The stage stands at {self._in_words(position)}, which is outside the rig's "
+                f"The stage stands at {self._in_words(position)}, which is far outside the rig's "
                 "travel. Correct the travel, offset or sign of that axis in [stage.axes]."
             )
-        self.at = inside
-        self._journal("found", [inside])
+        self.at = position
+        self._journal("found", [position])
 
     def _same(self, one: Position, other: Position) -> bool:
         return all(abs(a - b) <= most for a, b, most in zip(one, other, self._slack, strict=True))

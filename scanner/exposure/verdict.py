@@ -1,13 +1,13 @@
 """From a point cloud to a verdict. It does not know how the points were taken."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from geometry.enclosure import SIDES
 from probes.findings import Finding, distinct, incomplete, warning
-from probes.limits import SENSITIVITY, Environment
+from probes.limits import Environment
 from scanner.exposure.cloud import Place, Point
+from scanner.exposure.coverage import coverage_findings
 from scanner.exposure.results import AssessmentResult, Exposure, Result, Worst, verdict_of
 from scanner.exposure.total import Elsewhere, total_exposure
 from scanner.exposure.worst_case import Fitted, worst_case
@@ -60,7 +60,7 @@ def analyse(
         if name not in doubts or not name
         for finding in each
     ]
-    general += _general_findings(points)
+    general += coverage_findings(points)
     simulated = background.simulated or any(point.simulated for point in points)
     general += [SIMULATED] if simulated else []
     everything = [
@@ -97,40 +97,3 @@ _EXCEEDED = warning(
     "A reference level is exceeded. That is no proof of non-compliance: it calls for an "
     "assessment against the basic restrictions.",
 )
-
-
-def _general_findings(points: Sequence[Point]) -> Iterator[Finding]:
-    if not points:
-        yield incomplete("5.4.1", "There are no readings.")
-    elif all(point.value < SENSITIVITY for point in points):
-        message = "No reading is above the sensitivity level. Check that the EUT was transmitting."
-        yield warning("5.3.5.1", message)
-    yield from _both_fields(points)
-    yield from _unrelaxed_too(points)
-
-
-def _both_fields(points: Sequence[Point]) -> Iterator[Finding]:
-    """5.4.1: E and H are both measured, on each side of a surface and in each configuration."""
-    seen: dict[tuple[str, str], set[str]] = defaultdict(set)
-    for point in points:
-        seen[point.configuration, ""].add(point.field)
-        if point.side in SIDES and point.procedure in ("", "surface", "points"):
-            seen[point.configuration, point.side].add(point.field)
-    for (configuration, side), fields in seen.items():
-        if len(fields) == 1 and (not side or len(seen[configuration, ""]) == 2):
-            missing = "E" if "H" in fields else "H"
-            message = f"{missing} was not measured. Both fields are, and neither may be derived."
-            subject = ", ".join(filter(None, [configuration, side]))
-            yield incomplete("5.4.1", f"{subject}: {message}" if subject else message)
-
-
-def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
-    """4.4.4: with any relaxation, the head and torso position must pass without it."""
-    relaxed: dict[str, set[bool]] = defaultdict(set)
-    for point in points:
-        if point.field == "H" and point.role in ("final", "average"):
-            relaxed[point.configuration].add(point.relaxation > 1)
-    for configuration, kinds in relaxed.items():
-        if kinds == {True}:
-            message = "H has only relaxed results. Assess the head and torso position too."
-            yield incomplete("4.4.4", f"{configuration}: {message}" if configuration else message)

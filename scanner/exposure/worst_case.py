@@ -123,8 +123,8 @@ def _doubts(
     ]
     if too_far and not bridged:
         message = (
-            "it was measured at {:.4g} mm, which does not show compliance at {:.4g} mm. Only a "
-            "fit (extrapolate = true) can bridge that."
+            "it was measured at {:.4g} mm, which does not show compliance at {:.4g} mm without a "
+            "fit that passes its check."
         )
         yield incomplete("5.3.1", message.format(*max(too_far)))
     searched = [point for point in points if point.role in SEARCH_ROLES]

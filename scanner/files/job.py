@@ -90,6 +90,24 @@ class Job(Checks):
             )
         return self
 
+    @model_validator(mode="after")
+    def _nothing_drops_out_of_the_total(self) -> Self:
+        for each in self.configurations:
+            if not any(
+                each.name in (one.configurations or [each.name]) for one in self.assessments
+            ):
+                raise ValueError(
+                    f'no assessment lists the configuration "{each.name}", so it would not be '
+                    "measured; list it, or remove it"
+                )
+        transmitters = {each.transmitter for each in self.configurations}
+        if len(transmitters) == 2 and "" in transmitters:
+            raise ValueError(
+                f'only the transmitter "{max(transmitters)}" is named, so nothing would be added '
+                "to it (5.5); give each configuration that runs another its transmitter too"
+            )
+        return self
+
     def sources_in(self, configuration: Configuration) -> Sources:
         own = {each.name: each.simulation for each in self.configurations}
         return own.get(configuration.name) or own.get(configuration.variant_of) or self.simulation

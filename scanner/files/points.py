@@ -17,6 +17,11 @@ _FITTED = incomplete(
     "The file has readings for a fit, so its final readings lie further out than the separation "
     "distance. The fit is not repeated here: see the result of the run that took them.",
 )
+_NOT_COMPLETE = incomplete(
+    "5.4.1",
+    "The run that wrote this file had doubts, or ratios from elsewhere, that no cloud holds "
+    "(complete = false). See its result.json.",
+)
 _ONLY_THE_FILE = info(
     "5.4.1",
     "Only what the file holds is judged: not the probes, nor whether it has every accessible side.",
@@ -45,6 +50,8 @@ def read_cloud(
     if untimed := [row for row in measured if row.number("duration") is None]:
         message = f"{untimed[0].place}: no duration_s, so it is taken as 0 s. Fill in that column."
         findings.append(warning("5.4.2.2", message))
+    if not all(row.flag("complete", default=True) for row in measured):
+        findings.append(_NOT_COMPLETE)
     roles = {point.role for point in points}
     findings += [_FITTED] * ("fit" in roles) + [_AVERAGED] * ("average" in roles)
     return points, distinct([*findings, _ONLY_THE_FILE])

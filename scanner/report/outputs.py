@@ -23,7 +23,7 @@ def write_plan(dry_run: DryRun, folder: Path, *, pictures: bool = True) -> None:
     inputs = dry_run.inputs
     makers = {
         "plan.json": lambda: _json(dry_run.outlook.model_dump(mode="json")),
-        "points.csv": lambda: points_csv(dry_run.points, inputs.job.environment),
+        "points.csv": lambda: points_csv(dry_run.points, inputs.job.environment, complete=False),
         "path.csv": lambda: path_csv(dry_run.trails, inputs.rig.simulated),
     }
     write_all(folder, makers | (_pictures("plan", lambda: view_of(dry_run)) if pictures else {}))
@@ -31,9 +31,11 @@ def write_plan(dry_run: DryRun, folder: Path, *, pictures: bool = True) -> None:
 
 def write_scan(scan: Scan, *, pictures: bool = True) -> None:
     environment, simulated = scan.inputs.job.environment, scan.inputs.rig.simulated
+    doubts = any(finding.forbids_pass for finding in scan.exposure.findings)
+    complete = not doubts and not scan.exposure.total.elsewhere
     makers = {
         "result.json": lambda: _json(result_of(scan)),
-        "points.csv": lambda: points_csv(scan.points, environment),
+        "points.csv": lambda: points_csv(scan.points, environment, complete),
         "path.csv": lambda: path_csv(scan.trails, simulated),
         "points.ply": lambda: points_ply(scan.points, environment, simulated),
     }

@@ -14,7 +14,7 @@ POINT_COLUMNS = (
     *("assessment", "side", "field", "role", "x_mm", "y_mm", "z_mm", "d_meas_mm", "d_enc_mm"),
     *("value", "ratio", "duration_s", "d_ant_mm", "d_sep_mm", "tolerance_mm", "relaxation"),
     *("part", "procedure", "configuration", "transmitter", "probe", "valid", "simulated"),
-    "check",
+    *("check", "complete"),
 )
 PATH_COLUMNS = ("t_s", "x_mm", "y_mm", "z_mm", "ux", "uy", "uz", "stretch", "simulated")
 
@@ -38,7 +38,7 @@ def _csv(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return text.getvalue()
 
 
-def points_csv(points: Iterable[Point], environment: Environment) -> str:
+def points_csv(points: Iterable[Point], environment: Environment, complete: bool) -> str:
     """Values and ratios are never rounded. A target that has no reading yet has them empty."""
 
     def row(point: Point) -> list[str]:
@@ -54,6 +54,7 @@ def points_csv(points: Iterable[Point], environment: Environment) -> str:
             "" if np.isnan(point.value) else str(point.valid).lower(),
             str(point.simulated).lower(),
             point.check,
+            str(complete).lower(),
         ]
 
     return _csv(POINT_COLUMNS, map(row, points))

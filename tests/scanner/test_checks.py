@@ -1,6 +1,7 @@
 """Drift, ambient signals, the range survey, the SAR-based ratio and the uncertainty."""
 
 import math
+import re
 
 import pytest
 
@@ -101,8 +102,27 @@ def test_the_survey_allows_only_what_is_20_db_down(tmp_path, level_db, code):
     ran, result = scanned(tmp_path, job, narrow(True))
     assert ran.code == code
     assert said(result, "incomplete" if code else "info", "5.3.4")
-    (row,) = [r for r in rows_in(tmp_path / "out/points.csv") if r["check"] == "range"]
-    assert float(row["d_meas_mm"]) >= 1.7 * 30
+    rows = [r for r in rows_in(tmp_path / "out/points.csv") if r["check"] == "range"]
+    assert min(float(row["d_meas_mm"]) for row in rows) >= 1.7 * 30
+
+
+def test_the_survey_finds_a_second_antenna_whichever_assessment_comes_first(tmp_path):
+    places = [{"size_mm": 20, "centre_mm": [x, 0, 8]} for x in (-150, 150)]
+    low = COIL | places[1] | {"frequency_hz": 5000, "current_a": 2}
+    job = pad(
+        TOP | {"name": "far", "separation_mm": 400},
+        TOP,
+        eut={"box_mm": [340, 40, 12], "antennas": places},
+        simulation={"coils": [COIL | places[0], low]},
+    )
+    ran, result = scanned(tmp_path, job, narrow(True))
+    assert (ran.code, "5 kHz" in said(result, "incomplete", "5.3.4")) == (4, True)
+
+
+def test_a_declared_emission_that_is_never_seen_is_pointed_out(tmp_path):
+    emissions = [{"frequency_hz": 128e3}, {"frequency_hz": 6.78e6}]
+    _, result = scanned(tmp_path, pad(ABOVE, eut={"emissions": emissions}))
+    assert re.findall("emission at (.*) appears", said(result, "warning")) == ["6.78 MHz"]
 
 
 def test_set_ups_that_share_the_range_add(tmp_path):

@@ -185,6 +185,25 @@ def test_users_text_stays_text(tmp_path):
     assert "\x1b" not in ran.out
 
 
+@pytest.mark.parametrize(
+    "job",
+    [
+        pad(SPOTS | {"points_mm": [[0, 0, 840], [0, 200, 700]]}),
+        pad(SPOTS, elsewhere=[{"name": "NFC", "ratio": 0.9}]),
+    ],
+)
+def test_the_points_of_a_run_that_did_not_pass_do_not_pass_either(tmp_path, job):
+    assert scanned(tmp_path, job)[0].code in (3, 4)
+    assert nsscan("analyse", "points", tmp_path / "out/points.csv").code == 4
+
+
+def test_one_far_reading_of_e_does_not_stand_for_a_side(tmp_path):
+    far = SPOTS | {"points_mm": [[0, 0, 1500]], "fields": ["E"]}
+    ran, result = scanned(tmp_path, pad(TOP | {"fields": ["H"]}, far))
+    assert (ran.code, "E only at 688 mm" in said(result, "incomplete")) == (4, True)
+    assert "E was not searched for" in said(result, "warning")
+
+
 def test_a_runs_own_points_give_its_verdict_again(tmp_path):
     _, result = scanned(tmp_path, pad())
     again = json.loads(nsscan("analyse", "points", tmp_path / "out/points.csv", "--json").out)

@@ -101,6 +101,16 @@ def test_a_mistake_in_the_rig_is_named(tmp_path, rig, expected):
     assert expected in refusal(tmp_path, JOB, rig)
 
 
+@pytest.mark.parametrize(
+    ("listed", "second", "expected"),
+    [(["a"], "B", 'no assessment lists the configuration "b"'), (["a", "b"], "", "only the")],
+)
+def test_no_transmitter_drops_out_of_the_total_unnoticed(tmp_path, listed, second, expected):
+    configurations = [{"name": "a", "transmitter": "A"}, {"name": "b", "transmitter": second}]
+    job = pad(TOP | {"configurations": listed}, configurations=configurations)
+    assert expected in refusal(tmp_path, tomlkit.dumps(job))
+
+
 def test_the_problems_of_job_mesh_and_rig_come_at_once(tmp_path):
     (tmp_path / "pad.stl").write_bytes(b"")
     text = JOB.replace("box_mm = [80, 60, 12]", 'mesh = "pad.stl"').replace("= 25", '= "x"')

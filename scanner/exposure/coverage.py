@@ -1,0 +1,127 @@
+"""What a point cloud as a whole leaves out."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+from geometry.enclosure import SIDES
+from plans.placement import counts_as_at_separation
+from probes.findings import Finding, incomplete, warning
+from probes.limits import FULL_RANGE_HZ, SENSITIVITY
+from probes.spec import Emission
+from probes.units import hertz
+from scanner.exposure.cloud import Point
+
+_AS_DECLARED = 0.05
+
+
+def coverage_findings(points: Sequence[Point]) -> Iterator[Finding]:
+    if not points:
+        yield incomplete("5.4.1", "There are no readings.")
+    yield from _silence(points)
+    yield from _both_fields(points)
+    yield from _equally_near(points)
+    yield from _searched(points)
+    yield from _unrelaxed_too(points)
+
+
+def unseen_emissions(points: Sequence[Point], emissions: Sequence[Emission]) -> Iterator[Finding]:
+    """5.4.1: every transmitter is to be active. A waveform tells no frequencies."""
+    seen = {each.frequency_hz for point in points for each in point.components}
+    if any(point.value > 0 and not point.components for point in points):
+        return
+    for emission in emissions:
+        low, high = emission.span_hz
+        in_range = FULL_RANGE_HZ[0] <= low <= FULL_RANGE_HZ[1]
+        if in_range and not any(
+            low * (1 - _AS_DECLARED) <= hz <= high * (1 + _AS_DECLARED) for hz in seen
+        ):
+            message = (
+                f"The declared emission at {hertz(low)} appears in no reading. Check that its "
+                "transmitter was on, and its frequency_hz."
+            )
+            yield warning("5.4.1", message)
+
+
+def _both_fields(points: Sequence[Point]) -> Iterator[Finding]:
+    """5.4.1: E and H are both measured, on each side of a surface and in each configuration."""
+    seen: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for point in points:
+        seen[point.configuration, ""].add(point.field)
+        if point.side in SIDES and point.procedure in ("", "surface", "points"):
+            seen[point.configuration, point.side].add(point.field)
+    for (configuration, side), fields in seen.items():
+        if len(fields) == 1 and (not side or len(seen[configuration, ""]) == 2):
+            missing = "E" if "H" in fields else "H"
+            message = f"{missing} was not measured. Both fields are, and neither may be derived."
+            subject = ", ".join(filter(None, [configuration, side]))
+            yield incomplete("5.4.1", f"{subject}: {message}" if subject else message)
+
+
+def _silence(points: Sequence[Point]) -> Iterator[Finding]:
+    """What a dead channel, or an EUT that is off, looks like. A weak E is common, but not none."""
+    highest: dict[tuple[str, str], float] = defaultdict(float)
+    for point in points:
+        key = point.configuration, point.field
+        highest[key] = max(highest[key], point.value)
+    for (configuration, field_name), value in highest.items():
+        if value < SENSITIVITY if field_name == "H" else value == 0:
+            message = (
+                f"No reading of {field_name} is above the sensitivity level. Check that the EUT "
+                "was transmitting, and that the probe was connected."
+            )
+            yield _within(configuration, warning("5.3.5.1", message))
+
+
+def _equally_near(points: Sequence[Point]) -> Iterator[Finding]:
+    """5.4.1: a side's other field is not measured by a reading far from its surface."""
+    nearest: dict[tuple[str, str, str], Point] = {}
+    searched: dict[tuple[str, str, str], float] = {}
+    for point in points:
+        key = point.configuration, point.side, point.field
+        if key not in nearest or _shown_at_mm(point) < _shown_at_mm(nearest[key]):
+            nearest[key] = point
+        if point.procedure == "surface" and point.d_sep_mm is not None:
+            searched[key] = min(point.d_sep_mm, searched.get(key, math.inf))
+    for (configuration, side, field_name), d_sep_mm in searched.items():
+        other = nearest.get((configuration, side, "E" if field_name == "H" else "H"))
+        if other and not counts_as_at_separation(_shown_at_mm(other), d_sep_mm, other.tolerance_mm):
+            message = (
+                f"{side}: {field_name} is assessed at {d_sep_mm:g} mm, but {other.field} only at "
+                f"{_shown_at_mm(other):.4g} mm. Assess both fields at the same separation."
+            )
+            yield _within(configuration, incomplete("5.4.1", message))
+
+
+def _shown_at_mm(point: Point) -> float:
+    return (point.d_meas_mm or 0.0) if point.d_sep_mm is None else point.d_sep_mm
+
+
+def _searched(points: Sequence[Point]) -> Iterator[Finding]:
+    procedures: dict[tuple[str, str], set[str]] = defaultdict(set)
+    for point in points:
+        if point.relaxation == 1 or point.field == "E":
+            procedures[point.configuration, point.field].add(point.procedure)
+    for (configuration, field_name), used in procedures.items():
+        if used == {"points"}:
+            message = (
+                f"The maximum of {field_name} was not searched for: its unrelaxed result holds "
+                "only for the points that the job lists."
+            )
+            yield _within(configuration, warning("5.4.1", message))
+
+
+def _within(configuration: str, finding: Finding) -> Finding:
+    return finding.about(configuration) if configuration else finding
+
+
+def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
+    """4.4.4: with any relaxation, the head and torso position must pass without it."""
+    relaxed: dict[str, set[bool]] = defaultdict(set)
+    for point in points:
+        if point.field == "H" and point.role in ("final", "average"):
+            relaxed[point.configuration].add(point.relaxation > 1)
+    for configuration, kinds in relaxed.items():
+        if kinds == {True}:
+            message = "H has only relaxed results. Assess the head and torso position too."
+            yield _within(configuration, incomplete("4.4.4", message))

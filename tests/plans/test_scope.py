@@ -1,0 +1,76 @@
+"""What a job as a whole leaves out, or may not ask for."""
+
+import pytest
+
+from tests.cli import nsscan
+from tests.scanner.jobs import COIL, TOP, pad, said, scanned, worst, written
+
+LINE = {"name": "line", "procedure": "vertical-line", "at_mm": [400, 0], "fields": ["E"]}
+AVERAGED = {"average": True, "rationale": "The whole body is exposed."}
+
+
+def checked(folder, job):
+    ran = nsscan("check", *written(folder, job))
+    return ran.code, ran.out + ran.err
+
+
+@pytest.mark.parametrize(
+    ("support", "missing"),
+    [
+        ("table", "back, left, right."),
+        ("none", "bottom, back, left, right."),
+        ("wall", "bottom, l"),
+    ],
+)
+def test_sides_that_nothing_assesses_are_named(tmp_path, support, missing):
+    job = pad(TOP, TOP | {"name": "front", "sides": ["front"]}, eut={"support": support})
+    assert f"these sides: {missing}" in checked(tmp_path, job)[1]
+
+
+def test_a_separation_asks_for_its_rationale(tmp_path):
+    assert "(4.2)" in checked(tmp_path, pad(TOP))[1]
+    assert "(4.2)" not in checked(tmp_path, pad(TOP | {"rationale": "A guard."}))[1]
+
+
+@pytest.mark.parametrize(
+    ("size_mm", "others"),
+    [([300, 300, 20], []), ([100, 100, 200], [{"name": "mat", "procedure": "floor-mounted"}])],
+)
+def test_nothing_is_averaged_beside_a_floor_mounted_device(tmp_path, size_mm, others):
+    eut = {"box_mm": size_mm, "support": "floor", "antennas": []}
+    code, text = checked(tmp_path, pad(LINE | AVERAGED, *others, eut=eut))
+    assert (code, "(D.2.2)" in text) == (2, True)
+
+
+def test_the_small_probe_waiver_does_not_cover_a_small_antenna_that_runs_alone(tmp_path):
+    antennas = [
+        {"name": name, "size_mm": size, "centre_mm": [0, 0, 8]}
+        for name, size in (("large", 130), ("small", 15))
+    ]
+    near = TOP | {"separation_mm": 12, "waiver": "small-probe"}
+    eut = {"box_mm": [140, 140, 12], "antennas": antennas}
+    code, text = checked(tmp_path, pad(near, eut=eut))
+    assert (code, 'Over "small"' in text) == (0, True)
+    apart = [{"name": name, "transmitter": name} for name in "ab"]
+    assert checked(tmp_path, pad(near, eut=eut, configurations=apart))[0] == 2
+
+
+def test_a_grid_does_not_average_away_a_maximum_that_lies_elsewhere(tmp_path):
+    antenna = {
+        "name": "loop",
+        "size_mm": [300, 300],
+        "centre_mm": [0, 0, 850],
+        "normal": [0, -1, 0],
+    }
+    place = {key: antenna[key] for key in ("size_mm", "centre_mm", "normal")}
+    coils = [COIL | place | {"current_a": amperes} for amperes in (2.0, 2.6)]
+    coils[1]["centre_mm"] = [0, 0, 170]
+    grid = {"name": "grid", "procedure": "torso-grid", "separation_mm": 100, "fields": ["H"]}
+    job = pad(
+        grid | AVERAGED | {"antenna": "loop", "side": "front"},
+        eut={"box_mm": [320, 40, 1020], "support": "none", "antennas": [antenna]},
+        simulation={"coils": coils},
+    )
+    _, result = scanned(tmp_path, job)
+    assert worst(result, "H")["method"] == "measured"
+    assert "does not lie before this antenna" in said(result, "warning", "B.3")
