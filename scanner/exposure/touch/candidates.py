@@ -16,6 +16,7 @@ from scanner.exposure.touch.undeclared import grow, settled, with_one_more
 from scanner.exposure.touch.winding import Backing, Trust, Winding
 
 _TRUST: dict[Trust, float] = {"declared": 0.9, "free": 0.05, "thin": 0.05}
+_TRUST_IF_UNDECLARED: dict[Trust, float] = {"free": 0.9, "thin": 0.1}
 """How likely each is before any reading is seen."""
 
 _IN_WORDS: dict[Trust, str] = {
@@ -104,9 +105,9 @@ def _variants(inquiry: Inquiry, found: Solution) -> list[Candidate]:
     coils = [part for part in found.model.parts if isinstance(part, Winding)]
     if not coils:
         return [Candidate(found, 1.0, inquiry.score(found))]
-    declared = [each for each in coils if each.declared]
+    declared = any(each.declared for each in coils)
     starts = [settled(inquiry, *start) for start in found.model.starts]
-    trusts = _TRUST if declared else {"free": 0.9, "thin": 0.1}
+    trusts = _TRUST if declared else _TRUST_IF_UNDECLARED
     tried = []
     backings = list(_BACKINGS)
     for trust, weight in trusts.items():

@@ -60,7 +60,7 @@ class Charge:
 
     def _patterns(self, shapes: Shapes, points_mm: Floats, nearest_mm: float) -> Phasors:
         places = self._places(shapes, nearest_mm)
-        return charge_field(points_mm - places[:, :, None]).mean(axis=1, dtype=complex)
+        return np.asarray(charge_field(points_mm - places[:, :, None]).mean(axis=1), dtype=complex)
 
     def _places(self, shapes: Shapes, nearest_mm: float) -> Floats:
         """Equal charges (b, k, 3) that stand for it. A plate's lie at Chebyshev's nodes."""

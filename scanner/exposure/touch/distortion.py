@@ -55,8 +55,8 @@ def distortions(field: FieldName, model: Model, samples: Samples, d_p_mm: float)
 @cache
 def _element_axes() -> Floats:
     """(a, 3, 3): with an upright shaft, along one element or at 54.74° to all; and leaning."""
-    spins = np.arange(0, 360, 45)
-    angles = [(0, 0, spin / 4) for spin in spins]
+    spins = range(0, 360, 45)
+    angles = [(0.0, 0.0, spin / 4) for spin in spins]
     angles += [(45, -35.26, spin / 3) for spin in spins]
     angles += [(20 + spin / 7, spin, 0.7 * spin) for spin in spins]
     return np.asarray(Rotation.from_euler("xyz", angles, degrees=True).as_matrix().mT)

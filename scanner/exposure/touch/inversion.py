@@ -170,7 +170,7 @@ def first_guess(
         found = np.linalg.lstsq((sizes * weights).T, wanted, rcond=1e-6)[0]
         phasors = np.outer(np.maximum(found, 0.01), [1, 0])
     rows = [[*shape.values(), *phasor] for shape, phasor in zip(shapes, phasors, strict=True)]
-    patterns = _SURVEY_GAIN * ~samples.sets_level[:, None]
+    patterns = np.where(samples.sets_level, 0.0, _SURVEY_GAIN)[:, None]
     if distortions is not None:
         patterns = np.hstack([patterns, distortions])
     unknowns = np.concatenate([*rows, np.zeros(patterns.shape[1])])

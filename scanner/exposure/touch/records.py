@@ -37,7 +37,7 @@ class Samples:
     @cached_property
     def yardstick(self) -> Floats:
         """What each error is a share of: the reading, or for a faint one 2% of the strongest."""
-        return np.hypot(self.values, 0.02 * self.values.max())
+        return np.asarray(np.hypot(self.values, 0.02 * self.values.max()))
 
     def where(self, chosen: Mask | Ints) -> "Samples":
         return Samples(
