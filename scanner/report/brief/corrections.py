@@ -136,7 +136,8 @@ def _keys_alone(scan: Scan, tables: dict[str, Any], given: Bundle, name: str) ->
     if "brief" in tables and set(tables) <= {"brief", "format"}:
         return validated(BriefKeys, tables["brief"], name, ["brief"])
     job, scanned = validated(Job, tables, name), scan.inputs.job
-    changes = list(_changes(*(each.model_dump(exclude={"brief"}) for each in (scanned, job)), ""))
+    old, new = (each.model_dump(exclude={"brief"}) for each in (scanned, job))
+    changes = list(_changes(old, new, ""))
     may_change = {scan.inputs.job_name, *scanned.brief.files()}
     for (owner, file), data in scan.inputs.files.contents.items():
         with suppress(InputError):  # One that has gone has not changed.

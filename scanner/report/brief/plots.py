@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullLocator
@@ -40,13 +41,13 @@ def dress(axes: Axes, x_label: str, y_label: str) -> None:
 
 def finished(figure: Figure, simulated: bool, columns: int = 4) -> bytes:
     """With one legend under all panels, where it hides nothing."""
-    named = {}
+    named: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         named |= dict(zip(labels, handles, strict=True))
     figure.legend(
-        named.values(),
-        named,
+        list(named.values()),
+        list(named),
         loc="outside lower center",
         ncols=columns,
         fontsize=style.FONT_PT - 0.5,
