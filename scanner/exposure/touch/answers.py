@@ -8,14 +8,18 @@ import numpy as np
 
 from geometry.records import Floats, Vector
 from probes.limits import FieldName
+from scanner.exposure.touch.parts import SHALLOWEST_MM
 from scanner.exposure.touch.records import LineFit, Samples, SourceFit
+from scanner.exposure.touch.winding import SMALLEST_MM
 
 LINE_MARGIN_DB = 20.0
 """For E, where no source model suits and a line has to serve."""
 
-BOUND_DEPTH_MM = 3.0
-BOUND_COIL_MM = 10.0
-"""The cautious bound's source: a point charge, or a coil of this diameter, at this depth."""
+BOUND_DEPTH_MM: dict[FieldName, float] = {"H": SHALLOWEST_MM, "E": 3.0}
+"""How deep the cautious bound's source lies: the smallest coil, or a point charge.
+
+At 3 mm, a receiver's noise under the sensitivity level gives a bound under the reference level.
+"""
 
 
 @dataclass(frozen=True)
@@ -62,9 +66,9 @@ def _growth(field: FieldName, d_mm: Floats, values: Floats, separation_mm: float
     All of the field is put down to one small source just under the surface. Where E was seen to
     fall faster than a charge's, as a pair's does, the steeper law holds.
     """
-    there, here = d_mm + BOUND_DEPTH_MM, separation_mm + BOUND_DEPTH_MM
+    there, here = d_mm + BOUND_DEPTH_MM[field], separation_mm + BOUND_DEPTH_MM[field]
     if field == "H":
-        radius_mm = BOUND_COIL_MM / 2
+        radius_mm = SMALLEST_MM / 2
         return np.asarray((np.hypot(there, radius_mm) / np.hypot(here, radius_mm)) ** 3)
     seen = 2.0
     if np.ptp(d_mm) > 0.2 * d_mm.min() and values.min() > 0:

@@ -12,7 +12,7 @@ from geometry.antennas import Antenna
 from scanner.exposure.touch.distortion import distortions
 from scanner.exposure.touch.inquiry import DECISIVE, Inquiry
 from scanner.exposure.touch.inversion import Model, Part, Solution, Start
-from scanner.exposure.touch.undeclared import grow, settled, with_one_more
+from scanner.exposure.touch.undeclared import at_their_smallest, grow, settled, with_one_more
 from scanner.exposure.touch.winding import Backing, Trust, Winding
 
 _TRUST: dict[Trust, float] = {"declared": 0.9, "free": 0.05, "thin": 0.05}
@@ -67,6 +67,10 @@ def explain(inquiry: Inquiry, antennas: Sequence[Antenna], d_p_mm: float) -> lis
             tried += [
                 *variants,
                 Candidate(more, best.weight * _ONE_MORE[how.field], how.score(more)),
+            ]
+            tried += [
+                Candidate(each, best.weight, how.score(each))
+                for each in (at_their_smallest(how, best.solution) if how.field == "H" else ())
             ]
     logs = np.array([each.score for each in tried])
     weights = np.exp(logs - logs.max())

@@ -18,10 +18,12 @@ from scanner.exposure.touch.answers import Answer
 from scanner.exposure.touch.candidates import explain
 from scanner.exposure.touch.inquiry import Inquiry
 from scanner.exposure.touch.lines import FEWEST, fit_lines, scatter
+from scanner.exposure.touch.parts import SHALLOWEST_MM
 from scanner.exposure.touch.records import Estimate, Samples, SourceFit, profile, rms_db
 from scanner.exposure.touch.samples import in_order, thinned
 from scanner.exposure.touch.source import fit_sources
 from scanner.exposure.touch.surface import Surface
+from scanner.exposure.touch.winding import SMALLEST_MM
 
 CLAUSE = "5.3.1"
 
@@ -38,9 +40,12 @@ WIDEST_MARGIN_DB = 3.0
 NOTICE_SAMPLES = 10
 """ISED's notices accept a fit without an inquiry from this many samples on."""
 
+_DOUBTFUL_DEPTH_MM = 3.0
+"""A pass that a smaller error in a declared depth would overturn is warned of."""
+
 _FEWEST_FOR_A_SOURCE = 20
 _WEAKEST_FOR_A_SOURCE = SENSITIVITY / 10
-"""Under this, even the cautious bound is below every reference level."""
+"""Under this a source fit is not worth its time: the cautious bound serves."""
 
 _BLIND_SPOT = {
     "H": "a small undeclared coil just under the surface",
@@ -152,15 +157,16 @@ class _Rule:
         weak = strongest < SENSITIVITY
         if count >= FEWEST and by_source and by_source.passes(self.threshold_db):
             answer = highest if self.field == "H" else by_source
-            if not (weak and by_source.margin_db > WIDEST_MARGIN_DB and bound.value < answer.value):
+            vague = weak and by_source.margin_db > WIDEST_MARGIN_DB
+            if not (vague and by_source.estimate < bound.value < answer.value):
                 return answer, []
         if weak:
             unit = UNITS[self.field]
-            what = "point charge" if self.field == "E" else f"{answers.BOUND_COIL_MM:g} mm coil"
+            what = "point charge" if self.field == "E" else f"{SMALLEST_MM:g} mm coil"
             message = (
                 f"{self.field} is too weak to fit: {strongest:.3g} {unit} at most. The result, "
                 f"{bound.value:.3g} {unit}, is a cautious bound: it puts all of the field down to "
-                f"a {what} {answers.BOUND_DEPTH_MM:g} mm under the surface."
+                f"a {what} {answers.BOUND_DEPTH_MM[self.field]:g} mm under the surface."
             )
             return bound, [info(CLAUSE, message)]
         if self.field == "E" and by_line and by_line.passes(self.threshold_db):
@@ -210,15 +216,30 @@ class _Rule:
                 f"inquiry from {NOTICE_SAMPLES} on. Make room for the probe, or raise the EUT."
             )
             yield warning(CLAUSE, message)
-        if self.field == "H" and source and source.undeclared_coils:
-            message = (
-                "The fit of H needs a coil that the job does not declare, which makes it less "
-                "certain. Declare each coil under [[eut.antennas]], with its size and its place."
-            )
-            yield info(CLAUSE, message)
+        if self.field == "H" and source:
+            yield from self._assumptions(source, answer.value)
         message = (
             f"{self.field} at {self.separation_mm:g} mm is fitted, not measured. A fit cannot see "
             "what adds little to the readings but much at the enclosure, such as "
             f"{_BLIND_SPOT[self.field]}. Confirm from the EUT's design that there is none."
         )
         yield info(CLAUSE, message)
+
+    def _assumptions(self, source: SourceFit, value: float) -> Iterator[Finding]:
+        """What a fit of H takes on trust, where that could decide the verdict."""
+        if source.undeclared_coils:
+            message = (
+                "The fit of H needs a coil that the job does not declare. It is taken to be at "
+                f"least {SMALLEST_MM:g} mm wide and {SHALLOWEST_MM:g} mm deep. Declare each coil "
+                "under [[eut.antennas]], with its size and its place."
+            )
+            yield warning(CLAUSE, message)
+        if (depth_mm := source.declared_depth_mm) is not None and 0 < value <= self.level:
+            spare_mm = 20 * math.log10(self.level / value) / max(source.db_per_mm, 1e-9)
+            if spare_mm < _DOUBTFUL_DEPTH_MM:
+                message = (
+                    f"The result rests on the coil's declared depth, {depth_mm:.1f} mm under the "
+                    "surface, which the readings can hardly confirm. If it lies about "
+                    f"{spare_mm:.1f} mm nearer, H reaches the reference level. Check centre_mm."
+                )
+                yield warning(CLAUSE, message)

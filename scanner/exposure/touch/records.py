@@ -85,6 +85,10 @@ class SourceFit(Record):
     """Each fitted coil or charge, in words."""
     undeclared_coils: int = 0
     """How many of them are coils that the job does not declare."""
+    declared_depth_mm: float | None = None
+    """How far under the surface the job puts the declared coil that is nearest to the maximum."""
+    db_per_mm: float = 0.0
+    """How steeply its field rises toward the enclosure at the maximum."""
     estimate: float
     """Its maximum over the side at `d_sep`, which need not lie on the perpendicular."""
     position_mm: Vector

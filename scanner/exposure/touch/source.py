@@ -9,10 +9,11 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
+from geometry.frames import unit
 from geometry.records import Floats, Mask, vector
 from probes.limits import FieldName
 from scanner.exposure.touch.candidates import Candidate, name_of
-from scanner.exposure.touch.inversion import Solution, solve
+from scanner.exposure.touch.inversion import Model, Solution, solve
 from scanner.exposure.touch.lines import closest
 from scanner.exposure.touch.records import Samples, SourceFit, profile, rms_db
 from scanner.exposure.touch.surface import Surface
@@ -59,10 +60,15 @@ def fit_sources(
             np.array([each[side][1:] for each in peaks]),
         )
         own = samples.sides == side
+        away = points_mm[-1] - points_mm[0]
+        outward = surface.enclosure.outward(position_mm + 0.05 * unit(away))[1][0]
+        further = model.field((position_mm + 0.5 * outward)[None], nearest_mm)[0]
         fits[side] = SourceFit(
             model=name_of(model),
             parts=tuple(part.describe(shape) for part, shape in model.starts),
             undeclared_coils=undeclared,
+            declared_depth_mm=_declared_depth_mm(model, position_mm),
+            db_per_mm=40 * math.log10(estimate / max(further, 1e-300)),
             estimate=estimate,
             position_mm=vector(position_mm),
             margin_db=added_db + max(20 * math.log10(upper / estimate), 0.0),
@@ -71,6 +77,15 @@ def fit_sources(
             curve=profile(d_mm, model.field(points_mm, nearest_mm)),
         )
     return fits
+
+
+def _declared_depth_mm(model: Model, near_mm: Floats) -> float | None:
+    coils = [
+        (np.linalg.norm(part.skeleton(shape) - near_mm, axis=1).min(), part.depth_mm)
+        for part, shape in model.starts
+        if part.declared
+    ]
+    return min(coils)[1] if coils else None
 
 
 def _held_out(samples: Samples) -> tuple[Mask, Mask]:

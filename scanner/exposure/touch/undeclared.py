@@ -13,7 +13,7 @@ from scanner.exposure.touch.guesses import coil_at, likeliest
 from scanner.exposure.touch.inquiry import DECISIVE, TRIAL_STEPS, Inquiry
 from scanner.exposure.touch.inversion import Part, Solution, Start
 from scanner.exposure.touch.parts import Shape
-from scanner.exposure.touch.winding import Winding
+from scanner.exposure.touch.winding import SMALLEST_MM, Winding
 
 MOST_UNDECLARED = 4
 _MOST_CHANGES = 7
@@ -41,6 +41,15 @@ def with_one_more(inquiry: Inquiry, solution: Solution) -> Solution:
     """With the likeliest further source, which the readings may be unable to rule out."""
     starts = solution.model.starts
     return inquiry.solved([*starts, likeliest(inquiry, starts, solution)[0]], 2 * TRIAL_STEPS)
+
+
+def at_their_smallest(inquiry: Inquiry, solution: Solution) -> list[Solution]:
+    """With the small undeclared coils as small as can be: from afar, they would look the same."""
+    starts, unseen_mm = solution.model.starts, inquiry.samples.nearest_mm
+    for index, (part, shape) in enumerate(starts):
+        if isinstance(part, Winding) and not part.declared and shape["width"] < unseen_mm:
+            starts[index] = coil_at(inquiry, part.frame_of(shape), SMALLEST_MM, part.tone), {}
+    return [inquiry.solved(starts)] if starts != solution.model.starts else []
 
 
 def settled(inquiry: Inquiry, part: Part, shape: Shape) -> Start:

@@ -161,7 +161,7 @@ class Winding:
         step, slack = self._step_mm, 1 if self.trust == "declared" else 4
         across = Prior(0, 1.5 * slack * step)
         tilt = Prior(0, 1.5 * slack * min(step / min(self.antenna.extents_mm), 0.02), -0.5, 0.5)
-        rise = Prior(0, slack**0.5 * step, high=max(self.depth_mm - step, step))
+        rise = Prior(0, slack * step, high=max(self.depth_mm - step, step))
         return {
             name: Prior(mm, step if slack == 1 else 0.15 * mm, 0.3 * mm, 2 * mm)
             for name, mm in self._sizes_mm.items()

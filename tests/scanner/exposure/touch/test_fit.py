@@ -1,5 +1,6 @@
 """Fits of scans that the product plans itself, against magpylib's field at the enclosure."""
 
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -153,6 +154,33 @@ def test_a_sound_fit_above_the_level_stands_as_it_is():
     (top,) = fitted("H", times(of_round(), 3), declare(ROUND))
     assert top.value > 90
     assert not doubts(top)
+
+
+def test_a_pass_that_rests_on_the_declared_depth_says_how_much_error_it_bears():
+    def said(factor):
+        (top,) = fitted("H", times(of_round(), factor), declare(ROUND))
+        return top, [each.message for each in top.findings if each.severity == "warning"]
+
+    top, (message,) = said(1.5)
+    spare_mm = float(re.search(r"depth, 6.0 mm .* about (\S+) mm nearer", message)[1])
+    nearer = h_of([ROUND])(TOP_FACE_MM - np.array([0, 0, spare_mm])).max()
+    assert top.value * nearer / h_of([ROUND])(TOP_FACE_MM).max() == pytest.approx(90, rel=0.08)
+    assert not said(0.5)[1]
+
+
+def test_a_coil_declared_far_too_deep_does_not_read_low():
+    read, antennas = h_of([((0, 0, 20.5), 40, 1.1)]), declare(((0, 0, 16), 40, 0))
+    (top,) = fitted("H", scanned(read, antennas), antennas)
+    assert decibels(top.value / read(TOP_FACE_MM).max()) > -1
+
+
+def test_a_tiny_undeclared_coil_under_the_lid_is_no_pass():
+    read = h_of([((30, 15, 20), 6, 1.5)])
+    samples = scanned(read)
+    assert samples.values.max() < 1 < 90 < read(TOP_FACE_MM).max()
+    (top,) = fitted("H", samples)
+    assert top.value > 90
+    assert any("at least 6 mm wide" in each.message for each in top.findings)
 
 
 @pytest.mark.parametrize("volts", [0, 1.0])
