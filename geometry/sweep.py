@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geometry.bodies import Body
+from geometry.bodies import Body, Box
 from geometry.records import Floats, Ints, Mask
 
 _MOST_PIECES = 20_000
@@ -28,24 +28,32 @@ class Sweep:
     travel_mm: Floats
     """(n,): for each motion, the most that a point of the axis moves per unit of time fraction."""
     bend_mm: Floats
-    """(n,): the most that a point of the axis strays from the line between its start and end."""
+    """(n,): the most that a point of the axis strays from the line between its start and end.
+
+    In a fraction of the time, it strays by at most the square of that fraction as much.
+    """
     point: Callable[[Ints, Floats, Floats], Floats]
     """Where the axis is, given the motion's number and the fractions of time and of length."""
 
     @cached_property
-    def _bounds_mm(self) -> tuple[Floats, Floats]:
-        """The lowest and the highest corner (n, 3) of a box about the axis in each motion."""
-        count = len(self.travel_mm)
-        time, along = np.repeat([[0.0, 0.0, 1.0, 1.0], [0.0, 1.0, 0.0, 1.0]], count, axis=1)
-        corners = self.point(np.tile(np.arange(count), 4), time, along).reshape(4, count, 3)
-        bend = self.bend_mm[:, None]
-        return corners.min(axis=0) - bend, corners.max(axis=0) + bend
+    def bounds_mm(self) -> Floats:
+        """(2, n, 3): a box about the axis in each motion."""
+        return _bounds_mm(self, _whole(np.arange(len(self.travel_mm))))
 
-    def sure_gap_mm(self, body: Body) -> Floats:
-        """(n,): a gap that each motion keeps at least, judged from bounding boxes alone."""
-        low, high = self._bounds_mm
-        apart = np.maximum(np.maximum(body.bounds_mm[0] - high, low - body.bounds_mm[1]), 0.0)
-        return np.asarray(np.linalg.norm(apart, axis=1) - self.radius_mm)
+
+def _bounds_mm(sweep: Sweep, pieces: Floats) -> Floats:
+    motion = pieces[:, 0].astype(np.int64)
+    time = pieces[:, 1] + np.outer([-1, -1, 1, 1], pieces[:, 2])
+    along = pieces[:, 3] + np.outer([-1, 1, -1, 1], pieces[:, 4])
+    corners = sweep.point(np.tile(motion, 4), time.ravel(), along.ravel()).reshape(4, -1, 3)
+    bend = (sweep.bend_mm[motion] * (2 * pieces[:, 2]) ** 2)[:, None]
+    return np.array([corners.min(axis=0) - bend, corners.max(axis=0) + bend])
+
+
+def _sure_gap_mm(sweep: Sweep, body: Body, bounds_mm: Floats) -> Floats:
+    """A gap that the rod keeps at least while its axis stays within each of these boxes."""
+    apart = np.maximum(body.bounds_mm[0] - bounds_mm[1], bounds_mm[0] - body.bounds_mm[1])
+    return np.asarray(np.linalg.norm(np.maximum(apart, 0.0), axis=1) - sweep.radius_mm)
 
 
 def _whole(motions: Ints) -> Floats:
@@ -60,8 +68,10 @@ def _measure(
     motion = pieces[:, 0].astype(np.int64)
     reach = pieces[:, 2] * sweep.travel_mm[motion] + pieces[:, 4] * sweep.length_mm
     middles = sweep.point(motion, pieces[:, 1], pieces[:, 3])
-    distance = body.distance(middles, sweep.radius_mm + enough_mm + reach)
-    return motion, distance - sweep.radius_mm, reach
+    gap = body.distance(middles, sweep.radius_mm + enough_mm + reach) - sweep.radius_mm
+    if isinstance(body, Box):  # a turn alongside a wall reaches far, but comes no nearer
+        reach = np.minimum(reach, gap - _sure_gap_mm(sweep, body, _bounds_mm(sweep, pieces)))
+    return motion, gap, reach
 
 
 def _halved(sweep: Sweep, pieces: Floats) -> Floats:
@@ -89,7 +99,7 @@ def stays_clear(
     """
     clear = np.ones(len(sweep.travel_mm), dtype=bool)
     for body in bodies:
-        sure = sweep.sure_gap_mm(body) >= clearance_mm
+        sure = _sure_gap_mm(sweep, body, sweep.bounds_mm) >= clearance_mm
         for pieces in _in_lots(np.flatnonzero(clear & ~sure)):
             while len(pieces):
                 motion, gap, reach = _measure(sweep, body, pieces, clearance_mm)
@@ -105,7 +115,7 @@ def least_gap_mm(sweep: Sweep, bodies: Sequence[Body], known_mm: float = np.inf)
     """The least gap in any motion, or `known_mm` if less. It is at most 0.1 mm or 2% too high."""
     least = known_mm
     for body in bodies:
-        sure = sweep.sure_gap_mm(body)
+        sure = _sure_gap_mm(sweep, body, sweep.bounds_mm)
         # Depth first and the nearest first, so that memory stays small and `least` falls early.
         waiting = _in_lots(np.argsort(sure))[::-1]
         while waiting:

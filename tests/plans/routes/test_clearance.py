@@ -100,3 +100,11 @@ def test_a_long_slide_of_the_shaft_along_a_wall_is_cleared_and_measured():
     start, end = [-700, 93.5, 0], [700, 93.5, 0]
     assert moves(lab, start, end)
     assert lab.clearance.least_mm(np.array([start]), np.array([end])) == pytest.approx(2.5)
+
+
+@pytest.mark.parametrize(("gap_mm", "clear"), [(1.9, False), (2.5, True)])
+def test_the_head_may_tilt_alongside_a_wall(gap_mm, clear):
+    wall = ([3000, 10, 2000], [0, 105, 800])
+    lab = labs.lab(PAD, rigs.kinematics("xyz-pan-tilt"), [wall], [rigs.probe(tip_radius_mm=4)])
+    y = 96 - gap_mm
+    assert moves(lab, [0, y, 0, 0, 0], [-700, y, 0, 0, 90]) == clear
