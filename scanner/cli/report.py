@@ -38,8 +38,8 @@ def report(
     if brief.missing:
         console.say("Annex A asks for these, and the brief does not have them yet:")
         rows = [[section, each.what, each.key] for section, each in brief.missing]
-        console.say_table(["Section", "Missing", "Key under [brief]"], rows)
-        console.say("Add them to the job and run this again, with --job if the job has moved.")
+        console.say_table(["Section", "Missing", "Key"], rows)
+        console.say("Add them under [brief] in the job. If that has moved, name it with --job.")
     else:
         console.say("No item of annex A is missing.")
     console.say(f"Wrote {', '.join(map(str, written))}.")

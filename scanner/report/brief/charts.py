@@ -16,11 +16,8 @@ from scanner.exposure.results import Result, shown_ratio
 from scanner.exposure.touch.records import Estimate
 from scanner.report.brief import wording
 from scanner.report.brief.evidence import grouped
-from scanner.report.brief.plots import LIMIT, dress, field_label, finished
+from scanner.report.brief.plots import LIMIT, LINEAR_WITHIN, dress, field_label, finished
 from scanner.report.pictures import style
-
-_LINEAR_WITHIN = 8.0
-"""Where the limit is further above the readings than this factor, the scale is logarithmic."""
 
 _DASHES = (":", "-.", (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "os^D"
@@ -52,7 +49,7 @@ def profiles(panels: Sequence[Panel], environment: Environment, *, joined: bool)
         limits = [_limit(result, environment, each.relaxation) for each in points]
         axes.step(limits, _by_height(points)[1], where="pre", label="reference level", **LIMIT)
         values = [each.value for each in points]
-        if max(limits) > _LINEAR_WITHIN * max(values) > 0:
+        if max(limits) > LINEAR_WITHIN * max(values) > 0:
             axes.set(xscale="log", xlim=(max(min(values), max(values) / 1000) / 2, 2 * max(limits)))
         else:
             axes.set_xlim(0, 1.1 * max(*limits, *values))

@@ -25,9 +25,10 @@ _UNPRINTABLE = re.compile(
 )
 _LABEL_CM = 4.6
 _LETTER_CM = 0.16
+_BOLD = 1.2
 _PADDING_CM = 0.4
-_LONGEST_WORD = 18
-"""A longer one may be broken anywhere."""
+_LONGEST_WORD = 25
+"""A longer one may be broken anywhere, and so needs less room."""
 
 
 class Span(NamedTuple):
@@ -104,15 +105,19 @@ class Table:
     @property
     def widths_cm(self) -> list[float]:
         """Each is as wide as its longest word; the rest goes to those that would wrap."""
-        body = [[plain(cell) for cell in column] for column in zip(*self.rows, strict=True)]
         if not self.header:
             return [_LABEL_CM, TEXT_WIDTH_CM - _LABEL_CM]
         least, most = [], []
-        for title, cells in zip(map(plain, self.header), body, strict=True):
-            words = [1.2 * len(word) for word in title.split(" ")]
-            words += [len(word) for cell in cells for word in re.split("[ \n]", cell)]
-            least.append(min(max(words), _LONGEST_WORD) * _LETTER_CM + _PADDING_CM)
-            lines = [min(len(line), 90) for cell in cells for line in cell.split("\n")]
+        for title, *cells in zip(map(plain, self.header), *self.rows, strict=True):
+            words = [
+                len(word) * (_BOLD if style not in ("", "note", "code") else 1)
+                for cell in (styled(title, "bold"), *cells)
+                for text, style in spans(cell)
+                for word in re.split("[ \n]", text)
+            ]
+            longest = max(each if each <= _LONGEST_WORD else _LONGEST_WORD / 2 for each in words)
+            least.append(longest * _LETTER_CM + _PADDING_CM)
+            lines = [min(len(line), 90) for cell in cells for line in plain(cell).split("\n")]
             line = 0.92 * max(len(title), *lines)
             most.append(max(line * _LETTER_CM + _PADDING_CM, least[-1]))
         share = min(max(TEXT_WIDTH_CM - sum(least), 0) / (sum(most) - sum(least) + 1e-9), 1)

@@ -28,7 +28,7 @@ from scanner.scan import Scan, open_scan, place_of
 
 _Item = TypeVar("_Item")
 _SAME_SIZE_MM = 1.0
-_MOST_DRAWN = 4
+_MOST_DRAWN = 6
 
 
 def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:

@@ -17,6 +17,9 @@ from scanner.report.brief import wording
 from scanner.report.pictures import style
 
 LIMIT: dict[str, Any] = {"color": style.ALARM, "linewidth": 1.3, "linestyle": "--"}
+LINEAR_WITHIN = 8.0
+"""Where the limit is further above the readings than this factor, the scale is logarithmic."""
+
 _THRESHOLD: dict[str, Any] = {"color": style.MUTED, "linewidth": 0.9, "linestyle": ":"}
 _HEIGHT_CM = 5.8
 
@@ -61,9 +64,9 @@ def spectrum(peak: Point, ambient: Point | None, range_hz: Sequence[float], limi
     figure, axes = _one_panel()
     unit, counts = UNITS[peak.field], counted(peak.components)
     floor = min(SENSITIVITY, peak.value or SENSITIVITY) / 100
+    _trace(axes, peak, floor, "max hold", style.BLUE)
     if ambient:
         _trace(axes, ambient, floor, "EUT off", style.ORANGE)
-    _trace(axes, peak, floor, "max hold", style.BLUE)
     _marks(axes, counts, f"counted: sum {wording.level(peak.value, peak.field)}", style.INK)
     _marks(axes, [each for each in peak.components if each not in counts], "not counted", "white")
     axes.axhline(limit, label=f"reference level, {limit:g} {unit}", **LIMIT)
@@ -98,9 +101,13 @@ def waveform(peak: Point, limit: float) -> bytes:
     highest = f"highest: {wording.level(peak.value, peak.field)}"
     axes.axhline(peak.value, label=highest, **_THRESHOLD)
     axes.axhline(limit, label=f"reference level, {limit:g} {UNITS[peak.field]}", **LIMIT)
-    axes.set_ylim(0, 1.1 * max(limit, peak.value))
+    if limit > LINEAR_WITHIN * peak.value > 0:
+        axes.set(ylim=(peak.value / 30, 2 * limit), yscale="log")
+    else:
+        axes.set_ylim(0, 1.1 * max(limit, peak.value))
     axes.margins(x=0)
-    dress(axes, "Time (s)", field_label(peak.field))
+    dress(axes, "Time", field_label(peak.field))
+    axes.xaxis.set_major_formatter(EngFormatter("s"))
     return finished(figure, peak.simulated)
 
 

@@ -66,7 +66,7 @@ def manual_separation(evidence: Evidence) -> str:
     if any(map(_is_obstructed, evidence.cases)):
         said += " Where an obstruction is assessed, it must be in place, and this counts from it."
     if any(r.relaxation != 1 for case in evidence.cases for r in case.results):
-        said += " Where a limb's relaxed level is used, only that limb may come so near."
+        said += " A result with a relaxed level holds for that limb alone, at its own separation."
     if any(case.keys.exclude for case in evidence.cases):
         said += " The regions left out of the scan must stay out of reach."
     return said

@@ -86,19 +86,22 @@ def domain(evidence: Evidence) -> Content:
     if seen:
         said = wording.listed(map(wording.band, sorted(seen)), 10)
         yield Paragraph(f"In the final readings, the components above sensitivity lie at {said}.")
-    used = [probe for _, probe in evidence.among_runs(used_probes)]
-    for same in grouped(used, lambda probe: probe.spec.domain):
-        which = " and ".join(sorted({probe.spec.field for probe in same}))
-        yield Paragraph(f"{which}: {_DOMAINS[same[0].spec.domain]}")
+    for same in grouped(evidence.among_runs(used_probes), lambda each: each[1].spec.domain):
+        which = (
+            f"{wording.joined(f'“{each.name}”', runs)} for {each.spec.field}" for runs, each in same
+        )
+        yield Paragraph(
+            _DOMAINS[same[0][1].spec.domain].format(wording.listed(which, between="; "))
+        )
 
 
 _DOMAINS = {
-    "frequency": "assessed in the frequency domain (5.4.2). That calls for a peak detector in max "
-    "hold, an RBW of 1 to 10% of each frequency, and at least 1 s for a final reading. A reading "
-    "that is known to fall short of this is among the findings.",
-    "time": "assessed in the time domain (5.4.3), which suits any emission. The three axes are "
-    "sampled at once, at twice the highest frequency or more, and for at least 1 s in a final "
+    "frequency": "The frequency domain (5.4.2) is used with probe {}. It calls for a peak "
+    "detector in max hold, an RBW of 1 to 10% of each frequency, and at least 1 s for a final "
     "reading. A reading that is known to fall short of this is among the findings.",
+    "time": "The time domain (5.4.3) suits any emission, and is used with probe {}. It calls for "
+    "three axes sampled at once, at twice the highest frequency or more, and for at least 1 s in "
+    "a final reading. A reading that is known to fall short of this is among the findings.",
 }
 
 
@@ -199,10 +202,10 @@ def _calibration(stated: Calibration, field: FieldName) -> Iterator[tuple[str, s
 
 
 def stages(evidence: Evidence) -> Content:
-    for runs, (spec, identity) in evidence.among_runs(_stage):
+    for runs, blocks in evidence.among_runs(_stage):
         if runs:
             yield Heading(f"The stage of {runs}", 3)
-        yield from _stage_blocks(spec, identity)
+        yield from blocks
     for runs, (parts, within_mm) in evidence.among_runs(_by_hand):
         yield Paragraph(
             f"{runs}{': ' * bool(runs)}The operator holds the probe for {parts}, and places it to "
@@ -210,9 +213,9 @@ def stages(evidence: Evidence) -> Content:
         )
 
 
-def _stage(scan: Scan) -> Iterator[tuple[StageSpec, str]]:
+def _stage(scan: Scan) -> Iterator[list[Block]]:
     if not all(subject.setup.by_hand for subject in scan.subjects):
-        yield scan.inputs.rig.stage.spec, scan.contents.devices.get("stage", "")
+        yield [*_stage_blocks(scan.inputs.rig.stage.spec, scan.contents.devices.get("stage", ""))]
 
 
 def _by_hand(scan: Scan) -> Iterator[tuple[str, float]]:

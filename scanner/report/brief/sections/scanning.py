@@ -193,7 +193,8 @@ def procedure(evidence: Evidence) -> Content:
         ),
     )
     sentences = dict.fromkeys(s for each in searches for s in re.split(r"(?<=\.) ", each.stopped))
-    alike = grouped(sorted(sentences, reverse=True), wording.without_figures)
+    fullest = [s for s in sentences if not any(o.startswith(f"{s[:-1]} ") for o in sentences)]
+    alike = grouped(sorted(fullest, reverse=True), wording.without_figures)
     yield from paragraphs(" ".join(map(wording.merged, alike[: MOST_ROWS // 3])))
     yield from _exclusions(cases)
     yield from _drift(evidence)

@@ -4,7 +4,14 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from probes.limits import SENSITIVITY, UNITS, Environment, reference_level
+from probes.limits import (
+    FULL_RANGE_HZ,
+    SENSITIVITY,
+    UNITS,
+    Environment,
+    reference_level,
+    sar_reference_level,
+)
 from probes.readings import Component, counted
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result
@@ -67,6 +74,7 @@ def steps(evidence: Evidence) -> Content:
         place = wording.joined(wording.where(result), result.configuration)
         yield Heading(f"{result.field} in “{case.name}”: {place}", 3)
         yield from _one_result(case, result, evidence.exposure.environment)
+    yield from _sar(evidence)
 
 
 def _worked(evidence: Evidence) -> list[tuple[Case, Result]]:
@@ -144,7 +152,8 @@ def _reading(case: Case, peak: Point) -> Iterator[Step]:
     value = wording.level(peak.value, peak.field)
     spec = case.run.scan.inputs.rig.probes[peak.probe].spec
     if spec.domain == "time":
-        yield "Highest RMS value", value
+        window_us = 1e6 / min(spec.range_hz[1], FULL_RANGE_HZ[1])
+        yield "Highest RMS value", f"{value}, with T = {window_us:.3g} µs"
         return
     terms = sorted((each.magnitude for each in counted(peak.components)), reverse=True)
     yield "Sum of components", f"{_added(terms)} = {value}" if terms[1:] else value
@@ -187,6 +196,47 @@ def _limit(result: Result, environment: Environment) -> str:
     )
 
 
+def _sar(evidence: Evidence) -> Iterator[Block]:
+    found = [(run, each) for run in evidence.runs for each in run.scan.sar if each.ratio]
+    if not found:
+        return
+    run, worst = max(found, key=lambda each: each[1].ratio)
+    place = worst.assessment, worst.part, worst.configuration, worst.side
+    there = [p for p in run.scan.points if p.position_mm == worst.position_mm and not p.check]
+    environment = evidence.exposure.environment
+    terms = [
+        (point.field, each, level)
+        for point, *_ in grouped(
+            sorted((p for p in there if p.place[:4] == place), key=lambda point: -point.value),
+            lambda point: point.probe,
+        )
+        for each in point.components
+        if (level := sar_reference_level(point.field, environment, each.frequency_hz))
+    ]
+    said = wording.joined(wording.where(worst), worst.configuration)
+    yield Heading(f"SAR-based ratio in “{run.label(worst.assessment)}”: {said}", 3)
+    yield from table(
+        f"The components at {wording.position(worst.position_mm)} mm, as read.",
+        ["Field", "Frequency", "Magnitude", "SAR-based level", "(Magnitude ÷ level)²"],
+        (
+            [
+                *(field, wording.band([each.frequency_hz]), wording.level(each.magnitude, field)),
+                *(wording.level(level, field), wording.figure((each.magnitude / level) ** 2)),
+            ]
+            for field, each, level in sorted(terms, key=lambda t: -t[1].magnitude / t[2])
+        ),
+        _MOST_COMPONENTS,
+    )
+    yield Paragraph(
+        phrase(
+            "Those above the sensitivity level are added, with any larger term from where the "
+            "other field is worst. On a fitted side, the magnitudes first grow as the fit does. "
+            "That gives ER_SAR-RL = {}.",
+            wording.ratio(worst.ratio, stressed=True),
+        )
+    )
+
+
 def _plot(case: Case, peak: Point, limit: float) -> Iterator[Block]:
     scan = case.run.scan
     about = f"the highest reading of {peak.field} in “{case.name}”, with probe “{peak.probe}”"
@@ -198,4 +248,5 @@ def _plot(case: Case, peak: Point, limit: float) -> Iterator[Block]:
         ambient = min(off, key=lambda p: math.dist(p.position_mm, peak.position_mm), default=None)
         range_hz = scan.inputs.rig.probes[peak.probe].spec.range_hz
         caption = f"The spectrum of {about}. The reference level applies to the sum."
+        caption += " What is removed as ambient (5.3.2) has no mark." * bool(ambient)
         yield Picture(caption, plots.spectrum(peak, ambient, range_hz, limit))

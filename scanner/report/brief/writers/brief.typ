@@ -16,7 +16,7 @@
   else if style == "bold" { strong(said) }
   else if style == "symbol" { emph(said) }
   else if style == "sub" { sub(typographic: false, size: 0.75em, said) }
-  else if style == "code" { text(font: "DejaVu Sans Mono", size: 0.9em, said) }
+  else if style == "code" { text(font: "DejaVu Sans Mono", size: 0.9em, breakable(said)) }
   else if style == "note" { text(fill: muted, breakable(said)) }
   else { text(fill: tone(style).first(), weight: "bold", said) }
 }
