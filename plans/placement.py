@@ -41,6 +41,11 @@ def counts_as_at_separation(d_meas_mm: float, d_sep_mm: float, tolerance_mm: flo
     return d_meas_mm <= d_sep_mm + AT_SEPARATION_MM + tolerance_mm + _ROUNDING_MM
 
 
+def is_truly_at_separation(d_meas_mm: float, d_sep_mm: float, tolerance_mm: float) -> bool:
+    """The same without a tolerance as wide as a hand's, over which the field falls by decibels."""
+    return counts_as_at_separation(d_meas_mm, d_sep_mm, min(tolerance_mm, 0.5))
+
+
 def why_waiver_fails(waiver: Waiver, d_p_mm: float, eut: EutKeys) -> str | None:
     """5.3.6.1: what the job lacks for this waiver. `StandOff` checks metal point by point."""
     if waiver == "no-metal":

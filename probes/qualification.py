@@ -50,6 +50,12 @@ def qualify(
     Where `gaps` is not empty, the verdict also needs the findings of `reduced_range`.
     """
     findings = list(_emissions_in_scope(emissions))
+    if any(emission.duty_factor < 1 for emission in emissions):
+        message = (
+            "An emission is pulsed. A reading that falls into a pause misses it: make each probe's "
+            "survey_s, and its hold_s or record_s, longer than the longest pause."
+        )
+        findings.append(warning("5.4.2.2", message))
     for name, spec in probes.items():
         own = list(_domain(spec, emissions))
         if (calibration := spec.calibration) is None:

@@ -85,7 +85,7 @@ class ProbeSpec(Record):
     axes: Literal[1, 3]
     """How many elements it has."""
     element_spread_mm: Distance = 0.0
-    """The largest distance between element centres."""
+    """The largest distance between element centres. Required of a real three-axis probe."""
     element_offsets_mm: tuple[Vector, Vector, Vector] | None = None
     """Where the x, y and z elements are, in the head frame. Each visits the point in turn."""
     element_direction: Direction = (0.0, 0.0, 1.0)

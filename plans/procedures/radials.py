@@ -22,6 +22,10 @@ from probes.findings import Finding, error, incomplete, warning
 FEWEST = 16
 """D.2.1: 22.5° apart."""
 
+_MOST_FURTHER = 1.1
+"""From an antenna to its nearest radial, against its distance from a person: about 2.5 dB."""
+_WIDE_GAP_MM = 300.0
+
 Corners = tuple[tuple[Coordinate, Coordinate], ...]
 
 
@@ -72,7 +76,11 @@ class Radials(Procedure):
         def steps() -> Steps:
             return (yield from seek_maxima(space, bench, self)).conclusion
 
-        findings = (*self._findings(outline, bench), *buried_findings(space))
+        findings = (
+            *self._findings(outline, bench),
+            *_between_lines(bench, np.array(list(feet.values())), outline, self.separation_mm),
+            *buried_findings(space),
+        )
         borders = [each for each in free.zones.borders_mm if each < self.height_mm]
         guides = _guides(outline, centre, list(feet.values()), borders)
         later = later_in_search(space, bench, self)
@@ -96,6 +104,30 @@ class Radials(Procedure):
                 "part of the EUT lies outside outline_mm. If people can step on it, assess that."
             )
             yield warning("D.2.1", message)
+
+
+def _between_lines(
+    bench: Bench, feet_mm: Floats, outline: shapely.Polygon, separation_mm: float
+) -> Iterator[Finding]:
+    """D.2.1 asks for enough radials. About a long outline, a source can lie between two."""
+    places = shapely.multipoints(feet_mm[:, :2])
+    ring = outline.buffer(separation_mm).exterior
+    for antenna in bench.eut.antennas:
+        centre = shapely.Point(bench.enclosure.frame.to_parent(antenna.centre_mm)[:2])
+        nearest_mm, read_mm = ring.distance(centre), places.distance(centre)
+        if read_mm > _MOST_FURTHER * max(nearest_mm, antenna.largest_mm / 2, bench.closest_mm):
+            message = (
+                f'a person can come within {nearest_mm:.0f} mm of the antenna "{antenna.name}", '
+                f"but the nearest radial is {read_mm:.0f} mm from it. Raise count."
+            )
+            yield incomplete("D.2.1", message)
+    gap_mm = np.linalg.norm(feet_mm - np.roll(feet_mm, 1, axis=0), axis=1).max()
+    if not bench.eut.antennas and gap_mm > _WIDE_GAP_MM:
+        message = (
+            f"the radials are up to {gap_mm:.0f} mm apart, and a source may lie between two. "
+            "Declare the antennas, or raise count."
+        )
+        yield warning("D.2.1", message)
 
 
 def _guides(

@@ -13,7 +13,7 @@ from plans.bench import Bench
 from plans.eut import Block, Configuration, Eut, Placement
 from plans.lattices import block
 from plans.maxima import Maxima, later_in_search, seek_maxima
-from plans.placement import counts_as_at_separation, least_d_meas_mm
+from plans.placement import is_truly_at_separation, least_d_meas_mm
 from plans.procedures.base import Choices, Part, Procedure
 from plans.sampled import SampledSpace
 from plans.space import Access
@@ -53,7 +53,7 @@ class AtSeparation(Procedure):
         return bench.d_meas_for(self.separation_mm, extrapolate=self.extrapolate)
 
     def is_fitted(self, bench: Bench) -> bool:
-        return self.extrapolate and not counts_as_at_separation(
+        return self.extrapolate and not is_truly_at_separation(
             self.d_meas_mm(bench), self.separation_mm, bench.tolerance_mm
         )
 

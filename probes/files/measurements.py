@@ -9,6 +9,7 @@ import numpy as np
 from geometry.records import InputError
 from probes.factors import FactorTable
 from probes.files.conversion import Conversion
+from probes.files.flat_tops import FlatTops
 from probes.files.reduced_range import Crest
 from probes.files.spectrum import FEWEST_SWEEP_ROWS, SpectrumFile, read_spectrum
 from probes.files.table import read_table
@@ -117,8 +118,9 @@ def waveform_reading(
     crest = Crest(own_rate_hz, range_hz[1])
     if range_hz[1] < min(FULL_RANGE_HZ[1], own_rate_hz / 2):
         blocks = crest.watching(blocks)
-    reading = waveform_of(blocks, own_rate_hz, range_hz[1])
-    findings += crest.findings()
+    tops = FlatTops()
+    reading = waveform_of(tops.watching(blocks), own_rate_hz, range_hz[1])
+    findings += crest.findings() + tops.findings()
     return reading.model_copy(update={"findings": distinct([*findings, *reading.findings])})
 
 

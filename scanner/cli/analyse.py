@@ -159,7 +159,7 @@ def _conclude(
     as_json: bool,
 ) -> NoReturn:
     from probes.files.reduced_range import reduced_range_findings
-    from probes.findings import distinct
+    from probes.findings import distinct, warning
     from probes.limits import UNITS
     from probes.readings import counted
     from scanner.cli import console
@@ -167,7 +167,8 @@ def _conclude(
     from scanner.exposure.results import shown_ratio, verdict_of
 
     reduced = reduced_range_findings(reading, range_hz) if range_hz else []
-    findings = distinct([*reading.findings, *reduced])
+    silent = warning("5.3.5.1", "There is no field at all. Check that the EUT was transmitting.")
+    findings = distinct([*reading.findings, *reduced, *[silent] * (reading.value == 0)])
     ratio = exposure_ratio(reading.value, field.value, environment.value)
     verdict, unit = verdict_of(ratio, findings), UNITS[field.value]
     summed = counted(reading.components)

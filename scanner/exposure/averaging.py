@@ -15,8 +15,8 @@ def why_not_averaged(points: Sequence[Point], maximum: float) -> str | None:
     unit = UNITS[points[0].field]
     if any(point.relaxation != 1 for point in points):
         return "averaging never applies together with relaxation"
-    if len(points) < FEWEST_POINTS:
-        return f"it has {len(points)} points and needs at least {FEWEST_POINTS}"
+    if (count := len({point.position_mm for point in points})) < FEWEST_POINTS:
+        return f"it has {count} points and needs at least {FEWEST_POINTS}"
     if not all(point.valid for point in points):
         return "not all of its readings are valid"
     if min(point.value for point in points) < SENSITIVITY or _loses_a_component(points):

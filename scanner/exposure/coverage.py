@@ -121,7 +121,11 @@ def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
     for point in points:
         if point.field == "H" and point.role in ("final", "average"):
             relaxed[point.configuration].add(point.relaxation > 1)
+    averaged = {p.configuration for p in points if (p.field, p.role) == ("H", "average")}
     for configuration, kinds in relaxed.items():
+        if True in kinds and configuration in averaged:
+            message = "H is relaxed in one place and averaged in another. Ask for only one."
+            yield _within(configuration, incomplete("4.4.4", message))
         if kinds == {True}:
             message = "H has only relaxed results. Assess the head and torso position too."
             yield _within(configuration, incomplete("4.4.4", message))

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from geometry.records import Vector
-from plans.placement import counts_as_at_separation
+from plans.placement import counts_as_at_separation, is_truly_at_separation
 from plans.task import SEARCH_ROLES
 from probes.findings import Finding, incomplete, info, warning
 from probes.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment
@@ -127,6 +127,8 @@ def _doubts(
             "fit that passes its check."
         )
         yield incomplete("5.3.1", message.format(*max(too_far)))
+    elif not bridged:
+        yield from _only_within_tolerance(peak, environment)
     searched = [point for point in points if point.role in SEARCH_ROLES]
     highest = max(searched, key=lambda point: point.value, default=peak)
     dropped = highest.value > max(peak.value * _MOST_DROP, SENSITIVITY)
@@ -136,3 +138,17 @@ def _doubts(
             f"{peak.value:.5g} {unit}. Check that the EUT held its power, and scan again."
         )
         yield incomplete("5.4.1", message)
+
+
+def _only_within_tolerance(peak: Point, environment: Environment) -> Iterator[Finding]:
+    """A hand must aim well beyond `1.7·D_p`, and the field can fall with the cube of that."""
+    d_meas_mm, d_sep_mm = peak.d_meas_mm, peak.d_sep_mm
+    if peak.role != "final" or d_meas_mm is None or d_sep_mm is None:
+        return
+    if not is_truly_at_separation(d_meas_mm, d_sep_mm, peak.tolerance_mm):
+        message = (
+            f"it was measured at {d_meas_mm:.4g} mm, which counts as {d_sep_mm:g} mm only by the "
+            "positioning's wide tolerance. Set extrapolate = true, or position it more finely."
+        )
+        could_exceed = peak.ratio(environment) * d_meas_mm**3 > d_sep_mm**3
+        yield (incomplete if could_exceed else warning)("5.3.1", message)

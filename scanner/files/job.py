@@ -100,7 +100,9 @@ class Job(Checks):
                     f'no assessment lists the configuration "{each.name}", so it would not be '
                     "measured; list it, or remove it"
                 )
-        transmitters = {each.transmitter for each in self.configurations}
+        # A device type's own names, such as "A, no client", only add to the entry they begin with.
+        names = tuple(f"{each.name}, " for each in self.configurations)
+        transmitters = {c.transmitter for c in self.configurations if not c.name.startswith(names)}
         if len(transmitters) == 2 and "" in transmitters:
             raise ValueError(
                 f'only the transmitter "{max(transmitters)}" is named, so nothing would be added '

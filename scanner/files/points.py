@@ -50,6 +50,9 @@ def read_cloud(
     if untimed := [row for row in measured if row.number("duration") is None]:
         message = f"{untimed[0].place}: no duration_s, so it is taken as 0 s. Fill in that column."
         findings.append(warning("5.4.2.2", message))
+    if any((point.d_enc_mm or 0.0) < 0 for point in points):
+        message = "A d_enc_mm is negative: the probe's housing would be inside the EUT. Correct it."
+        findings.append(incomplete("5.3.1", message))
     if not all(row.flag("complete", default=True) for row in measured):
         findings.append(_NOT_COMPLETE)
     roles = {point.role for point in points}

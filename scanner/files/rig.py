@@ -216,6 +216,13 @@ def _contradictions(
             "stage.pivot_mm is missing. Give the distance from the measurement centre to where "
             "the head's axes cross: every turn swings the probe about that point."
         )
+    for name, probe in probes.items():
+        spec = probe.spec
+        if not (spec.simulated or spec.sequential or "element_spread_mm" in spec.model_fields_set):
+            yield (
+                f"probes.{name}.element_spread_mm is missing. Give the largest distance between "
+                "its elements' centres, from its maker: 0 if they are concentric."
+            )
     sharing = [(name, each.spec) for name, each in probes.items() if each.spec.shares_head]
     for (first, one), (second, other) in itertools.combinations(sharing, 2):
         apart = math.dist(one.offset_mm, other.offset_mm)

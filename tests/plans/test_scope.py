@@ -74,3 +74,12 @@ def test_a_grid_does_not_average_away_a_maximum_that_lies_elsewhere(tmp_path):
     _, result = scanned(tmp_path, job)
     assert worst(result, "H")["method"] == "measured"
     assert "does not lie before this antenna" in said(result, "warning", "B.3")
+
+
+@pytest.mark.parametrize(("count", "enough"), [(16, False), (360, True)])
+def test_radials_must_not_pass_an_antenna_by(tmp_path, count, enough):
+    antenna = {"name": "loop", "size_mm": 200, "centre_mm": [900, 0, 10]}
+    eut = {"box_mm": [3000, 300, 20], "support": "floor", "antennas": [antenna]}
+    radials = {"name": "r", "procedure": "radials", "separation_mm": 50, "count": count}
+    code, text = checked(tmp_path, pad(radials | {"fields": ["H"], "height_mm": 100}, eut=eut))
+    assert (code, "nearest radial" not in text) == (0, enough)

@@ -179,8 +179,8 @@ def test_an_impossible_flag_is_named(saved, flags):
     assert flags[1] in done.err
 
 
-def row(field, value, role="final", side="top", duration_s=1, ratio=""):
-    return f"sides,{side},{field},{role},0,0,835.5,25,17,{value},{ratio},{duration_s}\n"
+def row(field, value, role="final", side="top", duration_s=1, ratio="", x=0):
+    return f"sides,{side},{field},{role},{x},0,835.5,25,17,{value},{ratio},{duration_s}\n"
 
 
 BOTH = row("H", 45, ratio=0.5) + row("E", 8.3, ratio=0.1)
@@ -213,7 +213,8 @@ def test_a_cloud_is_judged_afresh(saved, rows, code, ter, clauses):
     [((1.2, 0.5, 0.5, 0.4, 0.4, 0.3), 3, 1.2), ((1.2, 0.7, 0.7, 0.6, 0.5, 0.5), 0, 0.7)],
 )
 def test_a_mean_under_half_the_maximum_does_not_stand(saved, ratios, code, ter):
-    rows = "".join(row("E", 83 * each, role="average") for each in ratios) + row("H", 9)
+    line = (row("E", 83 * each, role="average", x=x) for x, each in enumerate(ratios))
+    rows = "".join(line) + row("H", 9)
     found, result = analysed("points", saved(CLOUD + rows))
     assert (found, result["ter"]) == (code, pytest.approx(ter))
 

@@ -49,7 +49,7 @@ def refusal(eut, assessment, **more):
     """The clause and the message of each reason."""
     with pytest.raises(Refused) as caught:
         plan_of(job_of(eut, assessment, **more))
-    return {each.clause: each.message for each in caught.value.findings}
+    return {each.clause: each.message for each in caught.value.findings if each.forbids_pass}
 
 
 def foreseen(plan):

@@ -35,7 +35,8 @@ def test_so_must_every_frequency(third, allowed):
     def spectrum(level):
         return Component(frequency_hz=58e3, x=30), Component(frequency_hz=174e3, x=level)
 
-    row = points(33, 33, 33, 33, components=spectrum(3)) + points(31, components=spectrum(third))
+    row = points(33, 33, 33, 33, 33, components=spectrum(3))
+    row[-1] = replace(row[-1], value=31, components=spectrum(third))
     assert (why_not_averaged(row, 33) is None) is allowed
 
 

@@ -72,6 +72,23 @@ def test_a_reading_within_the_tolerance_counts_as_at_the_separation():
     assert verdict(E, point("H", 9, d_sep_mm=25, d_meas_mm=25.14, tolerance_mm=0.05)) == "pass"
 
 
+def test_a_hands_tolerance_does_not_hide_an_excess():
+    by_hand = {"d_sep_mm": 20.4, "d_meas_mm": 25.4, "tolerance_mm": 5}
+    most = 90 * (20.4 / 25.4) ** 3
+    found = [verdict(E, point("H", value, **by_hand)) for value in (0.99 * most, 1.01 * most)]
+    assert found == ["pass", "incomplete"]
+
+
+def test_an_average_needs_five_different_points_and_no_relaxation_beside_it():
+    def grid(pitch_mm):
+        values = enumerate((100, 70, 70, 70, 70))
+        return [point("H", v, role="average", position_mm=(n * pitch_mm, 0, 0)) for n, v in values]
+
+    hand = point("H", 9, side="hand", relaxation=5)
+    assert [verdict(E, *grid(50)), verdict(E, *grid(0))] == ["pass", "exceeded"]
+    assert verdict(E, *grid(50), hand) == "incomplete"
+
+
 def test_a_side_that_was_due_and_has_no_reading_is_incomplete():
     due = [(Place("a", "", "", "left", "H"), "")]
     assert verdict(E, point("H", 9), expected=due) == "incomplete"
