@@ -40,6 +40,9 @@ class Contents:
         self.points = self._by_work(view.points)
         self.unreached = self._by_work(view.unreached)
         self._works = [work for work in view.plan.works if work.bench.probe.purpose == "assessment"]
+        self._trails: dict[Setup, list[Trail]] = defaultdict(list)
+        for trail in view.trails:
+            self._trails[_arrangement(trail.setup)] += [trail] if len(trail.rows) else []
 
     @property
     def headline(self) -> str:
@@ -101,15 +104,22 @@ class Contents:
         ]
 
     def trails(self, works: Works) -> list[Trail]:
+        """In the order of time."""
         setups = {_arrangement(work.subject.setup) for work in works}
-        return [each for each in self.view.trails if _arrangement(each.setup) in setups]
+        trails = [each for setup in setups for each in self._trails[setup]]
+        return sorted(trails, key=lambda trail: (trail.stretch, trail.rows[0, 0]))
 
     def path_mm(self, works: Works) -> Floats:
-        """Segments (n, 2, 3). Those that lead to the targets of other works are left out."""
+        """Segments (n, 2, 3). Those that lead to another assessment's targets are left out."""
         paths = [segments_of(trail.rows[:, 1:4]) for trail in self.trails(works)]
         segments = np.vstack([np.empty((0, 2, 3)), *paths])
         setups = {work.subject.setup for work in works}
-        others = [w for w in self._works if w.subject.setup in setups and w not in works]
+        names = {work.subject.assessment for work in works}
+        others = [
+            work
+            for work in self._works
+            if work.subject.setup in setups and work.subject.assessment not in names
+        ]
         own, foreign = (
             [each.position_mm for work in group for each in self.points[work]]
             for group in (works, others)

@@ -102,7 +102,7 @@ def part_of(
 
 def dot_size_pt(count: int, largest: float) -> float:
     """The more there are, the smaller."""
-    return float(largest * np.clip(12 / np.sqrt(count + 1), 0.4, 1))
+    return float(largest * np.clip(np.cbrt(120 / (count + 1)), 0.2, 1))
 
 
 def names_of(works: Sequence[Work], toward: Floats) -> Iterator[Note]:

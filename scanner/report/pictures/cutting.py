@@ -3,9 +3,12 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import coo_matrix
+from scipy.sparse.csgraph import connected_components
 from scipy.spatial import KDTree
 from skimage.measure import marching_cubes
 
+from geometry.frames import unit
 from geometry.records import Floats, Ints, Mask
 from geometry.shapes import Shape
 from plans.sampled import SampledSpace
@@ -87,12 +90,27 @@ def skin(points_mm: Floats, inside: Mask) -> Shape:
     levels = [np.unique(column) for column in points_mm.T]
     levels = [each[:: 1 + len(each) // _MOST_LEVELS] for each in levels]
     filled = np.zeros([len(each) + 2 for each in levels], dtype=np.float32)
-    filled[*map(np.searchsorted, levels, points_mm[inside].T, ["right"] * 3)] = 1
+    filled[*(np.searchsorted(levels[n], points_mm[inside, n], "right") for n in range(3))] = 1
     cells, faces, _, _ = marching_cubes(filled, 0.5)
     columns = [
         np.interp(at - 1, range(len(each)), each) for at, each in zip(cells.T, levels, strict=True)
     ]
     return Shape(np.column_stack(columns), faces.astype(np.int64))
+
+
+def uncovered(space: SampledSpace, rows: Mask, point_mm: Floats) -> Mask:
+    """The nodes `rows`, less any separate piece in front of the point, as of a second pedestal."""
+    if not rows.any():
+        return rows
+    nodes, edges = space.nodes, space.lattice.edges
+    links = edges[rows[edges].all(axis=1)].T
+    graph = coo_matrix((np.ones(links.shape[1]), links), shape=(len(nodes), len(nodes)))
+    _, pieces = connected_components(graph, directed=False)
+    offsets, outward = nodes.points_mm - point_mm, unit(nodes.normals[rows].mean(axis=0))
+    own = pieces[np.argmin(np.where(rows, np.linalg.norm(offsets, axis=1), np.inf))]
+    in_line = np.linalg.norm(np.cross(offsets, outward), axis=1) < nodes.scale_mm / 2
+    covering = pieces[rows & in_line & (offsets @ outward > 0) & (pieces != own)]
+    return np.asarray(rows & ~np.isin(pieces, covering))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geometry.enclosure import SIDES
 from geometry.records import Floats
 from geometry.scene import Scene
 from plans.schedule import Work
+from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result
 from scanner.report.pictures import coverage, heat, scenery, style
 from scanner.report.pictures.contents import (
@@ -19,8 +22,8 @@ from scanner.report.pictures.contents import (
     has_surface,
     in_volume,
 )
-from scanner.report.pictures.cutting import Patchwork, clipped, one_per_cell, patchwork
-from scanner.report.pictures.layers import Drawing, Layer, Lines, Marks, Solid, is_empty
+from scanner.report.pictures.cutting import Patchwork, clipped, one_per_cell, patchwork, uncovered
+from scanner.report.pictures.layers import Drawing, Layer, Lines, Marks, Scale, Solid, is_empty
 
 _FRONT_RIGHT = np.array([1.0, -1.0, 1.0])
 _MOST_NOTES = 6
@@ -43,7 +46,7 @@ class Draughtsman:
         layers = [
             *self._scenery(works, bounds),
             Lines(
-                "path", "#5579a3", clipped(path, bounds), coverage.dot_size_pt(len(targets), 0.5)
+                "path", "#5579a3", clipped(path, bounds), coverage.dot_size_pt(len(targets), 0.6)
             ),
             coverage.guides_of(works),
         ]
@@ -74,37 +77,47 @@ class Draughtsman:
         assert contents.view.exposure is not None
         readings = [each for work in works for each in contents.readings(work)]
         scale = heat.scale_of(works[0].subject.field, readings, contents.view.exposure.environment)
+        results = [it for work in works for it in contents.results(work) if side in (None, it.side)]
+        results.sort(key=lambda result: -result.ratio)
         bounds = self._crop(works, np.empty((0, 3)))
         layers = [
-            replace(each, opacity=0.0) if side and isinstance(each, Solid) else each
+            replace(each, label="", opacity=0.0) if side and isinstance(each, Solid) else each
             for each in self._scenery(works, bounds)
         ]
         # A surface's guides show where the plan expected a grid, and not where it came to lie.
         layers.append(coverage.guides_of([work for work in works if not has_surface(work)]))
         for work in works:
-            on, off = [], contents.readings(work)
-            if space := work.task.space:
-                patches = self._patchwork(work)
-                within = (space.nodes.sides == side) | (side is None)
-                layers += coverage.gaps_of(space, patches, within)
-                if has_surface(work):
-                    on, off = heat.on_and_off(patches, off)
-                    layers += heat.surface_of(work, patches, within, on, scale)
-            if side:
-                on = [each for each in on if each.side == side]
-                off = [each for each in off if each.side == side and each.role != "fit"]
-            layers += heat.readings_of(on, off)
-        results = [it for work in works for it in contents.results(work) if side in (None, it.side)]
-        results.sort(key=lambda result: -result.ratio)
+            layers += self._field(work, scale, side, results[:1])
         layers += [self._not_reached(works), heat.maxima_of(results)]
         return Drawing(
-            caption(works),
+            caption(works) + _as_read(works, readings),
             bounds,
             _kept(layers),
             tuple(heat.note_on(result, len(works) > 1) for result in results[:_MOST_NOTES]),
             _facing(works[0].bench.scene, results),
             scale,
         )
+
+    def _field(
+        self, work: Work, scale: Scale, side: str | None, worst: Sequence[Result]
+    ) -> Iterator[Layer]:
+        on: list[Point] = []
+        off = self._contents.readings(work)
+        if space := work.task.space:
+            patches = self._patchwork(work)
+            within = (space.nodes.sides == side) | (side is None)
+            if side and worst:
+                within = uncovered(space, within, np.array(worst[0].position_mm))
+            yield from coverage.gaps_of(space, patches, within)
+            if has_surface(work):
+                on, off = heat.on_and_off(patches, off)
+                yield from heat.surface_of(work, patches, within, on, scale)
+            if side:
+                _, nearest = KDTree(space.nodes.points_mm).query(heat.positions_of(on))
+                shown = within[nearest] | (space.nodes.sides[nearest] != side)
+                on = [each for each in compress(on, shown) if each.side == side]
+                off = [each for each in off if each.side == side and each.role != "fit"]
+        yield from heat.readings_of(on, off)
 
     def _crop(self, works: Works, path_mm: Floats) -> Floats:
         shown = [coverage.extent_of(work) for work in works]
@@ -131,6 +144,13 @@ class Draughtsman:
         points = heat.positions_of([it for work in works for it in self._contents.unreached[work]])
         size = coverage.dot_size_pt(len(points), 5)
         return Marks("target not reached", style.ALARM, points, "x", size, hidden_opacity=0.6)
+
+
+def _as_read(works: Works, readings: Sequence[Point]) -> str:
+    """Where maxima are fitted, the colours are not those at the separation."""
+    nearest_mm = min((each.d_meas_mm for each in readings if each.d_meas_mm), default=None)
+    fitted = any(work.subject.fitted for work in works)
+    return f" (colours as read, from {nearest_mm:.3g} mm)" if fitted and nearest_mm else ""
 
 
 def _facing(scene: Scene, results: Sequence[Result]) -> Floats:

@@ -43,7 +43,7 @@ def png(view: View) -> bytes:
         stack.append(strips.side_by_side(drawing, width, 11.5 if len(drawings) < 2 else 9.5))
         # Sides and zones share colours, so each plan has its own legend.
         stack += [] if drawing.scale else [strips.legend([drawing], width)]
-    stack += [strips.legend(drawings, width)] if drawings and view.exposure else []
+    stack += [strips.legend(drawings, width)] if view.exposure else []
     if len(everything) > len(drawings):
         stack.append(strips.words(f"{rest}: the job has {len(everything)}.", FONT_PT, width))
     return strips.stacked(stack, width, _SCREEN_DPI, view.simulated)
@@ -60,7 +60,7 @@ def setup_pngs(view: View) -> list[tuple[str, bytes]]:
         caption = f"{drawing.caption}. Set-up and path."
         if number == _MOST_SETUPS < len(scenes):
             caption += f" These are the first {number} of the job's {len(scenes)} scenes."
-        pictures.append((caption, _on_page(_one_above_three(drawing), drawing, view)))
+        pictures.append((caption, _on_page(_one_above_three(drawing), [drawing], view)))
     return pictures
 
 
@@ -77,21 +77,22 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
             continue
         whole = draughtsman.heat_map(works)
         assert whole.scale is not None
-        sides = [(work, side) for work in works for side in work.subject.sides]
+        sides = [(work, side) for work in works for side in _sides_with_area(work)]
         if all(map(has_surface, works)) and 0 < len(sides) <= _MOST_SIDES:
-            faces = [_face(draughtsman, whole, work, side, len(works) == 1) for work, side in sides]
+            faces = [_face(draughtsman, whole, work, side, len(works) > 1) for work, side in sides]
             stack = list(strips.rows(faces, 0, PAGE_WIDTH_CM, min(8.0 * len(faces), 14)))
+            drawings = [face.drawing for face in faces]
             caption = "on each side, interpolated between the readings, with its maximum"
         else:
-            stack, caption = _one_above_three(whole), "with its maxima"
+            stack, drawings, caption = _one_above_three(whole), [whole], "with its maxima"
         stack.append(strips.bar(whole.scale, 3.0, PAGE_WIDTH_CM - 5))
         caption = f"{whole.caption}. The field {caption}."
-        pictures.append((caption, _on_page(stack, whole, view)))
+        pictures.append((caption, _on_page(stack, drawings, view)))
     return pictures
 
 
-def _on_page(stack: Sequence[Strip], drawing: Drawing, view: View) -> bytes:
-    stack = [Strip(0.4 * view.simulated), *stack, strips.legend([drawing], PAGE_WIDTH_CM)]
+def _on_page(stack: Sequence[Strip], drawings: Sequence[Drawing], view: View) -> bytes:
+    stack = [Strip(0.4 * view.simulated), *stack, strips.legend(drawings, PAGE_WIDTH_CM)]
     return strips.stacked(stack, PAGE_WIDTH_CM, _PAGE_DPI, view.simulated)
 
 
@@ -100,17 +101,21 @@ def _one_above_three(drawing: Drawing) -> list[Strip]:
     return [strips.oblique(drawing, PAGE_WIDTH_CM, 8.5), *flat]
 
 
-def _face(draughtsman: Draughtsman, whole: Drawing, work: Work, side: str, alone: bool) -> Face:
+def _sides_with_area(work: Work) -> list[str]:
+    """Not a line that follows from the search, such as the worst axis."""
+    space = work.task.space
+    return [side for side in work.subject.sides if space and side in space.nodes.sides]
+
+
+def _face(draughtsman: Draughtsman, whole: Drawing, work: Work, side: str, with_part: bool) -> Face:
     """One side under its worst result, along the axis that looks most squarely at it."""
     drawing = replace(draughtsman.heat_map((work,), side), scale=whole.scale)
     assert work.task.space is not None
     nodes = work.task.space.nodes[work.task.space.nodes.sides == side]
-    outward, flat = np.array([0.0, 0.0, 1.0]), np.zeros(3)
-    if len(nodes):
-        outward, flat = nodes.normals.mean(axis=0), np.ptp(nodes.points_mm, axis=0) < 1e-3
+    outward, flat = nodes.normals.mean(axis=0), np.ptp(nodes.points_mm, axis=0) < 1e-3
     axis = np.argmax(np.abs(outward) + 2 * flat)
     toward = np.eye(3)[axis] * (1 if outward[axis] >= 0 else -1)
     worst = drawing.notes[0] if drawing.notes else Note(side, outward, ("no final reading",))
-    names = [worst.name] if alone else [work.subject.part, worst.name]
-    lines = [safe_text(name, 26) for name in names if name]
+    part = work.subject.part * with_part
+    lines = [safe_text(name, 26) for name in (part, worst.name * (worst.name not in part)) if name]
     return Face(drawing, toward, "\n".join([*lines, *worst.figures]))

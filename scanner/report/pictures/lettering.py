@@ -83,7 +83,7 @@ def tags(axes: Axes, notes: Sequence[Note], rendering: Rendering) -> None:
                 break
         taken.append((at, half))
         box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "alpha": 0.8, "linewidth": 0}
-        axes.text(*at, text, ha="center", va="center", size=_SMALL_PT, bbox=box, zorder=5)
+        axes.text(at[0], at[1], text, ha="center", va="center", size=_SMALL_PT, bbox=box, zorder=5)
         axes.plot(*np.transpose([place, at]), color=style.INK, linewidth=0.5, zorder=4)
 
 

@@ -26,6 +26,8 @@ _Json = dict[str, Any]
 
 _MOST_DRAWINGS = 40
 _MOST_NOTES = 6
+_HAND_STOP_S = 1.0
+"""How long the page shows each place of a probe that is held by hand."""
 
 
 class _Arrays:
@@ -59,7 +61,9 @@ def html(view: View) -> str:
         names.append(f"{drawing.caption} (probe {probes})")
         entries.append(_entry(drawing, arrays) | _motion(contents, works, arrays))
     folder = files(__package__)
-    template = jinja2.Template((folder / "page.html").read_text("utf-8"), autoescape=True)
+    template = jinja2.Environment(autoescape=True).from_string(
+        (folder / "page.html").read_text("utf-8")
+    )
     data = json.dumps({"arrays": list(arrays.stored), "drawings": entries}, allow_nan=False)
     return template.render(
         title=view.title,
@@ -213,10 +217,9 @@ def _motion(contents: Contents, works: Works, arrays: _Arrays) -> _Json:
     """The probe, and its rows of `path.csv` without the time spent in other set-ups."""
     rows, end_s = [np.empty((0, 7))], 0.0
     for trail in contents.trails(works):
-        if len(trail.rows):
-            rows.append(trail.rows.copy())
-            rows[-1][:, 0] += end_s - trail.rows[0, 0]
-            end_s = rows[-1][-1, 0] + works[0].subject.setup.by_hand
+        rows.append(trail.rows.copy())
+        rows[-1][:, 0] += end_s - trail.rows[0, 0]
+        end_s = rows[-1][-1, 0] + _HAND_STOP_S * trail.setup.by_hand
     probe = contents.view.plan.stations.equipment.probes[works[0].subject.setup.mounted[0]]
     return {
         "motion": arrays(np.vstack(rows)),

@@ -132,7 +132,7 @@ def _cover(solid: Solid, camera: Camera, scale: Scale | None) -> _Cover:
         on_edge[_edges(faces, nearness, normals, width)] = True
     if solid.colour is not None:
         light = 0.62 + 0.38 * np.clip(normals @ _LIGHT, 0, 1)
-        paint = np.outer(light, to_rgb(solid.colour)).astype(np.float32)[faces[pixels]]
+        paint = np.outer(light, to_rgb(solid.colour))[faces[pixels]]
     else:
         # No shading, which would falsify the colours.
         assert scale is not None

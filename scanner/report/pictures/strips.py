@@ -170,6 +170,8 @@ def side_by_side(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
 
 def legend(drawings: Iterable[Drawing], width_cm: float) -> Strip:
     layers = {layer.label: layer for each in drawings for layer in each.layers if layer.label}
+    if not layers:
+        return Strip(0)
     labels = [safe_text(label, 28) for label in layers]
     entry_cm = max(map(len, labels)) * LETTER_CM + 1.0
     lines = math.ceil(len(labels) / ((width_cm - 2 * _EDGE_CM) // entry_cm))

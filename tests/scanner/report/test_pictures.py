@@ -13,6 +13,9 @@ from PIL import Image
 
 from geometry.frames import Frame, aperture_axes
 from geometry.shapes import Shape, box
+from plans.lattices import block, joined, lattice_of
+from plans.sampled import SampledSpace
+from plans.space import Sites
 from scanner.control.operator import Operator
 from scanner.dry_run import dry_run
 from scanner.exposure.verdict import analyse
@@ -262,6 +265,20 @@ def test_a_volumes_skin_ends_halfway_to_the_next_row():
     points = np.array(list(itertools.product([0.0, 10, 30], [0, 5], [0, 100, 200, 400])))
     skin = cutting.skin(points, (points[:, 2] > 150) & (points[:, 0] < 20))
     assert skin.bounds_mm == pytest.approx(np.array([[0, 0, 150], [20, 5, 400]]))
+
+
+def test_a_piece_in_front_of_the_maximum_is_left_out():
+    sheets = [lattice_of(block([0.0, 10, 20], [y], [0.0, 10])) for y in (-100.0, 0.0, 100.0)]
+
+    def facing_front(points):
+        ones = np.ones(len(points))
+        return Sites(
+            points, np.outer(ones, [0, -1, 0]), ones.astype(str), ones, 20 * ones, 0 * ones
+        )
+
+    space = SampledSpace(2, joined(sheets), facing_front)
+    kept = cutting.uncovered(space, np.ones(18, dtype=bool), np.array([10.0, 0, 5]))
+    assert set(space.lattice.points_mm[kept, 1]) == {0, 100}
 
 
 def test_lines_are_cut_at_the_bounds():
