@@ -1,6 +1,6 @@
 """5.4.1: survey a space, refine, take final readings, and own up to what was not reached."""
 
-from collections.abc import Generator, Mapping
+from collections.abc import Generator, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,8 +9,9 @@ from scipy.spatial import KDTree
 from geometry.records import Floats, Ints, Mask
 from plans.bench import Bench
 from plans.sampled import SampledSpace
-from plans.search import MOST_PEAKS, find_maxima, refinement_range
+from plans.search import MOST_PEAKS, find_maxima, raster_loss_db, refinement_range
 from plans.search.dialogue import SearchSettings
+from plans.search.hidden import rising_into, screened
 from plans.space import Access, Sites
 from plans.task import Conclusion, Later, Observation, SearchRecord, Target, targets_at
 from probes.findings import Finding, incomplete, warning
@@ -21,10 +22,11 @@ _REMEDY = (
     "Move what is in the way, use a head that tilts or a stage with more travel, take it by hand "
     '(by_hand = "beyond-reach"), or exclude the region with a rationale.'
 )
-_GAVE_UP = (
-    "the search gave up. Put right any reading that failed and see that the EUT's output is "
-    'steady, then scan again, or set search = "raster".'
+_RISES = (
+    "the field rises toward a place that the probe did not reach, and could exceed the side's "
+    "maximum there."
 )
+_STEADY = "Put right any reading that failed and see that the EUT's output is steady"
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,11 +65,22 @@ def seek_maxima(
     access = access_found(space, tried, np.array([each.reached for each in answers + finals]))
     shares = space.shares_reached(access)
     coarse = settings.search == "raster" or bench.by_hand
+    found, values = outcome.peaks[best], _values(finals)[best]
+    unreached = space.sites[access == Access.UNREACHED]
+    otherwise = ", or remove pitch_mm" if settings.pitch_mm and settings.search != "raster" else ""
     findings = [
+        *pitch_findings(space, settings),
         *share_findings(shares),
-        *_edge_findings(space, access, outcome.peaks[best], outcome.pitch_mm * coarse),
+        *_edge_findings(space, access, found, outcome.pitch_mm * coarse),
+        *_antenna_findings(bench, space.sites[access == Access.REACHED], unreached),
         *(
-            incomplete("5.4.1", f"{side}: {_GAVE_UP} {outcome.stopped}")
+            incomplete("5.3.6.3", f"{side}: {_RISES} {_REMEDY}")
+            for side in rising_into(unreached, seen, _values(answers), found, values)
+        ),
+        *(
+            incomplete(
+                "5.4.1", f"{side}: the search gave up. {outcome.stopped} {_STEADY}{otherwise}."
+            )
             for side in outcome.unsettled
         ),
     ]
@@ -79,7 +92,7 @@ def seek_maxima(
         share_reached=shares,
     )
     conclusion = Conclusion(findings=tuple(findings), searches=(record,))
-    return Maxima(outcome.peaks[best], _values(finals)[best], seen, _values(answers), conclusion)
+    return Maxima(found, values, seen, _values(answers), conclusion)
 
 
 def later_in_search(space: SampledSpace, bench: Bench, settings: SearchSettings) -> Later:
@@ -109,6 +122,31 @@ def share_findings(shares: Mapping[str, float]) -> list[Finding]:
         elif share < 1:
             findings.append(warning("5.3.6.3", f"{said} The pictures mark the rest."))
     return findings
+
+
+def pitch_findings(space: SampledSpace, settings: SearchSettings) -> list[Finding]:
+    """5.4.1: a raster can step over a peak. This is known before anything moves."""
+    scales_mm = space.sites.scale_mm[space.sites.reached]
+    if settings.search != "raster" or settings.pitch_mm is None or not len(scales_mm):
+        return []
+    pitch_mm, scale_mm = settings.pitch_mm, float(scales_mm.min())
+    if pitch_mm <= scale_mm / 4:
+        return []
+    loss_db, fine_mm = raster_loss_db(pitch_mm, scale_mm), np.floor(2.5 * scale_mm) / 10
+    message = (
+        f"from {scale_mm:.4g} mm away, a {pitch_mm:g} mm raster can read a small coil "
+        f'{loss_db:.1f} dB low. Use pitch_mm = {fine_mm:g} or less, or search = "adaptive".'
+    )
+    return [(incomplete if pitch_mm > scale_mm else warning)("5.4.1", message)]
+
+
+def _antenna_findings(bench: Bench, reached: Sites, unreached: Sites) -> Iterator[Finding]:
+    """However little is unreached, it may not be the part that lies over a declared antenna."""
+    for antenna in bench.eut.antennas if len(reached) and len(unreached) else ():
+        own_mm = np.vstack([antenna.centre_mm, antenna.outline()])
+        if screened(bench.enclosure.frame.to_parent(own_mm), reached, unreached):
+            message = f'the probe cannot get over the antenna "{antenna.name}". {_REMEDY}'
+            yield incomplete("5.3.6.3", message)
 
 
 def _values(observations: list[Observation]) -> Floats:

@@ -12,6 +12,7 @@ from scipy.spatial import KDTree
 from geometry.records import Floats
 from plans.search.cover import gaps, regions, survey
 from plans.search.dialogue import Outcome, Request, Search, SearchSettings
+from plans.search.hidden import dipole_fall
 from plans.search.nooks import creases
 from plans.search.raster import raster
 from plans.search.refine import DB_PER_NEPER, MOST_PEAKS, Effort, Standing, refine, valid
@@ -24,6 +25,7 @@ __all__ = [
     "Search",
     "SearchSettings",
     "find_maxima",
+    "raster_loss_db",
     "refinement_range",
 ]
 
@@ -91,6 +93,11 @@ def refinement_range(
     return 0, effort.most_readings(len(regions(sites)), len(first)), effort.most_batches
 
 
+def raster_loss_db(pitch_mm: float, scale_mm: float) -> float:
+    """How far under its peak a raster can read a small coil that lies amid four of its points."""
+    return DB_PER_NEPER * math.log(dipole_fall(pitch_mm / scale_mm / math.sqrt(2)))
+
+
 def _survey(
     space: Space, sites: Sites, settings: SearchSettings, effort: Effort
 ) -> tuple[Sites, float]:
@@ -122,9 +129,7 @@ def _best_of_raster(grid: Sites, levels: Floats, pitch_mm: float) -> Outcome:
         peaks.append(peak)
         if not len(peak) or beside[0] > beside[1]:
             unsettled.append(str(region.sides[0]))
-    # A dipole's field, half a cell's diagonal off its axis.
-    off_axis2 = (pitch_mm / grid.scale_mm.min()) ** 2 / 2
-    loss_db = DB_PER_NEPER * math.log((1 + off_axis2) ** 2 / math.sqrt(1 + off_axis2 / 4))
+    loss_db = raster_loss_db(pitch_mm, float(grid.scale_mm.min()))
     stopped = (
         f"The whole {pitch_mm:g} mm raster was read, with no refinement. Between its points, the "
         f"peak of a small coil just inside the enclosure could be {loss_db:.1f} dB higher."

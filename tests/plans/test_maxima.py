@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from benchmarks.search_scenes import PAD_MM, Ground
+from geometry.antennas import Antenna
 from geometry.scene import Obstacle
 from geometry.shapes import box
 from plans.bench import Exclusion
@@ -116,6 +117,34 @@ def test_an_obstacle_over_the_peak_is_never_a_pass():
     maxima, _ = seek(ground.space, COIL, ground.bench)
     assert maxima.conclusion.searches[0].share_reached["top"] > 0.9
     assert "borders on" in said(maxima, "incomplete")
+
+
+LOADED = replace(TOP, obstacles=(Obstacle(box_mm=(20, 20, 60), position_mm=(55, 0, 810)),))
+
+
+@pytest.mark.parametrize(("x_mm", "hidden"), [(55, True), (-60, False)])
+def test_a_declared_antenna_under_an_obstacle_is_incomplete(x_mm, hidden):
+    antenna = Antenna(name="b", size_mm=20, centre_mm=(x_mm, 0, 6))
+    bench = replace(LOADED.bench, eut=LOADED.bench.eut.model_copy(update={"antennas": (antenna,)}))
+    maxima, _ = seek(LOADED.space, COIL, bench)
+    assert ('over the antenna "b"' in said(maxima, "incomplete")) == hidden
+    assert bool(said(maxima, "incomplete")) == hidden
+
+
+def test_an_undeclared_coil_under_an_obstacle_shows_at_its_rim():
+    both = coils_h(([-60, 5, 806], 30, 10), ([55, 0, 806], 10, 85))
+    maxima, _ = seek(LOADED.space, both, LOADED.bench)
+    assert maxima.sites.points_mm[0, 0] < 0 < maximum(both, "top")[1][0]
+    assert "rises toward a place" in said(maxima, "incomplete")
+
+
+@pytest.mark.parametrize(
+    ("pitch_mm", "severities"), [(5, []), (20, ["warning"]), (21, ["incomplete"])]
+)
+def test_a_raster_that_could_step_over_a_peak_says_so(pitch_mm, severities):
+    maxima, _ = seek(plane(999), charge((50, 30, -20)), search="raster", pitch_mm=pitch_mm)
+    assert [finding.severity for finding in maxima.conclusion.findings] == severities
+    assert all("pitch_mm = 5 or less" in each.message for each in maxima.conclusion.findings)
 
 
 def test_targets_without_a_route_count_as_unreached():
