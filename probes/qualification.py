@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from probes.files.conversion import FLATNESS_DB
-from probes.findings import Finding, distinct, error, incomplete, info
+from probes.findings import Finding, distinct, error, incomplete, info, warning
 from probes.limits import (
     FULL_RANGE_HZ,
     SAR_FROM_HZ,

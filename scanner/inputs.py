@@ -14,6 +14,7 @@ from motion.clock import VirtualClock
 from plans.eut import AS_IT_STANDS, Configuration, Eut
 from plans.schedule import Plan, make_plan, parts_of
 from plans.stations import Stations
+from probes.files.text import code_page_is_assumed
 from probes.findings import Finding, Refused, distinct, error, incomplete, warning
 from probes.probe import Probe, ProbeContext
 from probes.qualification import gaps, qualify, reduced_range
@@ -113,6 +114,9 @@ def from_bundle(
     with noting(findings):
         tables = read_toml(files.load("job", job_name), job_name)
         job = validated(Job, tables, job_name)
+        if code_page_is_assumed(files.load("job", job_name)):
+            message = "is read as Windows-1252. If names look wrong, save it as UTF-8."
+            findings.append(warning("", f"{job_name} {message}"))
     if keys := job.eut if job else _eut_alone(tables):
         with noting(findings, f"{job_name}: eut.mesh"):
             shape, doubts = shape_of(keys, partial(files.load, "job"))

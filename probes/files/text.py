@@ -49,6 +49,11 @@ def decode(data: bytes, name: str) -> str:
     return text
 
 
+def code_page_is_assumed(data: bytes) -> bool:
+    """Whether `decode` has to take it for Windows-1252, which no file can declare."""
+    return _encoding(data) == "utf-8" and not _is_utf8(data)
+
+
 def read_bytes(path: Path, most: int = -1) -> bytes:
     """A file's content, or its first `most` bytes. What cannot be read raises `InputError`."""
     try:

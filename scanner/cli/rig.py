@@ -173,7 +173,8 @@ def _centre(rig: "Rig", name: str | None, beyond_tip_mm: float | None = None) ->
         raise InputError(f"Say which probe is mounted, with --probe: {', '.join(rig.probes)}.")
     spec = rig.probes[name or next(iter(rig.probes))].spec
     ahead_mm = 0.0 if beyond_tip_mm is None else spec.tip_radius_mm + beyond_tip_mm
-    return np.array(spec.offset_mm) - [0.0, 0.0, ahead_mm]
+    x, y, z = spec.offset_mm
+    return np.array([x, y, z - ahead_mm])
 
 
 def _sighted(found: list[str], count: int) -> "Floats":

@@ -167,3 +167,8 @@ def test_the_uncertainty_budget_follows_the_gum(tmp_path):
     rectangular = math.hypot(0.6, 0.3, 0.5, 0.51 * budget["gradient_db_mm"]) / math.sqrt(3)
     assert budget["expanded_db"] == pytest.approx(2 * math.hypot(0.5, rectangular), rel=0.005)
     assert result["verdict"] == "pass"
+
+
+def test_a_pulsed_emission_gets_a_warning_about_the_hold(tmp_path):
+    job = pad(ABOVE, eut={"emissions": [{"frequency_hz": 128e3, "duty_factor": 0.1}]})
+    assert "longer than the longest pause" in nsscan("check", *written(tmp_path, job)).out

@@ -133,7 +133,9 @@ def test_the_problems_of_job_mesh_and_rig_come_at_once(tmp_path):
 def test_a_job_from_notepad_reads_like_a_clean_one(tmp_path, saved):
     (tmp_path / "clean.toml").write_text(JOB, "utf-8")
     (tmp_path / "saved.toml").write_bytes(saved)
-    assert load(tmp_path / "saved.toml").job == load(tmp_path / "clean.toml").job
+    inputs = load(tmp_path / "saved.toml")
+    assert inputs.job == load(tmp_path / "clean.toml").job
+    assert bool(inputs.notes) == (saved == JOB.encode("cp1252"))
 
 
 def mesh_job(folder, mesh, **keys):
