@@ -113,6 +113,10 @@ async function show() {
       ...probeMesh(poseNow()),
     });
   }
+  for (const note of shown.layout.scene.annotations) {
+    note.ax *= plot.clientHeight;
+    note.ay *= plot.clientHeight;
+  }
   await Plotly.react(plot, shown.traces, {
     ...shown.layout,
     uirevision: chooser.selectedIndex + 1,

@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex
 from numpy.typing import ArrayLike
 from plotly.offline import get_plotlyjs
 
-from geometry.frames import aperture_axes, unit
+from geometry.frames import aperture_axes
 from geometry.records import Floats
 from probes.limits import UNITS
 from scanner.report.pictures import style
@@ -25,7 +25,7 @@ from scanner.report.view import View
 _Json = dict[str, Any]
 
 _MOST_DRAWINGS = 40
-_MOST_NOTES = 6
+_NOTE_PLACES = ((0.58, 0.1), (0.55, 0.25), (0.5, 0.4), (0.17, 0.42), (-0.17, 0.42), (-0.5, 0.36))
 _HAND_STOP_S = 1.0
 """How long the page shows each place of a probe that is held by hand."""
 
@@ -58,7 +58,7 @@ def html(view: View) -> str:
     for works in everything[:_MOST_DRAWINGS]:
         drawing = draw(works)
         probes = " + ".join(dict.fromkeys(work.subject.probe for work in works))
-        names.append(f"{drawing.caption} (probe {probes})")
+        names.append(f"{drawing.caption}; probe {probes}")
         entries.append(_entry(drawing, arrays) | _motion(contents, works, arrays))
     folder = files(__package__)
     template = jinja2.Environment(autoescape=True).from_string(
@@ -97,9 +97,10 @@ def _entry(drawing: Drawing, arrays: _Arrays) -> _Json:
     size = np.ptp(drawing.bounds_mm, axis=0)
     # A face that lay on the end of an axis would flicker.
     ranges = drawing.bounds_mm + np.outer([-0.005, 0.005], size)
+    ticks = np.clip(np.round(8 * size / size.max()), 3, 8).tolist()
     scene: _Json = {
-        f"{name}axis": {"title": {"text": f"{name} (mm)"}, "range": ends, "showspikes": False}
-        for name, ends in zip("xyz", ranges.T.tolist(), strict=True)
+        f"{name}axis": {"title": {"text": f"{name} (mm)"}, "range": ends, "nticks": count}
+        for name, ends, count in zip("xyz", ranges.T.tolist(), ticks, strict=True)
     }
     scene |= {
         "aspectmode": "manual",
@@ -151,7 +152,7 @@ def _solid(solid: Solid, scale: Scale | None, arrays: _Arrays) -> _Json:
 def _marks(marks: Marks, scale: Scale | None, arrays: _Arrays) -> _Json:
     marker: _Json = {
         "symbol": marks.symbol,
-        "size": marks.size_pt * (0.5 if marks.symbol == "x" else 1.1),
+        "size": marks.size_pt * (0.5 if marks.symbol == "x" else 0.9),
         "color": marks.colour,
         "line": {"color": style.INK, "width": 2 * (marks.colour == "white")},
     }
@@ -166,28 +167,22 @@ def _marks(marks: Marks, scale: Scale | None, arrays: _Arrays) -> _Json:
 
 
 def _annotations(drawing: Drawing) -> list[_Json]:
-    """They fan out from the middle of the first view, each in a direction of its own."""
-    bearings = np.radians([0, 30, 90, 150, 180, 210, 270, 330])
-    free = [np.array([np.cos(each), np.sin(each)]) for each in bearings]
+    """Each note with figures gets a place of its own in the first view. The first is on top.
+
+    `ax` and `ay` are in heights of the plot, which the drawing's diagonal about fills.
+    """
+    free = list(np.array(_NOTE_PLACES))
+    flat = aperture_axes(drawing.oblique)[:, :2] / np.linalg.norm(np.ptp(drawing.bounds_mm, axis=0))
     annotations = []
-    for note in drawing.notes[:_MOST_NOTES]:
-        offset = note.position_mm - drawing.bounds_mm.mean(axis=0)
-        outward = unit(offset @ aperture_axes(drawing.oblique)[:, :2])
-        across, up = free.pop(int(np.argmax(np.dot(free, outward))))
-        reach_px = 130 if note.figures else 40
-        annotations.append(
-            _xyz(note.position_mm)
-            | {
-                "text": "<br>".join([f"<b>{_plain(note.name)}</b>", *note.figures]),
-                "font": {"color": style.ALARM if note.alarming else style.INK},
-                "bgcolor": "rgba(255,255,255,0.85)",
-                "ax": 1.4 * reach_px * across,
-                "ay": -reach_px * up,
-                "arrowwidth": 1,
-                "arrowhead": 6,
-            }
-        )
-    return annotations
+    for note in drawing.notes[: len(free)]:
+        at = 0.93 * (note.position_mm - drawing.bounds_mm.mean(axis=0)) @ flat
+        place = free.pop(int(np.argmin(np.linalg.norm(free - at, axis=1))))
+        across, up = place - at if note.figures else (0.0, 0.05)
+        text = "<br>".join([f"<b>{_plain(note.name)}</b>", *note.figures])
+        colour = style.ALARM if note.alarming else style.INK
+        look = {"bgcolor": "white", "font": {"color": colour}, "arrowwidth": 1, "arrowhead": 6}
+        annotations.append(_xyz(note.position_mm) | look | {"text": text, "ax": across, "ay": -up})
+    return annotations[::-1]
 
 
 def _colour_axis(scale: Scale) -> _Json:

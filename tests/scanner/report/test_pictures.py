@@ -236,7 +236,7 @@ def test_the_worst_configuration_is_drawn_and_the_page_has_all(radials, words):
     assert [each for each in words if each.startswith("H: ")] == ["H: around, high"]
     assert "limit 90, limit 135 (×1.5)" in words
     options = re.findall("<option>(H: .*?)</option>", pictures.html(radials[1]))
-    assert options == ["H: around, high (probe h)", "H: around, low (probe h)"]
+    assert options == ["H: around, high; probe h", "H: around, low; probe h"]
 
 
 def test_what_is_nearer_hides_what_is_further():
