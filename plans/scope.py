@@ -22,7 +22,9 @@ def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Find
                 "users touch, it also needs an inquiry to ISED."
             )
             yield warning("4.2", message).about(each.name)
-    if assessed := {side for each in assessments for side in dict(each).get("sides", ())}:
+    assessed = {side for each in assessments for side in dict(each).get("sides", ())}
+    assessed |= {side for each in assessments if (side := dict(each).get("side"))}
+    if assessed:
         on_a_wall = eut.keys.support == "wall" or "wall-mounted" in kinds
         hidden = "back" if on_a_wall else "" if eut.keys.support == "none" else "bottom"
         if missing := [side for side in SIDES if side not in assessed and side != hidden]:

@@ -8,6 +8,8 @@ from geometry.records import Record
 from probes.findings import Finding
 from probes.limits import SENSITIVITY
 
+SAME_FREQUENCY = 0.02
+
 
 class Component(Record):
     """One frequency component, on each of the probe's axes. A single axis fills `x` alone."""
@@ -54,6 +56,11 @@ class Reading(Record):
     @property
     def valid(self) -> bool:
         return not any(finding.forbids_pass for finding in self.findings)
+
+
+def same_frequency(one_hz: float, other_hz: float) -> bool:
+    """Whether two readings' components are one: within twice the narrowest RBW of 5.3.3."""
+    return abs(one_hz - other_hz) <= SAME_FREQUENCY * other_hz
 
 
 def counted(components: Sequence[Component]) -> list[Component]:

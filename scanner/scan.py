@@ -8,7 +8,7 @@ from pathlib import Path
 
 from plans.work import Subject
 from probes.findings import Finding, distinct, incomplete, info
-from probes.qualification import reduced_range
+from probes.qualification import gaps, reduced_range
 from probes.readings import Reading
 from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Place, Point
@@ -30,6 +30,11 @@ from scanner.points import readings_as_points
 from scanner.trail import Trail, moves_made, trails_of
 
 _UNFINISHED = incomplete("", "The run has not finished. Go on with `nsscan resume`.")
+_LEFT_OUT_OF_A_FIT = incomplete(
+    "5.3.4",
+    "The survey shows a component outside the range. It is negligible where the probe can go, but "
+    "may not be at the separation that the result is fitted to. Measure it too.",
+)
 
 
 def stored_inputs(journal: Journal, header: Header) -> Inputs:
@@ -229,5 +234,13 @@ class Scan:
                 duration_s=min((point.duration_s for point in own), default=0.0),
                 findings=distinct(each for point in own for each in point.findings),
             )
-            for finding in reduced_range(self.inputs.set_ups(field), survey):
-                yield finding.about(name) if name else finding
+            set_ups = self.inputs.set_ups(field)
+            found = reduced_range(set_ups, survey)
+            left_out = any(
+                low < each.frequency_hz < high
+                for each in survey.components
+                for low, high in gaps(set_ups)
+            )
+            if left_out and any(each.fitted and each.field == field for each in self.subjects):
+                found.append(_LEFT_OUT_OF_A_FIT)
+            yield from (each.about(name) if name else each for each in found)

@@ -8,8 +8,9 @@ from plans.eut import Configuration, Eut, Placement
 from plans.procedures.base import Part
 from plans.procedures.lines import NEVER_AVERAGED
 from plans.procedures.radials import FEWEST, Height, Outline, RadialCount, Radials
+from plans.procedures.surface import Surface
 from plans.procedures.worst_axis import Underfoot, WorstAxis
-from plans.zones import BODY_MM, LEG_MM
+from plans.zones import BODY_MM, FOOT_MM, LEG_MM
 from probes.findings import Finding, error, info
 
 
@@ -70,7 +71,12 @@ def walked_over(
     configurations: Sequence[Configuration],
     placement: Placement,
 ) -> Iterator[Part]:
-    """D.2.1: what is stood on, and the worst axis above it."""
+    """D.2.1: what is stood on, the sides of one that stands high, and the worst axis above."""
     underfoot = device.scan(Underfoot, sides=("top",), limb="hand-foot")
     yield from named("underfoot", underfoot.parts(eut, configurations, placement))
+    top_mm = eut.shape.moved(eut.frame(placement)).bounds_mm[1, 2]
+    if top_mm > FOOT_MM:
+        limb = "leg" if top_mm + device.separation_mm < LEG_MM else "head-torso"
+        beside = device.scan(Surface, sides=("front", "back", "left", "right"), limb=limb)
+        yield from named("beside", beside.parts(eut, configurations, placement))
     yield from named("above", device.scan(WorstAxis).parts(eut, configurations, placement))

@@ -8,12 +8,11 @@ from dataclasses import replace
 from plans.task import SEARCH_ROLES
 from probes.findings import Finding, info, warning
 from probes.limits import SENSITIVITY, UNITS
-from probes.readings import Component, summed
+from probes.readings import SAME_FREQUENCY, Component, same_frequency, summed
 from probes.spec import Emission
 from probes.units import hertz
 from scanner.exposure.cloud import Point
 
-_SAME_FREQUENCY = 0.02
 _SAME_PLACE_MM = 1.0
 
 
@@ -104,7 +103,7 @@ def _added(on: Point, off: Point, frequency_hz: float) -> float:
 
 
 def _among(component: Component, frequencies_hz: Iterable[float]) -> bool:
-    return any(abs(component.frequency_hz / hz - 1) <= _SAME_FREQUENCY for hz in frequencies_hz)
+    return any(same_frequency(component.frequency_hz, hz) for hz in frequencies_hz)
 
 
 def _distinct(components: Iterable[Component]) -> list[Component]:
@@ -117,5 +116,5 @@ def _distinct(components: Iterable[Component]) -> list[Component]:
 
 
 def _is_multiple(frequency_hz: float, spans: Iterable[tuple[float, float]]) -> bool:
-    low_hz, high_hz = frequency_hz * (1 - _SAME_FREQUENCY), frequency_hz * (1 + _SAME_FREQUENCY)
+    low_hz, high_hz = frequency_hz * (1 - SAME_FREQUENCY), frequency_hz * (1 + SAME_FREQUENCY)
     return any(math.floor(high_hz / low) >= math.ceil(low_hz / high) for low, high in spans)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from statistics import fmean
 
 from probes.limits import SENSITIVITY, UNITS
+from probes.readings import same_frequency
 from scanner.exposure.cloud import Point
 
 FEWEST_POINTS = 5
@@ -33,7 +34,7 @@ def _loses_a_component(points: Sequence[Point]) -> bool:
         for point in points
     ]
     return any(
-        not any(abs(there / frequency_hz - 1) <= 0.02 for there in other)
+        not any(same_frequency(there, frequency_hz) for there in other)
         for here in seen
         for frequency_hz in here
         for other in seen

@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from geometry.enclosure import SIDES
 from plans.placement import counts_as_at_separation
 from probes.findings import Finding, incomplete, warning
-from probes.limits import FULL_RANGE_HZ, SENSITIVITY
+from probes.limits import SENSITIVITY
 from probes.spec import Emission
 from probes.units import hertz
 from scanner.exposure.cloud import Point
@@ -32,10 +32,7 @@ def unseen_emissions(points: Sequence[Point], emissions: Sequence[Emission]) -> 
         return
     for emission in emissions:
         low, high = emission.span_hz
-        in_range = FULL_RANGE_HZ[0] <= low <= FULL_RANGE_HZ[1]
-        if in_range and not any(
-            low * (1 - _AS_DECLARED) <= hz <= high * (1 + _AS_DECLARED) for hz in seen
-        ):
+        if not any(low * (1 - _AS_DECLARED) <= hz <= high * (1 + _AS_DECLARED) for hz in seen):
             message = (
                 f"The declared emission at {hertz(low)} appears in no reading. Check that its "
                 "transmitter was on, and its frequency_hz."

@@ -11,10 +11,9 @@ from probes.limits import (
     sar_reference_level,
     sar_sensitivity,
 )
+from probes.readings import same_frequency
 from scanner.exposure.cloud import Place, Point
 from scanner.exposure.results import SarResult, shown_ratio
-
-_SAME_FREQUENCY = 0.02
 
 Terms = list[tuple[float, float]]
 """Each component's frequency, and the square of its share of the reference level."""
@@ -69,7 +68,7 @@ def sar_ratio(e: Terms, h: Terms) -> float:
     """The sum over components of the larger of the E and the H term."""
     rest, total = list(e), 0.0
     for frequency_hz, term in h:
-        same = [each for each in rest if abs(each[0] / frequency_hz - 1) <= _SAME_FREQUENCY]
+        same = [each for each in rest if same_frequency(each[0], frequency_hz)]
         rest = [each for each in rest if each not in same]
         total += max(term, _total(same))
     return total + _total(rest)

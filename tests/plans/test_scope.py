@@ -2,6 +2,7 @@
 
 import pytest
 
+from scanner.inputs import load
 from tests.cli import nsscan
 from tests.scanner.jobs import COIL, TOP, pad, said, scanned, worst, written
 
@@ -83,3 +84,10 @@ def test_radials_must_not_pass_an_antenna_by(tmp_path, count, enough):
     radials = {"name": "r", "procedure": "radials", "separation_mm": 50, "count": count}
     code, text = checked(tmp_path, pad(radials | {"fields": ["H"], "height_mm": 100}, eut=eut))
     assert (code, "nearest radial" not in text) == (0, enough)
+
+
+@pytest.mark.parametrize(("height_mm", "parts"), [(100, 2), (101, 3)])
+def test_a_floor_device_that_stands_high_has_its_sides_scanned(tmp_path, height_mm, parts):
+    mat = {"name": "mat", "procedure": "floor-mounted", "fields": ["H"]}
+    job = pad(mat, eut={"box_mm": [80, 60, height_mm], "support": "floor"})
+    assert len({work.subject.part for work in load(*written(tmp_path, job)).plan.works}) == parts

@@ -1,6 +1,7 @@
 import magpylib
 import numpy as np
 import pytest
+from scipy.constants import mu_0
 
 from probes import physics
 
@@ -45,7 +46,7 @@ def test_the_curl_of_the_potential_is_the_flux_density(shape):
     ]
     pairs = [(1, 2), (2, 0), (0, 1)]
     curl = np.column_stack([slope[i][:, j] - slope[j][:, i] for i, j in pairs])
-    expected = physics.MU_0 * loop_h(points, *size)
+    expected = mu_0 * loop_h(points, *size)
     miss = np.linalg.norm(curl - expected, axis=1)
     assert np.all(miss < 2e-3 * np.linalg.norm(expected, axis=1))
 

@@ -172,3 +172,10 @@ def test_the_uncertainty_budget_follows_the_gum(tmp_path):
 def test_a_pulsed_emission_gets_a_warning_about_the_hold(tmp_path):
     job = pad(ABOVE, eut={"emissions": [{"frequency_hz": 128e3, "duty_factor": 0.1}]})
     assert "longer than the longest pause" in nsscan("check", *written(tmp_path, job)).out
+
+
+def test_what_a_reduced_range_leaves_out_is_not_negligible_in_a_fit(tmp_path):
+    touch = TOP | {"separation_mm": 0, "extrapolate": True, "fields": ["H"]}
+    job = pad(touch, simulation=sources(current_a=0.1, harmonics=[HARMONIC | {"level_db": -30}]))
+    _, result = scanned(tmp_path, job, narrow(True))
+    assert "fitted to" in said(result, "incomplete", "5.3.4")
