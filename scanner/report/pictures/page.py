@@ -25,7 +25,7 @@ from scanner.report.view import View
 _Json = dict[str, Any]
 
 _MOST_DRAWINGS = 40
-_NOTE_PLACES = ((0.58, 0.1), (0.55, 0.25), (0.5, 0.4), (0.17, 0.42), (-0.17, 0.42), (-0.5, 0.36))
+_NOTE_PLACES = ((0.58, 0.0), (0.55, 0.16), (0.52, 0.31), (0.19, 0.36), (-0.15, 0.36), (-0.44, 0.25))
 _HAND_STOP_S = 1.0
 """How long the page shows each place of a probe that is held by hand."""
 

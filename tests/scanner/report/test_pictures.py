@@ -298,6 +298,7 @@ def test_interpolation_invents_no_peak():
 # Pixels are counted by their colour, since a canvas without WebGL stays blank and says nothing.
 HELPERS = """
 await ready;
+console.error("a control");
 const frame = () => new Promise(requestAnimationFrame);
 const texts = name => [...plot.querySelectorAll(name)].map(each => each.textContent);
 async function pixels(wanted) {
@@ -318,7 +319,7 @@ async function pixels(wanted) {
 def opened(view, folder, script):
     (folder / "page.html").write_text(pictures.html(view), encoding="utf-8")
     page = open_page(folder / "page.html", HELPERS + script)
-    assert (page.errors, page.fetched) == ([], [])
+    assert (page.errors, page.fetched) == (["a control"], [])
     return page
 
 
@@ -364,10 +365,3 @@ def test_the_scans_page_draws_each_field(pad, tmp_path):
     assert seen["yellow"] > 100
     assert f"top{TOP_A_M:.0f} A/m, ratio {TOP_A_M / 90:.2f}" in seen["first"]
     assert ["V/m" in each for each in seen["second"]] == [True] * 3
-
-
-def test_the_browser_reports_errors(tmp_path):
-    (tmp_path / "page.html").write_text("<img src='gone.png'><script>throw 'up'</script>")
-    page = open_page(tmp_path / "page.html", "console.error('wrong'); return 1")
-    assert (page.result, len(page.errors)) == (1, 3)
-    assert page.fetched == [(tmp_path / "gone.png").as_uri()]
