@@ -135,7 +135,7 @@ def test_a_gantry_too_low_for_the_axis_leaves_that_part_to_the_hand():
 def test_what_is_stood_on_answers_for_a_zone_that_begins_under_the_probe(height_mm, factor):
     """The probe stays 20.4 mm above the top, so it cannot read a border that is nearer."""
     eut = {"box_mm": [60, 60, height_mm], "support": "floor"}
-    underfoot, _ = plan_of(job_of(eut, MOUNTED | RELAX | {"extrapolate": True})).works
+    underfoot, *_ = plan_of(job_of(eut, MOUNTED | RELAX | {"extrapolate": True})).works
     assert (underfoot.task.fitted, underfoot.task.d_sep_mm) == (True, 0)
     assert {target.relaxation for target in underfoot.survey} == {factor}
 
