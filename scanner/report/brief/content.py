@@ -7,12 +7,19 @@ import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
 from typing import Literal, NamedTuple
 
-from PIL import Image
+import matplotlib
+from PIL import Image, ImageFont
 
 TEXT_WIDTH_CM = 17.0
 """On letter paper."""
+
+TABLE_PT = 7.5
+FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
+"""Has the figures' own font, which every installation has."""
 
 Tone = Literal["pass", "incomplete", "exceeded", "note"]
 Style = Literal["", "bold", "symbol", "sub", "code"] | Tone
@@ -24,11 +31,9 @@ _UNPRINTABLE = re.compile(
     "[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]"
 )
 _LABEL_CM = 4.6
-_LETTER_CM = 0.16
-_BOLD = 1.2
 _PADDING_CM = 0.4
 _LONGEST_WORD = 25
-"""A longer one may be broken anywhere, and so needs less room."""
+"""A longer one may be broken anywhere."""
 
 
 class Span(NamedTuple):
@@ -109,20 +114,29 @@ class Table:
             return [_LABEL_CM, TEXT_WIDTH_CM - _LABEL_CM]
         least, most = [], []
         for title, *cells in zip(map(plain, self.header), *self.rows, strict=True):
-            words = [
-                len(word) * (_BOLD if style not in ("", "note", "code") else 1)
-                for cell in (styled(title, "bold"), *cells)
-                for text, style in spans(cell)
-                for word in re.split("[ \n]", text)
-            ]
-            longest = max(each if each <= _LONGEST_WORD else _LONGEST_WORD / 2 for each in words)
-            least.append(longest * _LETTER_CM + _PADDING_CM)
-            lines = [min(len(line), 90) for cell in cells for line in plain(cell).split("\n")]
-            line = 0.92 * max(len(title), *lines)
-            most.append(max(line * _LETTER_CM + _PADDING_CM, least[-1]))
+            pieces = [span for cell in (styled(title, "bold"), *cells) for span in spans(cell)]
+            least.append(_widest_cm(pieces, rf"[^ \n]{{1,{_LONGEST_WORD}}}") + _PADDING_CM)
+            line_cm = min(_widest_cm(pieces, ".+"), TEXT_WIDTH_CM / 1.5)
+            most.append(max(line_cm + _PADDING_CM, least[-1]))
         share = min(max(TEXT_WIDTH_CM - sum(least), 0) / (sum(most) - sum(least) + 1e-9), 1)
         widths = [low + share * (high - low) for low, high in zip(least, most, strict=True)]
         return [width * TEXT_WIDTH_CM / sum(widths) for width in widths]
+
+
+def _widest_cm(pieces: Iterable[Span], pattern: str) -> float:
+    """Of the stretches that match, in the PDF's font. Word's is narrower."""
+    widths = (
+        _font(style not in ("", "note")).getlength(stretch)
+        for text, style in set(pieces)
+        for stretch in re.findall(pattern, text)
+    )
+    return max(widths, default=0.0) / 10 / 72 * 2.54
+
+
+@cache
+def _font(bold: bool) -> ImageFont.FreeTypeFont:
+    """Ten times a table's size, so that rounding to pixels does not matter."""
+    return ImageFont.truetype(FONTS / f"DejaVuSans{'-Bold' * bold}.ttf", 10 * TABLE_PT)
 
 
 @dataclass(frozen=True)

@@ -120,7 +120,7 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
             body += [Heading(title, 1, str(part), new_page), *blocks]
     front = [
         Heading("Checklist against annex A", 1),
-        *table("", ["Section", "Item of tables 6-1 and 6-2", "Clause", "State"], checklist),
+        *table("", ["Section", "Item", "Clause", "State"], checklist),
     ]
     document = Document(
         title="RF exposure technical brief",

@@ -125,7 +125,7 @@ def shutdown(record: Shutdown, simulated: bool) -> bytes:
         axes.axvline(record.time_s, color=style.GREEN, linewidth=1.2, linestyle="-.", label=down)
     axes.axvline(record.limit_s - record.removed_s, label="limit, 1 s", **LIMIT)
     axes.set_ylim(bottom=0)
-    dress(axes, "Time since the removal (s)", "Level (% of that at the removal)")
+    dress(axes, "Time since the removal (s)", "Relative level (%)")
     return finished(figure, simulated, 5)
 
 

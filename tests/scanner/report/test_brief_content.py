@@ -1,5 +1,6 @@
 """What the brief says of one run or of several, whatever the file format."""
 
+import datetime
 import re
 import shutil
 
@@ -183,6 +184,8 @@ def test_each_component_and_each_set_up_is_worked_through(run):
     assert re.search(r"893\.9 kHz .* \| 0\.(30|29)\d\d \| no", text)
     assert re.search(r"Sum of components \| 9\.4\d\d \+ (3\.00|2\.99)\d = 12\.4\d A/m", text)
     assert re.search(r"The 2 set-ups, added \| 42\.[45]\d A/m", text)
+    share = re.search(r"H \| 127\.7 kHz .* \| 5\.717 A/m \| (\S+)", text)[1]
+    assert float(share) == pytest.approx((30 * 0.1277 / 0.73) ** 2, rel=0.005)
     assert "2 set-ups share the range" in said(equipment.frequency_range(evidence))
     assert "SAR-based ratio†" in said(closing.readings_relied_on(evidence))
 
@@ -258,8 +261,7 @@ def test_a_charger_needs_its_shutdown_plot(run, tmp_path):
 
 def test_many_configurations_make_a_short_brief(run):
     configurations = [
-        {"name": f"load {n}: high", "simulation": sources(0.1 + n / 100)}
-        for n in range(40)
+        {"name": f"load {n}: high", "simulation": sources(0.1 + n / 100)} for n in range(40)
     ]
     rig = {"probes": probes(h={"overload": 20})}
     evidence = evidence_of(run("matrix", pad(ABOVE, configurations=configurations), rig))
@@ -273,3 +275,24 @@ def test_many_configurations_make_a_short_brief(run):
     doubts = [each for each in evidence.exposure.findings if each.forbids_pass]
     assert len(doubts) > 20 > 8 > len(listed.rows)
     assert f"and {len(doubts) - 4} more" in said([listed])
+
+
+def test_a_real_rig_has_no_mark_and_gives_its_probes_figures(tmp_path):
+    calibration = {"date": datetime.datetime.now().astimezone().date(), "range_hz": [3e3, 10e6]}
+    calibration |= {"sensitivity": 0.2, "flatness_db": 0.8, "linear_range": [0.2, 700]}
+    calibration |= {"linearity_db": 0.3, "isotropy_db": 0.7, "uncertainty_db": 1.0}
+    meter = {"driver": "manual", "model": "Meter 7", "axes": 3, "element_spread_mm": 0}
+    meter |= {"tip_radius_mm": 8, "shaft_radius_mm": 4, "shaft_length_mm": 300}
+    meter |= {"field": "H", "unit": "A/m", "folder": str(tmp_path), "calibration": calibration}
+    rig = {"stage": {"driver": "manual"}, "probes": {"meter": meter}}
+    job = pad(SPOTS | {"points_mm": [[0, 0, 860]], "fields": ["H"]})
+    scanned(tmp_path, job, rig, input="\n" * 3 + "100 kHz: 45\n")
+    document = compose([tmp_path / "out"]).document
+    text = said([*document.cover, *document.body])
+    assert document.marks == ()
+    assert "simulated" not in text.lower()
+    assert str(tmp_path) not in text
+    for line in ("Meter 7", "0.2 to 700 A/m", "Not known, so 16 mm", "45.00 A/m ÷ 90 A/m = 0.500"):
+        assert line in text
+    assert "Probe calibration | normal | 1.000 | 0.500" in text
+    assert "The operator holds the probe" in text

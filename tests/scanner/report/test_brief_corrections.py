@@ -1,7 +1,10 @@
 """Text and files that come after the scan, and what may never change."""
 
 import io
+import re
 import shutil
+import tomllib
+from pathlib import Path
 
 import pytest
 import tomlkit
@@ -11,6 +14,7 @@ from PIL import Image
 
 from geometry.records import InputError
 from scanner.control.locks import owning_folder
+from scanner.files.brief import BriefKeys
 from scanner.report.brief.attachments import MOST_PAGES, pages_of
 from scanner.report.brief.evidence import gather
 from scanner.scan import open_scan
@@ -190,3 +194,11 @@ def test_each_page_of_a_certificate_is_shown():
 def test_a_file_that_cannot_be_shown_gets_its_remedy(data, said):
     with pytest.raises(InputError, match=f"^scan.bin .*{said}"):
         pages_of("scan.bin", data)
+
+
+def test_the_manual_names_every_key_and_its_example_is_valid():
+    page = (Path(__file__).parents[3] / "docs" / "brief.md").read_text("utf-8")
+    assert [key for key in BriefKeys.model_fields if f"`{key}`" not in page] == []
+    (example,) = re.findall(r"```toml\n(.*?)```", page, re.S)
+    keys = BriefKeys.model_validate(tomllib.loads(example)["brief"])
+    assert keys.files() == ["photos/set-up.jpg", "cal/h-probe.pdf"]

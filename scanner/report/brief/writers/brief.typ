@@ -100,7 +100,7 @@
     #brief.reference #h(1fr) Page #counter(page).display() of #counter(page).final().first()
   ],
 )
-#show "†": it => h(0.08em) + super(typographic: false, size: 0.8em, it)
+#show "†": it => super(typographic: false, size: 0.8em, it)
 #show heading: set text(fill: accent)
 #show heading.where(level: 1): it => block(
   width: 100%, above: 24pt, below: 12pt, inset: (bottom: 6pt), stroke: (bottom: 1pt + accent),
@@ -128,4 +128,4 @@
 #pagebreak()
 #outline(title: "Contents", indent: 2em)
 #pagebreak()
-#show-blocks(brief.body, 7.5pt)
+#show-blocks(brief.body, brief.table_pt * 1pt)

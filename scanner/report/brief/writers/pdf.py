@@ -7,11 +7,12 @@ from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
-import matplotlib
 import typst
 from matplotlib.font_manager import get_font
 
 from scanner.report.brief.content import (
+    FONTS,
+    TABLE_PT,
     Block,
     Document,
     Heading,
@@ -22,9 +23,6 @@ from scanner.report.brief.content import (
     spans,
 )
 from scanner.report.brief.writers.palette import COLOURS, TONES
-
-_FONTS = Path(matplotlib.get_data_path(), "fonts", "ttf")
-"""The figures' own font, which every installation has."""
 
 
 def write(document: Document) -> bytes:
@@ -39,13 +37,13 @@ def write(document: Document) -> bytes:
 
         (folder / "brief.json").write_text(json.dumps(_data(document, saved)), "utf-8")
         (folder / "brief.typ").write_bytes(files(__package__).joinpath("brief.typ").read_bytes())
-        made = typst.compile(folder / "brief.typ", font_paths=[_FONTS], ignore_system_fonts=True)
+        made = typst.compile(folder / "brief.typ", font_paths=[FONTS], ignore_system_fonts=True)
     assert isinstance(made, bytes)
     return made
 
 
 def letters_it_lacks(document: Document) -> str:
-    known = get_font(_FONTS / "DejaVuSans.ttf").get_charmap()
+    known = get_font(FONTS / "DejaVuSans.ttf").get_charmap()
     text = json.dumps(_data(document, lambda _: ""), ensure_ascii=False)
     return "".join(each for each in dict.fromkeys(text) if ord(each) not in known)
 
@@ -57,6 +55,7 @@ def _data(document: Document, saved: Callable[[Picture], str]) -> dict[str, Any]
         "running_title": document.running_title,
         "reference": plain(document.reference),
         "marks": ", ".join(document.marks),
+        "table_pt": TABLE_PT,
         "colours": COLOURS,
         "tones": TONES,
         "cover": [_block(each, saved) for each in document.cover],

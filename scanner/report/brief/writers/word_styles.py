@@ -9,7 +9,7 @@ from docx.oxml import OxmlElement
 from docx.oxml.ns import qn
 from docx.shared import Cm, Pt, RGBColor
 
-from scanner.report.brief.content import TEXT_WIDTH_CM
+from scanner.report.brief.content import TABLE_PT, TEXT_WIDTH_CM
 from scanner.report.brief.writers.palette import COLOURS, TONES
 
 _FONT = "Arial"
@@ -28,9 +28,9 @@ _PARAGRAPHS = {
     "Header": (8, "muted", False, 0, 0),
     "Footer": (8, "muted", False, 0, 0),
     "Figure": (9.5, "ink", False, 8, 0),
-    "Table Head": (7.5, "accent", True, 2.5, 2.5),
-    "Table Label": (8, "muted", False, 2.5, 2.5),
-    "Table Text": (8, "ink", False, 2.5, 2.5),
+    "Table Head": (TABLE_PT, "accent", True, 2.5, 2.5),
+    "Table Label": (TABLE_PT, "muted", False, 2.5, 2.5),
+    "Table Text": (TABLE_PT, "ink", False, 2.5, 2.5),
     "After Table": (6, "ink", False, 0, 2),
     **{f"Notice {tone}": (9.5, "ink", False, 6, 10) for tone in TONES},
 }
