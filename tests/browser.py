@@ -15,7 +15,7 @@ _PATIENCE_S = 180
 _FLAGS = (
     "--headless",
     "--remote-debugging-pipe",
-    "--window-size=1000,750",
+    "--window-size=720,560",
     "--host-resolver-rules=MAP * ~NOTFOUND",
     "--disable-background-networking",
     "--disable-component-update",
