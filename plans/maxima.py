@@ -35,9 +35,6 @@ class Maxima:
     """The maximum of each region that gave a valid final reading."""
     values: Floats
     """Their final readings."""
-    seen: Sites
-    """Every site that the search read, finals aside."""
-    seen_values: Floats
     conclusion: Conclusion
 
 
@@ -92,7 +89,7 @@ def seek_maxima(
         share_reached=shares,
     )
     conclusion = Conclusion(findings=tuple(findings), searches=(record,))
-    return Maxima(found, values, seen, _values(answers), conclusion)
+    return Maxima(found, values, conclusion)
 
 
 def later_in_search(space: SampledSpace, bench: Bench, settings: SearchSettings) -> Later:

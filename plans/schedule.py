@@ -220,7 +220,7 @@ def _work(
         sar=procedure.sar and assesses,
         findings=(*task.findings, *_claims(bench)),
     )
-    return Work(subject, task, bench, next(task.steps(), []))
+    return Work(subject, task, bench, next(task.steps(), []), procedure)
 
 
 def _too_small_for_the_waiver(bench: Bench) -> str | None:

@@ -48,7 +48,6 @@ class Observation:
     reached: bool
     value: float = math.nan
     """In V/m or A/m; NaN if there is no valid reading."""
-    axes: Vector = (math.nan, math.nan, math.nan)
 
 
 class SearchRecord(Record):

@@ -7,8 +7,9 @@ import numpy as np
 
 from geometry.records import Record
 from plans.bench import Bench
-from plans.maxima import share_findings
+from plans.maxima import pitch_findings, share_findings
 from plans.placement import Waiver
+from plans.search.dialogue import SearchSettings
 from plans.stations import Setup
 from plans.task import Target, Task
 from probes.findings import Finding, incomplete
@@ -49,6 +50,7 @@ class Work:
     bench: Bench
     survey: list[Target]
     """The task's first batch."""
+    settings: SearchSettings
 
     def shares_reached(self) -> dict[str, float]:
         """For each side of its space, before any route is sought."""
@@ -62,10 +64,12 @@ class Work:
         _, clear = self.bench.reach.solve(points, normals)
         return [target for target, fits in zip(self.survey, clear, strict=True) if not fits]
 
-    def reach_findings(self) -> list[Finding]:
-        """5.3.6.3: what is known beforehand to be out of reach."""
+    def foreseen_findings(self) -> list[Finding]:
+        """Those of its conclusion that are known beforehand: what it will miss or not reach."""
         findings = share_findings(self.shares_reached())
-        if self.task.space is None and (missed := self.out_of_reach()):
+        if self.task.space is not None:
+            findings += pitch_findings(self.task.space, self.settings)
+        elif missed := self.out_of_reach():
             first = ", ".join(f"{each:g}" for each in missed[0].position_mm)
             message = f"the probe cannot reach {len(missed)} of the points, the first at [{first}]."
             findings.append(incomplete("5.3.6.3", message))

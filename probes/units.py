@@ -17,6 +17,8 @@ Quantity = Literal["V", "E", "H"]
 MU_0 = 4e-7 * math.pi
 """H/m. A flux density is converted to H as in free space."""
 
+DB_PER_NEPER = 20 / math.log(10)
+
 RECEIVER_OHM = 50.0
 """The input impedance behind dBm."""
 

@@ -21,7 +21,7 @@ from probes.qualification import gaps, qualify, reduced_range
 from probes.spec import ProbeSpec
 from scanner.exposure.shutdown import Shutdown, shutdowns
 from scanner.exposure.verdict import SIMULATED
-from scanner.files.bundle import Bundle
+from scanner.files.bundle import Bundle, Owner
 from scanner.files.enclosure import shape_of
 from scanner.files.job import EutTable, Job
 from scanner.files.rig import Rig, Spot, Tables, rig_of
@@ -102,7 +102,7 @@ def load(job: Path, rig: Path | None = None) -> Inputs:
 def load_rig(path: Path) -> tuple[Rig, Bundle]:
     """A rig without a job."""
     files = Bundle({"rig": path.absolute().parent})
-    return rig_of(read_toml(files.load("rig", path.name), path.name), path.name), files
+    return rig_of(_tables(files, "rig", path.name), path.name), files
 
 
 def from_bundle(
@@ -112,7 +112,7 @@ def from_bundle(
     findings: list[Finding] = []
     job, eut, rig, tables = None, None, None, {}
     with noting(findings):
-        tables = read_toml(files.load("job", job_name), job_name)
+        tables = _tables(files, "job", job_name)
         job = validated(Job, tables, job_name)
         if code_page_is_assumed(files.load("job", job_name)):
             message = "is read as Windows-1252. If names look wrong, save it as UTF-8."
@@ -124,7 +124,7 @@ def from_bundle(
             findings += doubts
     with noting(findings):
         if rig_tables is None:
-            rig_tables = read_toml(files.load("rig", rig_name), rig_name) if rig_name else {}
+            rig_tables = _tables(files, "rig", rig_name) if rig_name else {}
         rig = rig_of(rig_tables, rig_name)
         if job and eut and rig.stage.spec.driver == "simulated":
             rig = rig_of(rig_tables, rig_name, _spot(job, eut, rig))
@@ -176,7 +176,7 @@ def foresee(inputs: Inputs) -> tuple[Finding, ...]:
     for work in works:
         findings += [each.about(work.subject.title) for each in work.subject.findings]
         about = f"{work.subject.title}, {work.subject.field}"
-        findings += [each.about(about) for each in work.reach_findings()]
+        findings += [each.about(about) for each in work.foreseen_findings()]
     findings += [each.about(one.assessment) for one in inputs.shutdowns for each in one.findings]
     surveyed = {work.subject.field for work in works if work.bench.probe.purpose != "assessment"}
     for field in sorted({work.subject.field for work in works} - surveyed):
@@ -192,6 +192,23 @@ def _range_surveys(probes: dict[str, ProbeSpec]) -> Iterator[Finding]:
                 "Correct its range_hz and domain, or use another."
             )
             yield error("5.3.4", message)
+
+
+def _tables(files: Bundle, owner: Owner, name: str) -> Tables:
+    """Raises `InputError`, for the other kind of file too: its keys' remedies would wreck it."""
+    if (owner, name) not in files.contents and (folder := files.folders[owner] / name).is_dir():
+        raise InputError(
+            f"{folder} is a folder. Give the {owner} file, such as {owner}.toml in it."
+        )
+    tables = read_toml(files.load(owner, name), name)
+    looks = {"job": {"eut", "assessments"} & {*tables}, "rig": {"stage", "probes"} & {*tables}}
+    if not looks[owner] and any(looks.values()):
+        other = "rig" if owner == "job" else "job"
+        raise InputError(
+            f"{name} is a {other} file, where a {owner} is wanted. The job comes first, and the "
+            "rig after --rig."
+        )
+    return tables
 
 
 def _eut_alone(tables: Tables) -> EutTable | None:

@@ -29,7 +29,7 @@ class Points(Procedure):
         allowed = bench.stand_off.holds(points, bench.tolerance_mm if bench.waiver else 0.0)
         problems = []
         for row in np.flatnonzero((d_meas_mm < bench.closest_mm) | ~allowed).tolist():
-            if objection := bench.objection(d_meas_mm[row]):
+            if objection := bench.objection(d_meas_mm[row], can_fit=False):
                 problems += [each.about(self._name(row)) for each in objection.findings]
             elif not allowed[row]:
                 message = "it is within 1.7·D_p of the enclosure and of metal. Move it further out."

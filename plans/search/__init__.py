@@ -15,8 +15,9 @@ from plans.search.dialogue import Outcome, Request, Search, SearchSettings
 from plans.search.hidden import dipole_fall
 from plans.search.nooks import creases
 from plans.search.raster import raster
-from plans.search.refine import DB_PER_NEPER, MOST_PEAKS, Effort, Standing, refine, valid
+from plans.search.refine import MOST_PEAKS, Effort, Standing, refine, valid
 from plans.space import Sites, Space
+from probes.units import DB_PER_NEPER
 
 __all__ = [
     "MOST_PEAKS",

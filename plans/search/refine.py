@@ -17,11 +17,11 @@ from plans.search.summits import DISTINCT, Summit, climb, foothills
 from plans.search.surrogate import Surrogate
 from plans.space import Sites, Space
 from probes.limits import SENSITIVITY
+from probes.units import DB_PER_NEPER
 
 MOST_PEAKS = 3
 """The most final readings that one region asks for."""
 
-DB_PER_NEPER = 20 / math.log(10)
 
 _WHILE_WEAK = 5
 """Readings in each early batch, for a region so weak that it may hold nothing but noise."""

@@ -62,13 +62,13 @@ def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None
 
 
 def say_briefly(findings: Sequence["Finding"]) -> None:
-    """Without the notes, and with one warning for all that differ only in their place."""
+    """Without the notes, and with one finding for all that differ only in their place."""
     alike: dict[object, list[Finding]] = {}
     for each in findings:
-        key = each.message.rpartition(": ")[2] if each.severity == "warning" else each
+        key = each.severity, re.sub(r"\d[\d.]* mm", "", each.message.rpartition(": ")[2])
         alike.setdefault(key, []).append(each)
     for first, *others in alike.values():
-        more = f" (Likewise in {len(others)} more places.)" if others else ""
+        more = f" (And {len(others)} more like it.)" if others else ""
         if first.severity != "info":
             say_findings([first.model_copy(update={"message": first.message + more})])
 

@@ -12,7 +12,7 @@ from plans.schedule import Plan
 from plans.task import Observation
 from plans.work import Batch, Order
 from probes.findings import warning
-from probes.readings import Reading, counted
+from probes.readings import Reading
 from probes.sequential import combined
 from scanner.journal.entries import Contents, Status, Taken
 from scanner.journal.store import Journal
@@ -137,8 +137,4 @@ def _observation(stops: Sequence[Taken]) -> Observation:
     reading = reading_of(stops)
     if reading is None or not reading.valid:
         return Observation(reached=reading is not None)
-    if reading.instantaneous is not None:
-        return Observation(True, reading.value)
-    parts = counted(reading.components)
-    x, y, z = (math.fsum(getattr(part, axis) for part in parts) for axis in "xyz")
-    return Observation(True, reading.value, (x, y, z))
+    return Observation(True, reading.value)

@@ -5,12 +5,12 @@ from collections.abc import Iterator, Sequence
 
 from probes.limits import UNITS
 from probes.spec import ProbeSpec
+from probes.units import DB_PER_NEPER
 from scanner.exposure.cloud import Place, Point
 from scanner.exposure.results import Budget, Contribution, Exposure
 
 COVERAGE = 2.0
 
-_DB_PER_NEPER = 20 / math.log(10)
 _ACROSS_TO_ALONG = 2.5
 """Away from a point charge, a wire or a small coil, the field falls at most this much faster
 than along the steepest chord from its maximum on the surface."""
@@ -82,10 +82,10 @@ def gradient_db_mm(peak: Point, around: Sequence[Point]) -> tuple[float, str]:
         outward = other.role == "fit" and other.side == peak.side
         near = (0.05, 0.3) if outward else (0.5, 3.0)
         if near[0] <= apart / d_mm <= near[1] and min(other.value, peak.value) > 0 and other.valid:
-            slopes[outward].append(_DB_PER_NEPER * abs(math.log(peak.value / other.value)) / apart)
+            slopes[outward].append(DB_PER_NEPER * abs(math.log(peak.value / other.value)) / apart)
     if slopes[True]:
         return max(slopes[True]), "measured on the perpendicular"
     if len(slopes[False]) >= 3:
         basis = f"{_ACROSS_TO_ALONG:g} times the steepest slope measured about the maximum"
         return _ACROSS_TO_ALONG * max(slopes[False]), basis
-    return 3 * _DB_PER_NEPER / d_mm, "not measured: that of a small coil at the enclosure"
+    return 3 * DB_PER_NEPER / d_mm, "not measured: that of a small coil at the enclosure"

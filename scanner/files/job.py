@@ -38,9 +38,14 @@ class EutTable(EutKeys):
     emissions: tuple[Emission, ...] = ()
 
     @model_validator(mode="after")
-    def _one_shape(self) -> Self:
+    def _possible(self) -> Self:
         if sum(each is not None for each in (self.mesh, self.box_mm, self.cylinder_mm)) != 1:
             raise ValueError("give exactly one of mesh, box_mm and cylinder_mm")
+        if self.position_mm and self.position_mm[2] < 0 and self.support != "floor":
+            raise ValueError(
+                "position_mm is under the floor, from which z counts; for a device that is sunk "
+                'into it, set support = "floor"'
+            )
         if self.bodies and not self.mesh:
             raise ValueError("bodies picks among a mesh's; remove it for a box or a cylinder")
         return self

@@ -56,11 +56,10 @@ def test_a_clean_search_ends_with_a_final_reading_and_a_record():
     roles = [{target.role for target in batch} for batch in batches]
     assert roles == [{"survey"}, *[{"refine"}] * (len(batches) - 2), {"final"}]
     (record,) = maxima.conclusion.searches
-    assert record.readings == sum(map(len, batches[:-1])) == len(maxima.seen)
+    assert record.readings == sum(map(len, batches[:-1]))
     assert record.share_reached == {"top": 1}
     assert 20.5 < record.pitch_mm < 1.5 * 20.5
     assert "0.1 dB" in record.stopped
-    assert np.allclose(maxima.seen_values, COIL(maxima.seen.points_mm))
 
 
 @pytest.mark.parametrize("method", ["adaptive", "raster"])

@@ -91,3 +91,7 @@ def test_a_floor_device_that_stands_high_has_its_sides_scanned(tmp_path, height_
     mat = {"name": "mat", "procedure": "floor-mounted", "fields": ["H"]}
     job = pad(mat, eut={"box_mm": [80, 60, height_mm], "support": "floor"})
     assert len({work.subject.part for work in load(*written(tmp_path, job)).plan.works}) == parts
+
+
+def test_a_raster_that_could_step_over_a_peak_is_pointed_out_before_the_scan(tmp_path):
+    assert "cannot pass" in checked(tmp_path, pad(TOP | {"search": "raster", "pitch_mm": 26}))[1]

@@ -72,7 +72,9 @@ def refusal(folder, text, rig=None):
         ("[eut]", '[eut]\nname = "twice"', "only once"),
         ("[eut]", "format = 2\n[eut]", "Update nsscan"),
         ("sides", 'configurations = ["x"]\nsides', 'no [[configurations]] is named "x"'),
+        ("[eut]", "[eut]\nposition_mm = [0, 0, -5]", "under the floor"),
         (JOB, "", "eut is missing"),
+        (JOB, '[stage]\ndriver = "simulated"', "is a rig file, where a job is wanted"),
     ],
     ids=lambda text: text[:20],
 )  # fmt: skip
@@ -90,6 +92,7 @@ def test_a_mistake_in_the_job_is_named(tmp_path, old, new, expected):
         ({"stage": {"driver": "simulated", "axes": {"x": {"travel_mm": [9, 1]}}}}, "[lowest, high"),
         ({"stage": {"driver": "simulated", "axes": 3}}, "stage.axes must be a table"),
         ({"stage": {"driver": "simulated", "origin_mm": [0, 0, 805]}}, "not clear of the EUT"),
+        (pad(), "is a job file, where a rig is wanted"),
         ({"stage": "grbl"}, "stage must be a table"),
         ({"probes": {"field": "H"}}, "probes.field must be a table"),
         ({"probes": {"h": {"field": "H", "driver": "manual"}}}, "h.tip_radius_mm is missing"),
@@ -144,6 +147,10 @@ def mesh_job(folder, mesh, **keys):
     job = pad(TOP)
     job["eut"] = {"name": "Pad", "mesh": "parts\\pad.stl"} | keys
     return nsscan("check", *written(folder, job))
+
+
+def test_a_folder_is_no_job(tmp_path):
+    assert "such as job.toml in it" in nsscan("check", tmp_path).err
 
 
 def test_a_unit_is_never_guessed(tmp_path):
