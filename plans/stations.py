@@ -49,6 +49,11 @@ class Setup(Record):
     turn: int | None = None
     """Which of its three directions the operator has given a single element, if that matters."""
 
+    @property
+    def arrangement(self) -> "Setup":
+        """The same, less what moves nothing."""
+        return self.model_copy(update={"turn": None, "eut_on": True})
+
     def steps_from(self, before: "Setup | None", *, several_mounts: bool) -> list[str]:
         """What the operator must do to get here; from a set-up that is not known, if None."""
         steps = []
@@ -116,7 +121,7 @@ class Stations:
 
     def __getitem__(self, setup: Setup) -> Station:
         if (station := self._stations.get(setup)) is None:
-            plain = setup.model_copy(update={"turn": None, "eut_on": True})
+            plain = setup.arrangement
             station = self._stations.get(plain) or self._build(plain)
             self._stations[setup] = self._stations[plain] = station
         return station

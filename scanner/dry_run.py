@@ -128,7 +128,7 @@ class _Walk:
         self.moves.append(Move(self.setup, self.time_s, route.waypoints))
         changes = np.diff(route.waypoints, axis=0)
         seconds = float(move_time_s(station.kinematics.axes, changes).sum())
-        self.hops_s.setdefault(station.setup, []).append(seconds)
+        self.hops_s.setdefault(self.setup.arrangement, []).append(seconds)
         self.time_s += seconds
         self.at[self.setup.by_hand] = np.array(route.waypoints[-1])
 

@@ -42,7 +42,7 @@ class Contents:
         self._works = [work for work in view.plan.works if work.bench.probe.purpose == "assessment"]
         self._trails: dict[Setup, list[Trail]] = defaultdict(list)
         for trail in view.trails:
-            self._trails[_arrangement(trail.setup)] += [trail] if len(trail.rows) else []
+            self._trails[trail.setup.arrangement] += [trail] if len(trail.rows) else []
 
     @property
     def headline(self) -> str:
@@ -105,7 +105,7 @@ class Contents:
 
     def trails(self, works: Works) -> list[Trail]:
         """In the order of time."""
-        setups = {_arrangement(work.subject.setup) for work in works}
+        setups = {work.subject.setup.arrangement for work in works}
         trails = [each for setup in setups for each in self._trails[setup]]
         return sorted(trails, key=lambda trail: (trail.stretch, trail.rows[0, 0]))
 
@@ -174,10 +174,6 @@ def _mapped(work: Work) -> Hashable:
     wraps = len(set(subject.sides) & set(SIDES)) > 2
     alone = in_volume(work) or (wraps and has_surface(work))
     return subject.assessment, subject.part * alone, subject.setup.placement, subject.field
-
-
-def _arrangement(setup: Setup) -> Setup:
-    return setup.model_copy(update={"turn": None, "eut_on": True})
 
 
 def _distinct(names: Iterable[str]) -> Sequence[str]:
