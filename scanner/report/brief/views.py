@@ -44,13 +44,16 @@ def view_in(scan: Scan, configurations: Mapping[str, Collection[str]]) -> View |
         plan = make_plan(scan.inputs.stations, excerpts, job.configurations, job)
     except InputError:
         return None
-    now = {_identity(work.subject): number for number, work in enumerate(plan.works)}
     then = {
         work: _identity(each)
         for work, each in enumerate(scan.subjects)
         if each.sides and each.setup.configuration.name in configurations.get(each.assessment, ())
     }
-    if not now.keys() >= set(then.values()):
+    # A later version may add parts, which this run never had.
+    scanned = set(then.values())
+    plan = replace(plan, works=tuple(w for w in plan.works if _identity(w.subject) in scanned))
+    now = {_identity(work.subject): number for number, work in enumerate(plan.works)}
+    if now.keys() != scanned:
         return None
 
     def renumbered(points: Iterable[Point]) -> list[Point]:

@@ -3,6 +3,7 @@
 import datetime
 import re
 import shutil
+from dataclasses import replace
 
 import pytest
 
@@ -23,6 +24,8 @@ from scanner.report.brief.sections import (
     workings,
 )
 from scanner.report.brief.sections import findings as findings_section
+from scanner.report.brief.views import view_in
+from scanner.scan import open_scan
 from tests.scanner.jobs import COIL, SPOTS, TOP, on_axis_h, pad, probes, scanned
 
 ABOVE = SPOTS | {"points_mm": [[0, 0, 840]]}
@@ -140,6 +143,7 @@ def test_doubt_in_any_run_stays_doubt(run):
     narrow = run("narrow", pad(ABOVE), {"probes": probes(h={"range_hz": [9e3, 300e3]})})
     exposure = evidence_of(good, narrow).exposure
     assert exposure.verdict == "incomplete"
+    assert "Forbidding a pass: 1." in said(cover.first_page(evidence_of(good, narrow), 0))
     assert all(f.message.startswith("narrow: ") for f in exposure.findings if f.forbids_pass)
 
 
@@ -296,3 +300,17 @@ def test_a_real_rig_has_no_mark_and_gives_its_probes_figures(tmp_path):
         assert line in text
     assert "Probe calibration | normal | 1.000 | 0.500" in text
     assert "The operator holds the probe" in text
+
+
+def test_a_version_that_plans_otherwise_draws_only_what_was_scanned(run):
+    scan = open_scan(run("old", pad(ABOVE | {"fields": ["H"]})))
+
+    def drawn(**keys):
+        job = scan.inputs.job
+        job = job.model_copy(update={"assessments": [job.assessments[0].model_copy(update=keys)]})
+        return view_in(replace(scan, inputs=replace(scan.inputs, job=job)), {"spots": [""]})
+
+    wider = drawn(fields=("E", "H"))
+    assert [work.subject.field for work in wider.plan.works] == ["H"]
+    assert [point.work for point in wider.points] == [0]
+    assert drawn(points_mm=[(90, 0, 806)]) is None

@@ -49,6 +49,7 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[Block]:
             ("Separation for the manual", manual_separation(evidence)),
             ("Standard", "RSS-102.NS.MEAS (draft of June 2023), 3 kHz to 10 MHz"),
             ("Environment", exposure.environment.capitalize()),
+            ("Findings", _findings(evidence)),
             ("Annex A", lacking if items_missing else "Every item is given."),
             ("Runs", wording.listed(run.name for run in evidence.runs)),
             ("Evaluated", dates(evidence.runs)),
@@ -61,6 +62,13 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[Block]:
     signers = (("Prepared by", keys.prepared_by), ("Approved by", keys.approved_by))
     if signed := [[role, name, _SIGNING_ROOM, ""] for role, name in signers if name.strip()]:
         yield Table("", ["Role", "Name", "Signature" + "\u00a0" * 9, "Date" + "\u00a0" * 6], signed)
+
+
+def _findings(evidence: Evidence) -> str:
+    findings = evidence.exposure.findings
+    doubts = sum(each.forbids_pass for each in findings)
+    warnings = sum(each.severity == "warning" for each in findings)
+    return f"Forbidding a pass: {doubts or 'none'}. Warnings: {warnings or 'none'}."
 
 
 def _cautions(evidence: Evidence) -> Iterator[Block]:
