@@ -313,4 +313,4 @@ def test_a_version_that_plans_otherwise_draws_only_what_was_scanned(run):
     wider = drawn(fields=("E", "H"))
     assert [work.subject.field for work in wider.plan.works] == ["H"]
     assert [point.work for point in wider.points] == [0]
-    assert drawn(points_mm=[(90, 0, 806)]) is None
+    assert drawn(points_mm=[(90.0, 0.0, 806.0)]) is None
