@@ -20,7 +20,7 @@ from scanner.exposure.touch.inquiry import Inquiry
 from scanner.exposure.touch.lines import FEWEST, fit_lines, scatter
 from scanner.exposure.touch.parts import SHALLOWEST_MM
 from scanner.exposure.touch.records import Estimate, Samples, SourceFit, profile, rms_db
-from scanner.exposure.touch.samples import in_order, thinned
+from scanner.exposure.touch.samples import in_order, straight_out, thinned
 from scanner.exposure.touch.source import fit_sources
 from scanner.exposure.touch.surface import Surface
 from scanner.exposure.touch.winding import SMALLEST_MM
@@ -42,6 +42,9 @@ NOTICE_SAMPLES = 10
 
 _DOUBTFUL_DEPTH_MM = 3.0
 """A pass that a smaller error in a declared depth would overturn is warned of."""
+
+_RECESS = 2.0
+"""A maximum further from every reading than this many times `d_meas` is warned of."""
 
 _FEWEST_FOR_A_SOURCE = 20
 _WEAKEST_FOR_A_SOURCE = SENSITIVITY / 10
@@ -118,8 +121,7 @@ class _Rule:
         self, side: str, long: Samples, source: SourceFit | None, foot_mm: Vector
     ) -> Estimate:
         """`long` holds the side's `final` and `fit` readings."""
-        line = long.where(long.roles == "fit")
-        line = line.where(np.argsort(line.d_meas_mm, kind="stable"))
+        line = straight_out(long)
         lines = fit_lines(self.field, line.d_meas_mm, line.values, self.separation_mm)
         bound = answers.by_bound(self.field, long, foot_mm, self.separation_mm)
         by_line = answers.by_line(self.field, lines[0], bound) if lines else None
@@ -129,7 +131,7 @@ class _Rule:
         value = max(answer.value, float(long.values.max()))
         if not any(each.forbids_pass for each in findings):
             findings += self._doubt_of_excess(answer, by_source, float(long.values.max()))
-        findings += self._remarks(answer, source, len(line.values))
+        findings += self._remarks(answer, source, len(line.values), long.nearest_mm)
         return Estimate(
             side=side,
             field=self.field,
@@ -153,7 +155,7 @@ class _Rule:
     ) -> tuple[Answer, list[Finding]]:
         fitted = [each for each in (by_source, by_line) if each]
         highest = max(fitted, key=lambda each: each.value, default=bound)
-        count, strongest = np.count_nonzero(long.roles == "fit"), long.values.max()
+        count, strongest = len(straight_out(long).values), long.values.max()
         weak = strongest < SENSITIVITY
         if count >= FEWEST and by_source and by_source.passes(self.threshold_db):
             answer = highest if self.field == "H" else by_source
@@ -176,13 +178,14 @@ class _Rule:
             )
             if by_line.value >= strongest:
                 return by_line, [warning(CLAUSE, message)]
-        return highest, [incomplete(CLAUSE, self._refusal(int(count), by_source))]
+        return highest, [incomplete(CLAUSE, self._refusal(count, by_source))]
 
     def _refusal(self, count: int, checked: Answer | None) -> str:
         if count < FEWEST:
             return (
-                f"Only {count} readings lie on the perpendicular, too few to check a fit of "
-                f"{self.field}. Make room for the probe, or raise the EUT."
+                f"The perpendicular has too few readings ({count}) to check a fit of "
+                f"{self.field}. Make room for the probe, or raise the EUT. If the maximum lies in "
+                f"a recess, {_OTHERWISE}."
             )
         if checked is None:
             return f"No source of {self.field} can be fitted to so few readings. Scan more sides."
@@ -209,11 +212,20 @@ class _Rule:
             )
             yield incomplete(CLAUSE, message)
 
-    def _remarks(self, answer: Answer, source: SourceFit | None, count: int) -> Iterator[Finding]:
+    def _remarks(
+        self, answer: Answer, source: SourceFit | None, count: int, d_meas_mm: float
+    ) -> Iterator[Finding]:
         if answer.basis != "bound" and FEWEST <= count < NOTICE_SAMPLES:
             message = (
                 f"Only {count} readings lie on the perpendicular. ISED accepts a fit without an "
                 f"inquiry from {NOTICE_SAMPLES} on. Make room for the probe, or raise the EUT."
+            )
+            yield warning(CLAUSE, message)
+        if source and source.nearest_reading_mm > _RECESS * d_meas_mm:
+            message = (
+                f"The fitted maximum of {self.field} lies where the probe could not go near: the "
+                f"closest reading is {source.nearest_reading_mm:.0f} mm from it, not "
+                f"{d_meas_mm:.0f} mm. The fit is less certain there; a smaller probe gets closer."
             )
             yield warning(CLAUSE, message)
         if self.field == "H" and source:

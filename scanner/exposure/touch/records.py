@@ -89,6 +89,8 @@ class SourceFit(Record):
     """How far under the surface the job puts the declared coil that is nearest to the maximum."""
     db_per_mm: float = 0.0
     """How steeply its field rises toward the enclosure at the maximum."""
+    nearest_reading_mm: float = 0.0
+    """How far from the maximum the nearest reading was taken."""
     estimate: float
     """Its maximum over the side at `d_sep`, which need not lie on the perpendicular."""
     position_mm: Vector

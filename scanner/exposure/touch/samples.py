@@ -37,6 +37,17 @@ def in_order(samples: Samples) -> Samples:
     return samples.where(np.lexsort(keys))
 
 
+def straight_out(long: Samples) -> Samples:
+    """One side's `fit` readings, nearest first, but for those that another wall is nearer to.
+
+    Across a recess the distance from the enclosure hardly grows, and a line fit would run wild.
+    """
+    line = long.where(long.roles == "fit")
+    line = line.where(np.argsort(line.d_meas_mm, kind="stable"))
+    along_mm = np.linalg.norm(line.positions_mm - line.positions_mm[:1], axis=1)
+    return line.where(line.d_meas_mm - line.d_meas_mm[:1] >= 0.8 * along_mm - 1)
+
+
 def thinned(samples: Samples) -> Samples:
     """Every long reading, and of a vast survey the highest reading in each cell of a grid."""
     short = np.flatnonzero(~samples.sets_level)

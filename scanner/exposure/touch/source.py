@@ -9,7 +9,6 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 
-from geometry.frames import unit
 from geometry.records import Floats, Mask, vector
 from probes.limits import FieldName
 from scanner.exposure.touch.candidates import Candidate, name_of
@@ -60,15 +59,15 @@ def fit_sources(
             np.array([each[side][1:] for each in peaks]),
         )
         own = samples.sides == side
-        away = points_mm[-1] - points_mm[0]
-        outward = surface.enclosure.outward(position_mm + 0.05 * unit(away))[1][0]
-        further = model.field((position_mm + 0.5 * outward)[None], nearest_mm)[0]
+        moved = model.field(position_mm + 0.05 * np.vstack([np.eye(3), -np.eye(3)]), nearest_mm)
+        gradient = np.linalg.norm(moved[:3] - moved[3:]) / 0.1
         fits[side] = SourceFit(
             model=name_of(model),
             parts=tuple(part.describe(shape) for part, shape in model.starts),
             undeclared_coils=undeclared,
             declared_depth_mm=_declared_depth_mm(model, position_mm),
-            db_per_mm=40 * math.log10(estimate / max(further, 1e-300)),
+            db_per_mm=20 / math.log(10) * gradient / estimate,
+            nearest_reading_mm=np.linalg.norm(samples.positions_mm - position_mm, axis=1).min(),
             estimate=estimate,
             position_mm=vector(position_mm),
             margin_db=added_db + max(20 * math.log10(upper / estimate), 0.0),

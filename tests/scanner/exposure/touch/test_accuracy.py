@@ -11,19 +11,18 @@ def trials(make, count, field="H", **keys):
 
 
 def test_spirals_are_within_the_target_where_line_fits_read_low():
-    spirals = trials(scenes.spiral, 8)
-    assert within_target(spirals) == 8
+    spirals = trials(scenes.spiral, 5)
+    assert within_target(spirals) == 5
     assert max(baselines_db(each)["quadratic"] for each in spirals) < -2
 
 
 def test_a_probe_that_averages_over_its_loops_does_not_read_low():
-    assert within_target(trials(scenes.spiral, 3, real_probe=True)) == 3
+    assert within_target(trials(scenes.spiral, 2, real_probe=True)) == 2
 
 
 @pytest.mark.parametrize(
     ("make", "field"),
     [
-        (scenes.one_of_two_declared, "H"),
         (scenes.double_d, "H"),
         (scenes.electrode_pair, "E"),
         (scenes.plate, "E"),

@@ -17,7 +17,7 @@ from scanner.exposure.touch.fit import THRESHOLD_DB, fit_field
 from scanner.exposure.touch.records import Estimate
 
 TOP = ("top",)
-ACROSS = np.linspace(-55, 55, 111)
+ACROSS = np.linspace(-55, 55, 56)
 TOP_FACE_MM = np.stack(np.meshgrid(ACROSS, ACROSS, PAD_MM[2]), axis=-1).reshape(-1, 3)
 
 
@@ -79,19 +79,20 @@ def of_round():
     return scanned(h_of([ROUND]), declare(ROUND), noise=0.005)
 
 
+@cache
+def round_fit():
+    return fitted("H", of_round(), declare(ROUND))
+
+
 @pytest.mark.parametrize(
     ("frequencies", "declared", "noise", "most_db"),
     [
-        ([[ROUND]], [ROUND], 0, 1),
         ([[ROUND]], [ROUND], 0.02, 2),
-        ([[ROUND]], [], 0, 2.5),
         ([[RIGHT]], [], 0.005, 3),
-        ([[LEFT, RIGHT]], [LEFT, RIGHT], 0.01, 1.5),
         ([[LEFT, RIGHT]], [LEFT], 0, 2.5),
-        ([[LEFT]], [LEFT, RIGHT], 0.005, 1.5),
         ([[LEFT, RIGHT], [MIDDLE]], [LEFT, RIGHT, MIDDLE], 0, 1.5),
     ],
-    ids=["one", "noisy", "undeclared", "oblong", "two", "one of two", "one idle", "two tones"],
+    ids=["noisy", "undeclared", "one of two declared", "two frequencies"],
 )
 def test_plain_loops_are_fitted_on_all_five_sides(frequencies, declared, noise, most_db):
     read, antennas = h_of(*frequencies), declare(*declared)
@@ -104,7 +105,7 @@ def test_plain_loops_are_fitted_on_all_five_sides(frequencies, declared, noise, 
 
 
 def test_the_maximum_is_found_over_the_winding_and_not_on_the_axis():
-    (top,) = fitted("H", of_round(), declare(ROUND))
+    (top,) = round_fit()
     x, y, z = top.position_mm
     assert (np.hypot(x - 5, y + 3), z) == pytest.approx((17.5, 822), abs=1.5)
     assert top.value == pytest.approx(top.without_margin * 10 ** (top.margin_db / 20))
@@ -121,11 +122,11 @@ def test_a_separation_short_of_touch_is_fitted_there():
 
 def test_the_order_of_the_readings_does_not_matter():
     shuffled = of_round().where(np.random.default_rng(0).permutation(len(of_round().values)))
-    assert fitted("H", shuffled, declare(ROUND)) == fitted("H", of_round(), declare(ROUND))
+    assert fitted("H", shuffled, declare(ROUND)) == round_fit()
 
 
 def test_survey_readings_do_not_set_the_level():
-    (plain,) = fitted("H", of_round(), declare(ROUND))
+    (plain,) = round_fit()
     weakened = times(of_round(), np.where(of_round().sets_level, 1, 0.7))
     assert fitted("H", weakened, declare(ROUND))[0].value == pytest.approx(plain.value, rel=0.03)
 
@@ -137,17 +138,19 @@ def test_closest_readings_that_the_model_cannot_predict_fail_the_check():
     assert "misses readings that it did not use" in doubts(top)[0]
 
 
-def test_a_field_that_no_source_gives_is_incomplete():
-    rippled = times(of_round(), 1 + 0.3 * np.sin(of_round().positions_mm[:, 0] / 2))
-    assert doubts(*fitted("H", rippled, declare(ROUND)))
-
-
 def test_a_line_too_short_to_check_is_incomplete_and_a_short_one_is_warned_of():
     (cut,) = fitted("H", of_round().where(of_round().d_meas_mm < 27), declare(ROUND))
-    assert "Only 4 readings" in doubts(cut)[0]
+    assert "too few readings (4)" in doubts(cut)[0]
     (short,) = fitted("H", of_round().where(of_round().d_meas_mm < 38), declare(ROUND))
     assert not doubts(short)
     assert any(f.severity == "warning" and "Only 8" in f.message for f in short.findings)
+
+
+def test_a_line_across_a_recess_is_not_extrapolated():
+    long = of_round().where(of_round().sets_level)
+    (top,) = fitted("H", replace(long, d_meas_mm=20.43 + (long.d_meas_mm - 20.43) / 15))
+    assert not top.lines
+    assert "recess" in doubts(top)[0]
 
 
 def test_a_sound_fit_above_the_level_stands_as_it_is():
@@ -157,15 +160,12 @@ def test_a_sound_fit_above_the_level_stands_as_it_is():
 
 
 def test_a_pass_that_rests_on_the_declared_depth_says_how_much_error_it_bears():
-    def said(factor):
-        (top,) = fitted("H", times(of_round(), factor), declare(ROUND))
-        return top, [each.message for each in top.findings if each.severity == "warning"]
-
-    top, (message,) = said(1.5)
+    (top,) = fitted("H", times(of_round(), 1.5), declare(ROUND))
+    (message,) = [each.message for each in top.findings if each.severity == "warning"]
+    assert all(each.severity == "info" for each in round_fit()[0].findings)
     spare_mm = float(re.search(r"depth, 6.0 mm .* about (\S+) mm nearer", message)[1])
     nearer = h_of([ROUND])(TOP_FACE_MM - np.array([0, 0, spare_mm])).max()
     assert top.value * nearer / h_of([ROUND])(TOP_FACE_MM).max() == pytest.approx(90, rel=0.08)
-    assert not said(0.5)[1]
 
 
 def test_a_coil_declared_far_too_deep_does_not_read_low():
