@@ -1,6 +1,6 @@
 """The fitted field at touch position against the true maximum, with line fits as the baseline.
 
-Run as `python -m benchmarks.touch`. It takes about eight minutes of CPU; `--share 0.1` takes a
+Run as `python -m benchmarks.touch`. It takes about ten minutes of CPU; `--share 0.1` takes a
 tenth of the scenes. Each scene is scanned as the product plans it, with 0.5% noise, and is scaled
 so that its true maximum is the reference level, where an error decides the verdict.
 """
