@@ -3,14 +3,13 @@
 from collections.abc import Generator, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from plans.bench import Bench
+from plans.bench import Bench, TooNear
 from plans.checks import Checks, range_survey, references, with_eut_off
 from plans.eut import Configuration, Eut
 from plans.placement import is_small_probe, spread_findings, why_waiver_fails
 from plans.procedures.base import Assessment, Part
 from plans.routes.reach import Reach
-from plans.scope import scope_findings
-from plans.space import Access
+from plans.scope import scope_findings, travel_findings
 from plans.stations import Setup, Stations, in_working_order, station_findings
 from plans.task import MOST_TARGETS, Conclusion, Observation, Target
 from plans.work import Batch, Order, Subject, Work
@@ -127,6 +126,7 @@ def make_plan(
                     findings += [each.about(assessment.name) for each in refusal.findings]
     for setup in dict.fromkeys(work.subject.setup for work in works):
         findings += station_findings(stations[setup])
+    findings += travel_findings(works)
     if (count := sum(len(work.survey) for work in works)) > MOST_TARGETS:
         message = (
             f"The job needs {count:,} readings before any refinement, and the limit is "
@@ -152,7 +152,7 @@ def _works(assessment: str, part: Part, field_name: FieldName, stations: Station
     works = []
     for name in names:
         work = _work(assessment, part, name, by_hand, stations)
-        if part.procedure.by_hand == "beyond-reach" and not by_hand and _falls_short(work):
+        if part.procedure.by_hand == "beyond-reach" and not by_hand and len(work.missed_mm()):
             work = _work(assessment, part, name, True, stations)
         works.append(work)
     surveys = [
@@ -203,7 +203,10 @@ def _work(
             "use extrapolate = true in place of the waiver."
         )
         raise Refused(error("5.3.6.1", message))
-    task = procedure.task(bench) if assesses else range_survey(bench, scanned)
+    try:
+        task = procedure.task(bench) if assesses else range_survey(bench, scanned)
+    except TooNear as refusal:
+        raise Refused(*(each.about(f'probe "{name}"') for each in refusal.findings)) from None
     subject = Subject(
         assessment=assessment,
         part=part.name,
@@ -243,9 +246,3 @@ def _claims(bench: Bench) -> Iterator[Finding]:
         yield warning("5.3.6.1", f'the waiver "{bench.waiver}" is not used: {failure}.')
     for exclusion in bench.exclusions:
         yield warning("5.4.1", f"a region is excluded and not scanned: {exclusion.rationale}")
-
-
-def _falls_short(work: Work) -> bool:
-    if work.task.space is not None and Access.UNREACHED in work.task.space.nodes.access:
-        return True
-    return bool(work.out_of_reach())

@@ -2,10 +2,13 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
+
 from geometry.enclosure import SIDES
 from plans.eut import Eut
 from plans.procedures.base import Assessment, Procedure
 from plans.procedures.lines import NEVER_AVERAGED
+from plans.work import Work
 from probes.findings import Finding, warning
 
 
@@ -33,3 +36,26 @@ def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Find
                 "can get to them."
             )
             yield warning("5.4.1", message)
+
+
+def travel_findings(works: Sequence[Work]) -> Iterator[Finding]:
+    """Names the travel as the cause, where the scan lies beyond it."""
+    staged = [work for work in works if not work.bench.by_hand]
+    if not len(points := np.vstack([np.empty((0, 3)), *(work.missed_mm() for work in staged)])):
+        return
+    kinematics = staged[0].bench.reach.clearance.kinematics
+    covered = kinematics.travel[:, :3] + kinematics.spec.origin_mm
+    needed = np.array([points.min(axis=0), points.max(axis=0)])
+    short = [
+        f"{name} from {has[0]:.0f} to {has[1]:.0f} mm where the places out of reach lie from {needs[0]:.0f} to "
+        f"{needs[1]:.0f} mm"
+        for name, has, needs in zip("xyz", covered.T, needed.T, strict=True)
+        if (needs[0] < has[0] or needs[1] > has[1])
+        and (name == "z" or not kinematics.has_turntable)
+    ]
+    if short:
+        message = (
+            f"In the lab frame, the stage covers {'; '.join(short)}. Check origin_mm and travel_mm "
+            "in the rig, and position_mm in the job."
+        )
+        yield warning("5.3.6.3", message)

@@ -5,11 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from geometry.records import Record
+from geometry.records import Floats, Record
 from plans.bench import Bench
 from plans.maxima import pitch_findings, share_findings
 from plans.placement import Waiver
 from plans.search.dialogue import SearchSettings
+from plans.space import Access
 from plans.stations import Setup
 from plans.task import Target, Task
 from probes.findings import Finding, incomplete
@@ -57,20 +58,22 @@ class Work:
         space = self.task.space
         return {} if space is None else space.shares_reached(space.sites.access)
 
-    def out_of_reach(self) -> list[Target]:
-        """The survey's targets that no attitude of the head can stand on."""
+    def missed_mm(self) -> Floats:
+        """The places (n, 3) of its space and survey that no attitude of the head can stand on."""
         points = np.reshape([target.position_mm for target in self.survey], (-1, 3))
         normals = np.reshape([target.normal for target in self.survey], (-1, 3))
-        _, clear = self.bench.reach.solve(points, normals)
-        return [target for target, fits in zip(self.survey, clear, strict=True) if not fits]
+        missed = points[~self.bench.reach.solve(points, normals)[1]]
+        if (space := self.task.space) is None:
+            return missed
+        return np.vstack([missed, space.nodes.points_mm[space.nodes.access == Access.UNREACHED]])
 
     def foreseen_findings(self) -> list[Finding]:
         """Those of its conclusion that are known beforehand: what it will miss or not reach."""
         findings = share_findings(self.shares_reached())
         if self.task.space is not None:
             findings += pitch_findings(self.task.space, self.settings)
-        elif missed := self.out_of_reach():
-            first = ", ".join(f"{each:g}" for each in missed[0].position_mm)
+        elif len(missed := self.missed_mm()):
+            first = ", ".join(f"{each:g}" for each in missed[0])
             message = f"the probe cannot reach {len(missed)} of the points, the first at [{first}]."
             findings.append(incomplete("5.3.6.3", message))
         return findings

@@ -16,6 +16,7 @@ from plans.schedule import Plan, make_plan, parts_of
 from plans.stations import Stations
 from probes.files.text import code_page_is_assumed
 from probes.findings import Finding, Refused, distinct, error, incomplete, warning
+from probes.limits import UNITS
 from probes.probe import Probe, ProbeContext
 from probes.qualification import gaps, qualify, reduced_range
 from probes.spec import ProbeSpec
@@ -28,12 +29,13 @@ from scanner.files.rig import Rig, Spot, Tables, rig_of
 from scanner.files.toml import read_toml, validated
 
 _HEADROOM_MM = 100.0
+_MANY_READINGS = 3000
 
 NO_SOURCES = incomplete(
     "",
-    "The probes are simulated and the job has no [[simulation.coils]] or "
-    "[[simulation.electrodes]], so there is no field to read. Add some, or give a rig with real "
-    "probes (--rig).",
+    "The probes are simulated, and the job has no [[simulation.coils]] or "
+    "[[simulation.electrodes]] with a frequency_hz from 3000 to 10000000, so there is no field "
+    "to read. Add one, or give a rig with real probes (--rig).",
 )
 
 
@@ -178,6 +180,14 @@ def foresee(inputs: Inputs) -> tuple[Finding, ...]:
         about = f"{work.subject.title}, {work.subject.field}"
         findings += [each.about(about) for each in work.foreseen_findings()]
     findings += [each.about(one.assessment) for one in inputs.shutdowns for each in one.findings]
+    for field in sorted(UNITS.keys() - {work.subject.field for work in works}):
+        findings.append(incomplete("5.4.1", f"{field} is not measured. A pass needs both fields."))
+    if (count := sum(len(work.survey) for work in works)) > _MANY_READINGS:
+        message = (
+            f"The survey alone takes {count:,} readings. If that is unexpected, check the "
+            "enclosure's size and mesh_unit, and the separation."
+        )
+        findings.append(warning("", message))
     surveyed = {work.subject.field for work in works if work.bench.probe.purpose != "assessment"}
     for field in sorted({work.subject.field for work in works} - surveyed):
         findings += reduced_range(inputs.set_ups(field), None)

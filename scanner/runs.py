@@ -12,7 +12,7 @@ from geometry.records import InputError
 from motion.clock import Clock, WallClock
 from plans.work import Subject
 from probes.findings import Finding, Refused, error, warning
-from scanner.control.controller import Controller
+from scanner.control.controller import FAULTS, Controller
 from scanner.control.locks import ADDRESS_KEYS, owning_folder, owning_rig
 from scanner.control.operator import Operator, Stopped
 from scanner.files.bundle import Bundle
@@ -47,12 +47,13 @@ def start_run(
         with owning_rig(inputs.rig):
             Journal.create(folder, header, inputs.files)
             contents, cause = _control(inputs, folder, operator, wall)
-        moved = any(move.kind == "route" for move in contents.moves) or contents.taken
-        connected = any(event.state not in ("connect", "fault") for event in contents.events)
-        if not moved and (isinstance(cause, InputError) or not connected):
+        homed = inputs.rig.stage.spec.homing == "switches" and any(
+            move.kind == "homing" for move in contents.moves
+        )
+        refused = isinstance(cause, InputError) or (isinstance(cause, FAULTS) and not homed)
+        if refused and not contents.begun:
             # Most likely the rig file is wrong, and the mended one should find the folder free.
             (folder / NAME).unlink()
-            homed = inputs.rig.stage.spec.homing == "switches" and connected
             raise InputError(f"{cause} {'The stage was only homed' if homed else 'Nothing moved'}.")
         return _conclude(Scan(folder, inputs, contents), cause, pictures)
 
@@ -84,7 +85,12 @@ def resume_run(
 
 
 def refuse_a_run_in(folder: Path) -> None:
-    if (folder / NAME).exists():
+    """One that never got as far as a move or a reading may be replaced."""
+    if not (folder / NAME).exists():
+        return
+    with Journal(folder, read_only=True) as journal:
+        begun = journal.read().begun
+    if begun:
         raise InputError(
             f"{folder} already holds a run. Give another --out, or go on with: nsscan "
             f'resume "{folder}"'

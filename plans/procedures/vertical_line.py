@@ -9,7 +9,7 @@ from pydantic import AfterValidator, Field
 from geometry.enclosure import Side
 from geometry.frames import unit
 from geometry.records import Coordinate, Floats
-from plans.bench import Bench
+from plans.bench import Bench, TooNear
 from plans.eut import Eut
 from plans.free_space import WIDEST_SCALE_MM, FreeSpace
 from plans.grids import HEIGHTS_MM, averaged_heights
@@ -76,7 +76,10 @@ class VerticalLine(Procedure):
 
     def task(self, bench: Bench) -> Task:
         free = FreeSpace(bench)
-        foot = cleared(bench, np.array([*self.at_mm, self._start_mm(bench)]), BODY_MM)
+        try:
+            foot = cleared(bench, np.array([*self.at_mm, self._start_mm(bench)]), BODY_MM)
+        except TooNear as refusal:
+            raise TooNear(*(each.about("at_mm is too near") for each in refusal.findings)) from None
         space = free.lines({LINE: foot}, BODY_MM)
         findings = list(buried_findings(space))
         if foot[2] > free.lowest_mm:

@@ -1,6 +1,7 @@
 """The command line. Commands import what is slow when they run, so that `--help` is instant."""
 
 import io
+import signal
 import sys
 from collections.abc import Sequence
 from typing import Annotated, NoReturn
@@ -52,7 +53,9 @@ def main(arguments: Sequence[str] | None = None, session: Session | None = None)
     except ValueError as problem:
         _refuse(problem)
     except SystemExit as end:
-        # Ctrl-C before anything has moved.
+        if arguments is None:  # The process is ending; a second Ctrl-C must not change its code.
+            signal.signal(signal.SIGINT, signal.SIG_IGN)
+        # 130 is Ctrl-C before anything has moved.
         sys.exit(5 if end.code == 130 else end.code)
     sys.exit(0)
 

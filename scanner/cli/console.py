@@ -1,6 +1,7 @@
 """The terminal. Users' text is never read as markup or as control codes."""
 
 import json
+import os
 import re
 import sys
 from collections.abc import Iterable, Sequence
@@ -29,10 +30,18 @@ _STYLES = {
 _CONTROL_CODES = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
+class _Console(Console):
+    def on_broken_pipe(self) -> None:
+        """A scan goes on when whatever read its output has ended."""
+        self.quiet = True
+        os.dup2(os.open(os.devnull, os.O_WRONLY), self.file.fileno())
+
+
 def console(*, errors: bool = False) -> Console:
     """Made anew each time, so that it follows a redirected stream. It honours `NO_COLOR`."""
-    piped = not (sys.stderr if errors else sys.stdout).isatty()
-    return Console(stderr=errors, highlight=False, soft_wrap=True, width=200 if piped else None)
+    stream = sys.stderr if errors else sys.stdout
+    piped = stream is None or not stream.isatty()
+    return _Console(stderr=errors, highlight=False, soft_wrap=True, width=200 if piped else None)
 
 
 def plain(text: str, style: str = "") -> Text:
@@ -51,7 +60,7 @@ def duration(seconds: float) -> str:
 
 
 def say_json(data: Any) -> None:
-    sys.stdout.write(json.dumps(data, indent=2, allow_nan=False) + "\n")
+    console().out(json.dumps(data, indent=2, allow_nan=False))
 
 
 def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None:

@@ -103,7 +103,7 @@ def locate(
     inputs = load(job, None if found and not rig.exists() else rig)
     nominal = landmarks_mm(inputs.job.eut, inputs.eut)
     if found:
-        points = _sighted(found, len(nominal))
+        points = _sighted(found, nominal)
     else:
         points = _touched(context, inputs.rig, nominal, probe, gap_mm, yes)
     located, misses = register(nominal, points, most_mm)
@@ -177,7 +177,7 @@ def _centre(rig: "Rig", name: str | None, beyond_tip_mm: float | None = None) ->
     return np.array([x, y, z - ahead_mm])
 
 
-def _sighted(found: list[str], count: int) -> "Floats":
+def _sighted(found: list[str], nominal_mm: "Floats") -> "Floats":
     import numpy as np
 
     from geometry.records import InputError
@@ -186,10 +186,10 @@ def _sighted(found: list[str], count: int) -> "Floats":
         points = np.array([text.strip("[] ").split(",") for text in found], dtype=float)
     except ValueError:
         points = np.empty(0)
-    if points.shape != (count, 3) or not (np.abs(points) < 1e5).all():
+    if points.shape != nominal_mm.shape or not (np.abs(points) < 1e5).all():
         raise InputError(
-            f"Give --found {count} times, once for each of the job's landmarks in turn, as in "
-            "--found=-50,-30.5,812."
+            f"Give --found {len(nominal_mm)} times, as in --found=-50,-30.5,812: once for each of "
+            f"these points of the EUT, in turn: {np.round(nominal_mm, 2).tolist()}."
         )
     return points
 

@@ -12,6 +12,7 @@ from scanner.cli.session import Session
 if TYPE_CHECKING:
     from scanner.control.operator import Operator
     from scanner.dry_run import Outlook
+    from scanner.inputs import Inputs
     from scanner.scan import Scan
 
 Job = Annotated[Path, typer.Argument(metavar="JOB", help="The job file.")]
@@ -83,13 +84,10 @@ def schema(
 
 def check(job: Job, rig: Rig = None) -> None:
     """List every problem of a job and its rig. Opens no device."""
-    from scanner import inputs as reading
     from scanner.cli.console import say, say_findings
-    from scanner.files.enclosure import size_in_words
+    from scanner.inputs import foresee
 
-    inputs = reading.load(job, rig)
-    findings = reading.foresee(inputs)
-    say(f"{inputs.job.eut.name}: {size_in_words(inputs.eut.shape)}")
+    findings = foresee(_loaded(job, rig))
     say_findings(findings)
     if any(finding.forbids_pass for finding in findings):
         say('The job can run, but cannot pass until what is marked "incomplete" is mended.')
@@ -101,11 +99,10 @@ def plan(context: typer.Context, job: Job, out: Out, rig: Rig = None) -> None:
     """Dry run: the path, the time and what cannot be reached. Opens no device."""
     from scanner.cli.console import say, say_findings
     from scanner.dry_run import dry_run
-    from scanner.inputs import load
     from scanner.report.outputs import write_plan
 
     session: Session = context.obj
-    planned = dry_run(load(job, rig))
+    planned = dry_run(_loaded(job, rig))
     write_plan(planned, out, pictures=session.pictures)
     _say_outlook(planned.outlook)
     say_findings(planned.outlook.findings)
@@ -115,12 +112,12 @@ def plan(context: typer.Context, job: Job, out: Out, rig: Rig = None) -> None:
 def run(context: typer.Context, job: Job, out: Out, rig: Rig = None, yes: Yes = False) -> None:
     """Scan, and give the verdict."""
     from scanner.cli.console import say_briefly
-    from scanner.inputs import foresee, load
+    from scanner.inputs import foresee
     from scanner.runs import refuse_a_run_in, start_run
 
     session: Session = context.obj
     refuse_a_run_in(out)
-    inputs = load(job, rig)
+    inputs = _loaded(job, rig)
     findings = foresee(inputs)
     if not inputs.rig.virtual:
         say_briefly(findings)
@@ -161,6 +158,17 @@ def quoted(path: Path) -> str:
     """So that it can be pasted into a command."""
     plain = all(letter.isalnum() or letter in "/\\:._-" for letter in str(path))
     return str(path) if plain else f'"{path}"'
+
+
+def _loaded(job: Path, rig: Path | None) -> "Inputs":
+    """Says the size at once: with a wrong unit, the planning that follows can take a while."""
+    from scanner.cli.console import say
+    from scanner.files.enclosure import size_in_words
+    from scanner.inputs import load
+
+    inputs = load(job, rig)
+    say(f"{inputs.job.eut.name}: {size_in_words(inputs.eut.shape)}")
+    return inputs
 
 
 def _write_schemas(folder: Path) -> list[str]:

@@ -76,7 +76,7 @@ class Terminal(Operator):
                 self._draw(progress)
             elif (tenths := int(10 * progress.share_done)) > self._tenths and progress.subject:
                 self._tenths = tenths
-                console.say(f"{progress.state}: {_summary(progress)}; {progress.subject}")
+                console.say(f"{progress.subject}; {_summary(progress)}")
 
     def _draw(self, progress: Progress) -> None:
         if self._live is None:

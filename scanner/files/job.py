@@ -11,7 +11,7 @@ from geometry.scene import Obstacle
 from plans.assessments import AnyAssessment
 from plans.checks import Checks
 from plans.eut import Configuration, EutKeys
-from probes.limits import Environment
+from probes.limits import FULL_RANGE_HZ, Environment
 from probes.simulation.sources import Sources
 from probes.spec import Emission
 from scanner.exposure.total import Elsewhere
@@ -121,5 +121,11 @@ class Job(Checks):
 
     @property
     def has_sources(self) -> bool:
+        """Whether any simulated source emits within the range that is assessed."""
         every = [self.simulation, *(each.simulation for each in self.configurations)]
-        return any(each and (each.coils or each.electrodes) for each in every)
+        return any(
+            FULL_RANGE_HZ[0] <= frequency_hz <= FULL_RANGE_HZ[1]
+            for sources in filter(None, every)
+            for source in (*sources.coils, *sources.electrodes)
+            for frequency_hz, _ in source.tones()
+        )

@@ -39,7 +39,7 @@ _REMEDIES = {
     "bool_type": "must be true or false, without quotation marks",
     "string_type": "must be text in quotation marks",
     "string_too_short": "cannot be empty",
-    "tuple_type": "must be a list in square brackets; a table that may repeat takes [[two]]",
+    "tuple_type": "must be a list, in square brackets",
     "model_type": "must be a table, headed by its name in single square brackets",
     "dict_type": "must be a table, headed by its name in single square brackets",
     "model_attributes_type": "must be a table",
@@ -83,7 +83,7 @@ def _syntax_problem(problem: Exception, text: str) -> str:
     line = (text.split("\n")[int(found[1]) - 1] if found else text.rpartition("\n")[2]).strip()
     hint = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line)), "")
     if re.search("overwrite|twice|redefine", str(problem)):
-        hint = "A key or a [table] may appear only once; a table that repeats takes [[two]]."
+        hint = "A key or a [table] may appear only once; one that repeats is headed [[like this]]."
     hint = hint or "Each line is a [table], or key = value."
     return f"this is not valid TOML. {problem}: {line[:80]!r}. {hint}"
 
@@ -115,7 +115,8 @@ def _findings(
 ) -> list[Finding]:
     by_key: dict[tuple[str | int, ...], str] = {}
     # Of the ways in which a value fails a union, the one that got its type right says most.
-    for detail in sorted(details, key=lambda each: each["type"].endswith("_type")):
+    # A list is also "too short" once its own items have failed.
+    for detail in sorted(details, key=lambda each: each["type"].endswith(("_type", "too_short"))):
         path = tuple(_in_file(detail, tables))
         if not any(other[: len(path)] == path for other in by_key) or _stands_alone(detail):
             by_key.setdefault(path, _problem(detail, model))
@@ -153,6 +154,9 @@ def _problem(detail: ErrorDetails, root: type[BaseModel]) -> str:
         return f" is not a key here. {_instead(root, detail['loc'])}"
     if kind == "missing" and isinstance(detail["loc"][-1], int):
         return f" has only {len(given)} in its list. Give all of them, as in [x, y, z]."
+    if kind == "tuple_type" and isinstance(given, dict):
+        header = ".".join(step for step in detail["loc"] if isinstance(step, str))
+        return f" may repeat, so its heading takes double brackets: [[{header}]]."
     if kind == "value_error":
         return f": {context['error']}".rstrip(".") + "."
     remedy = (

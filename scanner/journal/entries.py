@@ -102,5 +102,10 @@ class Contents:
         return self.events[-1].time_s if self.events else 0.0
 
     @property
+    def begun(self) -> bool:
+        """Whether it has got as far as a route or a reading."""
+        return bool(self.taken) or any(move.kind == "route" for move in self.moves)
+
+    @property
     def finished(self) -> bool:
         return any(event.state == "done" for event in self.events)

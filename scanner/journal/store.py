@@ -90,6 +90,8 @@ class Journal:
                 db.execute("INSERT INTO facts VALUES ('header', ?)", [header.model_dump_json()])
                 db.executemany("INSERT INTO files VALUES (?, ?, ?)", _packed(files.contents))
                 db.commit()
+            for ending in ("-wal", "-shm"):  # of a run that is being replaced
+                (folder / f"{NAME}{ending}").unlink(missing_ok=True)
             draft.replace(folder / NAME)
         except (OSError, sqlite3.Error) as problem:
             with suppress(OSError):

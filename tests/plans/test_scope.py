@@ -4,7 +4,7 @@ import pytest
 
 from scanner.inputs import load
 from tests.cli import nsscan
-from tests.scanner.jobs import COIL, TOP, pad, said, scanned, worst, written
+from tests.scanner.jobs import COIL, GANTRY, TOP, pad, said, scanned, worst, written
 
 LINE = {"name": "line", "procedure": "vertical-line", "at_mm": [400, 0], "fields": ["E"]}
 AVERAGED = {"average": True, "rationale": "The whole body is exposed."}
@@ -95,3 +95,13 @@ def test_a_floor_device_that_stands_high_has_its_sides_scanned(tmp_path, height_
 
 def test_a_raster_that_could_step_over_a_peak_is_pointed_out_before_the_scan(tmp_path):
     assert "cannot pass" in checked(tmp_path, pad(TOP | {"search": "raster", "pitch_mm": 26}))[1]
+
+
+def test_one_field_alone_is_known_beforehand_not_to_pass(tmp_path):
+    assert "E is not measured" in checked(tmp_path, pad(TOP | {"fields": ["H"]}))[1]
+
+
+def test_a_travel_that_misses_the_scan_is_named_as_the_cause(tmp_path):
+    rig = {"stage": GANTRY | {"driver": "simulated", "origin_mm": [0, 0, 1200]}}
+    ran = nsscan("check", *written(tmp_path, pad(TOP), rig))
+    assert "the stage covers z from 1050 to 1350 mm" in ran.out

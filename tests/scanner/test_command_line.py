@@ -33,6 +33,15 @@ def test_piped_output_is_plain_whatever_the_code_page(tmp_path):
     assert b"\x1b" not in ran.stdout + ran.stderr
 
 
+def test_a_scan_goes_on_when_nothing_reads_its_output(tmp_path):
+    job = written(tmp_path, pad(SPOTS))
+    code = "from scanner.cli.app import *; main(session=Session(pictures=False))"
+    command = [sys.executable, "-c", code, "run", *job, "--out", tmp_path / "out"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as running:
+        running.stdout.close()
+    assert (running.returncode, result_in(tmp_path / "out")["finished"]) == (0, True)
+
+
 def test_posix_modules_are_imported_only_where_windows_has_its_own_way():
     found = {
         path.relative_to(ROOT).as_posix()

@@ -77,8 +77,9 @@ def test_one_field_alone_cannot_pass(tmp_path):
     assert "E was not measured" in said(result, "incomplete")
 
 
-def test_simulated_probes_with_nothing_to_read_cannot_pass(tmp_path):
-    ran, result = scanned(tmp_path, pad(SPOTS, simulation={}))
+@pytest.mark.parametrize("coils", [[], [COIL | {"frequency_hz": 127.7}]])
+def test_simulated_probes_with_nothing_to_read_cannot_pass(tmp_path, coils):
+    ran, result = scanned(tmp_path, pad(SPOTS, simulation={"coils": coils}))
     assert ran.code == 4
     assert "no field to read" in said(result, "incomplete")
 

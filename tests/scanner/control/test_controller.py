@@ -20,6 +20,7 @@ from scanner.journal.store import Journal
 from scanner.runs import resume_run, start_run
 from scanner.scan import open_scan
 from tests.cli import nsscan
+from tests.motion.emulators.rigs import gantry, rig_file
 from tests.scanner.jobs import (
     GANTRY,
     SPOTS,
@@ -83,9 +84,9 @@ def test_every_row_of_the_table_is_taken_and_every_exit_stops_the_motors(tmp_pat
                 with pytest.raises((Stopped, InputError), match=str(trouble)):
                     run(inputs, folder, Script(state, trouble))
                 assert stop.call_count == 1
-            if not (folder / "run.sqlite").exists():  # A first connection that fails leaves no run.
+            if not (folder / "run.sqlite").exists():  # A fault before any motion leaves no run.
                 with pytest.raises(Stopped):
-                    run(inputs, folder, Script("move", Stopped("enough")))
+                    run(inputs, folder, Script("connect", Stopped("enough")))
                 with pytest.raises(Stopped, match="broken"):
                     resume(folder, Script(state, trouble))
             assert result_in(folder)["verdict"] == "incomplete" or state == "retreat"
@@ -223,6 +224,15 @@ def test_a_wrong_port_leaves_the_folder_free_for_the_mended_rig(tmp_path):
     ran, _ = scanned(tmp_path, pad(SPOTS), rig)
     assert (ran.code, "Serial ports present" in ran.err) == (2, True)
     assert scanned(tmp_path, pad(SPOTS))[0].code == 0
+
+
+def test_a_run_that_was_never_confirmed_can_be_started_again(tmp_path):
+    with gantry("grbl") as machine:
+        arguments = *written(tmp_path, pad(SPOTS)), "--rig", rig_file(tmp_path, machine)
+        command = "run", *arguments, "--out", tmp_path / "out"
+        assert nsscan(*command, clock=machine.clock).code == 5
+        assert not machine.motions
+        assert nsscan(*command, "--yes", clock=machine.clock).code == 0
 
 
 def test_the_operator_is_asked_only_after_a_retreat_and_yes_does_not_answer(tmp_path):

@@ -67,7 +67,7 @@ def refusal(folder, text, rig=None):
         ("box_mm = [80, 60, 12]", 'mesh = "gone.stl"', "gone.stl cannot be read"),
         ("box_mm = [80, 60, 12]", r'mesh = "C:\Users\pad.stl"', "Write paths with /"),
         ("box_mm = [80, 60, 12]", r'mesh = "parts\new.stl"', "Write paths with /"),
-        ("[[assessments]]", "[assessments]", "takes [[two]]"),
+        ("[[assessments]]", "[assessments]", "double brackets: [[assessments]]"),
         ("[eut]", '[eut]\nenvironment = "controlled"', "belongs at the top of the file"),
         ("[eut]", '[eut]\nname = "twice"', "only once"),
         ("[eut]", "format = 2\n[eut]", "Update nsscan"),
@@ -97,7 +97,7 @@ def test_a_mistake_in_the_job_is_named(tmp_path, old, new, expected):
         ({"probes": {"field": "H"}}, "probes.field must be a table"),
         ({"probes": {"h": {"field": "H", "driver": "manual"}}}, "h.tip_radius_mm is missing"),
         ({"probes": {"h": {"field": "H", "driver": "simulated"}}}, "the rig has no E probe"),
-        ({"probes": probes(tip_radius_mm=30)}, "housing"),
+        ({"probes": probes(h={"tip_radius_mm": 30})}, 'probe "h": the probe\'s housing'),
     ],
 )  # fmt: skip
 def test_a_mistake_in_the_rig_is_named(tmp_path, rig, expected):
@@ -147,6 +147,10 @@ def mesh_job(folder, mesh, **keys):
     job = pad(TOP)
     job["eut"] = {"name": "Pad", "mesh": "parts\\pad.stl"} | keys
     return nsscan("check", *written(folder, job))
+
+
+def test_one_mistake_gives_one_message(tmp_path):
+    assert refusal(tmp_path, JOB.replace("= 25", '= "25"')).count("error") == 1
 
 
 def test_a_folder_is_no_job(tmp_path):
