@@ -47,8 +47,8 @@ def travel_findings(works: Sequence[Work]) -> Iterator[Finding]:
     covered = kinematics.travel[:, :3] + kinematics.spec.origin_mm
     needed = np.array([points.min(axis=0), points.max(axis=0)])
     short = [
-        f"{name} from {has[0]:.0f} to {has[1]:.0f} mm where the places out of reach lie from {needs[0]:.0f} to "
-        f"{needs[1]:.0f} mm"
+        f"{name} from {has[0]:.0f} to {has[1]:.0f} mm where the places out of reach lie from "
+        f"{needs[0]:.0f} to {needs[1]:.0f} mm"
         for name, has, needs in zip("xyz", covered.T, needed.T, strict=True)
         if (needs[0] < has[0] or needs[1] > has[1])
         and (name == "z" or not kinematics.has_turntable)

@@ -195,11 +195,11 @@ class Scan:
     def _sar(self) -> tuple[list[SarResult], list[Finding]]:
         points = [point for point in self.points if self.subjects[point.work].sar]
         growth: dict[Place, float] = {}
-        for work, estimates in self.estimates.items():
-            for estimate in estimates:
-                place = place_of(self.subjects[work], estimate.side)
-                read = max(point.value for point in self._of_work[work] if point.place == place)
-                growth[place] = max(growth.get(place, 1.0), estimate.value / read if read else 1.0)
+        for place, fits in self.background.fits.items():
+            for probe, fit in fits.items():
+                own = (p.value for p in points if (p.place, p.probe) == (place, probe))
+                if read := max(own, default=0.0):
+                    growth[place] = max(growth.get(place, 1.0), fit.value / read)
         return sar_results(points, self.inputs.job.environment, growth)
 
     def _general_findings(self) -> Iterator[Finding]:

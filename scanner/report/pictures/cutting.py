@@ -110,7 +110,9 @@ def uncovered(space: SampledSpace, rows: Mask, point_mm: Floats) -> Mask:
     own = pieces[np.argmin(np.where(rows, np.linalg.norm(offsets, axis=1), np.inf))]
     in_line = np.linalg.norm(np.cross(offsets, outward), axis=1) < nodes.scale_mm / 2
     covering = pieces[rows & in_line & (offsets @ outward > 0) & (pieces != own)]
-    return np.asarray(rows & ~np.isin(pieces, covering))
+    hiding = rows & np.isin(pieces, covering)
+    # A sliver, as under an overhang, is not worth losing the rest of the side for.
+    return rows if 3 * np.sum(rows & (pieces == own)) < hiding.sum() else rows & ~hiding
 
 
 @dataclass(frozen=True, eq=False)
