@@ -130,13 +130,10 @@ def points(
     as_json: Json = False,
 ) -> None:
     """Judge a point cloud: each side's worst case, the TER and the verdict."""
-    from probes.files.text import read_bytes
+    from scanner import api
     from scanner.cli import console
-    from scanner.exposure.verdict import Background, analyse
-    from scanner.files.points import read_cloud
 
-    cloud, findings = read_cloud(read_bytes(file), file.name, environment.value)
-    exposure = analyse(cloud, environment.value, Background(findings={"": findings}))
+    exposure = api.analyse(file, environment.value)
     if as_json:
         console.say_json({"format": 1, **exposure.model_dump(mode="json")})
     else:

@@ -4,14 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from probes.readings import counted
+from probes.readings import counted, same_frequency
 from scanner.exposure.cloud import Point
 from scanner.exposure.touch.records import LONG_ROLES, Samples
 
 MOST_SHORT_READINGS = 400
 """More would only slow a source fit down."""
 
-_SAME_FREQUENCY = 0.02
 _FADED = 0.7
 
 
@@ -77,5 +76,5 @@ def _sum_at(point: Point, frequencies_hz: Sequence[float]) -> float:
     return sum(
         each.magnitude
         for each in point.components
-        if any(abs(each.frequency_hz - hz) <= _SAME_FREQUENCY * hz for hz in frequencies_hz)
+        if any(same_frequency(each.frequency_hz, hz) for hz in frequencies_hz)
     )

@@ -15,8 +15,8 @@ from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result, shown_ratio
 from scanner.exposure.touch.records import Estimate
 from scanner.report.brief import wording
-from scanner.report.brief.evidence import grouped
 from scanner.report.brief.plots import LIMIT, LINEAR_WITHIN, dress, field_label, finished
+from scanner.report.grouping import grouped
 from scanner.report.pictures import style
 
 _DASHES = (":", "-.", (0, (5, 1, 1, 1, 1, 1)))
@@ -110,8 +110,8 @@ def radials(results: Sequence[Result], simulated: bool) -> bytes:
         most = max(math.log10(max(*ratios, 1.0)) + 0.15, 0.2)
         zones = sorted(grouped(own, lambda r: r.relaxation), key=lambda zone: zone[0].relaxation)
         for zone, marker, colour in zip(zones, _MARKERS, style.SERIES, strict=False):
-            zone.sort(key=_angle)
-            loop = [*zone, zone[0]]
+            around = sorted(zone, key=_angle)
+            loop = [*around, around[0]]
             radii = [math.log10(max(each.ratio, 10.0**least)) for each in loop]
             label = wording.limb(zone[0].relaxation) if zone[0].relaxation != 1 else "unrelaxed"
             axes.plot(

@@ -1,7 +1,6 @@
 """The runs that a brief reports, and what they show together."""
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -23,19 +22,13 @@ from scanner.exposure.verdict import Background, analyse
 from scanner.files.brief import BriefKeys
 from scanner.report.brief.corrections import Text, current_text
 from scanner.report.brief.views import view_in
+from scanner.report.grouping import grouped
 from scanner.report.view import View
 from scanner.scan import Scan, open_scan, place_of
 
 _Item = TypeVar("_Item")
 _SAME_SIZE_MM = 1.0
 _MOST_DRAWN = 6
-
-
-def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[list[_Item]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return list(groups.values())
 
 
 def highest(results: Iterable[Result]) -> Result | None:
@@ -103,9 +96,9 @@ class Case:
     def place(self, result: Result) -> Place:
         return Place(self.keys.name, result.part, result.configuration, result.side, result.field)
 
-    def points_at(self, result: Result) -> list[Point]:
+    def points_at(self, result: Result) -> tuple[Point, ...]:
         """In every relaxation zone of its place."""
-        return self._by_place.get(self.place(result), [])
+        return self._by_place.get(self.place(result), ())
 
     def procedure_at(self, result: Result) -> str:
         """A gate's grids and lines pass for surfaces in the cloud, since they cover its sides."""
@@ -132,7 +125,7 @@ class Case:
         }
 
     @cached_property
-    def _by_place(self) -> dict[Place, list[Point]]:
+    def _by_place(self) -> dict[Place, tuple[Point, ...]]:
         return {same[0].place: same for same in grouped(self.points, lambda point: point.place)}
 
 

@@ -2,8 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -14,6 +13,7 @@ from plans.schedule import Work
 from plans.stations import Setup
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result, shown_ratio
+from scanner.report.grouping import grouped
 from scanner.report.pictures.cutting import segments_of
 from scanner.report.view import View
 from scanner.trail import Trail
@@ -21,15 +21,7 @@ from scanner.trail import Trail
 Works = tuple[Work, ...]
 """Those that one drawing shows. They share a scene."""
 
-_Item = TypeVar("_Item")
 _SAME_PLACE_MM = 0.5
-
-
-def grouped(items: Iterable[_Item], key: Callable[[_Item], Hashable]) -> list[tuple[_Item, ...]]:
-    groups = defaultdict(list)
-    for item in items:
-        groups[key(item)].append(item)
-    return [tuple(group) for group in groups.values()]
 
 
 class Contents:

@@ -13,12 +13,12 @@ from geometry.scene import Scene
 from plans.schedule import Work
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result
+from scanner.report.grouping import grouped
 from scanner.report.pictures import coverage, heat, scenery, style
 from scanner.report.pictures.contents import (
     Contents,
     Works,
     caption,
-    grouped,
     has_surface,
     in_volume,
 )

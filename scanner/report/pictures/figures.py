@@ -6,8 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from plans.schedule import Work
+from scanner.report.grouping import grouped
 from scanner.report.pictures import strips
-from scanner.report.pictures.contents import Contents, grouped, has_surface
+from scanner.report.pictures.contents import Contents, has_surface
 from scanner.report.pictures.drawings import Draughtsman
 from scanner.report.pictures.layers import Drawing, Note
 from scanner.report.pictures.strips import Face, Strip

@@ -17,8 +17,9 @@ from scanner.report.brief.content import (
     phrase,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence, grouped
+from scanner.report.brief.evidence import Case, Evidence
 from scanner.report.brief.sections.device import text_of
+from scanner.report.grouping import grouped
 
 _KINDS = {
     "surface": "Evaluation surface (5.4.1)",
@@ -36,7 +37,7 @@ _KINDS = {
 }
 
 
-def parts_of(case: Case) -> list[list[Subject]]:
+def parts_of(case: Case) -> list[tuple[Subject, ...]]:
     return grouped(case.subjects.values(), lambda subject: subject.part)
 
 

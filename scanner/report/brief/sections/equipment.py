@@ -22,9 +22,10 @@ from scanner.report.brief.content import (
     phrase,
     table,
 )
-from scanner.report.brief.evidence import Evidence, grouped
+from scanner.report.brief.evidence import Evidence
 from scanner.report.brief.sections.attached import certificates_lacking
 from scanner.report.brief.sections.device import emission_name
+from scanner.report.grouping import grouped
 from scanner.scan import Scan
 
 _NOT_REPORTED = (*ADDRESS_KEYS, "timeout", "folder", "password", "faults")

@@ -19,7 +19,8 @@ from scanner.report.brief.content import (
     styled,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence, grouped
+from scanner.report.brief.evidence import Case, Evidence
+from scanner.report.grouping import grouped
 from scanner.report.view import View
 
 _MOST_PANELS = 4

@@ -17,7 +17,8 @@ from scanner.report.brief.content import (
     styled,
     table,
 )
-from scanner.report.brief.evidence import Evidence, grouped
+from scanner.report.brief.evidence import Evidence
+from scanner.report.grouping import grouped
 
 _MOST_VARIANTS = 3
 """Of a finding that forbids a pass, this many that differ in their figures are each given whole."""

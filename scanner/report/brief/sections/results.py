@@ -5,7 +5,8 @@ from collections.abc import Iterator, Sequence
 from scanner.exposure.results import Result, shown_ratio
 from scanner.report.brief import wording
 from scanner.report.brief.content import Block, Content, Heading, Paragraph, Words, phrase, table
-from scanner.report.brief.evidence import Case, Evidence, elsewhere, grouped, highest
+from scanner.report.brief.evidence import Case, Evidence, elsewhere, highest
+from scanner.report.grouping import grouped
 
 MOST_ROWS = 24
 MOST_CASES = 12

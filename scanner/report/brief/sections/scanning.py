@@ -20,11 +20,12 @@ from scanner.report.brief.content import (
     styled,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence, grouped
+from scanner.report.brief.evidence import Case, Evidence
 from scanner.report.brief.sections.conditions import separation_mm
 from scanner.report.brief.sections.device import text_of
 from scanner.report.brief.sections.equipment import used_probes
 from scanner.report.brief.sections.results import MOST_ROWS
+from scanner.report.grouping import grouped
 from scanner.scan import Scan
 
 _ROLES = ("survey", "refine", "final", "average", "fit")

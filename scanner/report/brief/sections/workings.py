@@ -28,7 +28,8 @@ from scanner.report.brief.content import (
     phrase,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence, grouped
+from scanner.report.brief.evidence import Case, Evidence
+from scanner.report.grouping import grouped
 
 _MOST_CASES = 3
 _MOST_COMPONENTS = 12
