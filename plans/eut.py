@@ -64,6 +64,10 @@ class Block(Record):
         """In the EUT frame."""
         return Box.standing("", self.box_mm, self.position_mm)
 
+    def holds(self, point_mm: Vector) -> bool:
+        low, high = self.body.shape.bounds_mm
+        return bool(np.all((low <= point_mm) & (point_mm <= high)))
+
 
 class Addition(Block):
     """A box that counts as part of the enclosure, such as a phone lying on a charger."""
@@ -84,6 +88,8 @@ class Configuration(Record):
     """Boxes that only this configuration's enclosure has."""
     obstacles: tuple[Obstacle, ...] = ()
     """Obstacles that only this configuration has."""
+    antenna_centres_mm: tuple[Vector, ...] = ()
+    """If it moves an antenna: the centre of each of `[[eut.antennas]]`, in their order."""
 
 
 class Placement(Record):
@@ -112,6 +118,14 @@ class Eut:
 
     def support(self, placement: Placement) -> Support:
         return placement.support or self.keys.support
+
+    def keys_in(self, configuration: Configuration) -> EutKeys:
+        """With the antennas where the configuration has them."""
+        if not configuration.antenna_centres_mm:
+            return self.keys
+        pairs = zip(self.keys.antennas, configuration.antenna_centres_mm, strict=True)
+        moved = tuple(each.model_copy(update={"centre_mm": centre}) for each, centre in pairs)
+        return self.keys.model_copy(update={"antennas": moved})
 
     def frame(self, placement: Placement = AS_IT_STANDS, *, as_drawn: bool = False) -> Frame:
         """The EUT frame in the lab; `as_drawn` leaves out what `rig locate` found."""

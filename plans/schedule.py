@@ -188,7 +188,7 @@ def _work(
     if assesses and (problems := spread_findings(probe, station.tolerance_mm)):
         raise Refused(*(each.about(f'probe "{name}"') for each in problems))
     bench = Bench(
-        stations.eut.keys,
+        stations.eut.keys_in(setup.configuration),
         Reach(station.clearance, probe),
         station.tolerance_mm,
         equipment.clearance_mm,

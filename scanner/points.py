@@ -89,7 +89,8 @@ def _points(inputs: Inputs, subjects: Sequence[Subject], rows: Sequence[_Row]) -
 
 
 def _of_one_subject(inputs: Inputs, subject: Subject, rows: Sequence[_Row]) -> Iterator[Point]:
-    setup, eut = subject.setup, inputs.eut.keys
+    setup = subject.setup
+    eut = inputs.eut.keys_in(setup.configuration)
     scene = inputs.stations.scene(setup.placement, setup.configuration)
     probe = inputs.rig.probes[subject.probe].spec
     positions = np.array([row.position_mm for row in rows])

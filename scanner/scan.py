@@ -85,13 +85,13 @@ class Scan:
         found = {}
         for work, subject in enumerate(self.subjects):
             if subject.fitted and self.contents.conclusions is not None:
-                setup, antennas = subject.setup, self.inputs.job.eut.antennas
+                setup = subject.setup
                 scene = self.inputs.stations.scene(setup.placement, setup.configuration)
                 if valid := [point for point in self._of_work[work] if point.valid]:
                     found[work] = fit_field(
                         subject.field,
                         samples_of(valid),
-                        antennas,
+                        self.inputs.eut.keys_in(setup.configuration).antennas,
                         scene.enclosure,
                         subject.d_sep_mm or 0.0,
                         environment=self.inputs.job.environment,

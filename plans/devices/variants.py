@@ -34,6 +34,7 @@ def levels(names: Sequence[str] | None, prompt: str, otherwise: str) -> list[Con
 def combined(*several: Configuration) -> Configuration:
     """All of `several` at once. It is a variant of the first that has a name."""
     names = [each.name for each in several if each.name]
+    centres = [each.antenna_centres_mm for each in several if each.antenna_centres_mm]
     return Configuration(
         name=", ".join(names),
         prompt=" ".join(each.prompt for each in several if each.prompt),
@@ -41,6 +42,7 @@ def combined(*several: Configuration) -> Configuration:
         variant_of=next(iter(names), ""),
         additions=tuple(box for each in several for box in each.additions),
         obstacles=tuple(box for each in several for box in each.obstacles),
+        antenna_centres_mm=centres[-1] if centres else (),
     )
 
 

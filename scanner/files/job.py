@@ -115,6 +115,16 @@ class Job(Checks):
             )
         return self
 
+    @model_validator(mode="after")
+    def _each_antenna_has_a_centre(self) -> Self:
+        for each in self.configurations:
+            if len(each.antenna_centres_mm) not in (0, count := len(self.eut.antennas)):
+                raise ValueError(
+                    f'antenna_centres_mm of "{each.name}" needs one [x, y, z] for each of the '
+                    f"{count} [[eut.antennas]]; list those that stay in place too"
+                )
+        return self
+
     def sources_in(self, configuration: Configuration) -> Sources:
         own = {each.name: each.simulation for each in self.configurations}
         return own.get(configuration.name) or own.get(configuration.variant_of) or self.simulation

@@ -61,6 +61,22 @@ def test_the_ground_assembly_stays_on_the_floor_as_the_vehicle_rises():
     assert vertices[:, 2].max() == 1300
 
 
+def test_the_ground_coil_goes_with_its_assembly_and_the_vehicles_coil_with_the_vehicle():
+    coils = [{"size_mm": 200, "centre_mm": [0, 0, z]} for z in (-130, 10)]
+    keys = {"regions": ["around"], "clearances_mm": [200], "misalignments_mm": [[75, -100]]}
+    _, work = plan_of(job_of(CART | {"antennas": coils}, EV | keys)).works
+    windings = work.bench.windings_mm().reshape(2, -1, 3)
+    centres = (windings.min(axis=1) + windings.max(axis=1)) / 2
+    assert centres == pytest.approx(np.array([[75, -100, 20], [0, 0, 210]]), abs=0.01)
+
+
+@pytest.mark.parametrize(("z_mm", "warned"), [(-130, False), (20, True)])
+def test_a_ground_coil_that_is_declared_in_the_vehicle_is_pointed_out(z_mm, warned):
+    eut = CART | {"antennas": [{"size_mm": 200, "centre_mm": [0, 0, z_mm]}]}
+    findings = only("around", eut).subject.findings
+    assert any("z = -150 to -110 mm" in each.message for each in findings) == warned
+
+
 def test_the_ground_assembly_alone_is_walked_over():
     underfoot, above = plan_of(job_of(CART, EV | {"regions": ["ground-assembly"]})).works
     assert underfoot.bench.enclosure.bounds_mm.tolist() == [[-150, -150, 0], [150, 150, 40]]

@@ -114,6 +114,11 @@ def test_no_transmitter_drops_out_of_the_total_unnoticed(tmp_path, listed, secon
     assert expected in refusal(tmp_path, tomlkit.dumps(job))
 
 
+def test_a_configuration_that_moves_antennas_places_each_of_them(tmp_path):
+    job = pad(TOP, configurations=[{"name": "a", "antenna_centres_mm": [[0, 0, 5]] * 3}])
+    assert "one [x, y, z] for each of the" in refusal(tmp_path, tomlkit.dumps(job))
+
+
 def test_the_problems_of_job_mesh_and_rig_come_at_once(tmp_path):
     (tmp_path / "pad.stl").write_bytes(b"")
     text = JOB.replace("box_mm = [80, 60, 12]", 'mesh = "pad.stl"').replace("= 25", '= "x"')
