@@ -58,8 +58,9 @@ class Link:
                 self.url, self._baud_rate, timeout=0, write_timeout=REPLY_S, exclusive=True
             )
         except Exception as error:  # pyserial passes on whatever the system or a bad URL raises
+            reason = getattr(error.__context__, "strerror", None) or error
             raise StageFault(
-                f"Cannot open {self.url}: {error}. Check the cable, the power and `port` in the "
+                f"Cannot open {self.url}: {reason}. Check the cable, the power and `port` in the "
                 f"rig file, and close other programs that use it. {ports_present()}"
             ) from error
 

@@ -30,7 +30,8 @@ def shape_of(eut: EutTable, load: Callable[[str], bytes]) -> tuple[Shape, list[F
 
 
 def size_in_words(shape: Shape) -> str:
-    return " x ".join(f"{each:.4g}" for each in shape.extents_mm) + " mm"
+    digits = (f"{each:.4g}" if each < 1000 else f"{each:.0f}" for each in shape.extents_mm)
+    return " x ".join(digits) + " mm"
 
 
 def _from_mesh(eut: EutTable, name: str, data: bytes, findings: list[Finding]) -> Shape:
