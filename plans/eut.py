@@ -65,8 +65,7 @@ class Block(Record):
         return Box.standing("", self.box_mm, self.position_mm)
 
     def holds(self, point_mm: Vector) -> bool:
-        low, high = self.body.shape.bounds_mm
-        return bool(np.all((low <= point_mm) & (point_mm <= high)))
+        return bool(self.body.distance(np.array([point_mm]))[0] == 0)
 
 
 class Addition(Block):

@@ -93,9 +93,10 @@ class Ev(Device):
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[Part | Finding]:
-        yield from self._findings(eut)
-        matrix = list(self._matrix(eut))
-        alone = self._with_pad(ALONE, eut, matrix[0].pad)
+        declared = self._pad_as_declared(eut)
+        yield from self._findings(eut, declared)
+        matrix = list(self._matrix(eut, declared))
+        alone = _with_pad(ALONE, eut, declared, matrix[0].pad)
         *charging, searching = varied(configurations, [*(e.configuration for e in matrix), alone])
         for parked, each in zip(matrix, charging, strict=True):
             yield from self._regions(eut, each, parked)
@@ -128,42 +129,32 @@ class Ev(Device):
             cabin = self.scan(Cabin, pad=pad, cabin=self._cabin(eut), by_hand="always")
             yield from named("in the cabin", cabin.parts(eut, each, stands))
 
-    def _matrix(self, eut: Eut) -> Iterator[_Parked]:
+    def _matrix(self, eut: Eut, declared: Addition) -> Iterator[_Parked]:
         """C.3.2. The aligned case comes first."""
         offsets = dict.fromkeys([(0.0, 0.0), *self.misalignments_mm])
         states = levels(self.charging_states, "Charge with: {}.", "Charge at the highest power.")
         clearances = self._clearances_mm(eut)
         for clearance_mm, offset, state in itertools.product(clearances, offsets, states):
             placement = self._placement(eut, clearance_mm)
-            pad = self._pad(eut, clearance_mm, offset)
+            pad = self._pad(eut, placement, offset)
             where = offset_name(offset) if any(offset) else "aligned"
             prompt = f"Have the ground assembly {where} from its aligned position."
             if not any(offset):
                 prompt = "Align the ground assembly with the vehicle."
             gap = Configuration(name=f"clearance {clearance_mm:g} mm" if clearances[1:] else "")
-            position = self._with_pad(Configuration(name=where, prompt=prompt), eut, pad)
+            position = _with_pad(Configuration(name=where, prompt=prompt), eut, declared, pad)
             yield _Parked(placement, clearance_mm, pad, combined(position, gap, state))
 
-    def _pad(self, eut: Eut, clearance_mm: float, offset: Offset = (0.0, 0.0)) -> Addition:
+    def _pad(self, eut: Eut, placement: Placement, offset: Offset = (0.0, 0.0)) -> Addition:
         antennas = eut.keys.antennas
         aligned = self.aligned_mm or (antennas[0].centre_mm[:2] if antennas else (0.0, 0.0))
-        floor_mm = -eut.frame(self._placement(eut, clearance_mm)).origin_mm[2]
-        centre = np.append(np.add(aligned, offset), floor_mm)
+        centre = np.append(np.add(aligned, offset), -eut.frame(placement).origin_mm[2])
         return Addition(box_mm=self.ground_assembly_mm, position_mm=vector(centre))
 
     def _pad_as_declared(self, eut: Eut) -> Addition:
         """Where the ground assembly is when the antennas are where the job declares them."""
-        return self._pad(eut, _clearance_as_drawn_mm(eut) or self._clearances_mm(eut)[0])
-
-    def _with_pad(self, configuration: Configuration, eut: Eut, pad: Addition) -> Configuration:
-        """The antennas that lie in the ground assembly go with it, and the vehicle's stay."""
-        declared = self._pad_as_declared(eut)
-        shift = np.subtract(pad.position_mm, declared.position_mm)
-        centres = tuple(
-            vector(each.centre_mm + shift) if declared.holds(each.centre_mm) else each.centre_mm
-            for each in eut.keys.antennas
-        )
-        return configuration.model_copy(update={"additions": (pad,), "antenna_centres_mm": centres})
+        clearance_mm = _clearance_as_drawn_mm(eut) or self._clearances_mm(eut)[0]
+        return self._pad(eut, self._placement(eut, clearance_mm))
 
     def _clearances_mm(self, eut: Eut) -> tuple[float, ...]:
         return self.clearances_mm or (_clearance_as_drawn_mm(eut) or _ASSUMED_CLEARANCE_MM,)
@@ -202,7 +193,7 @@ class Ev(Device):
                 rationale=f"the sensor covers it (C.3.3). {self.sensor_validation.strip()}",
             )
 
-    def _findings(self, eut: Eut) -> Iterator[Finding]:
+    def _findings(self, eut: Eut, pad: Addition) -> Iterator[Finding]:
         for region, clause in _CLAUSES.items():
             if region not in self.regions:
                 yield warning(clause, f'regions leaves out "{region}". Say why in the brief.')
@@ -220,7 +211,7 @@ class Ev(Device):
                 'Draw them, list them as obstacles, or set by_hand = "always".'
             )
             yield warning("", message)
-        pad, antennas = self._pad_as_declared(eut), eut.keys.antennas
+        antennas = eut.keys.antennas
         if antennas and not any(pad.holds(each.centre_mm) for each in antennas):
             floor_mm = pad.position_mm[2] + 0.0
             message = (
@@ -237,6 +228,16 @@ class Ev(Device):
                 "factor is not used there."
             )
             yield info("C.3.3", message)
+
+
+def _with_pad(plain: Configuration, eut: Eut, declared: Addition, pad: Addition) -> Configuration:
+    """The antennas that lie in the ground assembly go with it, and the vehicle's stay."""
+    shift = np.subtract(pad.position_mm, declared.position_mm)
+    centres = tuple(
+        vector(each.centre_mm + shift) if declared.holds(each.centre_mm) else each.centre_mm
+        for each in eut.keys.antennas
+    )
+    return plain.model_copy(update={"additions": (pad,), "antenna_centres_mm": centres})
 
 
 def _underside_mm(eut: Eut) -> float:
