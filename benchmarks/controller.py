@@ -13,9 +13,9 @@ from pathlib import Path
 import numpy as np
 
 from motion.clock import VirtualClock
+from scanner.config.loading import LoadedJob, load_job
 from scanner.control.controller import Controller
 from scanner.control.operator import Operator
-from scanner.inputs import Inputs, load
 from scanner.journal.store import Journal
 from scanner.runs import header_of
 
@@ -37,7 +37,7 @@ def grid(count: int) -> np.ndarray:
     return np.column_stack([rows % 100 - 50.0, rows // 100 - 50.0, np.full(count, 850.0)])
 
 
-def ours(inputs: Inputs, home: Path, *, sync: bool) -> tuple[float, float]:
+def ours(inputs: LoadedJob, home: Path, *, sync: bool) -> tuple[float, float]:
     """Processor and wall seconds for the whole run."""
     with tempfile.TemporaryDirectory(dir=home) as name:
         folder = Path(name)
@@ -72,7 +72,7 @@ def main() -> None:
         print(f"bluesky, 2,000 points: {baseline:.2f} ms a point")
         for count in (2000, 20_000):
             (home / "job.toml").write_text(_JOB.format(grid(count).tolist()))
-            inputs = load(home / "job.toml")
+            inputs = load_job(home / "job.toml")
             _ = inputs.plan
             costs[count] = 1000 * ours(inputs, home, sync=False)[0] / count
             print(

@@ -19,15 +19,16 @@ from benchmarks.search_baselines import grid_and_climb, grid_and_zoom, plain_ras
 from benchmarks.search_runs import five_sides
 from benchmarks.search_scenes import FIVE_SIDES, PAD_MM, Field, Ground
 from geometry.frames import Frame
-from geometry.meshes import read_mesh
+from geometry.io.meshes import read_mesh
 from geometry.shapes import box, cylinder
-from plans.search import Search, SearchSettings, find_maxima
-from plans.space import Space
+from plans.domains.candidates import SearchDomain
+from plans.search.peak_search import find_maxima
+from plans.search.protocol import SearchGenerator, SearchSettings
 
 NOISE = 0.01
 TIMED_SCENES = 10
 
-Method = Callable[[Space], Search]
+Method = Callable[[SearchDomain], SearchGenerator]
 Sources = Callable[[Ground, np.random.Generator], Field]
 
 adaptive = partial(find_maxima, settings=SearchSettings())
@@ -80,7 +81,7 @@ def score(case: Case, method: Method, noise: float = 0.0, timed: int = 0) -> Sco
     """The machine time is the mean over the first `timed` scenes."""
     readings, errors_db, gave_up, seconds = [], [], 0, []
     for seed, (level, truth) in case.scenes.items():
-        played = scenes.play(method(case.ground.space), level, noise, seed)
+        played = scenes.play(method(case.ground.domain), level, noise, seed)
         readings.append(played.readings)
         errors_db.append(min(scenes.errors_db(played, level, truth)))
         gave_up += bool(played.outcome.unsettled)

@@ -17,8 +17,8 @@ from pathlib import Path
 import numpy as np
 import trimesh
 
-from scanner.dry_run import dry_run
-from scanner.inputs import load
+from scanner.config.loading import load_job
+from scanner.preflight.dry_run import dry_run
 
 QUERIES, QUERIES_TIMED = 100_000, 2000
 REPEATS = 3
@@ -56,7 +56,7 @@ def tenfold(mesh: trimesh.Trimesh) -> trimesh.Trimesh:
 def plan_once(job: Path) -> tuple[float, float, int]:
     """CPU seconds, the whole process's peak memory in MB, and the number of targets."""
     start = time.process_time()
-    targets = dry_run(load(job)).outlook.targets
+    targets = dry_run(load_job(job)).outlook.targets
     seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), targets

@@ -8,20 +8,20 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.search_scenes import D_MEAS_MM, PAD_MM
-from plans.itinerary import itinerary, stops_of
-from plans.task import Observation
-from scanner.control.agenda import reading_of, settled
+from plans.model.target import Observation
+from plans.routing.itinerary import dwells_of, itinerary
+from scanner.config.loading import LoadedJob, load_job
 from scanner.control.operator import Operator
-from scanner.dry_run import dry_run
-from scanner.inputs import Inputs, load
+from scanner.control.queue import reading_of, settled
+from scanner.preflight.dry_run import dry_run
+from scanner.results.run_results import RunResults
 from scanner.runs import start_run
-from scanner.scan import Scan
 
 RASTER_MM = 3.5
 """The pitch at which a raster comes within 0.1 dB on the reference case."""
 
 
-def job(folder: Path, seed: int, keys: str) -> Inputs:
+def job(folder: Path, seed: int, keys: str) -> LoadedJob:
     """The reference pad on a table, with one to three coils and two electrodes in it."""
     random = np.random.default_rng(seed)
 
@@ -41,24 +41,26 @@ def job(folder: Path, seed: int, keys: str) -> Inputs:
         tables += ["[[simulation.electrodes]]", centre(2), "radius_mm = 2\nvoltage_v = 10"]
     path = folder / "job.toml"
     path.write_text("\n".join(tables), encoding="utf-8")
-    return load(path)
+    return load_job(path)
 
 
-def choosing(scan: Scan) -> Iterator[tuple[float, float]]:
+def choosing(scan: RunResults) -> Iterator[tuple[float, float]]:
     """For each batch but the first: the CPU time to choose and route it, and its machine time."""
-    plan, stops = scan.inputs.plan, settled(scan.contents.taken)
+    plan, stops = scan.inputs.plan, settled(scan.contents.readings)
     talk = plan.batches()
     next(talk)
     for before, issued in zip(scan.contents.batches, scan.contents.batches[1:], strict=False):
         readings = [reading_of(own) for _, own in sorted(stops[before.number].items())]
         seen = [Observation(True, each.value) if each else Observation(False) for each in readings]
         ends = [
-            [each for each in scan.contents.taken if each.batch == batch.number and each.axes][-1]
+            [each for each in scan.contents.readings if each.batch == batch.number and each.axes][
+                -1
+            ]
             for batch in (before, issued)
         ]
         began = time.process_time()
         batch = talk.send(seen)
-        itinerary(plan, batch, stops_of(plan, batch), np.array(ends[0].axes))
+        itinerary(plan, batch, dwells_of(plan, batch), np.array(ends[0].axes))
         yield time.process_time() - began, ends[1].time_s - ends[0].time_s
 
 

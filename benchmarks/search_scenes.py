@@ -16,18 +16,18 @@ from geometry.shapes import Shape, box, joined
 from motion.kinematics import Kinematics
 from motion.spec import StageSpec
 from motion.timing import move_time_s
-from plans.bench import Bench
-from plans.eut import AS_IT_STANDS, Configuration, Eut, EutKeys
-from plans.routes.clearance import Clearance
-from plans.routes.order import visiting_order
-from plans.routes.reach import Reach
-from plans.sampled import Lattice, SampledSpace
-from plans.search import Outcome, Search
-from plans.space import Sites
-from plans.surface_space import surface_space
+from plans.domains.candidates import CandidatePoints
+from plans.domains.sampled import Lattice, SampledDomain
+from plans.domains.surface import surface_domain
+from plans.model.eut import AS_IT_STANDS, Configuration, Eut, EutKeys
+from plans.routing.clearance import Clearance
+from plans.routing.context import ScanContext
+from plans.routing.ordering import visiting_order
+from plans.routing.pose_solver import PoseSolver
+from plans.search.protocol import SearchGenerator, SearchOutcome
 from probes import physics
-from probes.limits import FINAL_READING_S
 from probes.spec import ProbeSpec
+from probes.standard.limits import FINAL_READING_S
 
 FIVE_SIDES = ("top", "front", "back", "left", "right")
 PAD_MM = (200.0, 100.0, 10.0)
@@ -78,48 +78,53 @@ class Ground:
     obstacles: tuple[Obstacle, ...] = ()
 
     @cached_property
-    def bench(self) -> Bench:
+    def context(self) -> ScanContext:
         keys = EutKeys(name="EUT", support=self.support)
         scene = Eut(keys, self.shape, self.obstacles).scene(AS_IT_STANDS, Configuration(name=""))
         clearance = Clearance(Kinematics(STAGE, _PROBE.shaft_length_mm), scene, [_PROBE], 2.0)
-        return Bench(keys, Reach(clearance, _PROBE), tolerance_mm=0.025, clearance_mm=2.0)
+        return ScanContext(
+            keys, PoseSolver(clearance, _PROBE), tolerance_mm=0.025, clearance_mm=2.0
+        )
 
     @cached_property
-    def space(self) -> SampledSpace:
-        return surface_space(self.bench, self.d_meas_mm, self.sides)
+    def domain(self) -> SampledDomain:
+        return surface_domain(self.context, self.d_meas_mm, self.sides)
 
     @cached_property
-    def dense(self) -> Sites:
+    def dense(self) -> CandidatePoints:
         """Far finer than the search's own sites, and with as fine a row along each border."""
         pitch_mm = self.d_meas_mm / self.fineness
-        ground = self.bench.scene.ground
-        fine, _ = offset_surface(self.bench.enclosure, self.d_meas_mm, pitch_mm, ground)
+        ground = self.context.scene.ground
+        fine, _ = offset_surface(self.context.enclosure, self.d_meas_mm, pitch_mm, ground)
         lattice = Lattice(fine.vertices_mm, fine.edges(), np.ones(len(fine.vertices_mm)))
-        sites = SampledSpace(2, lattice, self.space.classify).sites
-        return sites[sites.reached]
+        candidates = SampledDomain(2, lattice, self.domain.classify).candidates
+        return candidates[candidates.reached]
 
     def truth(self, level: Field) -> dict[str, float]:
         """Each side's maximum: the best dense point, then the best of a finer cloud about it."""
         values = level(self.dense.points_mm)
         rows = [np.where(self.dense.sides == side, values, -1).argmax() for side in self.sides]
         cloud_mm = np.random.default_rng(0).uniform(-1, 1, (60, 3)) * self.d_meas_mm / self.fineness
-        near = self.space.locate(self.dense.points_mm[rows, None] + cloud_mm)
-        near = Sites.join([self.dense[rows], near[near.reached]])
+        near = self.domain.locate(self.dense.points_mm[rows, None] + cloud_mm)
+        near = CandidatePoints.join([self.dense[rows], near[near.reached]])
         return highest(near, level(near.points_mm))
 
 
-def highest(sites: Sites, values: Floats) -> dict[str, float]:
-    return {str(side): float(values[sites.sides == side].max()) for side in np.unique(sites.sides)}
+def highest(candidates: CandidatePoints, values: Floats) -> dict[str, float]:
+    return {
+        str(side): float(values[candidates.sides == side].max())
+        for side in np.unique(candidates.sides)
+    }
 
 
 @dataclass
 class Played:
     """A search, run to its end."""
 
-    batches: list[Sites] = field(default_factory=list)
+    batches: list[CandidatePoints] = field(default_factory=list)
     choosing_s: list[float] = field(default_factory=list)
     """The CPU time that went into each batch, and lastly into the outcome."""
-    outcome: Outcome = field(init=False)
+    outcome: SearchOutcome = field(init=False)
     finals: Floats = field(init=False)
     """The readings at the outcome's peaks."""
 
@@ -129,12 +134,12 @@ class Played:
         return sum(map(len, self.batches)) + len(self.outcome.peaks)
 
 
-def play(search: Search, level: Field, noise: float = 0.0, seed: int = 0) -> Played:
+def play(search: SearchGenerator, level: Field, noise: float = 0.0, seed: int = 0) -> Played:
     """Answers each request with `level`, scattered by the relative `noise`."""
     played, random, levels = Played(), np.random.default_rng([seed, 1]), None
 
-    def read(sites: Sites) -> Floats:
-        return level(sites.points_mm) * (1 + noise * random.standard_normal(len(sites)))
+    def read(candidates: CandidatePoints) -> Floats:
+        return level(candidates.points_mm) * (1 + noise * random.standard_normal(len(candidates)))
 
     while True:
         began = time.process_time()
@@ -145,8 +150,8 @@ def play(search: Search, level: Field, noise: float = 0.0, seed: int = 0) -> Pla
             break
         finally:
             played.choosing_s.append(time.process_time() - began)
-        played.batches.append(request.sites)
-        levels = read(request.sites)
+        played.batches.append(request.candidates)
+        levels = read(request.candidates)
     played.finals = read(played.outcome.peaks)
     return played
 
@@ -161,12 +166,12 @@ def errors_db(played: Played, level: Field, truth: dict[str, float]) -> list[flo
 
 def machine_time_s(ground: Ground, played: Played) -> float:
     """Straight moves in the router's order, settling and reading, from the first site on."""
-    reach = ground.bench.reach
+    reach = ground.context.solver
     axes, stops = reach.clearance.kinematics.axes, list[Floats]()
-    for sites in [*played.batches, played.outcome.peaks]:
-        ends = reach.solve(sites.points_mm, sites.normals)[0][:, 0]
+    for candidates in [*played.batches, played.outcome.peaks]:
+        ends = reach.solve(candidates.points_mm, candidates.normals)[0][:, 0]
         stops += list(
-            ends[visiting_order(axes, stops[-1] if stops else ends[0], ends, sites.normals)]
+            ends[visiting_order(axes, stops[-1] if stops else ends[0], ends, candidates.normals)]
         )
     finals = len(played.outcome.peaks)
     reading_s = (len(stops) - finals) * SURVEY_READING_S + finals * FINAL_READING_S
@@ -191,7 +196,7 @@ def _loop(centre_mm: Floats, normal: Floats, diameter_mm: float, induced: bool =
 
 def _together(ground: Ground, sources: list[Field], random: np.random.Generator) -> Field:
     """The level of sources in or out of phase, whose own peaks are within 3 dB of each other."""
-    points_mm = ground.space.sites.points_mm[ground.space.sites.reached]
+    points_mm = ground.domain.candidates.points_mm[ground.domain.candidates.reached]
     peaks = np.array([np.linalg.norm(each(points_mm), axis=1).max() for each in sources])
     count = len(sources)
     gains = random.choice([-50, 50], count) * 10 ** (random.uniform(-3, 0, count) / 20) / peaks
@@ -257,13 +262,13 @@ def under_the_skin(ground: Ground, random: np.random.Generator) -> Field:
 
     At a `d_meas` of 20 mm they are up to 50 mm wide and 2 to 6 mm deep; both grow with it.
     """
-    sites, d_mm = ground.space.sites, ground.d_meas_mm
-    sites = sites[sites.reached]
-    tree, angles = KDTree(sites.points_mm), np.linspace(0, 2 * np.pi, 24)
+    candidates, d_mm = ground.domain.candidates, ground.d_meas_mm
+    candidates = candidates[candidates.reached]
+    tree, angles = KDTree(candidates.points_mm), np.linspace(0, 2 * np.pi, 24)
     sources = []
-    for row in random.integers(len(sites), size=random.integers(1, 4)):
-        normal, size_mm = sites.normals[row], d_mm * random.uniform(0.5, 2.5)
-        centre = sites.points_mm[row] - normal * d_mm * random.uniform(1.1, 1.3)
+    for row in random.integers(len(candidates), size=random.integers(1, 4)):
+        normal, size_mm = candidates.normals[row], d_mm * random.uniform(0.5, 2.5)
+        centre = candidates.points_mm[row] - normal * d_mm * random.uniform(1.1, 1.3)
         rim = np.column_stack([np.cos(angles), np.sin(angles)]) @ aperture_axes(normal)[:, :2].T
         while size_mm > d_mm / 10 and tree.query(centre + rim * size_mm / 2)[0].min() < d_mm:
             size_mm *= 0.8

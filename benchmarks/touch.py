@@ -20,10 +20,10 @@ from numpy.random import Generator
 
 from benchmarks import touch_scenes as scenes
 from benchmarks.touch_scans import pad_on_table, scan, true_maximum
-from probes.limits import FieldName, reference_level
-from scanner.exposure.touch.fit import fit_field
-from scanner.exposure.touch.records import Estimate
-from scanner.exposure.touch.source import MARGIN_DB
+from probes.standard.limits import FieldName, reference_level
+from scanner.exposure.extrapolation.fit import fit_field
+from scanner.exposure.extrapolation.records import Estimate
+from scanner.exposure.extrapolation.source import MARGIN_DB
 
 NOISE = 0.005
 TUNING, FRESH = 0, 10_000
@@ -109,7 +109,7 @@ def trial(case: Case, seed: int, noise: float = NOISE) -> Trial:
     )
     samples = scan(lambda at_mm: scale * read(at_mm), scene.declared, ground, noise, rng)
     began = time.process_time()
-    estimates = fit_field(case.field, samples, scene.declared, ground.bench.enclosure, 0.0)
+    estimates = fit_field(case.field, samples, scene.declared, ground.context.enclosure, 0.0)
     return Trial(estimates, tuple(scale * truths), time.process_time() - began)
 
 
@@ -176,9 +176,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     table("H, other coils", OTHER_COILS, share)
     tuning, fresh, *_ = table("E", SOURCES_OF_E, share)
     print_baselines("E, mixed", fresh)
-    least_db = min((each.error_db for each in tuning if not each.flagged), default=math.nan)
+    min_db = min((each.error_db for each in tuning if not each.flagged), default=math.nan)
     print(f"\nE's fixed margin is {MARGIN_DB['E']:g} dB. For none of the tuning seeds to read")
-    print(f"more than 0.5 dB low, it must be {MARGIN_DB['E'] - 0.5 - least_db:.2f} dB.")
+    print(f"more than 0.5 dB low, it must be {MARGIN_DB['E'] - 0.5 - min_db:.2f} dB.")
     met = all(
         within_target(trials) >= 0.95 * len(trials)
         and all(each.flagged or each.lowest_db >= LOW_DB for each in trials)

@@ -13,12 +13,12 @@ from geometry.antennas import Antenna
 from geometry.enclosure import SIDE_DIRECTIONS, SIDES
 from geometry.records import Floats
 from geometry.shapes import box
-from plans.maxima import seek_maxima
-from plans.search import SearchSettings
-from plans.task import Observation, Target
-from plans.touch import perpendiculars
-from probes.limits import FieldName
-from scanner.exposure.touch.records import Samples
+from plans.model.target import Observation, Target
+from plans.procedures.extrapolation_points import perpendiculars
+from plans.search.maxima import search_maxima
+from plans.search.protocol import SearchSettings
+from probes.standard.limits import FieldName
+from scanner.exposure.extrapolation.records import Samples
 
 D_MEAS_MM = 20.43
 """1.7·D_p for a 12 mm probe, and the stage's tolerance."""
@@ -39,28 +39,28 @@ def scan(
     rng: Generator,
 ) -> Samples:
     """The search, its final readings and the perpendiculars. `read` takes the EUT frame."""
-    bench = ground.bench
-    bench = replace(bench, eut=bench.eut.model_copy(update={"antennas": tuple(declared)}))
+    context = ground.context
+    context = replace(context, eut=context.eut.model_copy(update={"antennas": tuple(declared)}))
     rows = []
 
     def answer(targets: list[Target]) -> list[Observation]:
         points = np.reshape([each.position_mm for each in targets], (-1, 3))
         truly = points + rng.normal(0, _REPEATABILITY_MM if noise else 0, points.shape)
-        values = read(bench.enclosure.frame.from_parent(truly))
+        values = read(context.enclosure.frame.from_parent(truly))
         values *= np.exp(rng.normal(0, noise, len(points)))
         for target, value in zip(targets, values, strict=True):
             rows.append((target.position_mm, value, target.side, target.role))
         return [Observation(True, value) for value in values]
 
-    search = seek_maxima(ground.space, bench, SearchSettings())
+    search = search_maxima(ground.domain, context, SearchSettings())
     try:
         targets = next(search)
         while True:
             targets = search.send(answer(targets))
     except StopIteration as end:
-        answer(perpendiculars(bench, end.value.sites))
+        answer(perpendiculars(context, end.value.candidates))
     points, values, sides, roles = map(np.array, zip(*rows, strict=True))
-    return Samples(points, bench.enclosure.closest(points)[0], values, sides, roles)
+    return Samples(points, context.enclosure.closest(points)[0], values, sides, roles)
 
 
 def true_maximum(scene: Scene, kind: FieldName, side: str = "top") -> float:

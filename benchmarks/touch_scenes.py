@@ -15,7 +15,7 @@ from geometry.antennas import Antenna
 from geometry.frames import Frame, rotation_matrix
 from geometry.records import Floats
 from probes import physics
-from probes.limits import FieldName
+from probes.standard.limits import FieldName
 
 PAD_MM = np.array([110.0, 110.0, 22.0])
 DECLARED_OFF_MM = 0.5

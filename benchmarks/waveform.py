@@ -19,7 +19,7 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from probes.files.measurements import waveform_reading
-from probes.waveforms import Samples, waveform_of
+from probes.signal.waveforms import Samples, waveform_of
 
 RATE_HZ = 20_000_000
 LONG_S = 10
@@ -48,19 +48,19 @@ def streamed(samples: Samples, window: float, seconds: int = 1) -> float:
     return waveform_of([samples] * seconds, RATE_HZ, RATE_HZ / window).value
 
 
-def timed(work: Callable[[], float]) -> tuple[float, float]:
+def timed(task: Callable[[], float]) -> tuple[float, float]:
     """The least CPU time of a few runs, and the result."""
     times = []
     for _ in range(REPEATS):
         start = time.process_time()
-        value = work()
+        value = task()
         times.append(time.process_time() - start)
     return min(times), value
 
 
-def allocated_mb(work: Callable[[], float]) -> float:
+def allocated_mb(task: Callable[[], float]) -> float:
     tracemalloc.start()
-    work()
+    task()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return peak / 1e6
@@ -75,10 +75,10 @@ def from_file(samples: Samples) -> None:
             for _ in range(LONG_S):
                 samples.tofile(file)
 
-        def work() -> float:
+        def task() -> float:
             return waveform_reading([path], "H", rate_hz=RATE_HZ).value
 
-        seconds, megabytes = timed(work)[0], allocated_mb(work)
+        seconds, megabytes = timed(task)[0], allocated_mb(task)
         print(f"{LONG_S} s from a .npy file: {seconds:.2f} s, {megabytes:.1f} MB allocated")
 
 

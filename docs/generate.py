@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from scanner.config.schema import Schema, job_schema, rig_schema
 from scanner.control.states import STATES, diagram
-from scanner.files.schema import Schema, job_schema, rig_schema
 
 DOCS = Path(__file__).parent
 _MARK = "<!-- What follows is written by docs/generate.py. -->"

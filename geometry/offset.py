@@ -16,8 +16,8 @@ TOLERANCE_MM = 0.002
 """How close to its distance a projected point is."""
 
 _CELLS_PER_OFFSET = 4
-_MOST_VERTICES = 100_000
-_MOST_CELLS = 20_000_000
+_MAX_VERTICES = 100_000
+_MAX_CELLS = 20_000_000
 _BLOCKS = (8, 4, 2, 1)
 
 
@@ -25,8 +25,8 @@ def grid_pitch_mm(body: MeshBody, offset_mm: float) -> float:
     """A quarter of the offset, or as much more as keeps a vast surface within memory."""
     x, y, z = np.ptp(body.bounds_mm, axis=0) + 2 * offset_mm
     area = 2 * (x * y + y * z + z * x)
-    by_area = np.sqrt(1.5 * area / _MOST_VERTICES)
-    return float(max(offset_mm / _CELLS_PER_OFFSET, by_area, np.cbrt(x * y * z / _MOST_CELLS)))
+    by_area = np.sqrt(1.5 * area / _MAX_VERTICES)
+    return float(max(offset_mm / _CELLS_PER_OFFSET, by_area, np.cbrt(x * y * z / _MAX_CELLS)))
 
 
 def project(body: MeshBody, points_mm: Floats, offset_mm: float) -> tuple[Floats, Floats, Mask]:

@@ -15,7 +15,7 @@ from geometry.records import Floats, Ints
 
 _CHORD_ERROR_MM = 0.005
 _TOUCHING_MM = 1.0
-_MOST_BODIES = 200
+_MAX_BODIES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,11 +109,11 @@ def loose_bodies(shape: Shape) -> list[Shape]:
 
 
 def _touching_groups(low: Floats, high: Floats) -> Ints:
-    """A group number for each box. Past `_MOST_BODIES`, all that is left forms the last group."""
-    group = np.full(len(low), _MOST_BODIES)
+    """A group number for each box. Past `_MAX_BODIES`, all that is left forms the last group."""
+    group = np.full(len(low), _MAX_BODIES)
     sizes = np.linalg.norm(high - low, axis=1)
-    for number in range(_MOST_BODIES):
-        free = group == _MOST_BODIES
+    for number in range(_MAX_BODIES):
+        free = group == _MAX_BODIES
         if not free.any():
             break
         members = np.arange(len(low)) == np.argmax(np.where(free, sizes, -1))

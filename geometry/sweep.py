@@ -14,13 +14,13 @@ import numpy as np
 from geometry.bodies import Body, Box
 from geometry.records import Floats, Ints, Mask
 
-_MOST_PIECES = 20_000
+_MAX_PIECES = 20_000
 """Per motion at one level. One that needs more grazes something, and counts as blocked."""
 _MOTIONS_AT_ONCE = 500
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class SweptVolume:
     """A rod with round ends (a sphere, if it has no length) in several motions."""
 
     radius_mm: float
@@ -41,7 +41,7 @@ class Sweep:
         return _bounds_mm(self, _whole(np.arange(len(self.travel_mm))))
 
 
-def _bounds_mm(sweep: Sweep, pieces: Floats) -> Floats:
+def _bounds_mm(sweep: SweptVolume, pieces: Floats) -> Floats:
     motion = pieces[:, 0].astype(np.int64)
     time = pieces[:, 1] + np.outer([-1, -1, 1, 1], pieces[:, 2])
     along = pieces[:, 3] + np.outer([-1, 1, -1, 1], pieces[:, 4])
@@ -50,7 +50,7 @@ def _bounds_mm(sweep: Sweep, pieces: Floats) -> Floats:
     return np.array([corners.min(axis=0) - bend, corners.max(axis=0) + bend])
 
 
-def _sure_gap_mm(sweep: Sweep, body: Body, bounds_mm: Floats) -> Floats:
+def _sure_gap_mm(sweep: SweptVolume, body: Body, bounds_mm: Floats) -> Floats:
     """A gap that the rod keeps at least while its axis stays within each of these boxes."""
     apart = np.maximum(body.bounds_mm[0] - bounds_mm[1], bounds_mm[0] - body.bounds_mm[1])
     return np.asarray(np.linalg.norm(np.maximum(apart, 0.0), axis=1) - sweep.radius_mm)
@@ -62,7 +62,7 @@ def _whole(motions: Ints) -> Floats:
 
 
 def _measure(
-    sweep: Sweep, body: Body, pieces: Floats, enough_mm: float
+    sweep: SweptVolume, body: Body, pieces: Floats, enough_mm: float
 ) -> tuple[Ints, Floats, Floats]:
     """Each piece's motion, the gap at its middle, and how much less the gap can be elsewhere."""
     motion = pieces[:, 0].astype(np.int64)
@@ -74,7 +74,7 @@ def _measure(
     return motion, gap, reach
 
 
-def _halved(sweep: Sweep, pieces: Floats) -> Floats:
+def _halved(sweep: SweptVolume, pieces: Floats) -> Floats:
     in_time = pieces[:, 2] * sweep.travel_mm[pieces[:, 0].astype(np.int64)]
     column = np.where(in_time >= pieces[:, 4] * sweep.length_mm, 1, 3)
     rows = np.arange(len(pieces))
@@ -91,7 +91,7 @@ def _in_lots(motions: Ints) -> list[Floats]:
 
 
 def stays_clear(
-    sweep: Sweep, bodies: Sequence[Body], clearance_mm: float, resolution_mm: float
+    sweep: SweptVolume, bodies: Sequence[Body], clearance_mm: float, resolution_mm: float
 ) -> Mask:
     """Which of the motions keep `clearance_mm` from every body throughout.
 
@@ -105,13 +105,13 @@ def stays_clear(
                 motion, gap, reach = _measure(sweep, body, pieces, clearance_mm)
                 doubtful = gap - reach < clearance_mm
                 clear[motion[doubtful & ((gap < clearance_mm) | (reach < resolution_mm))]] = False
-                if len(pieces) > _MOST_PIECES:
-                    clear &= np.bincount(motion[doubtful], minlength=len(clear)) <= _MOST_PIECES
+                if len(pieces) > _MAX_PIECES:
+                    clear &= np.bincount(motion[doubtful], minlength=len(clear)) <= _MAX_PIECES
                 pieces = _halved(sweep, pieces[doubtful & clear[motion]])
     return clear
 
 
-def least_gap_mm(sweep: Sweep, bodies: Sequence[Body], known_mm: float = np.inf) -> float:
+def min_gap_mm(sweep: SweptVolume, bodies: Sequence[Body], known_mm: float = np.inf) -> float:
     """The least gap in any motion, or `known_mm` if less. It is at most 0.1 mm or 2% too high."""
     least = known_mm
     for body in bodies:
@@ -125,5 +125,5 @@ def least_gap_mm(sweep: Sweep, bodies: Sequence[Body], known_mm: float = np.inf)
             worth = np.maximum(gap - reach, sure[motion]) < least - max(0.1, 0.02 * least)
             if worth.any():
                 pieces = _halved(sweep, pieces[worth])
-                waiting += np.array_split(pieces, 1 + len(pieces) // _MOST_PIECES)
+                waiting += np.array_split(pieces, 1 + len(pieces) // _MAX_PIECES)
     return least

@@ -73,13 +73,13 @@ class Kinematics:
     def seen_from_room(self) -> "Kinematics":
         return replace(self, follows_table=False)
 
-    def rotation(self, attitudes: Floats) -> Floats:
+    def rotation(self, orientations: Floats) -> Floats:
         """The head frame's axes (..., 3, 3) at attitudes (..., rotary axes)."""
         if self.has_head:
-            return _about(2, attitudes[..., 0]) @ _about(1, attitudes[..., 1])
+            return _about(2, orientations[..., 0]) @ _about(1, orientations[..., 1])
         if self._turning:
-            return _about(2, -attitudes[..., 0]) @ self._fixed_mount
-        return np.broadcast_to(self._fixed_mount, (*attitudes.shape[:-1], 3, 3))
+            return _about(2, -orientations[..., 0]) @ self._fixed_mount
+        return np.broadcast_to(self._fixed_mount, (*orientations.shape[:-1], 3, 3))
 
     def point(self, positions: Floats, in_head_mm: ArrayLike) -> Floats:
         """Where a point (..., 3) of the head frame is in the lab frame."""
@@ -98,16 +98,16 @@ class Kinematics:
         axes = np.asarray(position, dtype=float)
         return Frame(self.point(axes, np.zeros(3)), self.rotation(axes[3:]))
 
-    def solve(self, points_mm: Floats, attitudes: Floats, in_head_mm: ArrayLike) -> Floats:
+    def solve(self, points_mm: Floats, orientations: Floats, in_head_mm: ArrayLike) -> Floats:
         """The positions that put `in_head_mm` on `points_mm` (..., 3) at these attitudes."""
-        at_zero = np.concatenate([np.zeros((*attitudes.shape[:-1], 3)), attitudes], axis=-1)
-        shift = self.shift(attitudes, points_mm - self.point(at_zero, in_head_mm))
-        attitudes = np.broadcast_to(attitudes, (*shift.shape[:-1], attitudes.shape[-1]))
-        return np.concatenate([shift, attitudes], axis=-1)
+        at_zero = np.concatenate([np.zeros((*orientations.shape[:-1], 3)), orientations], axis=-1)
+        shift = self.shift(orientations, points_mm - self.point(at_zero, in_head_mm))
+        orientations = np.broadcast_to(orientations, (*shift.shape[:-1], orientations.shape[-1]))
+        return np.concatenate([shift, orientations], axis=-1)
 
-    def shift(self, attitudes: Floats, vectors_mm: Floats) -> Floats:
+    def shift(self, orientations: Floats, vectors_mm: Floats) -> Floats:
         """The change of x, y and z that moves the head by `vectors_mm` in the lab frame."""
-        return _turned(_about(2, attitudes[..., 0]), vectors_mm) if self._turning else vectors_mm
+        return _turned(_about(2, orientations[..., 0]), vectors_mm) if self._turning else vectors_mm
 
     def within_travel(self, positions: Floats) -> Mask:
         inside = (positions >= self.travel[0] - 1e-9) & (positions <= self.travel[1] + 1e-9)

@@ -4,13 +4,13 @@ from typing import Annotated
 
 from pydantic import Field
 
-from plans.devices.ev import Ev
-from plans.devices.floor_mounted import FloorMounted
-from plans.devices.floor_standing import FloorStanding
-from plans.devices.hand_held import HandHeld
-from plans.devices.table_top import TableTop
-from plans.devices.wall_mounted import WallMounted
-from plans.devices.wpt import Wpt
+from plans.eut_types.ev import Ev
+from plans.eut_types.floor_mounted import FloorMounted
+from plans.eut_types.floor_standing import FloorStanding
+from plans.eut_types.hand_held import HandHeld
+from plans.eut_types.table_top import TableTop
+from plans.eut_types.wall_mounted import WallMounted
+from plans.eut_types.wpt import Wpt
 from plans.procedures.points import Points
 from plans.procedures.radials import Radials
 from plans.procedures.surface import Surface

@@ -7,10 +7,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geometry.records import Flag, Floats, Record, vector
-from plans.bench import Bench
-from plans.space import Access
-from plans.task import SEARCH_ROLES, Conclusion, Steps, Target, Task
-from plans.work import Check, Order, Work
+from plans.model.batch import Check, MeasurementRequest
+from plans.model.target import SEARCH_ROLES, Target
+from plans.model.task_info import Conclusion
+from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.routing.context import Access, ScanContext
+from plans.scan_task import ScanTask
 from probes.findings import incomplete
 
 _SURVEYED_PER_SIDE = 5
@@ -24,30 +26,32 @@ class Checks(Record):
     """Repeats the readings that set a level with the EUT off, to remove ambient signals (5.3.2)."""
 
 
-def references(works: Mapping[int, Work], check: Check) -> tuple[Order, ...]:
+def references(tasks: Mapping[int, ScanTask], check: Check) -> tuple[MeasurementRequest, ...]:
     """One point for each probe that searches. A hand cannot find a point again well enough."""
-    orders: dict[str, Order] = {}
-    for number, work in works.items():
-        if work.task.space is not None and work.survey and not work.bench.by_hand:
-            points = np.array([target.position_mm for target in work.survey])
-            target = work.survey[_nearest_to_each_source(work.bench, points)[0]]
+    requests: dict[str, MeasurementRequest] = {}
+    for number, task in tasks.items():
+        if task.strategy.domain is not None and task.survey and not task.context.by_hand:
+            points = np.array([target.position_mm for target in task.survey])
+            target = task.survey[_nearest_to_each_source(task.context, points)[0]]
             target = replace(target, role="reference")
-            orders.setdefault(work.subject.probe, Order(number, target, check))
-    return tuple(orders.values())
+            requests.setdefault(task.info.probe, MeasurementRequest(number, target, check))
+    return tuple(requests.values())
 
 
-def with_eut_off(orders: Iterable[Order]) -> tuple[Order, ...]:
+def with_eut_off(requests: Iterable[MeasurementRequest]) -> tuple[MeasurementRequest, ...]:
     """5.3.2: the places of those orders that set a level, each once."""
     return tuple(
         dict.fromkeys(
-            Order(order.work, replace(order.target, role="reference"), "ambient")
-            for order in orders
-            if order.target.role not in SEARCH_ROLES and not order.check
+            MeasurementRequest(
+                request.task_id, replace(request.target, role="reference"), "ambient"
+            )
+            for request in requests
+            if request.target.role not in SEARCH_ROLES and not request.check
         )
     )
 
 
-def range_survey(bench: Bench, scanned: Sequence[Target]) -> Task:
+def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrategy:
     """5.3.4: full-range readings on each side, as near to the scan as this probe may go.
 
     They lie over each declared antenna, and spread over the rest.
@@ -56,30 +60,30 @@ def range_survey(bench: Bench, scanned: Sequence[Target]) -> Task:
     findings = []
     for side in dict.fromkeys(target.side for target in scanned):
         points = np.array([target.position_mm for target in scanned if target.side == side])
-        d_meas_mm, outward = bench.enclosure.outward(points)
-        points += np.maximum(bench.closest_mm - d_meas_mm, 0.0)[:, None] * outward
-        reached = bench.access(points, outward) == Access.REACHED
+        d_meas_mm, outward = context.enclosure.outward(points)
+        points += np.maximum(context.closest_mm - d_meas_mm, 0.0)[:, None] * outward
+        reached = context.access(points, outward) == Access.REACHED
         if not reached.any():
             findings.append(incomplete("5.3.4", f"{side}: {_NO_SURVEY}"))
             continue
         points, outward = points[reached], outward[reached]
-        rows = list(dict.fromkeys(_nearest_to_each_source(bench, points)))
-        while len(rows) < min(len(points), 1 if bench.by_hand else _SURVEYED_PER_SIDE):
+        rows = list(dict.fromkeys(_nearest_to_each_source(context, points)))
+        while len(rows) < min(len(points), 1 if context.by_hand else _SURVEYED_PER_SIDE):
             rows.append(int(np.argmax(np.round(KDTree(points[rows]).query(points)[0], 3))))
         targets += [Target(vector(points[n]), vector(outward[n]), side, "reference") for n in rows]
 
-    def steps() -> Steps:
+    def steps() -> TaskGenerator:
         if all(each.reached for each in (yield targets)):
             return Conclusion()
         return Conclusion(findings=(incomplete("5.3.4", _NO_SURVEY),))
 
-    return Task(steps, sides=(), findings=tuple(findings))
+    return ScanStrategy(steps, sides=(), findings=tuple(findings))
 
 
-def _nearest_to_each_source(bench: Bench, points_mm: Floats) -> list[int]:
+def _nearest_to_each_source(context: ScanContext, points_mm: Floats) -> list[int]:
     """The row nearest to each declared winding, where neither field has a null; else the middle."""
-    enclosure = bench.enclosure
-    sources = [enclosure.frame.to_parent(each.outline(360)) for each in bench.eut.antennas]
+    enclosure = context.enclosure
+    sources = [enclosure.frame.to_parent(each.outline(360)) for each in context.eut.antennas]
     return [
         int(np.argmin(np.round(KDTree(source).query(points_mm)[0], 3)))
         for source in sources or [enclosure.bounds_mm.mean(axis=0)[None]]

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from geometry.enclosure import SIDES
-from plans.eut import Eut
+from plans.model.eut import Eut
 from plans.procedures.base import Assessment, Procedure
 from plans.procedures.lines import NEVER_AVERAGED
-from plans.work import Work
+from plans.scan_task import ScanTask
 from probes.findings import Finding, warning
 
 
@@ -38,12 +38,12 @@ def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Find
             yield warning("5.4.1", message)
 
 
-def travel_findings(works: Sequence[Work]) -> Iterator[Finding]:
+def travel_findings(tasks: Sequence[ScanTask]) -> Iterator[Finding]:
     """Names the travel as the cause, where the scan lies beyond it."""
-    staged = [work for work in works if not work.bench.by_hand]
-    if not len(points := np.vstack([np.empty((0, 3)), *(work.missed_mm() for work in staged)])):
+    staged = [task for task in tasks if not task.context.by_hand]
+    if not len(points := np.vstack([np.empty((0, 3)), *(task.missed_mm() for task in staged)])):
         return
-    kinematics = staged[0].bench.reach.clearance.kinematics
+    kinematics = staged[0].context.solver.clearance.kinematics
     covered = kinematics.travel[:, :3] + kinematics.spec.origin_mm
     needed = np.array([points.min(axis=0), points.max(axis=0)])
     short = [

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import ellipe, ellipkm1
 
 from geometry.records import Floats
-from probes.units import MU_0
+from probes.signal.units import MU_0
 
 _WIRE_MM = 0.005
 """The filament is blurred by this much, which keeps the field finite on it."""

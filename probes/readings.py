@@ -6,7 +6,7 @@ from typing import Literal
 
 from geometry.records import Record
 from probes.findings import Finding
-from probes.limits import SENSITIVITY
+from probes.standard.limits import SENSITIVITY
 
 SAME_FREQUENCY = 0.02
 

@@ -19,7 +19,7 @@ from geometry.records import (
     Text,
     Vector,
 )
-from probes.limits import FULL_RANGE_HZ, FieldName
+from probes.standard.limits import FULL_RANGE_HZ, FieldName
 
 Domain = Literal["frequency", "time"]
 Purpose = Literal["assessment", "range-survey"]

@@ -13,17 +13,18 @@ import numpy as np
 from geometry.records import Floats, InputError, Labels, Mask
 from probes.files.text import read_bytes
 from probes.findings import Finding, Refused
-from probes.limits import Environment
-from scanner import inputs as _inputs
+from probes.standard.limits import Environment
+from scanner.config.loading import LoadedJob, load_job
 from scanner.control.operator import Operator, Progress, Stopped
-from scanner.dry_run import Outlook, dry_run
-from scanner.exposure import verdict
 from scanner.exposure.cloud import Point
+from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import Exposure
-from scanner.files.points import read_cloud
+from scanner.preflight.checks import preflight
+from scanner.preflight.dry_run import PlanSummary, dry_run
 from scanner.report.outputs import write_plan
+from scanner.results.imported_cloud import read_cloud
+from scanner.results.run_results import RunResults, open_scan
 from scanner.runs import resume_run, start_run
-from scanner.scan import Scan, open_scan
 
 __all__ = [
     "Cloud",
@@ -47,24 +48,25 @@ __all__ = [
     "run",
 ]
 
-Place: TypeAlias = str | PathLike[str]
+Outlook: TypeAlias = PlanSummary
+PathArgument: TypeAlias = str | PathLike[str]
 
 
 class Job:
     """A job with its rig and all the files that they name. `load` makes one."""
 
-    def __init__(self, inputs: _inputs.Inputs) -> None:
-        self._inputs = inputs
+    def __init__(self, loaded: LoadedJob) -> None:
+        self._loaded = loaded
 
     @property
     def name(self) -> str:
         """The EUT's."""
-        return self._inputs.job.eut.name
+        return self._loaded.job.eut.name
 
     @property
     def simulated(self) -> bool:
         """Whether the stage or any probe is."""
-        return self._inputs.rig.simulated
+        return self._loaded.rig.simulated
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,54 +99,58 @@ class Run:
     machine_time_s: float
 
 
-def load(job: Place, rig: Place | None = None) -> Job:
+def load(job: PathArgument, rig: PathArgument | None = None) -> Job:
     """Reads the files; without `rig`, for the simulated one. Raises `Refused`."""
-    return Job(_inputs.load(Path(job), None if rig is None else Path(rig)))
+    return Job(load_job(Path(job), None if rig is None else Path(rig)))
 
 
 def check(job: Job) -> tuple[Finding, ...]:
     """All that is known before anything moves. A finding of severity `error` forbids a run."""
     try:
-        return _inputs.foresee(job._inputs)
+        return preflight(job._loaded)
     except Refused as refusal:
         return refusal.findings
 
 
-def plan(job: Job, out: Place | None = None, *, pictures: bool = True) -> Outlook:
+def plan(job: Job, out: PathArgument | None = None, *, pictures: bool = True) -> PlanSummary:
     """The dry run, with the keys of `plan.json`. Writes its files if given a folder."""
-    planned = dry_run(job._inputs)
+    planned = dry_run(job._loaded)
     if out is not None:
         write_plan(planned, Path(out), pictures=pictures)
-    return planned.outlook
+    return planned.summary
 
 
-def run(job: Job, out: Place, *, operator: Operator | None = None, pictures: bool = True) -> Run:
+def run(
+    job: Job, out: PathArgument, *, operator: Operator | None = None, pictures: bool = True
+) -> Run:
     """Scans. **Without an `operator`, a real stage moves at once.**
 
     Raises `InputError` if it does not begin, and `Stopped` if it ends early and can be resumed.
     """
-    return _run(start_run(job._inputs, Path(out), operator or Operator(), pictures=pictures))
+    return _run(start_run(job._loaded, Path(out), operator or Operator(), pictures=pictures))
 
 
-def resume(folder: Place, *, operator: Operator | None = None, pictures: bool = True) -> Run:
+def resume(folder: PathArgument, *, operator: Operator | None = None, pictures: bool = True) -> Run:
     """Goes on with a stopped run, as `run` does; rebuilds the outputs of a finished one."""
     return _run(resume_run(Path(folder), operator or Operator(), pictures=pictures))
 
 
-def open_run(folder: Place) -> Run:
+def open_run(folder: PathArgument) -> Run:
     """A run as its journal has it now. Opens no device and writes nothing."""
     return _run(open_scan(Path(folder)))
 
 
-def analyse(points: Place, environment: Environment = "uncontrolled") -> Exposure:
+def analyse(points: PathArgument, environment: Environment = "uncontrolled") -> Exposure:
     """Judges a file in the form of `points.csv`, from anywhere. Raises `InputError`."""
     if environment not in ("uncontrolled", "controlled"):
         raise InputError(f'environment is {environment!r}; give "uncontrolled" or "controlled".')
     cloud, findings = read_cloud(read_bytes(Path(points)), Path(points).name, environment)
-    return verdict.analyse(cloud, environment, verdict.Background(findings={"": findings}))
+    return evaluate(cloud, environment, EvaluationContext(findings={"": findings}))
 
 
-def report(folder: Place, *others: Place, job: Place | None = None) -> list[Path]:
+def report(
+    folder: PathArgument, *others: PathArgument, job: PathArgument | None = None
+) -> list[Path]:
     """Writes the brief of one run, or of several, into `folder`. Returns its three files."""
     from scanner.report.brief import write_brief
 
@@ -152,9 +158,9 @@ def report(folder: Place, *others: Place, job: Place | None = None) -> list[Path
     return write_brief(folders, None if job is None else Path(job))
 
 
-def _run(scan: Scan) -> Run:
-    cloud = _cloud(scan.points, scan.inputs.job.environment)
-    return Run(scan.folder, scan.exposure, cloud, scan.contents.time_s)
+def _run(results: RunResults) -> Run:
+    cloud = _cloud(results.points, results.loaded.job.environment)
+    return Run(results.folder, results.exposure, cloud, results.contents.time_s)
 
 
 def _cloud(points: Sequence[Point], environment: Environment) -> Cloud:

@@ -10,18 +10,19 @@ from typing import Any
 
 from geometry.records import InputError
 from motion.clock import Clock, WallClock
-from plans.work import Subject
+from plans.model.task_info import ScanTaskInfo
 from probes.findings import Finding, Refused, error, warning
+from scanner.config.input_files import InputFiles
+from scanner.config.loading import LoadedJob, from_bundle
+from scanner.config.writing import make_folder
 from scanner.control.controller import FAULTS, Controller
 from scanner.control.locks import ADDRESS_KEYS, owning_folder, owning_rig
 from scanner.control.operator import Operator, Stopped
-from scanner.files.bundle import Bundle
-from scanner.files.writing import make_folder
-from scanner.inputs import Inputs, check, from_bundle
-from scanner.journal.entries import Contents, Header
+from scanner.journal.records import JournalSnapshot, RunHeader
 from scanner.journal.store import NAME, Journal, JournalFault
+from scanner.preflight.checks import check_job
 from scanner.report.outputs import write_scan
-from scanner.scan import Scan, stored_inputs
+from scanner.results.run_results import RunResults, stored_inputs
 
 _MAY_CHANGE = (
     *(*ADDRESS_KEYS, "baud_rate", "timeout_s", "connect_password", "enable_password"),
@@ -31,23 +32,23 @@ _MAY_CHANGE = (
 
 
 def start_run(
-    inputs: Inputs,
+    loaded: LoadedJob,
     folder: Path,
     operator: Operator,
     *,
     pictures: bool = True,
     wall: Clock | None = None,
-) -> Scan:
+) -> RunResults:
     """Raises `InputError` if nothing has moved and no run is left, and `Stopped` otherwise."""
     refuse_a_run_in(folder)
-    header = header_of(inputs, check(inputs))
+    header = header_of(loaded, check_job(loaded))
     make_folder(folder)
     with owning_folder(folder):
         refuse_a_run_in(folder)
-        with owning_rig(inputs.rig):
-            Journal.create(folder, header, inputs.files)
-            contents, cause = _control(inputs, folder, operator, wall)
-        homed = inputs.rig.stage.spec.homing == "switches" and any(
+        with owning_rig(loaded.rig):
+            Journal.create(folder, header, loaded.files)
+            contents, cause = _control(loaded, folder, operator, wall)
+        homed = loaded.rig.stage.spec.homing == "switches" and any(
             move.kind == "homing" for move in contents.moves
         )
         refused = isinstance(cause, InputError) or (isinstance(cause, FAULTS) and not homed)
@@ -55,7 +56,7 @@ def start_run(
             # Most likely the rig file is wrong, and the mended one should find the folder free.
             (folder / NAME).unlink()
             raise InputError(f"{cause} {'The stage was only homed' if homed else 'Nothing moved'}.")
-        return _conclude(Scan(folder, inputs, contents), cause, pictures)
+        return _conclude(RunResults(folder, loaded, contents), cause, pictures)
 
 
 def resume_run(
@@ -65,23 +66,23 @@ def resume_run(
     *,
     pictures: bool = True,
     wall: Clock | None = None,
-) -> Scan:
+) -> RunResults:
     """`rig` may differ from the stored one only in how its devices are reached."""
     with Journal(folder, read_only=True):
         pass  # A folder that holds no run gets no lock file.
     with owning_folder(folder):
         with Journal(folder) as journal:
             contents = journal.read()
-            inputs = stored_inputs(journal, contents.header)
+            loaded = stored_inputs(journal, contents.header)
             if rig is not None:
-                inputs = _with_rig(inputs, rig)
+                loaded = _with_rig(loaded, rig)
             if not contents.finished:
-                _bring_up_to_date(journal, contents, inputs)
+                _bring_up_to_date(journal, contents, loaded)
         cause = None
         if not contents.finished:
-            with owning_rig(inputs.rig):
-                contents, cause = _control(inputs, folder, operator, wall)
-        return _conclude(Scan(folder, inputs, contents), cause, pictures)
+            with owning_rig(loaded.rig):
+                contents, cause = _control(loaded, folder, operator, wall)
+        return _conclude(RunResults(folder, loaded, contents), cause, pictures)
 
 
 def refuse_a_run_in(folder: Path) -> None:
@@ -97,28 +98,28 @@ def refuse_a_run_in(folder: Path) -> None:
         )
 
 
-def header_of(inputs: Inputs, findings: tuple[Finding, ...]) -> Header:
-    return Header(
+def header_of(loaded: LoadedJob, findings: tuple[Finding, ...]) -> RunHeader:
+    return RunHeader(
         version=version("nsscan"),
         started=datetime.datetime.now().astimezone(),
-        job_name=inputs.job_name,
-        rig_name=inputs.rig_name,
-        folders={owner: str(path) for owner, path in inputs.files.folders.items()},
-        rig=inputs.rig.tables(),
+        job_name=loaded.job_name,
+        rig_name=loaded.rig_name,
+        folders={owner: str(path) for owner, path in loaded.files.folders.items()},
+        rig=loaded.rig.tables(),
         findings=findings,
-        subjects=_subjects(inputs),
+        tasks=_subjects(loaded),
     )
 
 
-def _subjects(inputs: Inputs) -> tuple[Subject, ...]:
-    return tuple(work.subject for work in inputs.plan.works)
+def _subjects(loaded: LoadedJob) -> tuple[ScanTaskInfo, ...]:
+    return tuple(task.info for task in loaded.plan.tasks)
 
 
 def _control(
-    inputs: Inputs, folder: Path, operator: Operator, wall: Clock | None
-) -> tuple[Contents, BaseException | None]:
-    with Journal(folder, sync=not inputs.rig.virtual) as journal:
-        controller = Controller(inputs, journal, journal.read(), operator, wall or WallClock())
+    loaded: LoadedJob, folder: Path, operator: Operator, wall: Clock | None
+) -> tuple[JournalSnapshot, BaseException | None]:
+    with Journal(folder, sync=not loaded.rig.virtual) as journal:
+        controller = Controller(loaded, journal, journal.read(), operator, wall or WallClock())
         controller.run()
         try:
             journal.flush()
@@ -127,38 +128,38 @@ def _control(
         return journal.read(), controller.cause
 
 
-def _conclude(scan: Scan, cause: BaseException | None, pictures: bool) -> Scan:
+def _conclude(results: RunResults, cause: BaseException | None, pictures: bool) -> RunResults:
     if cause is not None:
         with suppress(InputError):  # The disk may be the cause.
-            write_scan(scan, pictures=False)
+            write_scan(results, pictures=False)
         raise Stopped(str(cause)) from cause
     try:
-        write_scan(scan, pictures=pictures)
+        write_scan(results, pictures=pictures)
     except InputError as problem:
         raise Stopped(f"{problem} The scan itself is complete and safe.") from problem
-    return scan
+    return results
 
 
-def _bring_up_to_date(journal: Journal, contents: Contents, inputs: Inputs) -> None:
+def _bring_up_to_date(journal: Journal, contents: JournalSnapshot, loaded: LoadedJob) -> None:
     """Stores a changed address and, if this version plans otherwise, sets the readings aside."""
 
-    def identity(subject: Subject) -> object:
+    def identity(subject: ScanTaskInfo) -> object:
         return subject.model_dump(exclude={"findings", "tolerance_mm"})
 
-    header, subjects = contents.header, _subjects(inputs)
+    header, subjects = contents.header, _subjects(loaded)
     try:
-        if list(map(identity, subjects)) != list(map(identity, header.subjects)):
+        if list(map(identity, subjects)) != list(map(identity, header.tasks)):
             message = "This version plans the job otherwise, so the scan was begun again."
             journal.supersede(0, warning("", message))
-            header = header.model_copy(update={"subjects": subjects})
-        journal.revise(header.model_copy(update={"rig": inputs.rig.tables()}))
+            header = header.model_copy(update={"tasks": subjects})
+        journal.revise(header.model_copy(update={"rig": loaded.rig.tables()}))
     except JournalFault as fault:
         raise Stopped(str(fault)) from fault
 
 
-def _with_rig(stored: Inputs, path: Path) -> Inputs:
+def _with_rig(stored: LoadedJob, path: Path) -> LoadedJob:
     job_files = {key: data for key, data in stored.files.contents.items() if key[0] == "job"}
-    files = Bundle(stored.files.folders | {"rig": path.absolute().parent}, job_files)
+    files = InputFiles(stored.files.folders | {"rig": path.absolute().parent}, job_files)
     given = from_bundle(files, stored.job_name, path.name)
     changes = list(_differences(stored.rig.tables(), given.rig.tables(), ""))
     if not changes and given.idle_probes:

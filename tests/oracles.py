@@ -76,9 +76,7 @@ def in_small_steps(waypoints, step_deg=1.0):
     return np.vstack(rows)
 
 
-def least_gap_mm(
-    meshes, centres_mm, shafts, tip_radius_mm=8, shaft_radius_mm=4, shaft_length_mm=300
-):
+def min_gap_mm(meshes, centres_mm, shafts, tip_radius_mm=8, shaft_radius_mm=4, shaft_length_mm=300):
     """The least gap between a probe that follows these rows and the meshes, by python-fcl.
 
     The tip sweeps a line and the shaft a sheet, so the whole motion is checked, not samples of it.

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from geometry.records import InputError
-from motion.drivers.link import REPLY_S, Link
+from motion.drivers.link import REPLY_S, SerialLink
 from motion.spec import Axis, StageSpec
 from motion.stage import Position, StageFault, StageInfo
 from motion.timing import cruise_time_s, move_time_s
@@ -23,7 +23,7 @@ ENABLE_S = 0.2
 
 # An axis that would move less is left out. Controllers disagree on whether so small a linear
 # part counts, and with it on what the feed of a rotary move means.
-_LEAST_CHANGE = 0.002
+_MIN_CHANGE = 0.002
 
 
 def number(value: float) -> str:
@@ -38,7 +38,7 @@ def words(values: Mapping[str, float]) -> str:
 
 
 @dataclass(frozen=True)
-class Move:
+class GcodeMove:
     """One straight feed move, in the controller's terms."""
 
     targets: dict[str, float]
@@ -97,7 +97,7 @@ class GcodeStage(ABC):
     ROUNDING: ClassVar[float] = 0.003
     """How much a report's rounding and a left-out axis may add to a step, in mm or degrees."""
 
-    def __init__(self, spec: StageSpec, link: Link) -> None:
+    def __init__(self, spec: StageSpec, link: SerialLink) -> None:
         self._spec = spec
         self._axes = spec.axis_list
         self._link = link
@@ -122,7 +122,7 @@ class GcodeStage(ABC):
         """Recovers from any fault, then homes. Sets `_homing` before any blind motion."""
 
     @abstractmethod
-    def _run(self, move: Move) -> None:
+    def _run(self, move: GcodeMove) -> None:
         """Sends the move and waits for its end."""
 
     @abstractmethod
@@ -157,7 +157,7 @@ class GcodeStage(ABC):
             start = self._confirm()
             goal = tuple(float(number(value)) for value in self._to_reading(target))
             aim = tuple(
-                old if abs(new - old) < _LEAST_CHANGE else new
+                old if abs(new - old) < _MIN_CHANGE else new
                 for old, new in zip(self._aim, goal, strict=True)
             )
             if aim == self._aim:
@@ -213,11 +213,11 @@ class GcodeStage(ABC):
             for axis, value, shift in zip(self._axes, reading, self._shift, strict=True)
         )
 
-    def _plan(self, aim: Reading) -> Move:
+    def _plan(self, aim: Reading) -> GcodeMove:
         change = [new - old for old, new in zip(self._aim, aim, strict=True)]
         moved = [each for each in zip(self._axes, change, aim, strict=True) if each[1]]
         linear = [distance for axis, distance, _ in moved if not axis.rotary]
-        return Move(
+        return GcodeMove(
             targets={axis.letter: value for axis, _, value in moved},
             turns=len(linear) < len(moved),
             cruise_s=float(cruise_time_s(self._axes, change)),

@@ -35,7 +35,7 @@ def intact(lines: list[str]) -> list[str]:
     return lines
 
 
-class Link:
+class SerialLink:
     """Never blocks on the port: all waiting is on the context's clock, and can be interrupted."""
 
     def __init__(self, url: str, context: StageContext, baud_rate: int = 115200) -> None:

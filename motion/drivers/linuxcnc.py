@@ -11,8 +11,8 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from geometry.records import InputError, Record, Text
-from motion.drivers.gcode import GcodeStage, Move, Reading, number, words
-from motion.drivers.link import REPLY_S, Link
+from motion.drivers.gcode import GcodeMove, GcodeStage, Reading, number, words
+from motion.drivers.link import REPLY_S, SerialLink
 from motion.spec import StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
 
@@ -47,7 +47,7 @@ class LinuxCncStage(GcodeStage):
     Settings = LinuxCncSettings
 
     def __init__(self, spec: StageSpec, settings: LinuxCncSettings, context: StageContext) -> None:
-        super().__init__(spec, Link(f"socket://{settings.port}", context))
+        super().__init__(spec, SerialLink(f"socket://{settings.port}", context))
         self._settings = settings
         self._joints = 0
         self._was_homed = False
@@ -157,7 +157,7 @@ class LinuxCncStage(GcodeStage):
             if self._is_homed() and self._stands_still() and self._is_homed():
                 return
 
-    def _run(self, move: Move) -> None:
+    def _run(self, move: GcodeMove) -> None:
         if self._get("mode") != ["MDI"]:
             self._set("mode mdi")
         # A feed on the line that selects millimetres would still count in inches.

@@ -26,16 +26,18 @@ HAND = StageSpec(
 """A hand goes anywhere and points any way; with a tape measure it is good to about 5 mm."""
 
 
-class ManualSettings(Record):
+class ManualStageSettings(Record):
     """The manual stage has no keys of its own."""
 
 
 class ManualStage:
     """Tells the operator where to hold the probe, and takes their word for it."""
 
-    Settings: ClassVar[type[Record]] = ManualSettings
+    Settings: ClassVar[type[Record]] = ManualStageSettings
 
-    def __init__(self, spec: StageSpec, settings: ManualSettings, context: StageContext) -> None:
+    def __init__(
+        self, spec: StageSpec, settings: ManualStageSettings, context: StageContext
+    ) -> None:
         self._context = context
         self._at: Position = (0.0,) * len(spec.axis_list)
 

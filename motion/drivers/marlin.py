@@ -11,8 +11,8 @@ from operator import xor
 from geometry.records import Count, InputError, Record, Text
 from motion.drivers.gcode import (
     ENABLE_S,
+    GcodeMove,
     GcodeStage,
-    Move,
     Reading,
     check_letters,
     check_travel,
@@ -20,13 +20,13 @@ from motion.drivers.gcode import (
     number,
     words,
 )
-from motion.drivers.link import REPLY_S, Link, intact, ports_present
+from motion.drivers.link import REPLY_S, SerialLink, intact, ports_present
 from motion.spec import StageSpec
 from motion.stage import Position, StageContext, StageFault, StageInfo
 
-_LEAST_STEPS = 6
+_MIN_STEPS = 6
 """Marlin puts off a shorter move until the next one."""
-_RUN_UP_STEPS = 2 * _LEAST_STEPS + 1
+_RUN_UP_STEPS = 2 * _MIN_STEPS + 1
 _BUSY_FACTOR = 10
 """How far `busy` messages stretch a time-out: Marlin caps speeds without saying so."""
 _OK = re.compile(r"ok\b")
@@ -49,7 +49,7 @@ def _raise_on_trouble(line: str) -> None:
 class _Dialogue:
     """One numbered line outstanding, so that Marlin always has room to read a stop."""
 
-    def __init__(self, link: Link) -> None:
+    def __init__(self, link: SerialLink) -> None:
         self._link = link
         self._number = 0
         self._unanswered = ""
@@ -139,7 +139,7 @@ class MarlinStage(GcodeStage):
     ROUNDING = 0.012  # Reports have two decimals.
 
     def __init__(self, spec: StageSpec, settings: MarlinSettings, context: StageContext) -> None:
-        super().__init__(spec, Link(settings.port, context, settings.baud_rate))
+        super().__init__(spec, SerialLink(settings.port, context, settings.baud_rate))
         self._marlin = _Dialogue(self._link)
         self._steps_per_unit: dict[str, float] = {}
         self._count_zero: dict[str, float] = {}
@@ -158,7 +158,7 @@ class MarlinStage(GcodeStage):
     def move(self, target: Position) -> None:
         """Reaches a target that is too near by first backing a few steps along the last move."""
         start = self._at
-        if start and 1 < self._steps_between(start, self._to_reading(target)) < _LEAST_STEPS:
+        if start and 1 < self._steps_between(start, self._to_reading(target)) < _MIN_STEPS:
             room = self._steps_between(start, self._came_from or start)
             if room > _RUN_UP_STEPS - 0.5:
                 way = zip(start, self._came_from, strict=True)
@@ -242,7 +242,7 @@ class MarlinStage(GcodeStage):
                 "for its home corner."
             ) from None
 
-    def _run(self, move: Move) -> None:
+    def _run(self, move: GcodeMove) -> None:
         self._marlin.command(f"G1 {words(move.targets)} F{number(move.feed)}")
         self._marlin.command("M400", move.timeout_s)
 
@@ -256,7 +256,7 @@ class MarlinStage(GcodeStage):
             raise StageFault("The controller's position report was garbled.") from None
 
     def _may_be_held_over(self, start: Reading, aim: Reading) -> bool:
-        return self._steps_between(start, aim) < _LEAST_STEPS
+        return self._steps_between(start, aim) < _MIN_STEPS
 
     def _steps_between(self, one: Reading, other: Reading) -> float:
         """On the axis that has the most to make."""

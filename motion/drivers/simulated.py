@@ -18,7 +18,7 @@ class Fault(Record):
     """Which move of the run it strikes, counted from 1. It does not strike a resumed run."""
 
 
-class SimulatedSettings(Record):
+class SimulatedStageSettings(Record):
     faults: tuple[Fault, ...] = ()
     """Faults to rehearse."""
 
@@ -34,9 +34,11 @@ _COMPLAINTS = {
 class SimulatedStage:
     """Like a stepper gantry, it reads back whole steps and does not know its true error."""
 
-    Settings: ClassVar[type[Record]] = SimulatedSettings
+    Settings: ClassVar[type[Record]] = SimulatedStageSettings
 
-    def __init__(self, spec: StageSpec, settings: SimulatedSettings, context: StageContext) -> None:
+    def __init__(
+        self, spec: StageSpec, settings: SimulatedStageSettings, context: StageContext
+    ) -> None:
         self._spec = spec
         self._context = context
         self._faults = {fault.at_move: fault.kind for fault in settings.faults}

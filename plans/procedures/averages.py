@@ -1,10 +1,10 @@
 """Taking the readings of an average: all of them, or none."""
 
 from geometry.records import Floats
-from plans.bench import Bench
-from plans.peak import targets_on
-from plans.space import Access
-from plans.task import Conclusion, Steps
+from plans.model.task_info import Conclusion
+from plans.procedures.strategy import TaskGenerator
+from plans.routing.context import Access, ScanContext
+from plans.search.placement import targets_on
 from probes.findings import Finding, incomplete, warning
 
 
@@ -12,15 +12,15 @@ def maximum_stands(clause: str, side: str, reason: str) -> Finding:
     return warning(clause, f"{side}: the maximum stands, and not the average: {reason}.")
 
 
-def given_up(clause: str, side: str) -> Conclusion:
+def placement_failed(clause: str, side: str) -> Conclusion:
     reason = "the search that places the average did not settle"
     return Conclusion(findings=(maximum_stands(clause, side, reason),))
 
 
-def out_of_reach(bench: Bench, points_mm: Floats, side: str, clause: str) -> list[Finding]:
+def out_of_reach(context: ScanContext, points_mm: Floats, side: str, clause: str) -> list[Finding]:
     """Says so if the probe cannot stand on every one of the points (n, 3)."""
     missed = points_mm[
-        bench.access(points_mm, bench.enclosure.outward(points_mm)[1]) != Access.REACHED
+        context.access(points_mm, context.enclosure.outward(points_mm)[1]) != Access.REACHED
     ]
     if not len(missed):
         return []
@@ -29,11 +29,11 @@ def out_of_reach(bench: Bench, points_mm: Floats, side: str, clause: str) -> lis
     return [maximum_stands(clause, side, reason)]
 
 
-def average_at(bench: Bench, points_mm: Floats, side: str, clause: str) -> Steps:
+def average_at(context: ScanContext, points_mm: Floats, side: str, clause: str) -> TaskGenerator:
     """One reading of role `average` at each of the points (n, 3)."""
-    if findings := out_of_reach(bench, points_mm, side, clause):
+    if findings := out_of_reach(context, points_mm, side, clause):
         return Conclusion(findings=tuple(findings))
-    observed = yield targets_on(bench, points_mm, side, "average")
+    observed = yield targets_on(context, points_mm, side, "average")
     if all(each.reached for each in observed):
         return Conclusion()
     message = (

@@ -7,13 +7,13 @@ from typing import Annotated, ClassVar, Literal, TypeVar
 from pydantic import AfterValidator, Field
 
 from geometry.records import Flag, Text
-from plans.bench import Bench, Exclusion
-from plans.eut import AS_IT_STANDS, Configuration, Eut, Placement
-from plans.placement import Waiver
-from plans.search.dialogue import SearchSettings
-from plans.task import Task
+from plans.model.eut import AS_IT_STANDS, Configuration, Eut, Exclusion, Placement
+from plans.model.task_info import Waiver
+from plans.procedures.strategy import ScanStrategy
+from plans.routing.context import ScanContext
+from plans.search.protocol import SearchSettings
 from probes.findings import Finding, Refused, error
-from probes.limits import FieldName
+from probes.standard.limits import FieldName
 
 _Item = TypeVar("_Item")
 Choices = Annotated[
@@ -60,19 +60,19 @@ class Assessment(SearchSettings):
 
     def parts(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement = AS_IT_STANDS
-    ) -> list["Part"]:
+    ) -> list["AssessmentPart"]:
         """The procedures to run, each with the EUT set up in one way. May raise `Refused`."""
-        if problems := [*self._misused_allowances(), *self.objections(eut)]:
+        if problems := [*self._misused_allowances(), *self.key_errors(eut)]:
             raise Refused(*problems)
         return self.expand(eut, configurations, placement)
 
-    def objections(self, eut: Eut) -> Iterator[Finding]:
+    def key_errors(self, eut: Eut) -> Iterator[Finding]:
         """What is wrong with its own keys, whatever the rig."""
         yield from ()
 
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
-    ) -> list["Part"]:
+    ) -> list["AssessmentPart"]:
         """`parts`, once nothing is wrong."""
         raise NotImplementedError
 
@@ -99,20 +99,20 @@ class Procedure(Assessment):
 
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
-    ) -> list["Part"]:
-        return [Part(self, configuration, placement) for configuration in configurations]
+    ) -> list["AssessmentPart"]:
+        return [AssessmentPart(self, configuration, placement) for configuration in configurations]
 
-    def relaxes(self, bench: Bench) -> bool:
+    def relaxes(self, context: ScanContext) -> bool:
         """Table 4-1 is for H only."""
-        return self.relax and bench.probe.field == "H"
+        return self.relax and context.probe.field == "H"
 
-    def task(self, bench: Bench) -> Task:
+    def strategy(self, context: ScanContext) -> ScanStrategy:
         """The dialogue for one probe. May raise `Refused`."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
-class Part:
+class AssessmentPart:
     procedure: Procedure
     configuration: Configuration
     placement: Placement = AS_IT_STANDS

@@ -5,12 +5,11 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from geometry.records import Floats
-from plans.bench import Bench
-from plans.eut import Eut
-from plans.lattices import evenly
-from plans.sampled import SampledSpace
-from plans.space import Access
-from plans.zones import LEG_MM
+from plans.domains.lattices import evenly
+from plans.domains.sampled import SampledDomain
+from plans.model.eut import Eut
+from plans.routing.context import Access, ScanContext
+from plans.rules.limb_zones import LEG_MM
 from probes.findings import Finding, error, warning
 
 NEVER_AVERAGED = error(
@@ -33,31 +32,31 @@ def up_from(foot_mm: Sequence[float] | Floats, heights_mm: Sequence[float] | Flo
     return np.array([[foot_mm[0], foot_mm[1], height] for height in heights_mm])
 
 
-def nearest_approach_mm(bench: Bench, foot_mm: Floats, top_mm: float) -> float:
+def nearest_approach_mm(context: ScanContext, foot_mm: Floats, top_mm: float) -> float:
     """How near the line from `foot_mm` (3,) up to `top_mm` comes to the enclosure."""
     points = up_from(foot_mm, evenly(foot_mm[2], top_mm, 1.0))
-    return float(bench.enclosure.distance(points).min())
+    return float(context.enclosure.distance(points).min())
 
 
-def cleared(bench: Bench, foot_mm: Floats, top_mm: float) -> Floats:
+def cleared(context: ScanContext, foot_mm: Floats, top_mm: float) -> Floats:
     """The line's foot, moved out by the stage's tolerance if it is right on the limit.
 
     Raises `TooNear` for a line that is nearer than that.
     """
     points = up_from(foot_mm, evenly(foot_mm[2], top_mm, 1.0))
-    distance, normals = bench.enclosure.outward(points)
+    distance, normals = context.enclosure.outward(points)
     row = distance.argmin()
     # Between two samples, a line can pass through a wall.
     nearest_mm = 0.0 if distance[row] <= 0.5 else round(float(distance[row]), 3)
-    if objection := bench.objection(nearest_mm, can_fit=False):
-        raise objection
-    shortfall_mm = max(bench.closest_mm - distance[row], 0.0)
+    if distance_error := context.distance_error(nearest_mm, can_fit=False):
+        raise distance_error
+    shortfall_mm = max(context.closest_mm - distance[row], 0.0)
     return np.asarray(foot_mm + shortfall_mm * normals[row] * [1, 1, 0])
 
 
-def buried_findings(space: SampledSpace) -> Iterator[Finding]:
+def support_findings(domain: SampledDomain) -> Iterator[Finding]:
     """Names the lines that run through the EUT's support, where they cannot be scanned."""
-    nodes = space.nodes[space.nodes.access == Access.SUPPORT]
+    nodes = domain.nodes[domain.nodes.access == Access.SUPPORT]
     if len(nodes):
         low, high = nodes.points_mm[:, 2].min(), nodes.points_mm[:, 2].max()
         message = (

@@ -6,55 +6,57 @@ import numpy as np
 from pydantic import Field
 
 from geometry.records import Vector, vector
-from plans.bench import Bench
+from plans.model.target import MAX_TARGETS, Target
+from plans.model.task_info import Conclusion
 from plans.procedures.base import Procedure
-from plans.task import MOST_TARGETS, Conclusion, Steps, Target, Task
+from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.routing.context import ScanContext
 from probes.findings import Refused, error, incomplete
 
-_MOST_LISTED = 10
+_MAX_LISTED = 10
 
 
 class Points(Procedure):
     """Takes a final reading at each point. It does not search for a maximum."""
 
     procedure: Literal["points"] = "points"
-    points_mm: Annotated[tuple[Vector, ...], Field(min_length=1, max_length=MOST_TARGETS)]
+    points_mm: Annotated[tuple[Vector, ...], Field(min_length=1, max_length=MAX_TARGETS)]
     """In the lab frame."""
 
-    def task(self, bench: Bench) -> Task:
+    def strategy(self, context: ScanContext) -> ScanStrategy:
         points = np.array(self.points_mm)
-        d_meas_mm, normals = bench.enclosure.outward(points)
+        d_meas_mm, normals = context.enclosure.outward(points)
         # One that is right on the limit moves out by the stage's tolerance.
-        points += np.maximum(bench.closest_mm - d_meas_mm, 0)[:, None] * normals
-        allowed = bench.stand_off.holds(points, bench.tolerance_mm if bench.waiver else 0.0)
+        points += np.maximum(context.closest_mm - d_meas_mm, 0)[:, None] * normals
+        allowed = context.stand_off.holds(points, context.tolerance_mm if context.waiver else 0.0)
         problems = []
-        for row in np.flatnonzero((d_meas_mm < bench.closest_mm) | ~allowed).tolist():
-            if objection := bench.objection(d_meas_mm[row], can_fit=False):
-                problems += [each.about(self._name(row)) for each in objection.findings]
+        for row in np.flatnonzero((d_meas_mm < context.closest_mm) | ~allowed).tolist():
+            if distance_error := context.distance_error(d_meas_mm[row], can_fit=False):
+                problems += [each.about(self._name(row)) for each in distance_error.findings]
             elif not allowed[row]:
                 message = "it is within 1.7·D_p of the enclosure and of metal. Move it further out."
                 problems.append(error("5.3.6.1", f"{self._name(row)}: {message}"))
         if problems:
-            raise Refused(*problems[:_MOST_LISTED])
-        sides = [str(side) for side in bench.enclosure.sides_of(normals)]
+            raise Refused(*problems[:_MAX_LISTED])
+        sides = [str(side) for side in context.enclosure.sides_of(normals)]
         targets = [
             Target(vector(point), vector(normal), side, "final")
             for point, normal, side in zip(points, normals, sides, strict=True)
         ]
 
-        def steps() -> Steps:
+        def steps() -> TaskGenerator:
             observed = yield targets
             missed = [self._name(row) for row, each in enumerate(observed) if not each.reached]
             if not missed:
                 return Conclusion()
-            more = f" and {len(missed) - _MOST_LISTED} more" if len(missed) > _MOST_LISTED else ""
+            more = f" and {len(missed) - _MAX_LISTED} more" if len(missed) > _MAX_LISTED else ""
             message = (
-                f"the probe cannot reach {', '.join(missed[:_MOST_LISTED])}{more}. Move the point "
+                f"the probe cannot reach {', '.join(missed[:_MAX_LISTED])}{more}. Move the point "
                 "or what is in the way, or use a head that tilts or a stage with more travel."
             )
             return Conclusion(findings=(incomplete("5.3.6.3", message),))
 
-        return Task(steps, tuple(dict.fromkeys(sides)))
+        return ScanStrategy(steps, tuple(dict.fromkeys(sides)))
 
     def _name(self, row: int) -> str:
         return f"point {row + 1} [{', '.join(f'{each:g}' for each in self.points_mm[row])}]"

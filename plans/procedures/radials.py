@@ -9,20 +9,20 @@ from pydantic import AfterValidator, Field
 
 from geometry.outlines import at_height, outline_of, radial_feet
 from geometry.records import Coordinate, Count, Distance, Floats
-from plans.bench import Bench, TooNear
-from plans.eut import Eut
-from plans.free_space import FreeSpace
-from plans.maxima import later_in_search, seek_maxima
+from plans.domains.free_space import FreeSpace
+from plans.model.eut import Eut
 from plans.procedures.base import Procedure
-from plans.procedures.lines import NEVER_AVERAGED, buried_findings, cleared, up_from
-from plans.task import Steps, Task
-from plans.zones import BESIDE_AN_OBSTRUCTION, BODY_MM, LEG_MM, UNRELAXED
+from plans.procedures.lines import NEVER_AVERAGED, cleared, support_findings, up_from
+from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.routing.context import ScanContext, TooNear
+from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, BODY_MM, LEG_MM, UNRELAXED
+from plans.search.maxima import search_budget, search_maxima
 from probes.findings import Finding, error, incomplete, warning
 
-FEWEST = 16
+MIN_RADIALS = 16
 """D.2.1: 22.5° apart."""
 
-_MOST_FURTHER = 1.1
+_MAX_FURTHER = 1.1
 """From an antenna to its nearest radial, against its distance from a person: about 2.5 dB."""
 _WIDE_GAP_MM = 300.0
 
@@ -47,7 +47,7 @@ class Radials(Procedure):
     """The obstruction's corners [[x, y], ...], in the lab frame. Default: the EUT's footprint."""
     separation_mm: Distance = 0.0
     """From the outline to the lines."""
-    count: RadialCount = FEWEST
+    count: RadialCount = MIN_RADIALS
     """How many radials: 16 or more."""
     height_mm: Height = BODY_MM
     """Where the lines end. Under 180 cm only beside a metallic obstruction, with a `rationale`."""
@@ -55,38 +55,38 @@ class Radials(Procedure):
     no_averaging: ClassVar[Finding | None] = NEVER_AVERAGED
     no_relaxation: ClassVar[Finding | None] = None
 
-    def objections(self, eut: Eut) -> Iterator[Finding]:
-        if self.count < FEWEST:
-            yield error("D.2.1", f"count = {self.count} is too few. Ask for {FEWEST} or more.")
+    def key_errors(self, eut: Eut) -> Iterator[Finding]:
+        if self.count < MIN_RADIALS:
+            yield error("D.2.1", f"count = {self.count} is too few. Ask for {MIN_RADIALS} or more.")
 
-    def task(self, bench: Bench) -> Task:
-        free = FreeSpace(bench, BESIDE_AN_OBSTRUCTION if self.relaxes(bench) else UNRELAXED)
-        outline = outline_of(self.outline_mm) if self.outline_mm else bench.enclosure.footprint()
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        free = FreeSpace(context, BESIDE_AN_OBSTRUCTION if self.relaxes(context) else UNRELAXED)
+        outline = outline_of(self.outline_mm) if self.outline_mm else context.enclosure.footprint()
         angles = np.arange(self.count) * 360 / self.count
         centre, places = radial_feet(outline, self.separation_mm, angles)
         feet = {}
         for angle, place in zip(angles, places, strict=True):
             name = f"radial {angle:.4g}°"
             try:
-                feet[name] = cleared(bench, np.append(place, free.lowest_mm), self.height_mm)
+                feet[name] = cleared(context, np.append(place, free.lowest_mm), self.height_mm)
             except TooNear as refusal:
                 raise TooNear(*(each.about(name) for each in refusal.findings)) from None
-        space = free.lines(feet, self.height_mm)
+        domain = free.lines(feet, self.height_mm)
 
-        def steps() -> Steps:
-            return (yield from seek_maxima(space, bench, self)).conclusion
+        def steps() -> TaskGenerator:
+            return (yield from search_maxima(domain, context, self)).conclusion
 
         findings = (
-            *self._findings(outline, bench),
-            *_between_lines(bench, np.array(list(feet.values())), outline, self.separation_mm),
-            *buried_findings(space),
+            *self._findings(outline, context),
+            *_between_lines(context, np.array(list(feet.values())), outline, self.separation_mm),
+            *support_findings(domain),
         )
         borders = [each for each in free.zones.borders_mm if each < self.height_mm]
         guides = _guides(outline, centre, list(feet.values()), borders)
-        later = later_in_search(space, bench, self)
-        return Task(steps, tuple(feet), None, False, space, later, findings, guides)
+        budget = search_budget(domain, context, self)
+        return ScanStrategy(steps, tuple(feet), None, False, domain, budget, findings, guides)
 
-    def _findings(self, outline: shapely.Polygon, bench: Bench) -> Iterator[Finding]:
+    def _findings(self, outline: shapely.Polygon, context: ScanContext) -> Iterator[Finding]:
         if self.height_mm < BODY_MM:
             message = (
                 f"the radials end at {self.height_mm:g} mm, not at 1800 mm. That is allowed only "
@@ -99,7 +99,7 @@ class Radials(Procedure):
         if self.relax and self.height_mm < LEG_MM:
             message = "every radial is relaxed, so another assessment must cover head and torso."
             yield warning("4.4.4", message)
-        if self.outline_mm and not outline.buffer(1).contains(bench.enclosure.footprint()):
+        if self.outline_mm and not outline.buffer(1).contains(context.enclosure.footprint()):
             message = (
                 "part of the EUT lies outside outline_mm. If people can step on it, assess that."
             )
@@ -107,22 +107,22 @@ class Radials(Procedure):
 
 
 def _between_lines(
-    bench: Bench, feet_mm: Floats, outline: shapely.Polygon, separation_mm: float
+    context: ScanContext, feet_mm: Floats, outline: shapely.Polygon, separation_mm: float
 ) -> Iterator[Finding]:
     """D.2.1 asks for enough radials. About a long outline, a source can lie between two."""
     places = shapely.multipoints(feet_mm[:, :2])
     ring = outline.buffer(separation_mm).exterior
-    for antenna in bench.eut.antennas:
-        centre = shapely.Point(bench.enclosure.frame.to_parent(antenna.centre_mm)[:2])
+    for antenna in context.eut.antennas:
+        centre = shapely.Point(context.enclosure.frame.to_parent(antenna.centre_mm)[:2])
         nearest_mm, read_mm = ring.distance(centre), places.distance(centre)
-        if read_mm > _MOST_FURTHER * max(nearest_mm, antenna.largest_mm / 2, bench.closest_mm):
+        if read_mm > _MAX_FURTHER * max(nearest_mm, antenna.largest_mm / 2, context.closest_mm):
             message = (
                 f'a person can come within {nearest_mm:.0f} mm of the antenna "{antenna.name}", '
                 f"but the nearest radial is {read_mm:.0f} mm from it. Raise count."
             )
             yield incomplete("D.2.1", message)
     gap_mm = np.linalg.norm(feet_mm - np.roll(feet_mm, 1, axis=0), axis=1).max()
-    if not bench.eut.antennas and gap_mm > _WIDE_GAP_MM:
+    if not context.eut.antennas and gap_mm > _WIDE_GAP_MM:
         message = (
             f"the radials are up to {gap_mm:.0f} mm apart, and a source may lie between two. "
             "Declare the antennas, or raise count."

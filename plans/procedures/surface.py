@@ -9,19 +9,19 @@ import numpy as np
 from geometry.bodies import MeshBody
 from geometry.enclosure import Side
 from geometry.records import Distance, Flag, Floats, Mask
-from plans.bench import Bench
-from plans.eut import Block, Configuration, Eut, Placement
-from plans.lattices import block
-from plans.maxima import Maxima, later_in_search, seek_maxima
-from plans.placement import is_truly_at_separation, least_d_meas_mm
-from plans.procedures.base import Choices, Part, Procedure
-from plans.sampled import SampledSpace
-from plans.space import Access
-from plans.surface_space import surface_space
-from plans.task import Later, Steps, Task
-from plans.touch import SAMPLES, perpendiculars
+from plans.domains.lattices import block
+from plans.domains.sampled import SampledDomain
+from plans.domains.surface import surface_domain
+from plans.model.budget import RefinementBudget
+from plans.model.eut import Block, Configuration, Eut, Placement
+from plans.procedures.base import AssessmentPart, Choices, Procedure
+from plans.procedures.extrapolation_points import SAMPLES, perpendiculars
+from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.routing.context import Access, ScanContext
+from plans.rules.stand_off import is_truly_at_separation, min_d_meas_mm
+from plans.search.maxima import Maxima, search_budget, search_maxima
 from probes.findings import Finding, Refused, error, incomplete, info
-from probes.limits import RELAXATION, BodyPart
+from probes.standard.limits import RELAXATION, BodyPart
 
 TURNED_OVER = Placement(
     name="turned over",
@@ -32,16 +32,16 @@ ABOVE_A_TABLE: tuple[Side, ...] = ("top", "front", "back", "left", "right")
 
 
 @dataclass(frozen=True, eq=False)
-class Sequel:
+class FollowUp:
     """What a procedure does once it knows the maximum of each side."""
 
-    steps: Callable[[Maxima], Steps] | None = None
-    later: Later = field(default_factory=Later)
+    steps: Callable[[Maxima], TaskGenerator] | None = None
+    budget: RefinementBudget = field(default_factory=RefinementBudget)
     findings: tuple[Finding, ...] = ()
     guides_mm: tuple[Floats, ...] = ()
 
 
-class AtSeparation(Procedure):
+class SurfaceProcedure(Procedure):
     """A procedure that begins by searching the evaluation surface."""
 
     separation_mm: Distance
@@ -49,45 +49,52 @@ class AtSeparation(Procedure):
     extrapolate: Flag = False
     """Measures where the rules allow, and fits to `separation_mm` (5.3.1)."""
 
-    def d_meas_mm(self, bench: Bench) -> float:
-        return bench.d_meas_for(self.separation_mm, extrapolate=self.extrapolate)
+    def d_meas_mm(self, context: ScanContext) -> float:
+        return context.d_meas_for(self.separation_mm, extrapolate=self.extrapolate)
 
-    def is_fitted(self, bench: Bench) -> bool:
+    def is_fitted(self, context: ScanContext) -> bool:
         return self.extrapolate and not is_truly_at_separation(
-            self.d_meas_mm(bench), self.separation_mm, bench.tolerance_mm
+            self.d_meas_mm(context), self.separation_mm, context.tolerance_mm
         )
 
     def search_task(
-        self, bench: Bench, space: SampledSpace, sides: Sequence[str], sequel: Sequel
-    ) -> Task:
-        """Finds the maximum of each of `sides`, takes what a fit needs, and goes on to `sequel`."""
-        _refuse_metal(bench, space)
-        fitted = self.is_fitted(bench)
-        expected = tuple(side for side in sides if not _wholly_excluded(space, side))
+        self, context: ScanContext, domain: SampledDomain, sides: Sequence[str], follow_up: FollowUp
+    ) -> ScanStrategy:
+        """Finds the maximum of each of `sides`, takes what a fit needs, and goes on to `follow_up`."""
+        _refuse_metal(context, domain)
+        fitted = self.is_fitted(context)
+        expected = tuple(side for side in sides if not _wholly_excluded(domain, side))
         buried = [
             incomplete("5.3.6.3", f"{side}: {_IN_THE_SUPPORT}")
             for side in expected
-            if side not in space.shares_reached(space.sites.access)
+            if side not in domain.shares_reached(domain.candidates.access)
         ]
 
-        def steps() -> Steps:
-            maxima = yield from seek_maxima(space, bench, self)
+        def steps() -> TaskGenerator:
+            maxima = yield from search_maxima(domain, context, self)
             if fitted:
-                yield perpendiculars(bench, maxima.sites)
-            if sequel.steps is None:
+                yield perpendiculars(context, maxima.candidates)
+            if follow_up.steps is None:
                 return maxima.conclusion
-            return maxima.conclusion + (yield from sequel.steps(maxima))
+            return maxima.conclusion + (yield from follow_up.steps(maxima))
 
-        later = later_in_search(space, bench, self)
+        budget = search_budget(domain, context, self)
         if fitted:
-            later = later.plus(0, SAMPLES * later.full_readings[0])
-        later, findings = later + sequel.later, (*sequel.findings, *buried)
-        return Task(
-            steps, expected, self.separation_mm, fitted, space, later, findings, sequel.guides_mm
+            budget = budget.plus(0, SAMPLES * budget.full_readings[0])
+        budget, findings = budget + follow_up.budget, (*follow_up.findings, *buried)
+        return ScanStrategy(
+            steps,
+            expected,
+            self.separation_mm,
+            fitted,
+            domain,
+            budget,
+            findings,
+            follow_up.guides_mm,
         )
 
 
-class Surface(AtSeparation):
+class Surface(SurfaceProcedure):
     """Scans the surface that lies `separation_mm` from the enclosure."""
 
     procedure: Literal["surface"] = "surface"
@@ -104,7 +111,7 @@ class Surface(AtSeparation):
 
     no_relaxation: ClassVar[Finding | None] = None
 
-    def objections(self, eut: Eut) -> Iterator[Finding]:
+    def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.relax and self.limb is None:
             yield error("4.4.4", 'relax = true needs limb = "hand-foot", "arm" or "leg".')
         if self.region and not _meets(self.region, eut):
@@ -113,7 +120,7 @@ class Surface(AtSeparation):
 
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
-    ) -> list[Part]:
+    ) -> list[AssessmentPart]:
         rests = eut.support(placement) in ("table", "floor", "stand")
         turns = rests if self.turn_over is None else self.turn_over
         if not turns or "bottom" not in self.sides or any(placement.rotation_deg):
@@ -123,25 +130,27 @@ class Surface(AtSeparation):
         )
         upright = tuple(side for side in self.sides if side != "bottom")
         return [
-            Part(self.model_copy(update={"sides": sides}), configuration, stands)
+            AssessmentPart(self.model_copy(update={"sides": sides}), configuration, stands)
             for sides, stands in ((upright, placement), (("bottom",), over))
             for configuration in configurations
             if sides
         ]
 
-    def task(self, bench: Bench) -> Task:
-        sides, findings = self._accessible_sides(bench)
-        factor = RELAXATION[self.limb] if self.limb and self.relaxes(bench) else 1.0
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        sides, findings = self._accessible_sides(context)
+        factor = RELAXATION[self.limb] if self.limb and self.relaxes(context) else 1.0
         limbs: dict[str, float] = dict.fromkeys(self.limb_sides or sides, factor)
-        within = _over(self.region, bench) if self.region else None
-        space = surface_space(bench, self.d_meas_mm(bench), sides, limbs=limbs, within=within)
+        within = _over(self.region, context) if self.region else None
+        domain = surface_domain(context, self.d_meas_mm(context), sides, limbs=limbs, within=within)
         if self.region:
-            sides = _sides_in(space, sides)
-        return self.search_task(bench, space, sides, Sequel(findings=findings))
+            sides = _sides_in(domain, sides)
+        return self.search_task(context, domain, sides, FollowUp(findings=findings))
 
-    def _accessible_sides(self, bench: Bench) -> tuple[tuple[Side, ...], tuple[Finding, ...]]:
+    def _accessible_sides(
+        self, context: ScanContext
+    ) -> tuple[tuple[Side, ...], tuple[Finding, ...]]:
         """D.4: nothing is measured toward a wall."""
-        if not bench.scene.against_wall or "back" not in self.sides:
+        if not context.scene.against_wall or "back" not in self.sides:
             return self.sides, ()
         sides = tuple(side for side in self.sides if side != "back")
         return sides, (info("D.4", "back: it lies against the wall, and is not assessed."),)
@@ -161,31 +170,31 @@ def _meets(region: Block, eut: Eut) -> bool:
     return bool(region.body.distance(nearest).min() <= _ON_THE_REGION_MM)
 
 
-def _over(region: Block, bench: Bench) -> Callable[[Floats], Mask]:
+def _over(region: Block, context: ScanContext) -> Callable[[Floats], Mask]:
     """Tells the points whose nearest point of the enclosure lies in `region`."""
 
     def within(points_mm: Floats) -> Mask:
-        nearest = bench.enclosure.frame.from_parent(bench.enclosure.closest(points_mm)[1])
+        nearest = context.enclosure.frame.from_parent(context.enclosure.closest(points_mm)[1])
         return region.body.distance(nearest) <= _ON_THE_REGION_MM
 
     return within
 
 
-def _sides_in(space: SampledSpace, sides: Sequence[Side]) -> tuple[Side, ...]:
-    present = set(space.nodes.sides[space.nodes.access != Access.OUTSIDE])
+def _sides_in(domain: SampledDomain, sides: Sequence[Side]) -> tuple[Side, ...]:
+    present = set(domain.nodes.sides[domain.nodes.access != Access.OUTSIDE])
     return tuple(side for side in sides if side in present)
 
 
-def _wholly_excluded(space: SampledSpace, side: str) -> bool:
-    access = set(space.nodes.access[space.nodes.sides == side])
+def _wholly_excluded(domain: SampledDomain, side: str) -> bool:
+    access = set(domain.nodes.access[domain.nodes.sides == side])
     return Access.EXCLUDED in access and not access & {Access.REACHED, Access.UNREACHED}
 
 
-def _refuse_metal(bench: Bench, space: SampledSpace) -> None:
+def _refuse_metal(context: ScanContext, domain: SampledDomain) -> None:
     """5.3.6.1 ii must hold at every point."""
-    points = space.nodes.points_mm[space.nodes.access == Access.UNREACHED]
-    if not bench.stand_off.holds(points, bench.tolerance_mm).all():
-        least = least_d_meas_mm(bench.probe.d_p_mm)
+    points = domain.nodes.points_mm[domain.nodes.access == Access.UNREACHED]
+    if not context.stand_off.holds(points, context.tolerance_mm).all():
+        least = min_d_meas_mm(context.probe.d_p_mm)
         message = (
             f'the waiver "no-metal" does not hold: declared metal lies within 1.7·D_p = '
             f"{least:.4g} mm of the surface. Without it this probe may go as close as {least:.4g} "

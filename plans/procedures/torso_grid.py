@@ -10,16 +10,15 @@ from geometry.enclosure import SIDE_DIRECTIONS, SIDES, Enclosure, Side
 from geometry.frames import Frame
 from geometry.outlines import aisles_mm
 from geometry.records import Flag, Floats, Mask, Text
-from plans.bench import Bench
-from plans.eut import Eut, EutKeys
+from plans.domains.surface import surface_domain
+from plans.model.eut import Eut, EutKeys
 from plans.procedures.averages import maximum_stands
 from plans.procedures.lines import NEVER_AVERAGED, is_floor_mounted
-from plans.procedures.surface import AtSeparation, Sequel
+from plans.procedures.strategy import ScanStrategy
+from plans.procedures.surface import FollowUp, SurfaceProcedure
 from plans.procedures.torso_plane import TorsoPlane
-from plans.space import Access
-from plans.surface_space import surface_space
-from plans.task import Task
-from plans.zones import LEG_MM
+from plans.routing.context import Access, ScanContext
+from plans.rules.limb_zones import LEG_MM
 from probes.findings import Finding, Refused, error
 
 _FACING = np.sqrt(0.5) - 1e-9
@@ -47,7 +46,7 @@ def refuse_closed_aisles(enclosure: Enclosure, separation_mm: float) -> None:
             raise Refused(error("4.2", message))
 
 
-class TorsoGrid(AtSeparation):
+class TorsoGrid(SurfaceProcedure):
     """Finds the maximum before a loop antenna, and can average H over a torso's area there."""
 
     procedure: Literal["torso-grid"] = "torso-grid"
@@ -60,7 +59,7 @@ class TorsoGrid(AtSeparation):
 
     no_averaging: ClassVar[Finding | None] = None
 
-    def objections(self, eut: Eut) -> Iterator[Finding]:
+    def key_errors(self, eut: Eut) -> Iterator[Finding]:
         names = [each.name for each in eut.keys.antennas]
         if not names:
             yield error(
@@ -81,32 +80,36 @@ class TorsoGrid(AtSeparation):
         if self.average and "H" not in self.fields:
             yield error("B.3", "only H is averaged on a grid. For E, use vertical-line.")
 
-    def task(self, bench: Bench) -> Task:
-        (antenna,) = self._chosen(bench.eut)
-        side, d_meas_mm = self._side(antenna), self.d_meas_mm(bench)
-        refuse_closed_aisles(bench.enclosure, self.separation_mm)
-        rivals = [each for each in bench.eut.antennas if faces(each, side)]
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        (antenna,) = self._chosen(context.eut)
+        side, d_meas_mm = self._side(antenna), self.d_meas_mm(context)
+        refuse_closed_aisles(context.enclosure, self.separation_mm)
+        rivals = [each for each in context.eut.antennas if faces(each, side)]
 
         def before_it(points_mm: Floats) -> Mask:
             """Antennas share a side between them, each taking what is nearest to it."""
-            points = bench.enclosure.frame.from_parent(points_mm)
+            points = context.enclosure.frame.from_parent(points_mm)
             nearest = np.min([_from_aperture(each, points) for each in rivals], axis=0)
             return np.asarray(_from_aperture(antenna, points) <= nearest + _SHARED_MM)
 
-        space = surface_space(bench, d_meas_mm, [side], within=before_it)
-        if np.all(space.nodes.access == Access.OUTSIDE):
-            space = surface_space(bench, d_meas_mm, [side])
-        sequel = Sequel()
-        if self.average and bench.probe.field == "H" and space.nodes.reached.any():
-            if self.is_fitted(bench):
-                sequel = Sequel(findings=(maximum_stands("5.3.1", side, "a fit gives no average"),))
+        domain = surface_domain(context, d_meas_mm, [side], within=before_it)
+        if np.all(domain.nodes.access == Access.OUTSIDE):
+            domain = surface_domain(context, d_meas_mm, [side])
+        follow_up = FollowUp()
+        if self.average and context.probe.field == "H" and domain.nodes.reached.any():
+            if self.is_fitted(context):
+                follow_up = FollowUp(
+                    findings=(maximum_stands("5.3.1", side, "a fit gives no average"),)
+                )
             else:
-                on_floor = bench.eut.support == "floor"
+                on_floor = context.eut.support == "floor"
                 stands = on_floor if self.floor_standing is None else self.floor_standing
-                frame = _facing_out(antenna.frame.then(bench.enclosure.frame), bench, side)
+                frame = _facing_out(antenna.frame.then(context.enclosure.frame), context, side)
                 extents = np.array(antenna.extents_mm)
-                sequel = TorsoPlane(bench, space, side, frame, extents, d_meas_mm, stands).sequel()
-        return self.search_task(bench, space, [side], sequel)
+                follow_up = TorsoPlane(
+                    context, domain, side, frame, extents, d_meas_mm, stands
+                ).follow_up()
+        return self.search_task(context, domain, [side], follow_up)
 
     def _chosen(self, eut: EutKeys) -> list[Antenna]:
         return [each for each in eut.antennas if self.antenna in (None, each.name)]
@@ -122,8 +125,8 @@ def _from_aperture(antenna: Antenna, points_mm: Floats) -> Floats:
     return np.asarray(np.linalg.norm(local - np.clip(local, -half, half), axis=1))
 
 
-def _facing_out(frame: Frame, bench: Bench, side: Side) -> Frame:
+def _facing_out(frame: Frame, context: ScanContext, side: Side) -> Frame:
     """The antenna's frame, turned so that z points to `side` and y does not point down."""
-    outward = 1 if frame.rotation[:, 2] @ bench.enclosure.direction_of(side) > 0 else -1
+    outward = 1 if frame.rotation[:, 2] @ context.enclosure.direction_of(side) > 0 else -1
     upward = -1 if frame.rotation[2, 1] < -1e-9 else 1
     return Frame(frame.origin_mm, frame.rotation * [outward * upward, upward, outward])

@@ -9,22 +9,24 @@ import numpy as np
 from geometry.frames import Frame
 from geometry.offset import TOLERANCE_MM
 from geometry.records import Floats
-from plans import grids
-from plans.bench import Bench
-from plans.lattices import block
-from plans.maxima import Maxima
-from plans.peak import Span, targets_on
-from plans.procedures.averages import average_at, given_up, maximum_stands
-from plans.procedures.surface import Sequel
-from plans.sampled import SampledSpace
-from plans.space import Access
-from plans.task import Conclusion, Later, Observation, Steps, Target
-from plans.zones import LEG_MM
+from plans.domains.lattices import block
+from plans.domains.sampled import SampledDomain
+from plans.model.budget import RefinementBudget
+from plans.model.target import Observation, Target
+from plans.model.task_info import Conclusion
+from plans.procedures.averages import average_at, maximum_stands, placement_failed
+from plans.procedures.strategy import TaskGenerator
+from plans.procedures.surface import FollowUp
+from plans.routing.context import Access, ScanContext
+from plans.rules import averaging_grids as grids
+from plans.rules.limb_zones import LEG_MM
+from plans.search.maxima import Maxima
+from plans.search.placement import PlacementSearch, targets_on
 from probes.findings import warning
 
-_LEAST_MM = 1.0
-_MOST_SLIDES = 200
-_MOST_PROTRUSION_MM = 150.0
+_MIN_MM = 1.0
+_MAX_SLIDES = 200
+_MAX_PROTRUSION_MM = 150.0
 _SAMPLES = 61
 """Along each edge of an area, to find where it comes nearest to the enclosure."""
 
@@ -35,8 +37,8 @@ Placing = Generator[list[Target], list[Observation], Floats | None]
 class TorsoPlane:
     """Areas are (2, 2), in the x and y of `frame`."""
 
-    bench: Bench
-    surface: SampledSpace
+    context: ScanContext
+    surface: SampledDomain
     """The evaluation surface before the antenna."""
     side: str
     frame: Frame
@@ -46,38 +48,38 @@ class TorsoPlane:
     d_meas_mm: float
     floor_standing: bool
 
-    def sequel(self) -> Sequel:
-        if np.ptp(self._room, axis=0).min() < _LEAST_MM:
+    def follow_up(self) -> FollowUp:
+        if np.ptp(self._room, axis=0).min() < _MIN_MM:
             reason = "no part of the antenna is more than 85 cm above the floor"
-            return Sequel(findings=(maximum_stands("D.1.1", self.side, reason),))
+            return FollowUp(findings=(maximum_stands("D.1.1", self.side, reason),))
         likely = np.array([[-0.5, 0], [0.5, 1]]) * self._size + [0, self._room[0, 1]]
-        placing = Later((0, 8), (0, 0), 1) if self._is_tall else self._places.later(4)
-        later = (placing + self._span(likely).later()).plus(0, 9)
-        return Sequel(self._steps, later, guides_mm=self._guides(likely))
+        placing = RefinementBudget((0, 8), (0, 0), 1) if self._is_tall else self._places.budget(4)
+        budget = (placing + self._span(likely).budget()).plus(0, 9)
+        return FollowUp(self._steps, budget, guides_mm=self._guides(likely))
 
-    def _steps(self, maxima: Maxima) -> Steps:
-        if not len(maxima.sites):
+    def _steps(self, maxima: Maxima) -> TaskGenerator:
+        if not len(maxima.candidates):
             return Conclusion()
-        highest = self.frame.from_parent(maxima.sites.points_mm[0])[:2]
+        highest = self.frame.from_parent(maxima.candidates.points_mm[0])[:2]
         if np.any(np.abs(highest) > self.antenna_mm / 2 + self.d_meas_mm):
             reason = "the maximum does not lie before this antenna, so no grid on it captures that"
             return Conclusion(findings=(maximum_stands("B.3", self.side, reason),))
         area = yield from (self._beside(highest) if self._is_tall else self._highest_corners())
         if area is None:
-            return given_up("B.3", self.side)
+            return placement_failed("B.3", self.side)
         out_mm = self._out_mm(area)
-        if grids.has_five_points(self.antenna_mm, self.bench.probe.d_p_mm):
+        if grids.has_five_points(self.antenna_mm, self.context.probe.d_p_mm):
             flat = np.vstack([grids.corners(area), area.mean(axis=0)])
         else:
             if np.any(highest < area[0] - 1e-6) or np.any(highest > area[1] + 1e-6):
                 search = self._span(area).peak(self.side, lambda at: self._lab(at[:, None], out_mm))
                 if (found := (yield from search)) is None:
-                    return given_up("B.3", self.side)
+                    return placement_failed("B.3", self.side)
                 highest = found[:2]
             ninth = grids.ninth_point(area, highest, self.d_meas_mm)
             flat = np.vstack([grids.perimeter(area), ninth])
-        read = yield from average_at(self.bench, self._lab(flat, out_mm), self.side, "B.3")
-        if (beyond_mm := grids.overhang_mm(area, self._room)) < _LEAST_MM:
+        read = yield from average_at(self.context, self._lab(flat, out_mm), self.side, "B.3")
+        if (beyond_mm := grids.overhang_mm(area, self._room)) < _MIN_MM:
             return read
         message = (
             f"{self.side}: with its edge at the maximum, the grid reaches {beyond_mm:.0f} mm "
@@ -91,7 +93,7 @@ class TorsoPlane:
         if len(areas) == 1:
             return areas[0]
         points = np.array([self._lab(grids.corners(each), self._out_mm(each)) for each in areas])
-        observed = yield targets_on(self.bench, points, self.side, "refine")
+        observed = yield targets_on(self.context, points, self.side, "refine")
         sums = np.reshape([each.value for each in observed], (-1, 4)).sum(axis=1)
         return areas[int(sums.argmax())] if np.isfinite(sums).all() else None
 
@@ -124,12 +126,12 @@ class TorsoPlane:
         return self.floor_standing and grids.is_tall_and_wide(self.antenna_mm)
 
     @cached_property
-    def _places(self) -> Span:
+    def _places(self) -> PlacementSearch:
         """Where the grid's centre may be."""
         return self._span(self._room + np.array([[0.5], [-0.5]]) * self._size)
 
-    def _span(self, area_mm: Floats) -> Span:
-        return Span(np.insert(area_mm, 2, 0.0, axis=1), self.d_meas_mm, self.bench)
+    def _span(self, area_mm: Floats) -> PlacementSearch:
+        return PlacementSearch(np.insert(area_mm, 2, 0.0, axis=1), self.d_meas_mm, self.context)
 
     def _lab(self, flat_mm: Floats, out_mm: float) -> Floats:
         """Points (..., 2) of the plane that lies `out_mm` before the aperture, in the lab frame."""
@@ -145,15 +147,15 @@ class TorsoPlane:
         out_mm = float(local[ahead & (aside <= aside[ahead].min() + 1), 2].min())
         xs, ys = (np.linspace(low, high, _SAMPLES) for low, high in area_mm.T)
         cleared_mm = self._slid_mm(block(xs, ys, np.zeros(1)).reshape(-1, 3), out_mm)
-        if cleared_mm <= out_mm + self.d_meas_mm + _MOST_PROTRUSION_MM:
+        if cleared_mm <= out_mm + self.d_meas_mm + _MAX_PROTRUSION_MM:
             return cleared_mm
         # Its edge runs along something, such as a portal's lintel, and never gets clear.
         return self._slid_mm(area_mm.mean(axis=0, keepdims=True), out_mm)
 
     def _slid_mm(self, flat_mm: Floats, out_mm: float) -> float:
         """The first plane from `out_mm` on in which points (n, 2) all keep the separation."""
-        for _ in range(_MOST_SLIDES):
-            nearest_mm = self.bench.enclosure.distance(self._lab(flat_mm, out_mm)).min()
+        for _ in range(_MAX_SLIDES):
+            nearest_mm = self.context.enclosure.distance(self._lab(flat_mm, out_mm)).min()
             if nearest_mm >= self.d_meas_mm - TOLERANCE_MM:
                 return out_mm
             out_mm += self.d_meas_mm - nearest_mm

@@ -9,20 +9,20 @@ from scipy.spatial import KDTree
 from geometry.bodies import Box
 from geometry.outlines import at_height, outline_of, ring_around
 from geometry.records import Distance, Floats, Mask
-from plans.bench import Bench
-from plans.eut import Block
-from plans.free_space import FreeSpace
-from plans.maxima import later_in_search, seek_maxima
-from plans.placement import counts_as_at_separation
+from plans.domains.free_space import FreeSpace
+from plans.domains.sampled import SampledDomain
+from plans.model.eut import Block
 from plans.procedures.base import Procedure
 from plans.procedures.radials import Outline
-from plans.sampled import SampledSpace
-from plans.task import Steps, Task
-from plans.zones import BODY_MM, REACHING_IN, SEATED, UNRELAXED, Zones
+from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.routing.context import ScanContext
+from plans.rules.limb_zones import BODY_MM, REACHING_IN, SEATED, UNRELAXED, Zones
+from plans.rules.stand_off import counts_as_at_separation
+from plans.search.maxima import search_budget, search_maxima
 from probes.findings import Finding, Refused, error, incomplete
 
 _WIDEST_SCALE_MM = 300.0
-_LEAST_SCALE_MM = 50.0
+_MIN_SCALE_MM = 50.0
 
 
 class _Region(Procedure):
@@ -37,46 +37,46 @@ class _Region(Procedure):
 
     zones: ClassVar[Zones] = UNRELAXED
 
-    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
+    def layout(self, context: ScanContext) -> tuple[SampledDomain, tuple[Floats, ...]]:
         """The space to search, and the guides for its picture."""
         raise NotImplementedError
 
-    def task(self, bench: Bench) -> Task:
-        least_mm = self.least_mm(bench)
-        shown = counts_as_at_separation(least_mm, self.separation_mm, bench.tolerance_mm)
-        space, guides = self.layout(bench)
-        if not (sides := tuple(space.shares_reached(space.sites.access))):
-            raise Refused(error("C.3", self.no_room(least_mm)))
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        min_mm = self.min_mm(context)
+        shown = counts_as_at_separation(min_mm, self.separation_mm, context.tolerance_mm)
+        domain, guides = self.layout(context)
+        if not (sides := tuple(domain.shares_reached(domain.candidates.access))):
+            raise Refused(error("C.3", self.no_room(min_mm)))
 
-        def steps() -> Steps:
-            return (yield from seek_maxima(space, bench, self)).conclusion
+        def steps() -> TaskGenerator:
+            return (yield from search_maxima(domain, context, self)).conclusion
 
         message = (
-            f"the probe can go no nearer to the vehicle than {least_mm:.3g} mm, which does not "
+            f"the probe can go no nearer to the vehicle than {min_mm:.3g} mm, which does not "
             f"show compliance at {self.separation_mm:g} mm, and no fit serves this region. Give a "
             "separation_mm that the probe can keep, with a rationale, or assess the rest by "
             "simulation (RSS-102.NS.SIM)."
         )
         findings = () if shown else (incomplete("5.3.1", message),)
-        later = later_in_search(space, bench, self)
-        return Task(steps, sides, None, False, space, later, findings, guides)
+        budget = search_budget(domain, context, self)
+        return ScanStrategy(steps, sides, None, False, domain, budget, findings, guides)
 
-    def least_mm(self, bench: Bench) -> float:
-        return max(self.separation_mm, bench.closest_mm)
+    def min_mm(self, context: ScanContext) -> float:
+        return max(self.separation_mm, context.closest_mm)
 
-    def free(self, bench: Bench, floor_mm: float = 0.0) -> FreeSpace:
-        windings = KDTree(bench.windings_mm())
+    def free(self, context: ScanContext, floor_mm: float = 0.0) -> FreeSpace:
+        windings = KDTree(context.windings_mm())
 
         def scale(points_mm: Floats) -> Floats:
-            apart = self.pad.body.distance(bench.enclosure.frame.from_parent(points_mm))
+            apart = self.pad.body.distance(context.enclosure.frame.from_parent(points_mm))
             apart = np.minimum(apart, windings.query(points_mm)[0])
-            return np.asarray(np.minimum(_LEAST_SCALE_MM + apart / 2, _WIDEST_SCALE_MM))
+            return np.asarray(np.minimum(_MIN_SCALE_MM + apart / 2, _WIDEST_SCALE_MM))
 
-        zones = self.zones.above(floor_mm) if self.relaxes(bench) else UNRELAXED
-        return FreeSpace(bench, zones, self.least_mm(bench), scale)
+        zones = self.zones.above(floor_mm) if self.relaxes(context) else UNRELAXED
+        return FreeSpace(context, zones, self.min_mm(context), scale)
 
-    def no_room(self, least_mm: float) -> str:
-        return f"no place in it is {least_mm:.3g} mm from the vehicle. Check its size and position."
+    def no_room(self, min_mm: float) -> str:
+        return f"no place in it is {min_mm:.3g} mm from the vehicle. Check its size and position."
 
 
 class Under(_Region):
@@ -89,27 +89,31 @@ class Under(_Region):
     zones: ClassVar[Zones] = REACHING_IN
     no_relaxation: ClassVar[Finding | None] = None
 
-    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
-        outline, free, frame = outline_of(self.outline_mm), self.free(bench), bench.enclosure.frame
-        top_mm = max(self.clearance_mm - free.least_mm, free.lowest_mm)
+    def layout(self, context: ScanContext) -> tuple[SampledDomain, tuple[Floats, ...]]:
+        outline, free, frame = (
+            outline_of(self.outline_mm),
+            self.free(context),
+            context.enclosure.frame,
+        )
+        top_mm = max(self.clearance_mm - free.min_mm, free.lowest_mm)
         bounds = np.column_stack([np.reshape(outline.bounds, (2, 2)), [free.lowest_mm, top_mm]])
 
         def inside(points_mm: Floats) -> Mask:
             off_pad = self.pad.body.distance(frame.from_parent(points_mm)) > 0
             return np.asarray(off_pad & shapely.intersects_xy(outline, points_mm[:, :2]))
 
-        space = free.volume("under", bounds, frame.to_parent(self.pad.position_mm), inside)
-        covered = [Box.standing("", e.box_mm, e.position_mm).bounds_mm for e in bench.exclusions]
+        domain = free.volume("under", bounds, frame.to_parent(self.pad.position_mm), inside)
+        covered = [Box.standing("", e.box_mm, e.position_mm).bounds_mm for e in context.exclusions]
         edges = [
             outline.exterior,
             *(shapely.box(*each[:, :2].ravel()).exterior for each in covered),
         ]
-        return space, tuple(at_height(each, z) for each in edges for z in (0, self.clearance_mm))
+        return domain, tuple(at_height(each, z) for each in edges for z in (0, self.clearance_mm))
 
-    def no_room(self, least_mm: float) -> str:
+    def no_room(self, min_mm: float) -> str:
         return (
             f"under a clearance of {self.clearance_mm:g} mm, no place is left that is "
-            f"{least_mm:.3g} mm from the vehicle. Check clearances_mm, separation_mm and sensor_mm."
+            f"{min_mm:.3g} mm from the vehicle. Check clearances_mm, separation_mm and sensor_mm."
         )
 
 
@@ -119,12 +123,12 @@ class Around(_Region):
     procedure: Literal["around-vehicle"] = "around-vehicle"
     outline_mm: Outline
 
-    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
+    def layout(self, context: ScanContext) -> tuple[SampledDomain, tuple[Floats, ...]]:
         outline = outline_of(self.outline_mm).convex_hull
-        top_mm = max(BODY_MM, bench.enclosure.bounds_mm[1, 2])
+        top_mm = max(BODY_MM, context.enclosure.bounds_mm[1, 2])
         ring = ring_around(outline, self.separation_mm).simplify(1)
-        space = self.free(bench).curtain(outline, self.separation_mm, top_mm)
-        return space, (at_height(ring, 0), at_height(ring, top_mm))
+        domain = self.free(context).curtain(outline, self.separation_mm, top_mm)
+        return domain, (at_height(ring, 0), at_height(ring, top_mm))
 
 
 class Cabin(_Region):
@@ -136,12 +140,14 @@ class Cabin(_Region):
     zones: ClassVar[Zones] = SEATED
     no_relaxation: ClassVar[Finding | None] = None
 
-    def layout(self, bench: Bench) -> tuple[SampledSpace, tuple[Floats, ...]]:
-        bounds = self.cabin.body.shape.moved(bench.enclosure.frame).bounds_mm
-        free = self.free(bench, bounds[0, 2])
+    def layout(self, context: ScanContext) -> tuple[SampledDomain, tuple[Floats, ...]]:
+        bounds = self.cabin.body.shape.moved(context.enclosure.frame).bounds_mm
+        free = self.free(context, bounds[0, 2])
         plan = shapely.box(*bounds[:, :2].ravel()).exterior
         levels = [*bounds[:, 2], *(z for z in free.zones.borders_mm if z < bounds[1, 2])]
-        bounds[0, 2] = min(bounds[0, 2] + free.least_mm, bounds[1, 2])
-        focus = bench.enclosure.frame.to_parent(self.pad.position_mm)
-        space = free.volume("cabin", bounds, focus, lambda points: np.ones(len(points), dtype=bool))
-        return space, tuple(at_height(plan, z) for z in levels)
+        bounds[0, 2] = min(bounds[0, 2] + free.min_mm, bounds[1, 2])
+        focus = context.enclosure.frame.to_parent(self.pad.position_mm)
+        domain = free.volume(
+            "cabin", bounds, focus, lambda points: np.ones(len(points), dtype=bool)
+        )
+        return domain, tuple(at_height(plan, z) for z in levels)

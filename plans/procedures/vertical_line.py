@@ -9,27 +9,29 @@ from pydantic import AfterValidator, Field
 from geometry.enclosure import Side
 from geometry.frames import unit
 from geometry.records import Coordinate, Floats
-from plans.bench import Bench, TooNear
-from plans.eut import Eut
-from plans.free_space import WIDEST_SCALE_MM, FreeSpace
-from plans.grids import HEIGHTS_MM, averaged_heights
-from plans.lattices import evenly
-from plans.maxima import Maxima, later_in_search, seek_maxima
-from plans.peak import Span
-from plans.procedures.averages import average_at, given_up, maximum_stands, out_of_reach
+from plans.domains.free_space import WIDEST_SCALE_MM, FreeSpace
+from plans.domains.lattices import evenly
+from plans.domains.surface import surface_domain
+from plans.model.budget import RefinementBudget
+from plans.model.eut import Eut
+from plans.model.task_info import Conclusion
+from plans.procedures.averages import average_at, maximum_stands, out_of_reach, placement_failed
 from plans.procedures.base import Choices, Procedure
 from plans.procedures.lines import (
     NEVER_AVERAGED,
-    buried_findings,
     cleared,
     is_floor_mounted,
     nearest_approach_mm,
+    support_findings,
     up_from,
 )
-from plans.procedures.surface import AtSeparation, Sequel
-from plans.surface_space import surface_space
-from plans.task import Conclusion, Later, Steps, Task
-from plans.zones import BODY_MM, FOOT_MM
+from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.procedures.surface import FollowUp, SurfaceProcedure
+from plans.routing.context import ScanContext, TooNear
+from plans.rules.averaging_grids import HEIGHTS_MM, averaged_heights
+from plans.rules.limb_zones import BODY_MM, FOOT_MM
+from plans.search.maxima import Maxima, search_budget, search_maxima
+from plans.search.placement import PlacementSearch
 from probes.findings import Finding, error, warning
 
 LINE = "line"
@@ -37,7 +39,7 @@ LINE = "line"
 _WIDEST_GAP_MM = 450.0
 """Five heights that reach from 0 to 180 cm are this far apart."""
 
-_MOST_SLIDES = 200
+_MAX_SLIDES = 200
 
 
 def _spans_a_body(heights_mm: tuple[float, ...]) -> tuple[float, ...]:
@@ -68,20 +70,20 @@ class VerticalLine(Procedure):
 
     no_averaging: ClassVar[Finding | None] = None
 
-    def objections(self, eut: Eut) -> Iterator[Finding]:
+    def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.average and is_floor_mounted(eut):
             yield NEVER_AVERAGED
         if self.average and "E" not in self.fields:
             yield error("B.2", "only E is averaged on a line. For H, use torso-grid.")
 
-    def task(self, bench: Bench) -> Task:
-        free = FreeSpace(bench)
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        free = FreeSpace(context)
         try:
-            foot = cleared(bench, np.array([*self.at_mm, self._start_mm(bench)]), BODY_MM)
+            foot = cleared(context, np.array([*self.at_mm, self._start_mm(context)]), BODY_MM)
         except TooNear as refusal:
             raise TooNear(*(each.about("at_mm is too near") for each in refusal.findings)) from None
-        space = free.lines({LINE: foot}, BODY_MM)
-        findings = list(buried_findings(space))
+        domain = free.lines({LINE: foot}, BODY_MM)
+        findings = list(support_findings(domain))
         if foot[2] > free.lowest_mm:
             message = (
                 f"the line starts {foot[2]:.1f} mm above the floor, as the probe may go no nearer "
@@ -89,36 +91,36 @@ class VerticalLine(Procedure):
             )
             findings.append(warning("5.3.6.1", message))
         heights = np.maximum(self.heights_mm, free.lowest_mm)
-        averages = self.average and bench.probe.field == "E"
+        averages = self.average and context.probe.field == "E"
         if averages:
-            findings += out_of_reach(bench, up_from(foot, heights), LINE, "B.2")
+            findings += out_of_reach(context, up_from(foot, heights), LINE, "B.2")
 
-        def steps() -> Steps:
-            maxima = yield from seek_maxima(space, bench, self)
-            if not averages or not len(maxima.sites):
+        def steps() -> TaskGenerator:
+            maxima = yield from search_maxima(domain, context, self)
+            if not averages or not len(maxima.candidates):
                 return maxima.conclusion
-            top = maxima.sites[0:1]
+            top = maxima.candidates[0:1]
             points = up_from(foot, averaged_heights(heights, top.points_mm[0, 2], top.scale_mm[0]))
-            return maxima.conclusion + (yield from average_at(bench, points, LINE, "B.2"))
+            return maxima.conclusion + (yield from average_at(context, points, LINE, "B.2"))
 
-        later = later_in_search(space, bench, self)
+        budget = search_budget(domain, context, self)
         guides: tuple[Floats, ...] = (up_from(foot, [0, BODY_MM]),)
         if averages:
-            later, guides = later.plus(0, len(heights) + 1), guides + _ticks(foot, heights)
-        return Task(steps, (LINE,), None, False, space, later, tuple(findings), guides)
+            budget, guides = budget.plus(0, len(heights) + 1), guides + _ticks(foot, heights)
+        return ScanStrategy(steps, (LINE,), None, False, domain, budget, tuple(findings), guides)
 
-    def _start_mm(self, bench: Bench) -> float:
+    def _start_mm(self, context: ScanContext) -> float:
         """As low as the probe fits: over the floor, or over an EUT that is lower than a foot."""
-        lowest_mm = FreeSpace(bench).lowest_mm
-        top_mm = bench.enclosure.bounds_mm[1, 2]
+        lowest_mm = FreeSpace(context).lowest_mm
+        top_mm = context.enclosure.bounds_mm[1, 2]
         if top_mm > FOOT_MM:
             return lowest_mm
-        points = up_from(self.at_mm, evenly(lowest_mm, top_mm + bench.closest_mm + 1, 0.05))
-        too_near = points[bench.enclosure.distance(points) < bench.closest_mm, 2]
+        points = up_from(self.at_mm, evenly(lowest_mm, top_mm + context.closest_mm + 1, 0.05))
+        too_near = points[context.enclosure.distance(points) < context.closest_mm, 2]
         return float(too_near[-1] + 0.05) if len(too_near) else lowest_mm
 
 
-class LinesThroughMaxima(AtSeparation):
+class LinesThroughMaxima(SurfaceProcedure):
     """Searches upright sides for E, then scans the vertical line through each one's maximum."""
 
     procedure: Literal["surface"] = "surface"
@@ -127,50 +129,52 @@ class LinesThroughMaxima(AtSeparation):
 
     no_averaging: ClassVar[Finding | None] = None
 
-    def task(self, bench: Bench) -> Task:
-        d_meas_mm = self.d_meas_mm(bench)
-        space = surface_space(bench, d_meas_mm, self.sides)
-        lowest_mm = FreeSpace(bench).lowest_mm
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        d_meas_mm = self.d_meas_mm(context)
+        domain = surface_domain(context, d_meas_mm, self.sides)
+        lowest_mm = FreeSpace(context).lowest_mm
         scale_mm = min(d_meas_mm, WIDEST_SCALE_MM)
-        span = Span(up_from([0, 0], [lowest_mm, BODY_MM]), scale_mm, bench)
+        span = PlacementSearch(up_from([0, 0], [lowest_mm, BODY_MM]), scale_mm, context)
         heights = np.maximum(self.heights_mm, lowest_mm)
         upright = [side for side in self.sides if side not in ("top", "bottom")]
-        averages = self.average and not self.is_fitted(bench)
+        averages = self.average and not self.is_fitted(context)
 
         def foot_of(point_mm: Floats, side: Side) -> Floats:
             """Under the point, or as much further out as keeps the whole line at the separation."""
-            foot, outward = np.append(point_mm[:2], lowest_mm), bench.enclosure.direction_of(side)
-            for _ in range(_MOST_SLIDES):
-                if (short_mm := d_meas_mm - nearest_approach_mm(bench, foot, BODY_MM)) < 0.003:
+            foot, outward = np.append(point_mm[:2], lowest_mm), context.enclosure.direction_of(side)
+            for _ in range(_MAX_SLIDES):
+                if (short_mm := d_meas_mm - nearest_approach_mm(context, foot, BODY_MM)) < 0.003:
                     break
                 foot += max(short_mm, 0.05) * unit(outward * [1, 1, 0])
             return foot
 
-        def line(foot: Floats, side: str) -> Steps:
+        def line(foot: Floats, side: str) -> TaskGenerator:
             peak = yield from span.peak(side, lambda heights: up_from(foot, heights[:, 2])[:, None])
             if not averages:
                 return Conclusion()
             if peak is None:
-                return given_up("B.2", side)
+                return placement_failed("B.2", side)
             points = up_from(foot, averaged_heights(heights, peak[2], scale_mm))
-            return (yield from average_at(bench, points, side, "B.2"))
+            return (yield from average_at(context, points, side, "B.2"))
 
-        def lines(maxima: Maxima) -> Steps:
+        def lines(maxima: Maxima) -> TaskGenerator:
             conclusion = Conclusion()
             for side in upright:
-                for point in maxima.sites.points_mm[maxima.sites.sides == side]:
+                for point in maxima.candidates.points_mm[maxima.candidates.sides == side]:
                     conclusion += yield from line(foot_of(point, side), side)
             return conclusion
 
-        later, guides = Later(), tuple[Floats, ...]()
+        budget, guides = RefinementBudget(), tuple[Floats, ...]()
         for side in upright:
-            later += span.later().plus(0, averages * (len(heights) + 1))
-            if len(own := space.nodes.points_mm[space.nodes.reached & (space.nodes.sides == side)]):
+            budget += span.budget().plus(0, averages * (len(heights) + 1))
+            if len(
+                own := domain.nodes.points_mm[domain.nodes.reached & (domain.nodes.sides == side)]
+            ):
                 foot = foot_of(own[np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()], side)
                 guides += (up_from(foot, [0, BODY_MM]), *(_ticks(foot, heights) * averages))
         unfit = [maximum_stands("5.3.1", "E", "a fit gives no average")] * (self.average > averages)
         return self.search_task(
-            bench, space, self.sides, Sequel(lines, later, tuple(unfit), guides)
+            context, domain, self.sides, FollowUp(lines, budget, tuple(unfit), guides)
         )
 
 

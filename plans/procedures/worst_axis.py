@@ -7,16 +7,17 @@ import shapely
 
 from geometry.outlines import at_height
 from geometry.records import Distance, Floats
-from plans.bench import Bench
-from plans.free_space import FreeSpace
-from plans.maxima import later_in_search, seek_maxima
-from plans.peak import targets_on
+from plans.domains.free_space import FreeSpace
+from plans.domains.sampled import SampledDomain
+from plans.model.budget import RefinementBudget
 from plans.procedures.base import Procedure
 from plans.procedures.lines import NEVER_AVERAGED, up_from
+from plans.procedures.strategy import ScanStrategy, TaskGenerator, beginning_with
 from plans.procedures.surface import Surface
-from plans.sampled import SampledSpace
-from plans.task import Later, Steps, Task, beginning_with
-from plans.zones import BODY_MM, FOOT_MM, UNRELAXED, WALKED_OVER
+from plans.routing.context import ScanContext
+from plans.rules.limb_zones import BODY_MM, FOOT_MM, UNRELAXED, WALKED_OVER
+from plans.search.maxima import search_budget, search_maxima
+from plans.search.placement import targets_on
 from probes.findings import Finding, Refused, error
 
 AXIS = "worst axis"
@@ -25,9 +26,9 @@ _MARGIN_MM = 100.0
 """How far the planes reach beyond the enclosure."""
 
 
-def _start_mm(bench: Bench, separation_mm: float) -> float:
+def _start_mm(context: ScanContext, separation_mm: float) -> float:
     """The lowest level at which the probe can pass over all of the enclosure."""
-    return float(bench.enclosure.bounds_mm[1, 2] + max(separation_mm, bench.closest_mm))
+    return float(context.enclosure.bounds_mm[1, 2] + max(separation_mm, context.closest_mm))
 
 
 class Underfoot(Surface):
@@ -36,9 +37,9 @@ class Underfoot(Surface):
     A zone may begin in that gap, so the factor is the one at the gap's top.
     """
 
-    def task(self, bench: Bench) -> Task:
-        limb = WALKED_OVER.limb_at(_start_mm(bench, self.separation_mm))
-        return Surface.task(self.model_copy(update={"limb": limb}), bench)
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        limb = WALKED_OVER.limb_at(_start_mm(context, self.separation_mm))
+        return Surface.strategy(self.model_copy(update={"limb": limb}), context)
 
 
 class WorstAxis(Procedure):
@@ -54,10 +55,10 @@ class WorstAxis(Procedure):
     no_averaging: ClassVar[Finding | None] = NEVER_AVERAGED
     no_relaxation: ClassVar[Finding | None] = None
 
-    def task(self, bench: Bench) -> Task:
-        free = FreeSpace(bench, WALKED_OVER if self.relaxes(bench) else UNRELAXED)
-        low, high = bench.enclosure.bounds_mm
-        start_mm = _start_mm(bench, self.separation_mm)
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        free = FreeSpace(context, WALKED_OVER if self.relaxes(context) else UNRELAXED)
+        low, high = context.enclosure.bounds_mm
+        start_mm = _start_mm(context, self.separation_mm)
         if start_mm >= BODY_MM:
             message = (
                 f"the scan would begin {start_mm:.0f} mm above the floor. Check the EUT's size."
@@ -68,29 +69,33 @@ class WorstAxis(Procedure):
         bounds = np.array([low[:2] - _MARGIN_MM, high[:2] + _MARGIN_MM])
         planes = free.planes(heights, bounds)
 
-        def axis_through(point_mm: Floats) -> SampledSpace:
+        def axis_through(point_mm: Floats) -> SampledDomain:
             return free.lines({AXIS: np.append(point_mm[:2], start_mm)}, BODY_MM)
 
-        def steps() -> Steps:
-            maxima = yield from seek_maxima(planes, bench, self)
-            if not len(maxima.sites):
+        def steps() -> TaskGenerator:
+            maxima = yield from search_maxima(planes, context, self)
+            if not len(maxima.candidates):
                 return maxima.conclusion
-            worst = maxima.sites.points_mm[np.argmax(maxima.values / maxima.sites.relaxation)]
-            along = yield from seek_maxima(axis_through(worst), bench, self)
+            worst = maxima.candidates.points_mm[
+                np.argmax(maxima.values / maxima.candidates.relaxation)
+            ]
+            along = yield from search_maxima(axis_through(worst), context, self)
             return maxima.conclusion + along.conclusion
 
         # No axis comes nearer to the enclosure, and so none needs more readings, than this one.
-        vertices = bench.enclosure.shape.vertices_mm
+        vertices = context.enclosure.shape.vertices_mm
         nearest = axis_through(vertices[vertices[:, 2].argmax()])
-        surveyed = Later((0, 2 * len(next(seek_maxima(nearest, bench, self)))), (0, 0), 1)
-        later = (
-            later_in_search(planes, bench, self) + surveyed + later_in_search(nearest, bench, self)
+        surveyed = RefinementBudget(
+            (0, 2 * len(next(search_maxima(nearest, context, self)))), (0, 0), 1
+        )
+        budget = (
+            search_budget(planes, context, self) + surveyed + search_budget(nearest, context, self)
         )
         frame = shapely.box(*bounds.ravel()).exterior
         guides = (up_from((low + high) / 2, [0, BODY_MM]), *(at_height(frame, z) for z in levels))
         # The axis is not known yet. A reading at its height shows whether the stage gets there.
-        top = targets_on(bench, guides[0][1], AXIS, "survey")
+        top = targets_on(context, guides[0][1], AXIS, "survey")
         sides = (*heights, AXIS)
-        return Task(
-            lambda: beginning_with(top, steps()), sides, None, False, planes, later, (), guides
+        return ScanStrategy(
+            lambda: beginning_with(top, steps()), sides, None, False, planes, budget, (), guides
         )

@@ -4,7 +4,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geometry.records import Floats, Ints
-from plans.space import Sites
+from plans.domains.candidates import CandidatePoints
 
 _PACKING = 0.88
 """A sweep over scattered sites leaves neighbours further apart than it must, by 1 over this."""
@@ -15,12 +15,12 @@ _REACH = {1: 0.6, 2: 0.68, 3: 0.8}
 _EVENING_STEPS = 8
 
 
-def regions(sites: Sites) -> list[Ints]:
+def regions(candidates: CandidatePoints) -> list[Ints]:
     """The rows of each side and relaxation factor."""
     groups = []
-    for side in np.unique(sites.sides):
-        rows = np.flatnonzero(sites.sides == side)
-        factors = sites.relaxation[rows]
+    for side in np.unique(candidates.sides):
+        rows = np.flatnonzero(candidates.sides == side)
+        factors = candidates.relaxation[rows]
         groups += [rows[factors == factor] for factor in np.unique(factors)]
     return groups
 
@@ -44,20 +44,20 @@ def gaps(points_mm: Floats, covered_mm: Floats, reach_mm: Floats) -> Ints:
     return rows[thin(points_mm[rows], reach_mm[rows])]
 
 
-def survey(sites: Sites, pitch_mm: Floats, dimensions: int) -> Ints:
+def survey(candidates: CandidatePoints, pitch_mm: Floats, dimensions: int) -> Ints:
     """Rows about `pitch_mm` (one for each site) apart, with at least one in each region.
 
     Sides share one cover, which comes close to a honeycomb. Each line has its own.
     """
-    groups = regions(sites)
+    groups = regions(candidates)
     rows = np.concatenate(
         [
-            part[_honeycomb(sites.points_mm[part], pitch_mm[part], _REACH[dimensions])]
-            for part in (groups if dimensions == 1 else [np.arange(len(sites))])
+            part[_honeycomb(candidates.points_mm[part], pitch_mm[part], _REACH[dimensions])]
+            for part in (groups if dimensions == 1 else [np.arange(len(candidates))])
         ]
     )
     missed = [group for group in groups if not np.isin(rows, group).any()]
-    middles = [group[_middle(sites.points_mm[group])] for group in missed]
+    middles = [group[_middle(candidates.points_mm[group])] for group in missed]
     return np.concatenate([rows, np.array(middles, dtype=np.int64)])
 
 

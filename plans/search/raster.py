@@ -6,10 +6,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geometry.records import Floats, InputError
+from plans.domains.candidates import CandidatePoints, SearchDomain
 from plans.search.cover import gaps, regions, thin
-from plans.space import Sites, Space
 
-MOST_NODES = 1_000_000
+MAX_NODES = 1_000_000
 """On one side. Reading them would take a week."""
 
 _REACH = 0.9
@@ -21,16 +21,16 @@ _LAYERS = 3
 _FLAT_MM = 0.01
 
 
-def raster(space: Space, sites: Sites, pitch_mm: float) -> Sites:
-    """A grid over `sites`, which are reached. Its outer rows are drawn in to each side's edge."""
+def raster(domain: SearchDomain, candidates: CandidatePoints, pitch_mm: float) -> CandidatePoints:
+    """A grid over `candidates`, which are reached. Its outer rows are drawn in to each side's edge."""
     parts = []
-    for name in np.unique(sites.sides):
-        side = sites[sites.sides == name]
-        axes = _axes(side, space.dimensions)
+    for name in np.unique(candidates.sides):
+        side = candidates[candidates.sides == name]
+        axes = _axes(side, domain.dimensions)
         nodes_mm = _nodes(side.points_mm @ axes.T, pitch_mm)
         grid, bare = side[:0], side
         for _ in range(_LAYERS):
-            grid = Sites.join([grid, _drape(space, bare, axes, nodes_mm, pitch_mm)])
+            grid = CandidatePoints.join([grid, _drape(domain, bare, axes, nodes_mm, pitch_mm)])
             bare = side[KDTree(grid.points_mm).query(side.points_mm)[0] > 1.5 * pitch_mm]
             if not len(bare):
                 break
@@ -40,10 +40,10 @@ def raster(space: Space, sites: Sites, pitch_mm: float) -> Sites:
             own_mm = grid.points_mm[grid.relaxation == region.relaxation[0]]
             reach_mm = np.full(len(region), _REACH * pitch_mm)
             parts.append(region[gaps(region.points_mm, own_mm, reach_mm)])
-    return Sites.join(parts)
+    return CandidatePoints.join(parts)
 
 
-def _axes(side: Sites, dimensions: int) -> Floats:
+def _axes(side: CandidatePoints, dimensions: int) -> Floats:
     """The directions (dimensions, 3) of the rows and columns."""
     if dimensions == 3:
         return np.eye(3)
@@ -64,24 +64,30 @@ def _nodes(flat_mm: Floats, pitch_mm: float) -> Floats:
     low, high = flat_mm.min(axis=0), flat_mm.max(axis=0)
     steps = [math.ceil(extent / pitch_mm - 1e-6) for extent in high - low]
     count = math.prod(each + 1 for each in steps)
-    if count > MOST_NODES:
+    if count > MAX_NODES:
         raise InputError(
             f"A pitch of {pitch_mm:g} mm puts {count:,} points on one side, and the limit is "
-            f"{MOST_NODES:,}. Give a larger pitch_mm, or leave it out and use the adaptive search."
+            f"{MAX_NODES:,}. Give a larger pitch_mm, or leave it out and use the adaptive search."
         )
     lines = np.meshgrid(*(pitch_mm * (np.arange(each + 1) - each / 2) for each in steps))
     offsets_mm = np.column_stack([line.ravel() for line in lines])
     return np.asarray(np.clip((low + high) / 2 + offsets_mm, low, high))
 
 
-def _drape(space: Space, sites: Sites, axes: Floats, nodes_mm: Floats, pitch_mm: float) -> Sites:
-    """The place behind each node or, for a node just off the side, the nearest of `sites`."""
-    off_mm, rows = KDTree(sites.points_mm @ axes.T).query(nodes_mm)
-    near = off_mm < np.maximum(pitch_mm, 2 * sites.scale_mm[rows])
-    nodes_mm, off_mm, found = nodes_mm[near], off_mm[near], sites[rows[near]]
+def _drape(
+    domain: SearchDomain,
+    candidates: CandidatePoints,
+    axes: Floats,
+    nodes_mm: Floats,
+    pitch_mm: float,
+) -> CandidatePoints:
+    """The place behind each node or, for a node just off the side, the nearest of `candidates`."""
+    off_mm, rows = KDTree(candidates.points_mm @ axes.T).query(nodes_mm)
+    near = off_mm < np.maximum(pitch_mm, 2 * candidates.scale_mm[rows])
+    nodes_mm, off_mm, found = nodes_mm[near], off_mm[near], candidates[rows[near]]
     nearest = found
     for _ in range(3):  # on a slope, each projection slides a little less
-        found = space.locate(found.points_mm + (nodes_mm - found.points_mm @ axes.T) @ axes)
+        found = domain.locate(found.points_mm + (nodes_mm - found.points_mm @ axes.T) @ axes)
     slid_mm = np.linalg.norm(found.points_mm @ axes.T - nodes_mm, axis=1)
     hit = found.reached & (found.sides == nearest.sides) & (slid_mm < pitch_mm / 4)
-    return Sites.join([found[hit], nearest[~hit & (off_mm < pitch_mm / 2)]])
+    return CandidatePoints.join([found[hit], nearest[~hit & (off_mm < pitch_mm / 2)]])

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from geometry.records import Floats, Mask
-from plans.space import Sites
+from plans.domains.candidates import CandidatePoints
 
 _WIDTH = 1.3
 """The kernel's width in scales. It is fixed by the narrowest source, not fitted to the usual."""
@@ -26,10 +26,10 @@ _NUGGETS = np.logspace(-7, 4, 23)
 _AS_LIKELY = 2.0
 """In twice the log-likelihood. Too little noise is the worse mistake: it makes peaks of scatter."""
 
-_LEAST_VARIANCE = 0.005**2
+_MIN_VARIANCE = 0.005**2
 """Even a field that reads flat is allowed features of this variance."""
 
-_LEAST_SHARE = 0.5
+_MIN_SHARE = 0.5
 """No place counts as calmer than this share of the whole patch's variance."""
 
 _NEIGHBOURHOOD = 1.2
@@ -42,7 +42,7 @@ _SIGHT = 1.1
 """Further than this many scales from every reading, a source could hide however calm they are."""
 
 
-def _apart(these: Sites, those: Sites) -> tuple[Floats, Floats]:
+def _apart(these: CandidatePoints, those: CandidatePoints) -> tuple[Floats, Floats]:
     """Squared distances in scales (n, m), and how alike the two scales are (0 to 1)."""
     one, other = these.scale_mm[:, None], those.scale_mm[None, :]
     square_mm2 = (one**2 + other**2) / 2
@@ -56,10 +56,10 @@ def _kernel(squares: Floats, alike: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Belief:
+class Posterior:
     """A surrogate's view of some sites. Every array has one row per site."""
 
-    sites: Sites
+    candidates: CandidatePoints
     mean: Floats
     roughness: Floats
     """The variance of the features there."""
@@ -69,16 +69,16 @@ class Belief:
     """(sites, readings): times its transpose, the covariance that the readings account for."""
     nugget: float
 
-    def only(self, rows: Mask) -> "Belief":
+    def only(self, rows: Mask) -> "Posterior":
         columns = (self.mean, self.roughness, self.gap, self.explained)
         mean, roughness, gap, explained = (column[rows] for column in columns)
-        return Belief(self.sites[rows], mean, roughness, gap, explained, self.nugget)
+        return Posterior(self.candidates[rows], mean, roughness, gap, explained, self.nugget)
 
     @property
     def deviation(self) -> Floats:
         return self._deviation(self._unexplained, self.gap)
 
-    def telling(self, bar: float, deviations: float, apart: float) -> Iterator[int]:
+    def select_ucb_batch(self, bar: float, deviations: float, apart: float) -> Iterator[int]:
         """Rows whose readings would bring each upper bound under `bar`, the highest bound first.
 
         The spread after a reading does not depend on its value, so a whole batch can be chosen
@@ -92,7 +92,7 @@ class Belief:
                 return
             row = int(upper.argmax())
             yield row
-            squares, alike = _apart(self.sites, self.sites[[row]])
+            squares, alike = _apart(self.candidates, self.candidates[[row]])
             shared = _kernel(squares, alike)[:, 0] - explained @ explained[row]
             column = shared / np.sqrt(max(left[row], 0) + self.nugget)
             explained, left = np.column_stack([explained, column]), left - column**2
@@ -110,7 +110,7 @@ class Belief:
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
-    read: Sites
+    read: CandidatePoints
     offset: float
     weights: Floats
     whitener: Floats
@@ -120,16 +120,16 @@ class Surrogate:
     """That of the features, over the whole patch."""
 
     @staticmethod
-    def fit(read: Sites, heights: Floats, most_noise: float) -> "Surrogate":
-        """The noisiest of the likely models whose noise is `most_noise` or less, if any is."""
+    def fit(read: CandidatePoints, heights: Floats, max_noise: float) -> "Surrogate":
+        """The noisiest of the likely models whose noise is `max_noise` or less, if any is."""
         offset = float(heights.mean())
         spectrum, basis = np.linalg.eigh(_kernel(*_apart(read, read)))
         spectra = np.maximum(spectrum, 0) + _NUGGETS[:, None]
         rotated = basis.T @ (heights - offset)
         powers = rotated**2 / spectra
-        variances = np.maximum(powers.mean(axis=1, keepdims=True), _LEAST_VARIANCE)
+        variances = np.maximum(powers.mean(axis=1, keepdims=True), _MIN_VARIANCE)
         misfit = (np.log(variances * spectra) + powers / variances).sum(axis=1)
-        allowed = variances[:, 0] * _NUGGETS <= most_noise**2
+        allowed = variances[:, 0] * _NUGGETS <= max_noise**2
         allowed[0] = True
         best = np.flatnonzero(allowed & (misfit <= misfit[allowed].min() + _AS_LIKELY))[-1]
         return Surrogate(
@@ -146,18 +146,18 @@ class Surrogate:
         """The standard deviation of one reading."""
         return float(np.sqrt(self.variance * self.nugget))
 
-    def mean(self, sites: Sites) -> Floats:
-        return np.asarray(self.offset + _kernel(*_apart(sites, self.read)) @ self.weights)
+    def mean(self, candidates: CandidatePoints) -> Floats:
+        return np.asarray(self.offset + _kernel(*_apart(candidates, self.read)) @ self.weights)
 
-    def belief(self, sites: Sites) -> Belief:
-        squares, alike = _apart(sites, self.read)
+    def posterior(self, candidates: CandidatePoints) -> Posterior:
+        squares, alike = _apart(candidates, self.read)
         kernel = _kernel(squares, alike)
         # The variance that each reading calls for, when it is predicted from all the others.
         surprises = self.weights**2 / (self.whitener**2).sum(axis=1)
         nearness = np.square(np.square(1 / (1 + squares / _NEIGHBOURHOOD**2)))
-        least = max(_LEAST_SHARE * self.variance, _LEAST_VARIANCE, 1 - len(self.read) / _ENOUGH)
-        return Belief(
-            sites,
+        least = max(_MIN_SHARE * self.variance, _MIN_VARIANCE, 1 - len(self.read) / _ENOUGH)
+        return Posterior(
+            candidates,
             mean=self.offset + kernel @ self.weights,
             roughness=np.maximum(nearness @ surprises / nearness.sum(axis=1), least),
             gap=np.sqrt(squares.min(axis=1)),

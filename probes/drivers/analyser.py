@@ -6,19 +6,19 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from geometry.records import InputError, Record
-from probes import spectra
 from probes.drivers.analyser_dialects import DIALECTS, AnalyserName
 from probes.drivers.chain import Chain, ChainSettings
-from probes.drivers.scpi import Link, LinkSettings
+from probes.drivers.scpi import LinkSettings, ScpiLink
 from probes.drivers.sweeping import Analyser, Band, Trace, bands, full_scale_v
 from probes.findings import Finding, distinct, incomplete
-from probes.limits import FINAL_READING_S, SENSITIVITY
 from probes.probe import ProbeContext, ReadRequest
-from probes.qualification import LINEARITY_DB
 from probes.readings import Reading, summed
+from probes.signal import spectra
+from probes.signal.units import hertz
+from probes.signal.waveforms import CONVERGED_DB
 from probes.spec import ProbeSpec
-from probes.units import hertz
-from probes.waveforms import CONVERGED_DB
+from probes.standard.limits import FINAL_READING_S, SENSITIVITY
+from probes.standard.qualification import LINEARITY_DB
 
 _STEP_DB = 10
 _LINEAR = 10 ** (LINEARITY_DB / 20)
@@ -74,7 +74,7 @@ class AnalyserProbe:
             raise InputError(f"Probe {context.name}: {problem}")
         self._chain = Chain(spec, settings.factors, settings.cable_loss, context)
         self._bands = bands(*self._chain.range_hz)
-        self._link = Link(settings, context)
+        self._link = ScpiLink(settings, context)
         self._analyser = Analyser(self._link, self._dialect)
         self._survey_db: int = settings.attenuation_db
         self._connected_axis: int | None = None
@@ -171,7 +171,7 @@ class AnalyserProbe:
         self, watched: list[Band], axis: int, final: bool
     ) -> tuple[list[Trace], list[Finding]]:
         """A trace of each band, at the least attenuation that is not overloaded."""
-        least, most = self._settings.attenuation_db, self._dialect.most_attenuation_db
+        least, most = self._settings.attenuation_db, self._dialect.max_attenuation_db
         discarded_v = 0.0
         for attenuation_db in range(least if final else self._survey_db, most + 1, _STEP_DB):
             self._analyser.attenuate(attenuation_db)
@@ -241,7 +241,7 @@ class AnalyserProbe:
         They differ if the mixer is driven too hard, even by a signal outside the range.
         """
         band, trace = max(zip(watched, traces, strict=True), key=lambda pair: pair[1].volts.max())
-        upward = attenuation_db < self._dialect.most_attenuation_db
+        upward = attenuation_db < self._dialect.max_attenuation_db
         self._analyser.attenuate(attenuation_db + (_STEP_DB if upward else -_STEP_DB))
         self._analyser.start_hold(band)
         other = self._analyser.sweep(self._settings.hold_s)
@@ -249,8 +249,8 @@ class AnalyserProbe:
         noise_v = 2 * np.median(more)  # More attenuation lifts the noise, and a weak peak with it.
         return float(less.max()), float(more[less.argmax()] - noise_v)
 
-    def _sweep(self, band: Band, traces: dict[int, Trace]) -> spectra.Sweep:
+    def _sweep(self, band: Band, traces: dict[int, Trace]) -> spectra.FrequencySweep:
         frequency_hz = next(iter(traces.values())).frequency_hz
         factor = self._chain.conversion.factor
         levels = [each.volts * factor(frequency_hz, axis) for axis, each in traces.items()]
-        return spectra.Sweep(frequency_hz, np.column_stack(levels), band.rbw_hz)
+        return spectra.FrequencySweep(frequency_hz, np.column_stack(levels), band.rbw_hz)

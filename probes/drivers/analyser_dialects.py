@@ -37,7 +37,7 @@ class AnalyserDialect:
     """A query that also clears what it reports, and the bits that mean overload."""
     errors: str | None = ":SYST:ERR?"
     lowest_hz: float = 0.0
-    most_attenuation_db: int = 40
+    max_attenuation_db: int = 40
 
 
 DIALECTS: dict[AnalyserName, AnalyserDialect] = {
@@ -99,7 +99,7 @@ DIALECTS: dict[AnalyserName, AnalyserDialect] = {
         trace=":TRAC:DATA? TRACE1",
         reply="text block",
         lowest_hz=9e3,
-        most_attenuation_db=30,
+        max_attenuation_db=30,
     ),
     "siglent": AnalyserDialect(
         makers=("SIGLENT",),

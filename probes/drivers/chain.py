@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 
 from geometry.records import Floats, InputError, Record, Text
-from probes.factors import FactorTable
 from probes.files.conversion import Conversion
-from probes.limits import FULL_RANGE_HZ
+from probes.files.factors import FactorTable
 from probes.probe import ProbeContext
-from probes.qualification import assessed_range
+from probes.signal.units import level_unit
 from probes.spec import ProbeSpec
-from probes.units import level_unit
+from probes.standard.limits import FULL_RANGE_HZ
+from probes.standard.qualification import assessed_range
 
 Tables = Text | tuple[Text, Text, Text]
 

@@ -14,21 +14,21 @@ from probes.drivers.chain import Chain, Tables
 from probes.drivers.typed import Typed, parse
 from probes.files.measurements import spectrum_reading, waveform_reading
 from probes.findings import Finding, distinct, incomplete, info
-from probes.limits import FINAL_READING_S, SENSITIVITY, UNITS
 from probes.probe import ProbeContext, ProbeFault, ReadRequest
 from probes.readings import Component, Reading
+from probes.signal.units import hertz, level_unit
+from probes.signal.waveforms import duration_findings
 from probes.spec import ProbeSpec
-from probes.units import hertz, level_unit
-from probes.waveforms import duration_findings
+from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS
 
-_MOST_ATTEMPTS = 20
+_MAX_ATTEMPTS = 20
 _OF_FINAL_READINGS = ("5.3.4", "5.4.2", "5.4.2.2")
 """The clauses on range and hold."""
 _OPERATOR_S = (5.0, 60.0)
 """For the dry run: reading a meter and typing, or saving a file."""
 
 
-class ManualSettings(Record):
+class ManualProbeSettings(Record):
     unit: Text | None = None
     """What the meter shows, such as `µT`. It then need not be typed."""
     hold_s: Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)] | None = None
@@ -46,9 +46,11 @@ class ManualSettings(Record):
 
 
 class ManualProbe:
-    Settings: ClassVar[type[Record]] = ManualSettings
+    Settings: ClassVar[type[Record]] = ManualProbeSettings
 
-    def __init__(self, spec: ProbeSpec, settings: ManualSettings, context: ProbeContext) -> None:
+    def __init__(
+        self, spec: ProbeSpec, settings: ManualProbeSettings, context: ProbeContext
+    ) -> None:
         self._spec, self._settings, self._context = spec, settings, context
         self._chain = Chain(spec, settings.factors, settings.cable_loss, context)
         if spec.domain == "time":
@@ -75,7 +77,7 @@ class ManualProbe:
     def read(self, request: ReadRequest) -> Reading:
         question = self._question(request)
         remark, doubtful = "", None
-        for _ in range(_MOST_ATTEMPTS):
+        for _ in range(_MAX_ATTEMPTS):
             self._context.checkpoint()
             answer = self._context.ask(remark + question).strip()
             try:

@@ -9,13 +9,13 @@ from geometry.records import InputError, Record
 from probes.drivers.chain import Chain, ChainSettings
 from probes.drivers.oscilloscope_dialects import DIALECTS, OscilloscopeName, Width
 from probes.drivers.recording import SCREEN_DIVISIONS, Oscilloscope, Recording
-from probes.drivers.scpi import Link, LinkSettings
+from probes.drivers.scpi import LinkSettings, ScpiLink
 from probes.findings import Finding, distinct, incomplete
-from probes.limits import FINAL_READING_S
 from probes.probe import ProbeContext, ReadRequest
 from probes.readings import Reading
+from probes.signal.waveforms import RunningRms, duration_findings
 from probes.spec import ProbeSpec
-from probes.waveforms import RunningRms, duration_findings
+from probes.standard.limits import FINAL_READING_S
 
 _SCALES_V = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 """Volts per division at the input. All three channels share one."""
@@ -66,7 +66,7 @@ class OscilloscopeProbe:
         self._settings, self._dialect = settings, DIALECTS[settings.dialect]
         self._chain = Chain(spec, settings.factors, settings.cable_loss, context)
         self._factors, self._highest_hz = self._chain.flat(), self._chain.range_hz[1]
-        self._link = Link(settings, context)
+        self._link = ScpiLink(settings, context)
         self._scope = Oscilloscope(
             self._link, self._dialect, settings.channels, settings.probe_ratio, settings.width
         )
@@ -147,18 +147,18 @@ class _Ranging:
         """Whether the record is on a good scale. If not, `scale` is the one to try next."""
         top, peak_v, scale = len(self._scales) - 1, recording.peak_v, self.scale
         # Noise and offset may make up half a division of any peak.
-        least_v, most_v = peak_v - scale / 2, peak_v + scale / 25
+        min_v, max_v = peak_v - scale / 2, peak_v + scale / 25
         if recording.clipped and self.index < top:
             self._finest, self.index = self.index + 1, min(top, self.index + 3)
         else:
             finer = range(self._finest, self.index)
-            best = next((i for i in finer if most_v <= _FILLED * self._scales[i]), None)
+            best = next((i for i in finer if max_v <= _FILLED * self._scales[i]), None)
             if best is None:
                 self._finest, self._kept_v = self.index, max(self._kept_v, peak_v)
                 self.overloaded |= recording.clipped
                 return True
             self.index = best
-        self._seen_v = max(self._seen_v, least_v)
+        self._seen_v = max(self._seen_v, min_v)
         return False
 
     def findings(self, final: bool) -> list[Finding]:

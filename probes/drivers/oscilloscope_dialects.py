@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from probes.drivers.scpi import Link
+from probes.drivers.scpi import ScpiLink
 
 OscilloscopeName = Literal["rigol", "keysight", "siglent"]
 Width = Literal["byte", "word"]
@@ -45,7 +45,7 @@ class OscilloscopeDialect:
     """Sent before each channel is read. The preamble or the byte count shows what they did."""
     widths: dict[Width, tuple[str, str]]
     """The command for each width, and the codes' numpy type."""
-    preamble: Callable[[Link, float], Preamble]
+    preamble: Callable[[ScpiLink, float], Preamble]
     """Asks for it. Its second argument is the probe ratio."""
     piece: tuple[str, ...] = ()
     """Selects points `first` to `last`, counted from 1, or from `offset`, counted from 0."""
@@ -57,23 +57,23 @@ class OscilloscopeDialect:
     errors: str | None = ":SYSTem:ERRor?"
 
 
-def _fields(link: Link) -> list[float]:
+def _fields(link: ScpiLink) -> list[float]:
     return [float(field) for field in link.query(":WAVeform:PREamble?").split(",")]
 
 
-def _rigol(link: Link, ratio: float) -> Preamble:
+def _rigol(link: ScpiLink, ratio: float) -> Preamble:
     _, mode, points, _, interval_s, _, _, step, origin, reference = _fields(link)
     if mode != 2:
         raise link.fault("offers its screen, not its memory")
     return Preamble(int(points), interval_s, step, -(origin + reference) * step)
 
 
-def _keysight(link: Link, ratio: float) -> Preamble:
+def _keysight(link: ScpiLink, ratio: float) -> Preamble:
     _, _, points, _, interval_s, _, _, step, origin, reference = _fields(link)
     return Preamble(int(points), interval_s, step, origin - reference * step)
 
 
-def _siglent(link: Link, ratio: float) -> Preamble:
+def _siglent(link: ScpiLink, ratio: float) -> Preamble:
     """Alone of the three, it leaves the probe ratio out."""
     link.write(":WAVeform:PREamble?")
     block = link.block()

@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from geometry.records import Floats
 from probes.drivers.oscilloscope_dialects import OscilloscopeDialect, Preamble, Width
-from probes.drivers.scpi import Link
-from probes.units import hertz
-from probes.waveforms import BLOCK, Samples, rate_findings
+from probes.drivers.scpi import ScpiLink
+from probes.signal.units import hertz
+from probes.signal.waveforms import BLOCK, Samples, rate_findings
 
 SCREEN_DIVISIONS = 4.0
 """From the centre to the screen's edge. Beyond it no maker's accuracy is relied on."""
@@ -77,7 +77,7 @@ class Recording:
 class Oscilloscope:
     def __init__(
         self,
-        link: Link,
+        link: ScpiLink,
         dialect: OscilloscopeDialect,
         channels: tuple[int, int, int],
         probe_ratio: int,

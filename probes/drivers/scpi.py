@@ -43,7 +43,7 @@ class LinkSettings(Record):
         return resource
 
 
-class Link:
+class ScpiLink:
     """One instrument's connection. Whatever goes wrong with it is a `ProbeFault`."""
 
     def __init__(self, settings: LinkSettings, context: ProbeContext) -> None:

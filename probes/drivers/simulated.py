@@ -11,19 +11,19 @@ from pydantic import Field
 from geometry.frames import Frame, aperture_axes, unit
 from geometry.records import Flag, Floats, InputError, Positive, Record, Vector
 from probes.findings import Finding, incomplete
-from probes.limits import FINAL_READING_S, UNITS
 from probes.probe import ProbeContext, ReadRequest
 from probes.readings import Component, Curve, Reading, summed
+from probes.signal.waveforms import RunningRms
 from probes.simulation.sources import Tone, by_frequency, one_period, tones
 from probes.simulation.world import World
 from probes.spec import ProbeSpec
-from probes.waveforms import RunningRms
+from probes.standard.limits import FINAL_READING_S, UNITS
 
 _WATCHED = 0.05
 """A survey reading sees what lies this close to a carrier, as a share of its frequency."""
 
 
-class SimulatedSettings(Record):
+class SimulatedProbeSettings(Record):
     noise: Annotated[float, Field(strict=True, ge=0, le=0.2)] = 0.0
     """A reading's standard deviation, as a share of its value."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
@@ -39,9 +39,11 @@ class SimulatedSettings(Record):
 
 
 class SimulatedProbe:
-    Settings: ClassVar[type[Record]] = SimulatedSettings
+    Settings: ClassVar[type[Record]] = SimulatedProbeSettings
 
-    def __init__(self, spec: ProbeSpec, settings: SimulatedSettings, context: ProbeContext) -> None:
+    def __init__(
+        self, spec: ProbeSpec, settings: SimulatedProbeSettings, context: ProbeContext
+    ) -> None:
         if spec.domain == "time" and spec.sequential:
             raise InputError(
                 f"Probe '{context.name}' takes its components one after another, and the time "

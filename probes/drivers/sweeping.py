@@ -7,15 +7,15 @@ import numpy as np
 
 from geometry.records import Floats
 from probes.drivers.analyser_dialects import AnalyserDialect
-from probes.drivers.scpi import Link
-from probes.spectra import RBW_SHARE
-from probes.units import level_unit
+from probes.drivers.scpi import ScpiLink
+from probes.signal.spectra import RBW_SHARE
+from probes.signal.units import level_unit
 
 _BANDWIDTHS_HZ = (30.0, 100.0, 300.0, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 1e6)
 """The steps that all four makers offer."""
 _MIXER_DBM = -20
 """What reaches the mixer from a signal at the reference level."""
-_MOST_SWEEPS = 5000
+_MAX_SWEEPS = 5000
 _RETRACE_S = 0.05
 """What a sweep may take beyond its sweep time."""
 _DBM = level_unit("dBm")
@@ -74,7 +74,7 @@ def full_scale_v(attenuation_db: int) -> float:
 
 
 class Analyser:
-    def __init__(self, link: Link, dialect: AnalyserDialect) -> None:
+    def __init__(self, link: ScpiLink, dialect: AnalyserDialect) -> None:
         self._link, self._dialect = link, dialect
         self._attenuation_db, self._points, self._sweep_s = 0, 0, 0.0
         self._band: Band | None = None
@@ -129,7 +129,7 @@ class Analyser:
     def sweep(self, seconds: float) -> Trace:
         """Holds the maximum for about `seconds`, in whole sweeps. `start_hold` comes first."""
         link, dialect = self._link, self._dialect
-        count = min(_MOST_SWEEPS, math.ceil(seconds / self._sweep_s))
+        count = min(_MAX_SWEEPS, math.ceil(seconds / self._sweep_s))
         link.set(dialect.sweep_count, count)
         link.drain_errors(dialect.errors)
         link.write(dialect.start)

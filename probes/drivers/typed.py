@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from geometry.records import InputError
 from probes.files.cells import is_number, number
-from probes.units import HERTZ, Unit, level_unit, spelling
+from probes.signal.units import HERTZ, Unit, level_unit, spelling
 
 _NUMBERS = r"(?:[-+−]?[.,]?\d(?:[\d.,]|e[-+]?\d)*[\s;]*)+"
 _LINE = re.compile(

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from geometry.records import InputError
-from probes.units import is_unit
+from probes.signal.units import is_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
 _PLAIN = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|nan|inf|infinity)", re.I)
@@ -109,14 +109,14 @@ def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str, name: str) ->
 
 
 @dataclass(frozen=True)
-class Heading:
+class ColumnHeading:
     name: str
     """In lower case, with single spaces: `antenna factor`. Empty if there is none."""
     unit: str = ""
     """As written. Empty if there is none."""
 
 
-def heading(cell: str) -> Heading:
+def heading(cell: str) -> ColumnHeading:
     """Parts `Frequency (MHz)`, `f/kHz`, `Hx in A/m` or `frequency_hz` into name and unit."""
     cell = cell.lstrip("#!% ").strip()
     for gap in re.finditer(r"(?i)[ _]in[ _]|[ _/,(\[]", cell):
@@ -126,10 +126,10 @@ def heading(cell: str) -> Heading:
         # In a name, an underscore stands for a solidus or for nothing: a_m, db_s_m, db_uv.
         for unit in (rest.replace("_", "/"), rest.replace("_", "", 1).replace("_", "/")):
             if is_unit(unit):
-                return Heading(words(name), unit.strip())
+                return ColumnHeading(words(name), unit.strip())
     if bracketed := re.fullmatch(r"(.*?)[(\[](.*)[)\]]", cell):
-        return Heading(words(bracketed[1]), bracketed[2].strip())
-    return Heading(words(cell))
+        return ColumnHeading(words(bracketed[1]), bracketed[2].strip())
+    return ColumnHeading(words(cell))
 
 
 def words(text: str) -> str:

@@ -4,8 +4,8 @@ import re
 from dataclasses import replace
 
 from geometry.records import InputError
-from probes.files.table import Column, Table
-from probes.units import HERTZ, SECONDS, Unit, level_unit, spelling
+from probes.files.table import Column, DataTable
+from probes.signal.units import HERTZ, SECONDS, Unit, level_unit, spelling
 
 _AXIS = re.compile(r"(?:(?P<field>[ehb]) ?(?:field )?|\w+ )?(?P<axis>[xyz])(?: axis| rms| %)?")
 _FREQUENCY_WORDS = ("f", "freq", "frequency", "fréquence", "frequence", "frequenz")
@@ -14,7 +14,7 @@ _X_UNIT_KEYS = ("x axis units", "x unit", "horizontal units")
 _Y_UNIT_KEYS = ("y axis units", "y unit", "vertical units")
 
 
-def with_axis_first(table: Table) -> Table:
+def with_axis_first(table: DataTable) -> DataTable:
     """The table with its frequencies or times as its first column, wherever the file has them."""
     for column in table.columns:
         if column.name in (*_FREQUENCY_WORDS, *_TIME_WORDS):
@@ -23,20 +23,20 @@ def with_axis_first(table: Table) -> Table:
     return table
 
 
-def first_unit(table: Table) -> str:
+def first_unit(table: DataTable) -> str:
     """The spelling of the first column's unit. Its heading outranks the settings above it."""
     return spelling(table.columns[0].unit or table.fact(*_X_UNIT_KEYS))
 
 
-def is_over_frequency(table: Table) -> bool:
+def is_over_frequency(table: DataTable) -> bool:
     return first_unit(table) in HERTZ or table.columns[0].name in _FREQUENCY_WORDS
 
 
-def is_over_time(table: Table) -> bool:
+def is_over_time(table: DataTable) -> bool:
     return first_unit(table) in (*SECONDS, "sequence") or table.columns[0].name in _TIME_WORDS
 
 
-def frequency_scale(table: Table) -> float:
+def frequency_scale(table: DataTable) -> float:
     """Hertz per unit of the first column."""
     if is_over_time(table):
         raise InputError(f"{table.name} is a waveform: it runs over time, not over frequency.")
@@ -48,7 +48,7 @@ def frequency_scale(table: Table) -> float:
     return HERTZ[first_unit(table)]
 
 
-def axis_columns(table: Table) -> dict[str, Column]:
+def axis_columns(table: DataTable) -> dict[str, Column]:
     """Those headed x, y or z (also Hx, E_y and the like), by axis and in that order."""
     timed = is_over_time(table) or is_over_frequency(table)
     named = [(_AXIS.fullmatch(column.name), column) for column in table.columns[timed:]]
@@ -60,7 +60,7 @@ def axis_columns(table: Table) -> dict[str, Column]:
     return dict(sorted(axes, key=lambda pair: pair[0]))
 
 
-def level_units(table: Table, columns: list[Column]) -> list[Unit | None]:
+def level_units(table: DataTable, columns: list[Column]) -> list[Unit | None]:
     """Each column's unit. Columns headed x, y and z may have none: they are in V/m or A/m."""
     stated = table.fact(*_Y_UNIT_KEYS, "unit", "units").rpartition(":")[2]
     own = {column.unit for column in columns} - {""}

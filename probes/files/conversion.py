@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from geometry.records import Floats, InputError
-from probes.factors import FactorTable
+from probes.files.factors import FactorTable
 from probes.findings import Finding
-from probes.limits import FieldName
-from probes.units import Unit, hertz
+from probes.signal.units import Unit, hertz
+from probes.standard.limits import FieldName
 
 FLATNESS_DB = 1.0
 """5.3.5.2."""

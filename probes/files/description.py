@@ -5,14 +5,14 @@ from pathlib import Path
 from typing import Any
 
 from geometry.records import InputError
-from probes.factors import FactorTable, names_factors
 from probes.files.columns import axis_columns, is_over_frequency, is_over_time, with_axis_first
-from probes.files.points import has_points, read_points
+from probes.files.factors import FactorTable, names_factors
+from probes.files.point_table import has_points, read_points
 from probes.files.spectrum import SpectrumFile, read_spectrum
 from probes.files.table import read_table
 from probes.files.text import lines_of, read_bytes
 from probes.files.waveform import WaveformFile, is_array, read_waveform, waveform_in
-from probes.units import spelling
+from probes.signal.units import spelling
 
 _FIELD_UNITS = "V/m or A/m"
 _FACTOR_USES = {"E": "E-field", "H": "H-field", "loss": "cable loss", "dB": "not stated"}

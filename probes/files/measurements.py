@@ -7,19 +7,19 @@ from pathlib import Path
 import numpy as np
 
 from geometry.records import InputError
-from probes.factors import FactorTable
 from probes.files.conversion import Conversion
-from probes.files.flat_tops import FlatTops
-from probes.files.reduced_range import Crest
-from probes.files.spectrum import FEWEST_SWEEP_ROWS, SpectrumFile, read_spectrum
+from probes.files.factors import FactorTable
+from probes.files.reduced_range import CrestCheck
+from probes.files.spectrum import MIN_SWEEP_ROWS, SpectrumFile, read_spectrum
 from probes.files.table import read_table
 from probes.files.waveform import WaveformFile, read_waveform
+from probes.files.waveform_checks import ClippingCheck
 from probes.findings import Finding, distinct, incomplete, warning
-from probes.limits import FULL_RANGE_HZ, SENSITIVITY, FieldName
 from probes.readings import Component, Reading
-from probes.spectra import Sweep, components, curve, rbw_findings
-from probes.units import hertz
-from probes.waveforms import Samples, duration_findings, waveform_of
+from probes.signal.spectra import FrequencySweep, components, curve, rbw_findings
+from probes.signal.units import hertz
+from probes.signal.waveforms import Samples, duration_findings, waveform_of
+from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY, FieldName
 
 
 def spectrum_reading(
@@ -66,7 +66,7 @@ def spectrum_reading(
         )
     found, doubts = components(sweeps, centred=axes == 1)
     findings += [*doubts, *_resolution_findings(found, sweeps)]
-    if all(each.is_list and (range_hz or len(each.levels) < FEWEST_SWEEP_ROWS) for each in sweeps):
+    if all(each.is_list and (range_hz or len(each.levels) < MIN_SWEEP_ROWS) for each in sweeps):
         message = (
             "Each row is counted as one component. Confirm that there is no other from "
             f"{hertz(needed_hz[0])} to {hertz(needed_hz[1])}."
@@ -115,16 +115,16 @@ def waveform_reading(
     blocks: Iterable[Samples] = _side_by_side(files) if len(files) > 1 else files[0].blocks()
     if factors or channels:
         blocks = (block[:, chosen] * gains for block in blocks)
-    crest = Crest(own_rate_hz, range_hz[1])
+    crest = CrestCheck(own_rate_hz, range_hz[1])
     if range_hz[1] < min(FULL_RANGE_HZ[1], own_rate_hz / 2):
         blocks = crest.watching(blocks)
-    tops = FlatTops()
+    tops = ClippingCheck()
     reading = waveform_of(tops.watching(blocks), own_rate_hz, range_hz[1])
     findings += crest.findings() + tops.findings()
     return reading.model_copy(update={"findings": distinct([*findings, *reading.findings])})
 
 
-_Member = tuple[SpectrumFile, Sweep]
+_Member = tuple[SpectrumFile, FrequencySweep]
 
 
 def _grouped(files: list[SpectrumFile], rbw_hz: float | None) -> list[list[_Member]]:
@@ -157,7 +157,7 @@ def _belong_together(*members: _Member) -> bool:
     return bool((np.abs(one.frequency_hz - other.frequency_hz) <= slack_hz).all())
 
 
-def _stacked(members: list[_Member]) -> Sweep:
+def _stacked(members: list[_Member]) -> FrequencySweep:
     files = [file for file, _ in members]
     levels = np.hstack([sweep.levels for _, sweep in members])
     named = "".join(file.axes for file in files)
@@ -189,7 +189,9 @@ def _missing_axes(names: str, count: int) -> Finding:
     return incomplete("5.3.6.2", message)
 
 
-def _converted(sweep: Sweep, conversion: Conversion, range_hz: tuple[float, float]) -> list[Sweep]:
+def _converted(
+    sweep: FrequencySweep, conversion: Conversion, range_hz: tuple[float, float]
+) -> list[FrequencySweep]:
     """The sweep in V/m or A/m. Outside `range_hz`, it is cut where the tables end."""
     frequency = sweep.frequency_hz
     needed = (frequency >= range_hz[0]) & (frequency <= range_hz[1])
@@ -201,11 +203,13 @@ def _converted(sweep: Sweep, conversion: Conversion, range_hz: tuple[float, floa
     if not (kept & assessed).any():
         return []
     gains = [conversion.factor(frequency[kept], axis) for axis in range(sweep.levels.shape[1])]
-    return [Sweep(frequency[kept], sweep.levels[kept] * np.column_stack(gains), sweep.rbw_hz)]
+    return [
+        FrequencySweep(frequency[kept], sweep.levels[kept] * np.column_stack(gains), sweep.rbw_hz)
+    ]
 
 
 def _unstated_findings(
-    files: list[SpectrumFile], sweeps: list[Sweep], *, timed: bool
+    files: list[SpectrumFile], sweeps: list[FrequencySweep], *, timed: bool
 ) -> list[Finding]:
     stated = {
         "the peak detector": all(file.detector for file in files),
@@ -218,7 +222,7 @@ def _unstated_findings(
     return [warning("5.4.2", message)] if unstated else []
 
 
-def _resolution_findings(found: Sequence[Component], sweeps: list[Sweep]) -> list[Finding]:
+def _resolution_findings(found: Sequence[Component], sweeps: list[FrequencySweep]) -> list[Finding]:
     """5.4.2.1: each component that counts was seen with a suitable RBW, in one sweep at least."""
     findings = []
     for frequency_hz in (each.frequency_hz for each in found if each.magnitude > SENSITIVITY):
@@ -239,7 +243,9 @@ def _resolution_findings(found: Sequence[Component], sweeps: list[Sweep]) -> lis
     return findings
 
 
-def _coverage_findings(sweeps: list[Sweep], range_hz: tuple[float, float]) -> list[Finding]:
+def _coverage_findings(
+    sweeps: list[FrequencySweep], range_hz: tuple[float, float]
+) -> list[Finding]:
     """5.3.4: the sweeps leave no part of the range out."""
     reached, gaps = range_hz[0], []
     spans = sorted(span for sweep in sweeps for span in sweep.spans_hz)

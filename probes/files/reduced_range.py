@@ -5,10 +5,10 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from probes.findings import Finding, incomplete, warning
-from probes.limits import FULL_RANGE_HZ, SENSITIVITY
 from probes.readings import Reading
-from probes.units import hertz
-from probes.waveforms import Samples
+from probes.signal.units import hertz
+from probes.signal.waveforms import Samples
+from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY
 
 _BEYOND = 1.5
 """A single period spreads an eighth of its power beyond this multiple of its frequency."""
@@ -37,7 +37,7 @@ def reduced_range_findings(reading: Reading, range_hz: tuple[float, float]) -> l
     return [warning("5.3.4", message)]
 
 
-class Crest:
+class CrestCheck:
     """The samples around a record's highest, kept as its blocks go by.
 
     A lower top to the range makes the window longer, which would average a faster burst away.

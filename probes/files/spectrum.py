@@ -7,10 +7,10 @@ import numpy as np
 from geometry.records import Floats, InputError
 from probes.files.cells import words
 from probes.files.columns import axis_columns, frequency_scale, level_units, with_axis_first
-from probes.files.table import Column, Table
+from probes.files.table import Column, DataTable
 from probes.findings import Finding, incomplete
-from probes.spectra import Sweep
-from probes.units import HERTZ, SECONDS, Unit, spelling
+from probes.signal.spectra import FrequencySweep
+from probes.signal.units import HERTZ, SECONDS, Unit, spelling
 
 _MAGNITUDE_WORDS = {"total", "magnitude", "resultant", "xyz", "isotropic"}
 _MAX_HOLD = ("maxhold", "maxh", "max", "maximumhold")
@@ -18,7 +18,7 @@ _PEAK_DETECTORS = (
     *("peak", "pos", "positive", "pospeak", "positivepeak", "ppeak", "pk"),
     *("maxpeak", "autopeak", "ape"),
 )
-FEWEST_SWEEP_ROWS = 20
+MIN_SWEEP_ROWS = 20
 """Fewer rows than this are no sweep of an analyser."""
 _LARGEST = 1e15
 """No level or frequency comes near this. Instruments write 9.9e37 where they have none."""
@@ -27,7 +27,7 @@ _LARGEST = 1e15
 @dataclass(frozen=True, eq=False)
 class SpectrumFile:
     name: str
-    sweeps: tuple[Sweep, ...]
+    sweeps: tuple[FrequencySweep, ...]
     """Linear, in V, V/m or A/m. More than one if the file has sweeps one after another."""
     unit: Unit | None
     """As the file has it. None for bare x, y and z, which are in V/m or A/m."""
@@ -72,7 +72,7 @@ class SpectrumFile:
         return found
 
 
-def read_spectrum(table: Table) -> SpectrumFile:
+def read_spectrum(table: DataTable) -> SpectrumFile:
     """Raises `InputError` for what is not a spectrum, or could be read in more than one way."""
     table = with_axis_first(table)
     scale = frequency_scale(table)
@@ -104,7 +104,7 @@ def read_spectrum(table: Table) -> SpectrumFile:
                 f"{table.name}, line {lines[rows][1:][twice][0]}: this frequency is given twice. "
                 "Keep one row for each, and save frequencies with all their digits."
             )
-        sweeps.append(Sweep(frequency[rows], levels[rows], float(rbw[rows[0]]) or None))
+        sweeps.append(FrequencySweep(frequency[rows], levels[rows], float(rbw[rows[0]]) or None))
     sweep_s = table.amount("sweep time", "swt", units=SECONDS)
     count = table.amount("sweep count", "average count")
     return SpectrumFile(
@@ -120,7 +120,7 @@ def read_spectrum(table: Table) -> SpectrumFile:
     )
 
 
-def _level_columns(table: Table, others: list[Column]) -> list[Column]:
+def _level_columns(table: DataTable, others: list[Column]) -> list[Column]:
     if axes := axis_columns(table):
         if len(axes) < 3 and len(others) > len(axes):
             unknown = next(each for each in others if each not in axes.values())
@@ -144,7 +144,7 @@ def _sweep_rows(frequency: Floats, rbw: Floats) -> list[np.ndarray]:
     """The rows of each sweep, by rising frequency. Rows in no order are one sweep per RBW."""
     rows = np.arange(len(frequency))
     runs = np.split(rows, 1 + np.flatnonzero((np.diff(frequency) <= 0) | (np.diff(rbw) != 0)))
-    if min(map(len, runs)) >= FEWEST_SWEEP_ROWS:
+    if min(map(len, runs)) >= MIN_SWEEP_ROWS:
         return runs
     rows = np.argsort(frequency, kind="stable")
     return [rows[rbw[rows] == each] for each in np.unique(rbw)]

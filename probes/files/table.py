@@ -12,9 +12,9 @@ import numpy as np
 
 from geometry.records import Floats, InputError, Ints
 from probes.files import cells
-from probes.files.cells import Heading, is_number
+from probes.files.cells import ColumnHeading, is_number
 from probes.files.text import decode, lines_of
-from probes.units import HERTZ, SECONDS, is_unit, spelling
+from probes.signal.units import HERTZ, SECONDS, is_unit, spelling
 
 _HEAD_LINES = 400
 """The layout is found from this many lines that are not blank."""
@@ -31,13 +31,13 @@ Row = tuple[int, list[str]]
 
 
 @dataclass(frozen=True)
-class Column(Heading):
+class Column(ColumnHeading):
     index: int = 0
     """Its place in a row, from 0."""
 
 
 @dataclass(frozen=True)
-class Table:
+class DataTable:
     """A table's layout, and the way to its numbers, which are read only when asked for."""
 
     name: str
@@ -159,18 +159,18 @@ class Table:
         return values
 
 
-def parse_table(data: bytes, name: str) -> Table:
+def parse_table(data: bytes, name: str) -> DataTable:
     """The table in a file's content. `name` is for messages."""
     lines = decode(data, name).split("\n")
     return _table(lambda: iter(lines), name)
 
 
-def read_table(path: Path) -> Table:
+def read_table(path: Path) -> DataTable:
     """The table in a file of any size."""
     return _table(lambda: lines_of(path), path.name)
 
 
-def _table(lines: Callable[[], Iterator[str]], name: str) -> Table:
+def _table(lines: Callable[[], Iterator[str]], name: str) -> DataTable:
     filled = ((line, text) for line, text in enumerate(lines(), 1) if text.strip(' \t,;"|'))
     head = list(islice(filled, _HEAD_LINES))
     delimiter = cells.find_delimiter([text for _, text in head[-100:]])
@@ -194,7 +194,7 @@ def _table(lines: Callable[[], Iterator[str]], name: str) -> Table:
     # Some oscilloscopes put settings in columns of their own, to the right of the channels.
     facts |= {cells.words(key): value for key, value in zip(names, units, strict=False)}
     decimal = cells.find_decimal(numbers, delimiter, name)
-    return Table(name, columns, facts, delimiter, decimal, lines, body[0][0], names)
+    return DataTable(name, columns, facts, delimiter, decimal, lines, body[0][0], names)
 
 
 def _parted(rows: list[Row], name: str) -> tuple[list[Row], list[Row], int]:

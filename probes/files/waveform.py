@@ -16,10 +16,10 @@ from probes.files.columns import (
     level_units,
     with_axis_first,
 )
-from probes.files.table import Table, read_table
+from probes.files.table import DataTable, read_table
 from probes.files.text import read_bytes
-from probes.units import HERTZ, SECONDS, Unit, hertz
-from probes.waveforms import Samples
+from probes.signal.units import HERTZ, SECONDS, Unit, hertz
+from probes.signal.waveforms import Samples
 
 _NPY_MARK = b"\x93NUMPY"
 _MAPPED_ROWS = 1 << 20
@@ -56,7 +56,7 @@ def read_waveform(path: Path, rate_hz: float | None = None) -> WaveformFile:
     return _array(path, rate_hz) if is_array(path) else waveform_in(read_table(path), rate_hz)
 
 
-def waveform_in(table: Table, rate_hz: float | None = None) -> WaveformFile:
+def waveform_in(table: DataTable, rate_hz: float | None = None) -> WaveformFile:
     """As `read_waveform`, for a table."""
     table = with_axis_first(table)
     if is_over_frequency(table):
@@ -89,7 +89,7 @@ def waveform_in(table: Table, rate_hz: float | None = None) -> WaveformFile:
     )
 
 
-def _timing(table: Table, given_hz: float | None) -> tuple[int, float, float]:
+def _timing(table: DataTable, given_hz: float | None) -> tuple[int, float, float]:
     """The number of samples, their rate and the first one's time. The steps must be even."""
     step_s = table.amount("increment", "sample interval", units=SECONDS)
     stated_hz = 1 / step_s if step_s else table.amount("sample rate", units=HERTZ)
@@ -126,7 +126,7 @@ def _timing(table: Table, given_hz: float | None) -> tuple[int, float, float]:
     return points, float(f"{rate_hz or own_hz:.7g}"), first * scale
 
 
-def _steps(table: Table) -> tuple[int, float, float, list[tuple[float, int]]]:
+def _steps(table: DataTable) -> tuple[int, float, float, list[tuple[float, int]]]:
     """The count of times, the first, the last, and the longest and shortest step with its line."""
     points, first = 0, math.nan
     previous: Floats = np.zeros(0)

@@ -23,14 +23,14 @@ from geometry.records import (
     Vector,
 )
 from probes import physics
-from probes.limits import FieldName
+from probes.standard.limits import FieldName
 
 Phasors: TypeAlias = NDArray[np.complex128]
 
 _SAMPLES_PER_CYCLE = 64
 """A sine's crest is then missed by 0.01 dB at most."""
 
-_MOST_SAMPLES = 2**16
+_MAX_SAMPLES = 2**16
 
 
 class Harmonic(Record):
@@ -62,7 +62,7 @@ class Modulation(Record):
     depth: Annotated[float, Field(strict=True, ge=0, le=1)]
 
 
-class Drift(Record):
+class SourceDrift(Record):
     """Every current and voltage of the EUT changes steadily, and then stays."""
 
     change: Annotated[float, Field(strict=True, ge=-1, le=100)]
@@ -150,7 +150,7 @@ class Sources(Record):
     coils: tuple[Coil, ...] = ()
     electrodes: tuple[Electrode, ...] = ()
     ambient: tuple[Ambient, ...] = ()
-    drift: Drift | None = None
+    drift: SourceDrift | None = None
 
     def eut_off(self) -> "Sources":
         """What is left when the EUT is switched off."""
@@ -207,7 +207,7 @@ def one_period(found: list[Tone], extra_s: float) -> tuple[NDArray[np.float32], 
     rates += [each.modulation.frequency_hz for each, _, _ in found if each.modulation]
     rates += [1 / each.burst.period_s for each, _, _ in found if each.burst]
     period_s = 1 / max(math.gcd(*map(round, rates)), 1)
-    count = min(math.ceil((period_s + extra_s) * rate_hz), _MOST_SAMPLES)
+    count = min(math.ceil((period_s + extra_s) * rate_hz), _MAX_SAMPLES)
     carriers = _carriers(tuple((signal, hz) for signal, hz, _ in found), rate_hz, count)
     parts = np.vstack([[phasor.real, phasor.imag] for _, _, phasor in found])
     return carriers @ parts.astype(np.float32), rate_hz

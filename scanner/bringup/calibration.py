@@ -14,17 +14,17 @@ from scipy.optimize import least_squares
 from geometry.antennas import Antenna
 from geometry.frames import Frame, aperture_axes, unit
 from geometry.records import Floats, InputError, Vector, vector
-from plans.placement import least_d_meas_mm
 from plans.procedures.points import Points
+from plans.rules.stand_off import min_d_meas_mm
 from probes import physics
 from probes.spec import ProbeSpec
-from scanner.inputs import Inputs
-from scanner.scan import Scan
+from scanner.config.loading import LoadedJob
+from scanner.results.run_results import RunResults
 
 ALLOWED_FOR_MM = 3.0
 """The least eccentricity that the calibration's own routes keep clear for."""
 
-MOST_MISFIT = 0.03
+MAX_MISFIT = 0.03
 """The RMS error of the fit, as a share of the highest reading."""
 
 _DEVIATIONS = 3.0
@@ -40,38 +40,38 @@ class Mount:
     """Whether the head tilted. Turns about the shaft cannot show an offset along it."""
 
 
-def calibration_inputs(inputs: Inputs, name: str | None) -> Inputs:
+def calibration_job(loaded: LoadedJob, name: str | None) -> LoadedJob:
     """The job's EUT as the source, with the calibration's grids as its only assessment."""
-    name, probe = _probe(inputs, name)
-    if len(inputs.job.eut.antennas) != 1:
+    name, probe = _probe(loaded, name)
+    if len(loaded.job.eut.antennas) != 1:
         raise InputError(
             "Calibration needs a job whose EUT is one small source: a coil for H, a sphere for E. "
             "Declare it, and no other, under [[eut.antennas]]."
         )
     slack_mm = max(probe.eccentricity_mm, ALLOWED_FOR_MM)
-    clearance_mm = inputs.job.clearance_mm + slack_mm
-    d_mm = 2 + max(least_d_meas_mm(probe.d_p_mm) + slack_mm, probe.tip_radius_mm + clearance_mm)
-    grids = Points(name="calibration", fields=(probe.field,), points_mm=_grids(inputs, d_mm))
+    clearance_mm = loaded.job.clearance_mm + slack_mm
+    d_mm = 2 + max(min_d_meas_mm(probe.d_p_mm) + slack_mm, probe.tip_radius_mm + clearance_mm)
+    grids = Points(name="calibration", fields=(probe.field,), points_mm=_grids(loaded, d_mm))
     changes = {"assessments": (grids,), "configurations": (), "clearance_mm": clearance_mm}
     probes = {
         key: replace(each, spec=each.spec.model_copy(update={"eccentricity_mm": 0.0}))
-        for key, each in inputs.rig.probes.items()
+        for key, each in loaded.rig.probes.items()
         if key == name or (probe.shares_head and each.spec.shares_head)
     }
-    job = inputs.job.model_copy(update={**changes, "ambient": False})
-    return replace(inputs, job=job, rig=replace(inputs.rig, probes={name: probes[name]} | probes))
+    job = loaded.job.model_copy(update={**changes, "ambient": False})
+    return replace(loaded, job=job, rig=replace(loaded.rig, probes={name: probes[name]} | probes))
 
 
-def fit_mount(scan: Scan) -> Mount:
+def fit_mount(results: RunResults) -> Mount:
     """Raises `InputError` unless the source explains the readings."""
-    inputs, subject = scan.inputs, next(each for each in scan.subjects if each.sides)
-    probe = inputs.rig.probes[subject.probe].spec
-    batches = {each.number: each.batch for each in scan.contents.batches}
+    loaded, task = results.loaded, next(each for each in results.tasks if each.sides)
+    probe = loaded.rig.probes[task.probe].spec
+    batches = {each.number: each.batch for each in results.contents.batches}
     stops = [
         (each.axes, each.reading.value)
-        for each in scan.contents.taken
+        for each in results.contents.readings
         if each.status == "ok" and each.reading and each.reading.valid
-        if scan.subjects[batches[each.batch].orders[each.order].work] is subject
+        if results.tasks[batches[each.batch].requests[each.request].task_id] is task
     ]
     if len(stops) < 45 or max(value for _, value in stops) <= 0:
         raise InputError(
@@ -79,13 +79,13 @@ def fit_mount(scan: Scan) -> Mount:
             "above it."
         )
     axes, values = (np.array(column) for column in zip(*stops, strict=True))
-    kinematics = inputs.stations[subject.setup].kinematics
+    kinematics = loaded.workcells[task.setup].kinematics
     rotations = kinematics.rotation(axes[:, 3:])
     along_shaft = bool(np.ptp(rotations[..., 2], axis=0).max() > 0.1)
-    source = _source_frame(inputs)
+    source = _source_frame(loaded)
     predict = _model(
         probe,
-        inputs.job.eut.antennas[0],
+        loaded.job.eut.antennas[0],
         source.from_parent(kinematics.point(axes, np.array(probe.offset_mm))),
         source.rotation.T @ rotations,
     )
@@ -99,9 +99,9 @@ def fit_mount(scan: Scan) -> Mount:
         return np.asarray((shape * (shape @ values) / (shape @ shape) - values) / values.max())
 
     fit = least_squares(misses, np.zeros(free.sum()), x_scale="jac")
-    if (misfit := float(np.sqrt(np.mean(fit.fun**2)))) > MOST_MISFIT:
+    if (misfit := float(np.sqrt(np.mean(fit.fun**2)))) > MAX_MISFIT:
         raise InputError(
-            f"A small source misses the readings by {misfit:.1%}, and {MOST_MISFIT:.0%} is "
+            f"A small source misses the readings by {misfit:.1%}, and {MAX_MISFIT:.0%} is "
             "allowed. Use a steady source without ferrite or metal near it, declare it "
             "where it is, and check element_direction."
         )
@@ -114,10 +114,10 @@ def fit_mount(scan: Scan) -> Mount:
     )
 
 
-def _probe(inputs: Inputs, name: str | None) -> tuple[str, ProbeSpec]:
+def _probe(loaded: LoadedJob, name: str | None) -> tuple[str, ProbeSpec]:
     turned = {
         key: each.spec
-        for key, each in inputs.rig.probes.items()
+        for key, each in loaded.rig.probes.items()
         if each.spec.axes == 1 and each.spec.turned_by == "stage"
     }
     if not turned:
@@ -130,21 +130,21 @@ def _probe(inputs: Inputs, name: str | None) -> tuple[str, ProbeSpec]:
     return name, turned[name]
 
 
-def _source_frame(inputs: Inputs) -> Frame:
-    return inputs.job.eut.antennas[0].frame.then(inputs.eut.frame())
+def _source_frame(loaded: LoadedJob) -> Frame:
+    return loaded.job.eut.antennas[0].frame.then(loaded.eut.frame())
 
 
-def _grids(inputs: Inputs, d_mm: float) -> tuple[Vector, ...]:
+def _grids(loaded: LoadedJob, d_mm: float) -> tuple[Vector, ...]:
     """A fine grid at `d_mm` from the enclosure, and a coarse one half as far again."""
-    antenna = inputs.job.eut.antennas[0]
-    depth_mm = antenna.frame.from_parent(inputs.eut.shape.vertices_mm)[:, 2].max()
+    antenna = loaded.job.eut.antennas[0]
+    depth_mm = antenna.frame.from_parent(loaded.eut.shape.vertices_mm)[:, 2].max()
     points = [
         (x, y, depth_mm + height * d_mm)
         for height, count in ((1.0, 5), (1.5, 3))
         for x in np.linspace(-0.8 * d_mm, 0.8 * d_mm, count)
         for y in np.linspace(-0.8 * d_mm, 0.8 * d_mm, count)
     ]
-    return tuple(map(vector, _source_frame(inputs).to_parent(points)))
+    return tuple(map(vector, _source_frame(loaded).to_parent(points)))
 
 
 def _model(

@@ -8,11 +8,11 @@ from scipy.spatial.transform import Rotation
 
 from geometry.frames import fit_frame
 from geometry.records import Floats, InputError, vector
-from plans.eut import Eut, Located
+from plans.model.eut import Eut, Located
 from probes.findings import Finding, warning
-from scanner.files.job import EutTable
+from scanner.config.job import EutTable
 
-MOST_TILT_DEG = 10.0
+MAX_TILT_DEG = 10.0
 """An EUT rests on its support. One that seems to lean more had its points mixed up."""
 
 _NOTABLE_TURN_DEG = 10.0
@@ -36,17 +36,17 @@ def landmarks_mm(keys: EutTable, eut: Eut) -> Floats:
     return np.array([(x, y, top) for x, y in corners])
 
 
-def register(nominal_mm: Floats, found_mm: Floats, most_mm: float) -> tuple[Located, Floats]:
+def register(nominal_mm: Floats, found_mm: Floats, max_mm: float) -> tuple[Located, Floats]:
     """Where the EUT is, and each point's miss. Raises `InputError` for a poor fit."""
     frame, misses = fit_frame(nominal_mm, found_mm)
-    if misses.max() > most_mm:
+    if misses.max() > max_mm:
         listed = ", ".join(f"{each:.2f}" for each in misses)
         raise InputError(
-            f"The points found do not fit the EUT: they miss by {listed} mm, and {most_mm:g} mm "
+            f"The points found do not fit the EUT: they miss by {listed} mm, and {max_mm:g} mm "
             f"is allowed. Find point {np.argmax(misses) + 1} again; check their order, the "
             "enclosure's size and each axis's sign."
         )
-    if (tilt_deg := math.degrees(math.acos(min(frame.rotation[2, 2], 1.0)))) > MOST_TILT_DEG:
+    if (tilt_deg := math.degrees(math.acos(min(frame.rotation[2, 2], 1.0)))) > MAX_TILT_DEG:
         raise InputError(
             f"The points fit only if the EUT leans by {tilt_deg:.0f}°. Check their order and each "
             "axis's sign. If it really leans, say so with rotation_deg under [eut]."
@@ -60,7 +60,7 @@ def register(nominal_mm: Floats, found_mm: Floats, most_mm: float) -> tuple[Loca
     return located, misses
 
 
-def doubts_about(located: Located, nominal_mm: Floats, eut: Eut) -> Iterator[Finding]:
+def registration_findings(located: Located, nominal_mm: Floats, eut: Eut) -> Iterator[Finding]:
     if abs(turn_deg := located.rotation_deg[2]) > _NOTABLE_TURN_DEG:
         message = (
             f"The EUT is turned by {turn_deg:.0f}° from the job. If it is not, the points were "

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 import typer
 
 if TYPE_CHECKING:
-    from probes.factors import FactorTable
+    from probes.files.factors import FactorTable
     from probes.readings import Component, Reading
 
 app = typer.Typer(help="Work out exposure ratios from files taken elsewhere.", no_args_is_help=True)
@@ -106,7 +106,7 @@ def waveform(
 ) -> None:
     """Find the maximum instantaneous RMS value of a record (5.4.3)."""
     from probes.files.measurements import waveform_reading
-    from probes.limits import FULL_RANGE_HZ
+    from probes.standard.limits import FULL_RANGE_HZ
 
     range_hz = (FULL_RANGE_HZ[0], max_frequency_hz or FULL_RANGE_HZ[1])
     if range_hz[1] < range_hz[0]:
@@ -142,7 +142,7 @@ def points(
 
 
 def _read_tables(paths: list[Path] | None) -> list["FactorTable"]:
-    from probes.factors import FactorTable
+    from probes.files.factors import FactorTable
     from probes.files.text import read_bytes
 
     return [FactorTable.read(read_bytes(path), path.name) for path in paths or ()]
@@ -157,8 +157,8 @@ def _conclude(
 ) -> NoReturn:
     from probes.files.reduced_range import reduced_range_findings
     from probes.findings import distinct, warning
-    from probes.limits import UNITS
     from probes.readings import counted
+    from probes.standard.limits import UNITS
     from scanner.cli import console
     from scanner.exposure.cloud import exposure_ratio
     from scanner.exposure.results import shown_ratio, verdict_of
@@ -196,7 +196,7 @@ def _component(component: "Component") -> dict[str, float]:
 
 
 def _say_components(found: tuple["Component", ...], summed: list["Component"], unit: str) -> None:
-    from probes.units import hertz
+    from probes.signal.units import hertz
     from scanner.cli import console
 
     rows = [

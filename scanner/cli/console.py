@@ -99,7 +99,7 @@ def say_verdict(verdict: str, detail: str) -> None:
 
 
 def say_exposure(exposure: "Exposure") -> None:
-    from probes.limits import UNITS
+    from probes.standard.limits import UNITS
     from scanner.exposure.results import shown_ratio
 
     rows = [

@@ -12,8 +12,8 @@ from scanner.cli.scanning import Job, Yes
 if TYPE_CHECKING:
     from geometry.records import Floats
     from motion.clock import Clock
+    from scanner.config.rig import Rig
     from scanner.control.operator import Operator
-    from scanner.files.rig import Rig
 
 app = typer.Typer(help="Set up a rig: check, home, jog, locate, calibrate.", no_args_is_help=True)
 
@@ -26,12 +26,12 @@ _RIG = Path("rig.toml")
 @app.command()
 def check(context: typer.Context, file: RigArgument = None, rig: RigOption = _RIG) -> None:
     """Say what answers, without moving. Lists the serial ports if the stage does not."""
-    from scanner.bringup.answers import answers
+    from scanner.bringup.connection_check import check_connections
     from scanner.cli.console import EXIT_REFUSED, say_findings
-    from scanner.inputs import load_rig
+    from scanner.config.loading import load_rig
 
     with _attended(yes=False) as operator:
-        findings = answers(*load_rig(file or rig), operator, _wall(context))
+        findings = check_connections(*load_rig(file or rig), operator, _wall(context))
     say_findings(findings)
     raise typer.Exit(EXIT_REFUSED * any(each.severity == "error" for each in findings))
 
@@ -43,7 +43,7 @@ def home(
     """Find the stage's zero. It says first which way it will go."""
     from scanner.bringup.pendant import pendant
     from scanner.cli.console import say
-    from scanner.inputs import load_rig
+    from scanner.config.loading import load_rig
 
     loaded, _ = load_rig(file or rig)
     with _attended(yes) as operator, pendant(loaded, operator, _wall(context)) as stage:
@@ -64,7 +64,7 @@ def jog(
     from scanner.bringup.pendant import pendant
     from scanner.cli.console import say
     from scanner.cli.jogging import Jogger
-    from scanner.inputs import load_rig
+    from scanner.config.loading import load_rig
 
     loaded, _ = load_rig(file or rig)
     centre_mm = _centre(loaded, probe)
@@ -95,21 +95,21 @@ def locate(
     yes: Yes = False,
 ) -> None:
     """Find where the EUT really stands, from three or more points, and write it into the job."""
-    from scanner.bringup.locating import doubts_about, landmarks_mm, register
+    from scanner.bringup.locating import landmarks_mm, register, registration_findings
     from scanner.cli.console import say, say_findings
-    from scanner.files.toml import set_keys
-    from scanner.inputs import load
+    from scanner.config.loading import load_job
+    from scanner.config.toml import set_keys
 
-    inputs = load(job, None if found and not rig.exists() else rig)
-    nominal = landmarks_mm(inputs.job.eut, inputs.eut)
+    loaded = load_job(job, None if found and not rig.exists() else rig)
+    nominal = landmarks_mm(loaded.job.eut, loaded.eut)
     if found:
         points = _sighted(found, nominal)
     else:
-        points = _touched(context, inputs.rig, nominal, probe, gap_mm, yes)
+        points = _touched(context, loaded.rig, nominal, probe, gap_mm, yes)
     located, misses = register(nominal, points, most_mm)
     say(f"Each point's miss: {', '.join(f'{each:.3f}' for each in misses)} mm")
     say(f"The EUT stands at {list(located.position_mm)}, turned by {list(located.rotation_deg)}°.")
-    say_findings(doubts_about(located, nominal, inputs.eut))
+    say_findings(registration_findings(located, nominal, loaded.eut))
     set_keys(job, ["eut", "located"], located.model_dump(mode="json"))
     say(f"Written to {job}. The residual, {located.residual_mm:g} mm, is added to the clearance.")
 
@@ -121,16 +121,16 @@ def calibrate(
     """Find a single-axis mount's eccentricity over the job's small source. Writes the rig."""
     import tempfile
 
-    from scanner.bringup.calibration import calibration_inputs, fit_mount
+    from scanner.bringup.calibration import calibration_job, fit_mount
     from scanner.cli.console import say
-    from scanner.files.toml import set_keys
-    from scanner.inputs import load
+    from scanner.config.loading import load_job
+    from scanner.config.toml import set_keys
     from scanner.runs import start_run
 
-    inputs = calibration_inputs(load(job, rig), probe)
+    loaded = calibration_job(load_job(job, rig), probe)
     with _attended(yes) as operator, tempfile.TemporaryDirectory() as folder:
-        scan = start_run(inputs, Path(folder), operator, pictures=False, wall=context.obj.wall)
-    mount, name = fit_mount(scan), next(iter(inputs.rig.probes))
+        results = start_run(loaded, Path(folder), operator, pictures=False, wall=context.obj.wall)
+    mount, name = fit_mount(results), next(iter(loaded.rig.probes))
     say(f"The centre is at {list(mount.offset_mm)} mm in the head frame.")
     say(f"It may be {mount.eccentricity_mm:g} mm from there. The fit misses by {mount.misfit:.2%}.")
     if not mount.along_shaft:

@@ -10,10 +10,10 @@ import typer
 from scanner.cli.session import Session
 
 if TYPE_CHECKING:
+    from scanner.config.loading import LoadedJob
     from scanner.control.operator import Operator
-    from scanner.dry_run import Outlook
-    from scanner.inputs import Inputs
-    from scanner.scan import Scan
+    from scanner.preflight.dry_run import PlanSummary
+    from scanner.results.run_results import RunResults
 
 Job = Annotated[Path, typer.Argument(metavar="JOB", help="The job file.")]
 Rig = Annotated[
@@ -49,8 +49,8 @@ def init(
     """Write a commented, runnable job.toml and rig.toml."""
     from geometry.records import InputError
     from scanner.cli.console import say
+    from scanner.config.writing import make_folder, write_all
     from scanner.examples import example_folder, listing
-    from scanner.files.writing import make_folder, write_all
 
     if example is None:
         raise InputError(f"Name an example, as in: nsscan init table-top{listing()}")
@@ -85,9 +85,9 @@ def schema(
 def check(job: Job, rig: Rig = None) -> None:
     """List every problem of a job and its rig. Opens no device."""
     from scanner.cli.console import say, say_findings
-    from scanner.inputs import foresee
+    from scanner.preflight.checks import preflight
 
-    findings = foresee(_loaded(job, rig))
+    findings = preflight(_load(job, rig))
     say_findings(findings)
     if any(finding.forbids_pass for finding in findings):
         say('The job can run, but cannot pass until what is marked "incomplete" is mended.')
@@ -98,34 +98,34 @@ def check(job: Job, rig: Rig = None) -> None:
 def plan(context: typer.Context, job: Job, out: Out, rig: Rig = None) -> None:
     """Dry run: the path, the time and what cannot be reached. Opens no device."""
     from scanner.cli.console import say, say_findings
-    from scanner.dry_run import dry_run
+    from scanner.preflight.dry_run import dry_run
     from scanner.report.outputs import write_plan
 
     session: Session = context.obj
-    planned = dry_run(_loaded(job, rig))
+    planned = dry_run(_load(job, rig))
     write_plan(planned, out, pictures=session.pictures)
-    _say_outlook(planned.outlook)
-    say_findings(planned.outlook.findings)
+    _say_summary(planned.summary)
+    say_findings(planned.summary.findings)
     say(f"The plan is in {out}. Open {out / 'plan.html'} to see the path.")
 
 
 def run(context: typer.Context, job: Job, out: Out, rig: Rig = None, yes: Yes = False) -> None:
     """Scan, and give the verdict."""
     from scanner.cli.console import say_briefly
-    from scanner.inputs import foresee
+    from scanner.preflight.checks import preflight
     from scanner.runs import refuse_a_run_in, start_run
 
     session: Session = context.obj
     refuse_a_run_in(out)
-    inputs = _loaded(job, rig)
-    findings = foresee(inputs)
-    if not inputs.rig.virtual:
+    loaded = _load(job, rig)
+    findings = preflight(loaded)
+    if not loaded.rig.virtual:
         say_briefly(findings)
     _attend(
         out,
         yes,
         lambda operator: start_run(
-            inputs, out, operator, pictures=session.pictures, wall=session.wall
+            loaded, out, operator, pictures=session.pictures, wall=session.wall
         ),
     )
 
@@ -160,20 +160,20 @@ def quoted(path: Path) -> str:
     return str(path) if plain else f'"{path}"'
 
 
-def _loaded(job: Path, rig: Path | None) -> "Inputs":
+def _load(job: Path, rig: Path | None) -> "LoadedJob":
     """Says the size at once: with a wrong unit, the planning that follows can take a while."""
     from scanner.cli.console import say
-    from scanner.files.enclosure import size_in_words
-    from scanner.inputs import load
+    from scanner.config.enclosure import size_in_words
+    from scanner.config.loading import load_job
 
-    inputs = load(job, rig)
-    say(f"{inputs.job.eut.name}: {size_in_words(inputs.eut.shape)}")
-    return inputs
+    loaded = load_job(job, rig)
+    say(f"{loaded.job.eut.name}: {size_in_words(loaded.eut.shape)}")
+    return loaded
 
 
 def _write_schemas(folder: Path) -> list[str]:
-    from scanner.files.schema import schema_files
-    from scanner.files.writing import make_folder, write_all
+    from scanner.config.schema import schema_files
+    from scanner.config.writing import make_folder, write_all
 
     files = schema_files()
     make_folder(folder)
@@ -181,38 +181,40 @@ def _write_schemas(folder: Path) -> list[str]:
     return [str(folder / name) for name in files]
 
 
-def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "Scan"]) -> NoReturn:
+def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResults"]) -> NoReturn:
     from scanner.cli import console
     from scanner.cli.terminal import Terminal
     from scanner.control.operator import Stopped
 
     try:
         with Terminal(yes=yes) as operator:
-            scan = scanning(operator)
+            results = scanning(operator)
     except Stopped as stop:
         console.say(str(stop), "bold yellow", errors=True)
         console.say(f"No reading is lost. Go on with: nsscan resume {quoted(folder)}", errors=True)
         raise typer.Exit(console.EXIT_STOPPED) from None
-    console.say_exposure(scan.exposure)
-    for each in scan.budgets:
+    console.say_exposure(results.exposure)
+    for each in results.budgets:
         console.say(
             f"Uncertainty of {each.field} (k = 2): {each.expanded_db:.2f} dB{_gaps(each.missing)}"
         )
-    if scan.sar:
+    if results.sar:
         from scanner.exposure.results import shown_ratio
 
-        console.say(f"SAR-based ratio, apart: {shown_ratio(max(each.ratio for each in scan.sar))}")
-    console.say(f"{len(scan.points)} readings in {console.duration(scan.contents.time_s)}.")
+        console.say(
+            f"SAR-based ratio, apart: {shown_ratio(max(each.ratio for each in results.sar))}"
+        )
+    console.say(f"{len(results.points)} readings in {console.duration(results.contents.time_s)}.")
     console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
     console.say(f"For the brief: nsscan report {quoted(folder)}")
-    raise typer.Exit(console.VERDICT_EXITS[scan.exposure.verdict])
+    raise typer.Exit(console.VERDICT_EXITS[results.exposure.verdict])
 
 
 def _gaps(missing: tuple[str, ...]) -> str:
     return f", without a figure for: {', '.join(missing)}" if missing else ""
 
 
-def _say_outlook(outlook: "Outlook") -> None:
+def _say_summary(summary: "PlanSummary") -> None:
     from scanner.cli.console import duration, say, say_table
 
     rows = [
@@ -227,15 +229,15 @@ def _say_outlook(outlook: "Outlook") -> None:
                 if share < 1
             ),
         ]
-        for part in outlook.parts
+        for part in summary.parts
     ]
     say_table(["Assessment", "Field", "Probe", "Targets", "Reached only in part"], rows)
-    say(f"Readings: {outlook.readings[0]} to {outlook.readings[1]}, refinement included")
-    say(f"Machine time: {duration(outlook.time_s[0])} to {duration(outlook.time_s[1])}")
-    if outlook.least_clearance_mm is not None:
-        say(f"Path: {outlook.path_length_mm / 1000:.2f} m")
-        say(f"Least clearance: {outlook.least_clearance_mm:.1f} mm")
-    for number, step in enumerate(outlook.operator_steps, 1):
+    say(f"Readings: {summary.readings[0]} to {summary.readings[1]}, refinement included")
+    say(f"Machine time: {duration(summary.time_s[0])} to {duration(summary.time_s[1])}")
+    if summary.least_clearance_mm is not None:
+        say(f"Path: {summary.path_length_mm / 1000:.2f} m")
+        say(f"Least clearance: {summary.least_clearance_mm:.1f} mm")
+    for number, step in enumerate(summary.operator_steps, 1):
         say(f"Operator step {number}: {step}")
 
 

@@ -4,15 +4,15 @@ import numpy as np
 
 from geometry.records import Floats
 from motion.stage import Position
-from plans.stations import Station
+from plans.routing.workcell import Workcell
 
 _WAYS = (("left", "right"), ("front", "back"), ("floor", "ceiling"))
 
 
-def directions(station: Station, position: Position, probe: str, centre_mm: Floats) -> str:
+def directions(workcell: Workcell, position: Position, probe: str, centre_mm: Floats) -> str:
     """Left and right are as seen from the front of the EUT."""
-    enclosure = station.scene.enclosure
-    head = station.kinematics.head(position)
+    enclosure = workcell.scene.enclosure
+    head = workcell.kinematics.head(position)
     x, y, z = point = head.to_parent(centre_mm)
     low, high = enclosure.bounds_mm
     across = x - (low[0] + high[0]) / 2

@@ -9,7 +9,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from geometry.records import InputError
-from scanner.files.rig import Rig
+from scanner.config.rig import Rig
 
 ADDRESS_KEYS = ("port", "resource")
 """The drivers' keys that say where a device is."""

@@ -2,11 +2,11 @@
 
 from motion.drivers.simulated import SimulatedStage
 from motion.stage import Position
-from scanner.control.devices import Devices
-from scanner.control.gate import Gate
+from scanner.config.loading import LoadedJob
+from scanner.control.drivers import RigDrivers
+from scanner.control.guarded_stage import GuardedStage
 from scanner.control.operator import Operator, Stopped
-from scanner.inputs import Inputs
-from scanner.journal.entries import Contents
+from scanner.journal.records import JournalSnapshot
 
 _TO_ZERO = (
     "The stage's position is no longer known, and it has no switches to find it by (homing = "
@@ -16,7 +16,7 @@ _TO_ZERO = (
 )
 
 
-def homing_warning(gate: Gate) -> str:
+def homing_warning(gate: GuardedStage) -> str:
     """What homing will do, for the operator to agree to."""
     said = []
     if gate.spec.homing == "here":
@@ -29,23 +29,23 @@ def homing_warning(gate: Gate) -> str:
     return " ".join(said)
 
 
-def _zero(gate: Gate) -> str:
+def _zero(gate: GuardedStage) -> str:
     return ", ".join(f"{each:g}" for each in gate.spec.origin_mm)
 
 
 class Recovery:
     def __init__(
-        self, inputs: Inputs, devices: Devices, operator: Operator, past: Contents
+        self, loaded: LoadedJob, drivers: RigDrivers, operator: Operator, past: JournalSnapshot
     ) -> None:
-        self._inputs, self._devices, self._operator, self._past = inputs, devices, operator, past
+        self._loaded, self._drivers, self._operator, self._past = loaded, drivers, operator, past
         self._moves = [move for move in past.moves if not (move.setup and move.setup.by_hand)]
 
     def connect(self) -> tuple[dict[str, str], bool]:
         """What the stage says that it is, and whether it stands where the journal left it."""
-        devices = self._devices
-        hand = devices.hand.connect()
-        devices.hand.home()
-        if (gate := devices.stage) is None:
+        drivers = self._drivers
+        hand = drivers.hand.connect()
+        drivers.hand.home()
+        if (gate := drivers.stage) is None:
             return {"stage": hand.identity}, True
         # A program that was killed leaves the controller to finish the move that it had sent.
         left_at = self._moves[-1].waypoints if self._moves else ()
@@ -60,25 +60,25 @@ class Recovery:
 
     def confirm(self, *, homing: bool) -> None:
         """A simulated stage and a hand need no leave to move."""
-        gate = self._devices.stage
+        gate = self._drivers.stage
         if gate is None or gate.spec.driver == "simulated":
             return
-        lines = [f"The stage will now scan {self._inputs.job.eut.name}."]
+        lines = [f"The stage will now scan {self._loaded.job.eut.name}."]
         if (setup := self._past.setup) and not self._past.changing:
             lines.append("The EUT and the probes must be as they were when the run stopped.")
             lines += setup.steps_from(None, several_mounts=True)
         if homing:
             lines.append(homing_warning(gate))
-        with self._devices.clock.standing_still():
+        with self._drivers.clock.standing_still():
             if not self._operator.confirm("\n".join(lines)):
                 raise Stopped("The motion was not confirmed, so nothing has moved.")
 
     def home(self) -> None:
-        gate = self._devices.stage
+        gate = self._drivers.stage
         assert gate is not None
         # The rig's word for the zero holds only until the stage has first left it.
         if gate.spec.homing == "here" and gate.spec.driver != "simulated" and self._has_moved:
-            self._devices.ask(_TO_ZERO.format(_zero(gate)))
+            self._drivers.ask(_TO_ZERO.format(_zero(gate)))
         gate.home()
 
     def came_by(self) -> list[Position]:

@@ -5,12 +5,12 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from plans.task import SEARCH_ROLES
+from plans.model.target import SEARCH_ROLES
 from probes.findings import Finding, info, warning
-from probes.limits import SENSITIVITY, UNITS
 from probes.readings import SAME_FREQUENCY, Component, same_frequency, summed
+from probes.signal.units import hertz
 from probes.spec import Emission
-from probes.units import hertz
+from probes.standard.limits import SENSITIVITY, UNITS
 from scanner.exposure.cloud import Point
 
 _SAME_PLACE_MM = 1.0
@@ -87,7 +87,9 @@ def _partner(on: Point, off: Sequence[Point]) -> Point | None:
     """The valid reading at the same place with the EUT off."""
     reach = _SAME_PLACE_MM + on.tolerance_mm
     there = (
-        p for p in off if p.work == on.work and math.dist(p.position_mm, on.position_mm) <= reach
+        p
+        for p in off
+        if p.task_id == on.task_id and math.dist(p.position_mm, on.position_mm) <= reach
     )
     found = min(there, key=lambda each: math.dist(each.position_mm, on.position_mm), default=None)
     return found if found and found.valid and on.valid else None

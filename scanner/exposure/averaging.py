@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 from statistics import fmean
 
-from probes.limits import SENSITIVITY, UNITS
 from probes.readings import same_frequency
+from probes.standard.limits import SENSITIVITY, UNITS
 from scanner.exposure.cloud import Point
 
-FEWEST_POINTS = 5
+MIN_POINTS = 5
 """B.2 and B.3: five heights, or the small grid."""
 
 
@@ -16,8 +16,8 @@ def why_not_averaged(points: Sequence[Point], maximum: float) -> str | None:
     unit = UNITS[points[0].field]
     if any(point.relaxation != 1 for point in points):
         return "averaging never applies together with relaxation"
-    if (count := len({point.position_mm for point in points})) < FEWEST_POINTS:
-        return f"it has {count} points and needs at least {FEWEST_POINTS}"
+    if (count := len({point.position_mm for point in points})) < MIN_POINTS:
+        return f"it has {count} points and needs at least {MIN_POINTS}"
     if not all(point.valid for point in points):
         return "not all of its readings are valid"
     if min(point.value for point in points) < SENSITIVITY or _loses_a_component(points):

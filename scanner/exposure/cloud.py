@@ -4,14 +4,14 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from geometry.records import Vector
-from plans.task import Role
-from plans.work import Check
+from plans.model.batch import Check
+from plans.model.target import Role
 from probes.findings import Finding
-from probes.limits import Environment, FieldName, reference_level
 from probes.readings import Component, Curve
+from probes.standard.limits import Environment, FieldName, reference_level
 
 
-class Place(NamedTuple):
+class Location(NamedTuple):
     """What one result speaks for."""
 
     assessment: str
@@ -55,12 +55,12 @@ class Point:
     curve: Curve | None = None
     check: Check = ""
     """What a reading of role `reference` is for."""
-    work: int = 0
+    task_id: int = 0
     """In a run, an index into its subjects."""
 
     @property
-    def place(self) -> Place:
-        return Place(self.assessment, self.part, self.configuration, self.side, self.field)
+    def location(self) -> Location:
+        return Location(self.assessment, self.part, self.configuration, self.side, self.field)
 
     @property
     def valid(self) -> bool:

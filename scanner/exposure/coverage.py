@@ -5,11 +5,11 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from geometry.enclosure import SIDES
-from plans.placement import counts_as_at_separation
+from plans.rules.stand_off import counts_as_at_separation
 from probes.findings import Finding, incomplete, warning
-from probes.limits import SENSITIVITY
+from probes.signal.units import hertz
 from probes.spec import Emission
-from probes.units import hertz
+from probes.standard.limits import SENSITIVITY
 from scanner.exposure.cloud import Point
 
 _AS_DECLARED = 0.05

@@ -4,20 +4,20 @@ import math
 from collections.abc import Iterator, Sequence
 
 from probes.findings import Finding, incomplete, warning
-from probes.limits import SENSITIVITY, UNITS
+from probes.standard.limits import SENSITIVITY, UNITS
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Drift, Exposure
 
 NOTABLE_DB = 20 * math.log10(1.05)
-MOST_DB = 1.0
+MAX_DB = 1.0
 
 
 def drifts(points: Sequence[Point]) -> list[Drift]:
     """One for each pair of reference readings that is strong enough to tell."""
-    before = {point.work: point for point in points if point.check == "before"}
+    before = {point.task_id: point for point in points if point.check == "before"}
     found = []
     for after in points:
-        first = before.get(after.work)
+        first = before.get(after.task_id)
         if after.check == "after" and first and max(first.value, after.value) > SENSITIVITY:
             least = SENSITIVITY / 1000
             found.append(
@@ -59,7 +59,7 @@ def _judged(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
     remedy = (
         "Keep the EUT at its highest power, as with a fixed load for a battery, and scan again."
     )
-    if size_db > MOST_DB:
+    if size_db > MAX_DB:
         yield incomplete("5.4.1", f"{said}, so the worst case may have been missed. {remedy}")
     elif others + ratio <= 1 < others + ratio * 10 ** (size_db / 20):
         yield incomplete("5.4.1", f"{said}, which is more than its margin to the limit. {remedy}")

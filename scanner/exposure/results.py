@@ -6,7 +6,7 @@ from typing import Literal
 
 from geometry.records import Record, Vector
 from probes.findings import Finding
-from probes.limits import Environment, FieldName
+from probes.standard.limits import Environment, FieldName
 
 Verdict = Literal["pass", "incomplete", "exceeded"]
 

@@ -5,14 +5,9 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 
 from probes.findings import Finding, warning
-from probes.limits import (
-    SENSITIVITY,
-    Environment,
-    sar_reference_level,
-    sar_sensitivity,
-)
 from probes.readings import same_frequency
-from scanner.exposure.cloud import Place, Point
+from probes.standard.limits import SENSITIVITY, Environment, sar_reference_level, sar_sensitivity
+from scanner.exposure.cloud import Location, Point
 from scanner.exposure.results import SarResult, shown_ratio
 
 Terms = list[tuple[float, float]]
@@ -20,13 +15,13 @@ Terms = list[tuple[float, float]]
 
 
 def sar_results(
-    points: Iterable[Point], environment: Environment, growth: Mapping[Place, float]
+    points: Iterable[Point], environment: Environment, growth: Mapping[Location, float]
 ) -> tuple[list[SarResult], list[Finding]]:
     """The worst of each side. `growth` carries a fitted place's readings in to `d_sep`.
 
     E and H are each taken at their own worst point, without relaxation or averaging.
     """
-    worst: dict[tuple[Place, str], tuple[Point, Terms]] = {}
+    worst: dict[tuple[Location, str], tuple[Point, Terms]] = {}
     findings = []
     for point in points:
         if point.role == "reference":
@@ -34,13 +29,13 @@ def sar_results(
         if point.value > 0 and not point.components:
             findings.append(_NO_SPECTRUM)
             continue
-        terms = _terms(point, environment, growth.get(point.place, 1.0))
-        key = point.place, point.probe
+        terms = _terms(point, environment, growth.get(point.location, 1.0))
+        key = point.location, point.probe
         if key not in worst or _total(terms) > _total(worst[key][1]):
             worst[key] = point, terms
     sides: dict[tuple[str, ...], list[tuple[Point, Terms]]] = defaultdict(list)
-    for (place, _), found in worst.items():
-        sides[place[:4]].append(found)
+    for (location, _), found in worst.items():
+        sides[location[:4]].append(found)
     results = []
     for own in sides.values():
         e, h = ([t for point, terms in own if point.field == f for t in terms] for f in "EH")

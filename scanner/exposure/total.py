@@ -4,11 +4,11 @@ import math
 from collections.abc import Sequence
 
 from geometry.records import NonNegative, Record, Text
-from probes.limits import FieldName
+from probes.standard.limits import FieldName
 from scanner.exposure.results import Result, Total
 
 
-class Elsewhere(Record):
+class ExternalContribution(Record):
     """A transmitter that can run at the same time, assessed against the basic restriction."""
 
     name: Text
@@ -18,7 +18,7 @@ class Elsewhere(Record):
     """Where that assessment is reported."""
 
 
-def total_exposure(results: Sequence[Result], elsewhere: Sequence[Elsewhere]) -> Total:
+def total_exposure(results: Sequence[Result], elsewhere: Sequence[ExternalContribution]) -> Total:
     return Total(
         e_sum=_sum_of_ratios(results, "E"),
         h_sum=_sum_of_ratios(results, "H"),

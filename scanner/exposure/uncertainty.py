@@ -3,10 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from probes.limits import UNITS
+from probes.signal.units import DB_PER_NEPER
 from probes.spec import ProbeSpec
-from probes.units import DB_PER_NEPER
-from scanner.exposure.cloud import Place, Point
+from probes.standard.limits import UNITS
+from scanner.exposure.cloud import Location, Point
 from scanner.exposure.results import Budget, Contribution, Exposure
 
 COVERAGE = 2.0
@@ -20,14 +20,16 @@ def worst_readings(points: Sequence[Point], exposure: Exposure) -> Iterator[Poin
     """For E and for H, the highest reading behind the result with the highest ratio."""
     for field in UNITS:
         ratios = {
-            (Place(each.name, r.part, r.configuration, r.side, r.field), r.relaxation): r.ratio
+            (Location(each.name, r.part, r.configuration, r.side, r.field), r.relaxation): r.ratio
             for each in exposure.assessments
             for r in each.results
             if r.field == field
         }
         if ratios:
-            place, _ = max(ratios, key=ratios.__getitem__)
-            levels = (p for p in points if p.place == place and p.role in ("final", "average"))
+            location, _ = max(ratios, key=ratios.__getitem__)
+            levels = (
+                p for p in points if p.location == location and p.role in ("final", "average")
+            )
             yield max(levels, key=lambda point: point.ratio(exposure.environment))
 
 

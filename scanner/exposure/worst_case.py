@@ -7,22 +7,22 @@ from dataclasses import dataclass
 from statistics import fmean
 
 from geometry.records import Vector
-from plans.placement import counts_as_at_separation, is_truly_at_separation
-from plans.task import SEARCH_ROLES
+from plans.model.target import SEARCH_ROLES
+from plans.rules.stand_off import counts_as_at_separation, is_truly_at_separation
 from probes.findings import Finding, incomplete, info, warning
-from probes.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment
+from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment
 from scanner.exposure.averaging import why_not_averaged
 from scanner.exposure.cloud import Point, exposure_ratio
 from scanner.exposure.results import Result
 
-_MOST_DROP = 10 ** (1 / 20)
+_MAX_DROP = 10 ** (1 / 20)
 """A final reading more than 1 dB under a survey reading did not catch the worst case."""
 
 _LEVEL_ROLES = ("final", "average")
 
 
 @dataclass(frozen=True)
-class Fitted:
+class FittedLevel:
     """5.3.1: a value at `d_sep` from readings further out, its margin included."""
 
     value: float
@@ -30,7 +30,7 @@ class Fitted:
 
 
 def worst_case(
-    points: Sequence[Point], environment: Environment, fits: Mapping[str, Fitted]
+    points: Sequence[Point], environment: Environment, fits: Mapping[str, FittedLevel]
 ) -> tuple[Result | None, list[Finding]]:
     """From the points of one place and relaxation factor. `fits` has one for each probe, or none.
 
@@ -54,9 +54,9 @@ def worst_case(
 
 
 def _of_one_probe(
-    points: Sequence[Point], environment: Environment, fit: Fitted | None
+    points: Sequence[Point], environment: Environment, fit: FittedLevel | None
 ) -> tuple[Result | None, list[Finding]]:
-    findings = list(_carried(points))
+    findings = list(_findings_of_readings(points))
     if not all(math.isfinite(point.value) for point in points):
         findings.append(incomplete("5.4.1", "a reading has no value. Measure it again."))
         points = [point for point in points if math.isfinite(point.value)]
@@ -64,7 +64,7 @@ def _of_one_probe(
     if not levels:
         return None, [*findings, incomplete("5.4.1", "it has no final reading.")]
     peak = max(levels, key=lambda point: point.value)
-    findings += _doubts(points, peak, environment, bridged=fit is not None)
+    findings += _reading_findings(points, peak, environment, bridged=fit is not None)
     result = Result(
         side=peak.side,
         field=peak.field,
@@ -95,7 +95,7 @@ def _of_one_probe(
     return result.model_copy(update={**update, "value": value, "ratio": ratio}), findings
 
 
-def _carried(points: Sequence[Point]) -> Iterator[Finding]:
+def _findings_of_readings(points: Sequence[Point]) -> Iterator[Finding]:
     """The readings' own findings: of each severity and clause, the first few and a count."""
     counts = Counter(finding for point in points for finding in point.findings)
     shown = Counter[tuple[str, str]]()
@@ -105,7 +105,7 @@ def _carried(points: Sequence[Point]) -> Iterator[Finding]:
             yield finding if count == 1 else finding.about(f"{count} readings")
 
 
-def _doubts(
+def _reading_findings(
     points: Sequence[Point], peak: Point, environment: Environment, *, bridged: bool
 ) -> Iterator[Finding]:
     unit = UNITS[peak.field]
@@ -131,7 +131,7 @@ def _doubts(
         yield from _only_within_tolerance(peak, environment)
     searched = [point for point in points if point.role in SEARCH_ROLES]
     highest = max(searched, key=lambda point: point.value, default=peak)
-    dropped = highest.value > max(peak.value * _MOST_DROP, SENSITIVITY)
+    dropped = highest.value > max(peak.value * _MAX_DROP, SENSITIVITY)
     if dropped or highest.ratio(environment) > 1 >= peak.ratio(environment):
         message = (
             f"the search saw {highest.value:.5g} {unit}, but the final reading only "

@@ -13,13 +13,21 @@ from pydantic import TypeAdapter
 
 from geometry.records import InputError
 from motion.stage import Position
-from plans.stations import Setup
-from plans.task import Conclusion
-from plans.work import Batch, Order
+from plans.model.batch import Batch, MeasurementRequest
+from plans.model.setup import Setup
+from plans.model.task_info import Conclusion
 from probes.findings import Finding
 from probes.readings import Reading
-from scanner.files.bundle import Bundle, Owner
-from scanner.journal.entries import Contents, Event, Header, Issued, Moved, MoveKind, Taken
+from scanner.config.input_files import InputFiles, Owner
+from scanner.journal.records import (
+    BatchRecord,
+    EventRecord,
+    JournalSnapshot,
+    MoveKind,
+    MoveRecord,
+    ReadingRecord,
+    RunHeader,
+)
 
 NAME = "run.sqlite"
 FORMAT = 1
@@ -49,7 +57,7 @@ CREATE TABLE events (
 );
 CREATE TABLE findings (finding TEXT PRIMARY KEY);
 """
-_ORDERS = TypeAdapter(tuple[Order, ...])
+_ORDERS = TypeAdapter(tuple[MeasurementRequest, ...])
 _CONCLUSIONS = TypeAdapter(dict[int, Conclusion])
 
 
@@ -76,7 +84,7 @@ class Journal:
             raise self._unreadable(problem) from None
 
     @staticmethod
-    def create(folder: Path, header: Header, files: Bundle) -> None:
+    def create(folder: Path, header: RunHeader, files: InputFiles) -> None:
         """Writes it under another name first, so that a `run.sqlite` that exists is whole."""
         draft = folder / f"{NAME}.new"
         try:
@@ -124,7 +132,7 @@ class Journal:
 
     def issue(self, batch: Batch) -> int:
         """Returns the batch's number."""
-        row = self._setup_id(batch.setup), _ORDERS.dump_json(batch.orders).decode()
+        row = self._setup_id(batch.setup), _ORDERS.dump_json(batch.requests).decode()
         with self._writing():
             added = self._db.execute("INSERT INTO batches (setup, orders) VALUES (?, ?)", row)
         return added.lastrowid or 0
@@ -135,10 +143,10 @@ class Journal:
             self._db.execute("UPDATE batches SET superseded = 1 WHERE id >= ?", [first])
             self._note(finding)
 
-    def record(self, taken: Taken) -> None:
+    def record(self, taken: ReadingRecord) -> None:
         reading = taken.reading and taken.reading.model_dump_json(exclude_defaults=True)
         row = (
-            *(taken.batch, taken.order, taken.element, taken.status, taken.time_s),
+            *(taken.batch, taken.request, taken.element, taken.status, taken.time_s),
             *(taken.at.isoformat(), json.dumps(taken.axes), json.dumps(taken.centre_mm), reading),
         )
         with self._writing():
@@ -166,7 +174,7 @@ class Journal:
     def conclude(self, conclusions: dict[int, Conclusion]) -> None:
         self._fact("conclusions", _CONCLUSIONS.dump_json(conclusions).decode())
 
-    def revise(self, header: Header) -> None:
+    def revise(self, header: RunHeader) -> None:
         self._fact("header", header.model_dump_json())
 
     def keep(self, contents: Mapping[tuple[Owner, str], bytes]) -> None:
@@ -179,25 +187,33 @@ class Journal:
             rows = self._db.execute("SELECT owner, name, zlib_content FROM files ORDER BY rowid")
             return {(owner, name): zlib.decompress(content) for owner, name, content in rows}
 
-    def read(self) -> Contents:
+    def read(self) -> JournalSnapshot:
         with self._reading():
             facts = dict(self._rows("key, value", "facts"))
             setups = {n: Setup.model_validate_json(text) for n, text in self._rows("*", "setups")}
             current = json.loads(facts.get("setup", "{}"))
             concluded = facts.get("conclusions")
             batches = self._rows("id, setup, orders", "batches WHERE NOT superseded")
-            return Contents(
-                header=Header.model_validate_json(facts["header"]),
+            return JournalSnapshot(
+                header=RunHeader.model_validate_json(facts["header"]),
                 batches=[
-                    Issued(number, Batch(setups[setup], _ORDERS.validate_json(orders)))
-                    for number, setup, orders in batches
+                    BatchRecord(
+                        number,
+                        Batch(
+                            setups[setup],
+                            _ORDERS.validate_json(requests.replace('"work":', '"task_id":')),
+                        ),
+                    )
+                    for number, setup, requests in batches
                 ],
-                taken=[_taken(*row[1:]) for row in self._rows("*", "readings")],
+                readings=[_taken(*row[1:]) for row in self._rows("*", "readings")],
                 moves=[
-                    Moved(kind, setups.get(setup), time_s, tuple(map(tuple, json.loads(places))))
+                    MoveRecord(
+                        kind, setups.get(setup), time_s, tuple(map(tuple, json.loads(places)))
+                    )
                     for _, kind, setup, time_s, places in self._rows("*", "moves")
                 ],
-                events=[Event(*row[1:]) for row in self._rows("*", "events")],
+                events=[EventRecord(*row[1:]) for row in self._rows("*", "events")],
                 setup=setups.get(current.get("id")),
                 changing=current.get("changing", False),
                 devices=json.loads(facts.get("devices", "{}")),
@@ -275,10 +291,10 @@ def _packed(contents: Mapping[tuple[Owner, str], bytes]) -> Iterator[tuple[str, 
     return ((owner, name, zlib.compress(data, 1)) for (owner, name), data in contents.items())
 
 
-def _taken(*row: Any) -> Taken:
+def _taken(*row: Any) -> ReadingRecord:
     batch, order, element, status, time_s, at, axes, centre, reading = row
     axes, centre = json.loads(axes), json.loads(centre)
-    return Taken(
+    return ReadingRecord(
         *(batch, order, element, status, time_s, datetime.datetime.fromisoformat(at)),
         axes=axes and tuple(axes),
         centre_mm=centre and tuple(centre),

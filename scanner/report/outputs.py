@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from geometry.records import InputError
-from scanner.dry_run import DryRun
-from scanner.files.writing import make_folder, write_all
+from scanner.config.writing import make_folder, write_all
 from scanner.journal.store import NAME
+from scanner.preflight.dry_run import DryRun
 from scanner.report.tables import path_csv, points_csv, points_ply
 from scanner.report.view import View
-from scanner.scan import Scan
+from scanner.results.run_results import RunResults
 
 RESULT_FORMAT = 1
 
@@ -20,66 +20,68 @@ def write_plan(dry_run: DryRun, folder: Path, *, pictures: bool = True) -> None:
     if (folder / NAME).exists():
         raise InputError(f"{folder} holds a run, whose files a plan would replace. Give another.")
     make_folder(folder)
-    inputs = dry_run.inputs
+    loaded = dry_run.loaded
     makers = {
-        "plan.json": lambda: _json(dry_run.outlook.model_dump(mode="json")),
-        "points.csv": lambda: points_csv(dry_run.points, inputs.job.environment, complete=False),
-        "path.csv": lambda: path_csv(dry_run.trails, inputs.rig.simulated),
+        "plan.json": lambda: _json(dry_run.summary.model_dump(mode="json")),
+        "points.csv": lambda: points_csv(dry_run.points, loaded.job.environment, complete=False),
+        "path.csv": lambda: path_csv(dry_run.trajectories, loaded.rig.simulated),
     }
     write_all(folder, makers | (_pictures("plan", lambda: view_of(dry_run)) if pictures else {}))
 
 
-def write_scan(scan: Scan, *, pictures: bool = True) -> None:
-    environment, simulated = scan.inputs.job.environment, scan.inputs.rig.simulated
-    doubts = any(finding.forbids_pass for finding in scan.exposure.findings)
-    complete = not doubts and not scan.exposure.total.elsewhere
+def write_scan(results: RunResults, *, pictures: bool = True) -> None:
+    environment, simulated = results.loaded.job.environment, results.loaded.rig.simulated
+    doubts = any(finding.forbids_pass for finding in results.exposure.findings)
+    complete = not doubts and not results.exposure.total.elsewhere
     makers = {
-        "result.json": lambda: _json(result_of(scan)),
-        "points.csv": lambda: points_csv(scan.points, environment, complete),
-        "path.csv": lambda: path_csv(scan.trails, simulated),
-        "points.ply": lambda: points_ply(scan.points, environment, simulated),
+        "result.json": lambda: _json(result_of(results)),
+        "points.csv": lambda: points_csv(results.points, environment, complete),
+        "path.csv": lambda: path_csv(results.trajectories, simulated),
+        "points.ply": lambda: points_ply(results.points, environment, simulated),
     }
-    write_all(scan.folder, makers | (_pictures("scan", lambda: view_of(scan)) if pictures else {}))
+    write_all(
+        results.folder, makers | (_pictures("scan", lambda: view_of(results)) if pictures else {})
+    )
 
 
-def view_of(run: DryRun | Scan) -> View:
-    inputs, exposure = run.inputs, run.exposure if isinstance(run, Scan) else None
-    parts = inputs.plan, run.trails, run.points, run.unreached
-    return View(inputs.job.eut.name, *parts, inputs.rig.simulated, exposure)
+def view_of(run: DryRun | RunResults) -> View:
+    loaded, exposure = run.loaded, run.exposure if isinstance(run, RunResults) else None
+    parts = loaded.plan, run.trajectories, run.points, run.unreached
+    return View(loaded.job.eut.name, *parts, loaded.rig.simulated, exposure)
 
 
-def result_of(scan: Scan) -> dict[str, Any]:
+def result_of(results: RunResults) -> dict[str, Any]:
     """The keys of `result.json`."""
-    contents = scan.contents
+    contents = results.contents
 
-    def about(work: int) -> dict[str, Any]:
-        subject = scan.subjects[work]
-        named = subject.model_dump(include={"assessment", "part", "field", "probe"})
-        return named | {"configuration": subject.setup.configuration.name}
+    def about(task_id: int) -> dict[str, Any]:
+        task = results.tasks[task_id]
+        named = task.model_dump(include={"assessment", "part", "field", "probe"})
+        return named | {"configuration": task.setup.configuration.name}
 
     return {
         "format": RESULT_FORMAT,
-        "eut": scan.inputs.job.eut.name,
-        **scan.exposure.model_dump(mode="json"),
+        "eut": results.loaded.job.eut.name,
+        **results.exposure.model_dump(mode="json"),
         "finished": contents.conclusions is not None,
         "machine_time_s": contents.time_s,
-        "readings": len(scan.points),
-        "motors": scan.inputs.rig.stage.spec.motors,
+        "readings": len(results.points),
+        "motors": results.loaded.rig.stage.spec.motors,
         "searches": [
-            about(work) | search.model_dump(mode="json")
-            for work, conclusion in sorted((contents.conclusions or {}).items())
+            about(task_id) | search.model_dump(mode="json")
+            for task_id, conclusion in sorted((contents.conclusions or {}).items())
             for search in conclusion.searches
         ],
         "fits": [
-            about(work) | estimate.model_dump(mode="json", exclude=_CURVES)
-            for work, estimates in scan.estimates.items()
+            about(task_id) | estimate.model_dump(mode="json", exclude=_CURVES)
+            for task_id, estimates in results.estimates.items()
             for estimate in estimates
         ],
-        "sar_ratio": max((each.ratio for each in scan.sar), default=None),
-        "sar": [each.model_dump(mode="json") for each in scan.sar],
-        "drift": [each.model_dump(mode="json") for each in scan.drifts],
-        "uncertainty": [each.model_dump(mode="json") for each in scan.budgets],
-        "shutdowns": [each.model_dump(mode="json") for each in scan.inputs.shutdowns],
+        "sar_ratio": max((each.ratio for each in results.sar), default=None),
+        "sar": [each.model_dump(mode="json") for each in results.sar],
+        "drift": [each.model_dump(mode="json") for each in results.drifts],
+        "uncertainty": [each.model_dump(mode="json") for each in results.budgets],
+        "shutdowns": [each.model_dump(mode="json") for each in results.loaded.shutdowns],
     }
 
 

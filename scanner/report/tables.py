@@ -6,9 +6,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from probes.limits import Environment
+from probes.standard.limits import Environment
 from scanner.exposure.cloud import Point
-from scanner.trail import Trail
+from scanner.results.trajectory import Trajectory
 
 POINT_COLUMNS = (
     *("assessment", "side", "field", "role", "x_mm", "y_mm", "z_mm", "d_meas_mm", "d_enc_mm"),
@@ -60,17 +60,17 @@ def points_csv(points: Iterable[Point], environment: Environment, complete: bool
     return _csv(POINT_COLUMNS, map(row, points))
 
 
-def path_csv(trails: Iterable[Trail], simulated: bool) -> str:
+def path_csv(trajectories: Iterable[Trajectory], simulated: bool) -> str:
     """`stretch` goes up where the motion between two rows is not known, as in homing."""
     rows = (
         [
             *(_number(each, 4) for each in row[:4]),
             *(_number(each, 7) for each in row[4:]),
-            str(trail.stretch),
+            str(trajectory.stretch),
             str(simulated).lower(),
         ]
-        for trail in trails
-        for row in trail.rows
+        for trajectory in trajectories
+        for row in trajectory.rows
     )
     return _csv(PATH_COLUMNS, rows)
 

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from plans.schedule import Plan
+from plans.planner import Plan
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Exposure
-from scanner.trail import Trail
+from scanner.results.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +14,7 @@ class View:
     title: str
     """The EUT's name: the user's text."""
     plan: Plan
-    trails: Sequence[Trail]
+    trajectories: Sequence[Trajectory]
     points: Sequence[Point]
     """A scan's readings, or a dry run's targets, whose values are NaN."""
     unreached: Sequence[Point]

@@ -45,7 +45,7 @@ def exists(name):
     if "::" in name:
         file, test = name.split("::")
         return test in defined_in(ROOT / file)
-    parts = re.sub(r"^brief\.", "scanner.files.brief.BriefKeys.", name).split(".")
+    parts = re.sub(r"^brief\.", "scanner.config.brief.BriefKeys.", name).split(".")
     return any(
         ".".join(parts[depth:]) in defined_in(path)
         for depth in range(1, len(parts))
@@ -73,12 +73,12 @@ def test_every_name_on_the_page_exists():
 @pytest.mark.parametrize(
     "name",
     [
-        "plans.placement.gone",
-        "plans.gone.least_d_meas_mm",
-        "plans.placement.StandOff.gone",
-        "plans.placement.Enclosure",  # Only imported there.
+        "plans.rules.stand_off.gone",
+        "plans.gone.min_d_meas_mm",
+        "plans.rules.stand_off.StandOff.gone",
+        "plans.rules.stand_off.Enclosure",  # Only imported there.
         "brief.gone",
-        "tests/plans/test_placement.py::test_gone",
+        "tests/plans/rules/test_stand_off.py::test_gone",
         "tests/gone.py::test_a_waiver_is_never_assumed",
     ],
 )

@@ -13,7 +13,7 @@ import trimesh
 from docs.generate import pages
 from motion.clock import VirtualClock
 from scanner import api
-from scanner.files.rig import drivers
+from scanner.config.rig import drivers
 from tests.cli import nsscan
 from tests.motion.emulators.rigs import gantry
 from tests.scanner.jobs import SPOTS, pad, probes, result_in, rows_in, scanned, worst

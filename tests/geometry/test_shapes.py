@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geometry.frames import Frame
-from geometry.meshes import read_mesh
+from geometry.io.meshes import read_mesh
 from geometry.shapes import box, joined, loose_bodies
 from tests.shared import shared_file
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from scanner.inputs import load
+from scanner.config.loading import load_job
 from tests.cli import nsscan
 from tests.scanner.jobs import COIL, GANTRY, TOP, pad, said, scanned, worst, written
 
@@ -90,7 +90,7 @@ def test_radials_must_not_pass_an_antenna_by(tmp_path, count, enough):
 def test_a_floor_device_that_stands_high_has_its_sides_scanned(tmp_path, height_mm, parts):
     mat = {"name": "mat", "procedure": "floor-mounted", "fields": ["H"]}
     job = pad(mat, eut={"box_mm": [80, 60, height_mm], "support": "floor"})
-    assert len({work.subject.part for work in load(*written(tmp_path, job)).plan.works}) == parts
+    assert len({task.info.part for task in load_job(*written(tmp_path, job)).plan.tasks}) == parts
 
 
 def test_a_raster_that_could_step_over_a_peak_is_pointed_out_before_the_scan(tmp_path):

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from probes.spectra import Sweep
+from probes.signal.spectra import FrequencySweep
 
 FULL_RANGE_SWEEPS = [(3e3, 30e3, 300), (30e3, 300e3, 3e3), (300e3, 3e6, 30e3), (3e6, 10e6, 100e3)]
 
@@ -17,7 +17,7 @@ def sweep(tones, start=30e3, stop=300e3, rbw=3e3, *, points=1001, floor=0.01, ri
         signal += shape[:, :, None] * np.pad(levels, (0, 3 - len(levels)))
     ripple = np.random.default_rng(seed).normal(scale=ripple_db, size=(points, 3))
     noise = floor / np.sqrt(3) * 10 ** (ripple / 20)
-    return Sweep(frequency, np.hypot(signal.max(axis=1), noise), rbw)
+    return FrequencySweep(frequency, np.hypot(signal.max(axis=1), noise), rbw)
 
 
 def sine(rms, frequency_hz, rate_hz, samples, phase_deg=0):

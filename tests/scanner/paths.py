@@ -28,4 +28,4 @@ def gap_along_path_mm(folder, meshes):
     assert (np.diff(path[:, 0]) >= 0).all()
     visited = np.linalg.norm(points_in(folder)[:, None] - path[:, 1:4], axis=2).min(axis=1)
     assert visited.max() < 0.1
-    return oracles.least_gap_mm([*meshes, oracles.floor()], path[:, 1:4], path[:, 4:])
+    return oracles.min_gap_mm([*meshes, oracles.floor()], path[:, 1:4], path[:, 4:])

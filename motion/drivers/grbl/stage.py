@@ -8,10 +8,15 @@ back to G0, and with `homing = "here"` the zero, as a G92 offset.
 import re
 
 from geometry.records import Count, Record, Text
-from motion.drivers.gcode import ENABLE_S, GcodeStage, Move, Reading, number, words
-from motion.drivers.grbl.dialogue import Dialogue, Status
-from motion.drivers.grbl.setup import Setup, check_startup_lines, compare, read_setup
-from motion.drivers.link import Link, intact
+from motion.drivers.gcode import ENABLE_S, GcodeMove, GcodeStage, Reading, number, words
+from motion.drivers.grbl.configuration import (
+    GrblConfiguration,
+    check_startup_lines,
+    compare,
+    read_setup,
+)
+from motion.drivers.grbl.protocol import Dialogue, Status
+from motion.drivers.link import SerialLink, intact
 from motion.spec import Axis, StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
 
@@ -29,9 +34,9 @@ class GrblStage(GcodeStage):
     ROUNDING = 0.005  # Reports in inches resolve 0.0025 mm.
 
     def __init__(self, spec: StageSpec, settings: GrblSettings, context: StageContext) -> None:
-        super().__init__(spec, Link(settings.port, context, settings.baud_rate))
+        super().__init__(spec, SerialLink(settings.port, context, settings.baud_rate))
         self._grbl = Dialogue(self._link)
-        self._known: Setup | None = None
+        self._known: GrblConfiguration | None = None
         self._work_offset: Reading = ()
 
     def homing_motion(self) -> str:
@@ -64,7 +69,7 @@ class GrblStage(GcodeStage):
                 self._link.pause(self._setup.mask(1) / 1000)
 
     @property
-    def _setup(self) -> Setup:
+    def _setup(self) -> GrblConfiguration:
         if self._known is None:
             raise StageFault(f"The stage on {self._link.url} is not connected.")
         return self._known
@@ -122,7 +127,7 @@ class GrblStage(GcodeStage):
             self._take_as_zero(self._read())
         self._leave_marks()
 
-    def _run(self, move: Move) -> None:
+    def _run(self, move: GcodeMove) -> None:
         # What a feed means once degrees are involved depends on a setting. Inverse time does not.
         mode, feed = ("G93", 60 / move.cruise_s) if move.turns else ("G94", move.feed)
         self._grbl.command(f"G21 G90 {mode} G53 G1 {words(move.targets)} F{number(feed)}")

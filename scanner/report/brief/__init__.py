@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
-from scanner.files.writing import write_all
+from scanner.config.writing import write_all
 from scanner.report.brief.outline import Brief, compose
 from scanner.report.brief.writers import WRITERS
 

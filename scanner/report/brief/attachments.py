@@ -12,7 +12,7 @@ from PIL import Image, ImageOps, ImageSequence
 
 from geometry.records import InputError
 
-MOST_PAGES = 30
+MAX_PAGES = 30
 
 _LONGEST_PX = 1800
 _PDF_PAGE = b"""#set page(width: 8.5in, height: 11in, margin: 0pt)
@@ -25,9 +25,9 @@ def pages_of(name: str, data: bytes) -> tuple[bytes, ...]:
     """A JPEG of each page: upright, of a size to print, without metadata. Raises `InputError`."""
     pages: list[bytes] = []
     for page in _pdf_pages(name, data) if b"%PDF-" in data[:1024] else _frames(name, data):
-        if len(pages) == MOST_PAGES:
+        if len(pages) == MAX_PAGES:
             raise InputError(
-                f"{name} has more than {MOST_PAGES} pages. Save the pages that matter as a file "
+                f"{name} has more than {MAX_PAGES} pages. Save the pages that matter as a file "
                 "of their own."
             )
         file = io.BytesIO()
@@ -67,7 +67,7 @@ def _pdf_pages(name: str, data: bytes) -> Iterator[Image.Image]:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         Path(folder, "given.pdf").write_bytes(data)
         (source := Path(folder, "page.typ")).write_bytes(_PDF_PAGE)
-        for number in range(1, MOST_PAGES + 2):
+        for number in range(1, MAX_PAGES + 2):
             try:
                 png = typst.compile(
                     source,

@@ -10,10 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import Normalize
 from matplotlib.projections.polar import PolarAxes
 
-from probes.limits import UNITS, Environment, reference_level
+from probes.standard.limits import UNITS, Environment, reference_level
 from scanner.exposure.cloud import Point
+from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Result, shown_ratio
-from scanner.exposure.touch.records import Estimate
 from scanner.report.brief import wording
 from scanner.report.brief.plots import LIMIT, LINEAR_WITHIN, dress, field_label, finished
 from scanner.report.grouping import grouped

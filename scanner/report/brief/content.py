@@ -36,38 +36,38 @@ _LONGEST_WORD = 25
 """A longer one may be broken anywhere."""
 
 
-class Span(NamedTuple):
+class TextSpan(NamedTuple):
     text: str
     style: Style = ""
 
 
-Phrase = tuple[Span, ...]
+Phrase = tuple[TextSpan, ...]
 Words = str | Phrase
 
 
 def phrase(template: str, *values: Words) -> Phrase:
     """Our own words, with **bold**, `code`, symbols such as D_p, and a {} for each value."""
-    found: list[Span] = []
+    found: list[TextSpan] = []
     waiting, done = iter(values), 0
     for match in _MARKUP.finditer(template):
-        found.append(Span(template[done : match.start()]))
+        found.append(TextSpan(template[done : match.start()]))
         done = match.end()
         if match["value"]:
             found += spans(next(waiting))
         styles: tuple[Style, ...] = ("bold", "code", "symbol", "sub")
-        found += [Span(match[style], style) for style in styles if match[style]]
-    return tuple(each for each in (*found, Span(template[done:])) if each.text)
+        found += [TextSpan(match[style], style) for style in styles if match[style]]
+    return tuple(each for each in (*found, TextSpan(template[done:])) if each.text)
 
 
 def styled(text: str, style: Style) -> Phrase:
-    return (Span(text, style),)
+    return (TextSpan(text, style),)
 
 
 def spans(words: Words) -> Phrase:
     """Without the characters that XML forbids, or that would reorder the text about them."""
-    given = (Span(words),) if isinstance(words, str) else words
+    given = (TextSpan(words),) if isinstance(words, str) else words
     return tuple(
-        Span(_UNPRINTABLE.sub("\ufffd", re.sub("\r\n?", "\n", text).replace("\t", " ")), style)
+        TextSpan(_UNPRINTABLE.sub("\ufffd", re.sub("\r\n?", "\n", text).replace("\t", " ")), style)
         for text, style in given
     )
 
@@ -123,7 +123,7 @@ class Table:
         return [width * TEXT_WIDTH_CM / sum(widths) for width in widths]
 
 
-def _widest_cm(pieces: Iterable[Span], pattern: str) -> float:
+def _widest_cm(pieces: Iterable[TextSpan], pattern: str) -> float:
     """Of the stretches that match, in the PDF's font. Word's is narrower."""
     widths = (
         _font(style not in ("", "note")).getlength(stretch)
@@ -157,7 +157,7 @@ class Picture:
             return min(self.room_cm[0], self.room_cm[1] * image.width / image.height)
 
 
-Block = Heading | Paragraph | Notice | Table | Picture
+DocumentBlock = Heading | Paragraph | Notice | Table | Picture
 
 
 @dataclass(frozen=True)
@@ -174,7 +174,7 @@ class NotApplicable:
     why: str
 
 
-Content = Iterator[Block | Missing | NotApplicable]
+Content = Iterator[DocumentBlock | Missing | NotApplicable]
 """What a section yields. The checklist is made from the last two."""
 
 
@@ -187,8 +187,8 @@ class Document:
     """Names the brief at the foot of each page."""
     marks: tuple[str, ...]
     """Warnings that stand at the head of each page."""
-    cover: Sequence[Block]
-    body: Sequence[Block]
+    cover: Sequence[DocumentBlock]
+    body: Sequence[DocumentBlock]
 
     @property
     def contents(self) -> list[Heading]:
@@ -203,7 +203,7 @@ class Document:
 
 def table(
     caption: Words, header: Sequence[str], rows: Iterable[Sequence[Words]], most: int = 48
-) -> Iterator[Block]:
+) -> Iterator[DocumentBlock]:
     """A table of the first `most` distinct rows, without empty columns. `header` holds phrases."""
     distinct = list(dict.fromkeys(map(tuple, rows)))
     shown = distinct[:most]
@@ -216,13 +216,13 @@ def table(
         yield Paragraph(said, small=True)
 
 
-def facts(rows: Iterable[tuple[Words, Words]], caption: Words = "") -> Iterator[Block]:
+def facts(rows: Iterable[tuple[Words, Words]], caption: Words = "") -> Iterator[DocumentBlock]:
     """Those that have a value."""
     if given := [row for row in rows if plain(row[1]).strip()]:
         yield Table(caption, (), given)
 
 
-def paragraphs(text: str) -> Iterator[Block]:
+def paragraphs(text: str) -> Iterator[DocumentBlock]:
     """The user's text. A blank line begins a new paragraph."""
     for each in re.split(r"\n\s*\n", plain(text).strip()):
         if each:

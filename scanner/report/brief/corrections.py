@@ -13,22 +13,22 @@ from typing import Any
 
 from geometry.records import InputError, Record
 from probes.findings import Finding, Refused, error, info, warning
+from scanner.config.brief import BriefKeys
+from scanner.config.input_files import InputFiles, Owner
+from scanner.config.job import JobFile
+from scanner.config.loading import collect_errors
+from scanner.config.toml import read_toml, validated
 from scanner.control.locks import owning_folder
-from scanner.files.brief import BriefKeys
-from scanner.files.bundle import Bundle, Owner
-from scanner.files.job import Job
-from scanner.files.toml import read_toml, validated
-from scanner.inputs import noting
 from scanner.journal.store import Journal, JournalFault
 from scanner.report.brief.attachments import pages_of
 from scanner.report.brief.wording import listed
-from scanner.scan import Scan
+from scanner.results.run_results import RunResults
 
 PREFIX = "<correction>/"
 """Of the names under which the journal keeps corrections. No file on Windows can have it."""
 
 
-class Edition(Record):
+class BriefRevision(Record):
     """One state of the table. Files are kept by their SHA-256, and so only once."""
 
     at: datetime.datetime
@@ -40,106 +40,110 @@ class Edition(Record):
     files: dict[str, str]
     """The SHA-256 of each file that `keys` names."""
 
-    def says_the_same_as(self, other: "Edition") -> bool:
+    def says_the_same_as(self, other: "BriefRevision") -> bool:
         return (self.keys, self.files) == (other.keys, other.files)
 
 
 @dataclass(frozen=True)
-class Text:
-    editions: tuple[Edition, ...]
+class BriefText:
+    revisions: tuple[BriefRevision, ...]
     """The job's own, and then each correction."""
     contents: Mapping[str, bytes]
     """By SHA-256."""
 
     @property
-    def latest(self) -> Edition:
-        return self.editions[-1]
+    def latest(self) -> BriefRevision:
+        return self.revisions[-1]
 
 
 def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def current_text(scan: Scan, job: Path | None) -> tuple[Text, list[Finding]]:
+def current_text(results: RunResults, job: Path | None) -> tuple[BriefText, list[Finding]]:
     """Takes a correction from `job` or else from the job's own place. Only `job` is refused."""
-    text = _stored(scan, scan.inputs.files.contents)
+    text = _stored(results, results.loaded.files.contents)
     if job is not None:
-        return _corrected(scan, text, job.absolute(), text.latest)
-    place = Path(text.editions[0].source)
+        return _corrected(results, text, job.absolute(), text.latest)
+    place = Path(text.revisions[0].source)
     # A job that has not changed since it was last read must not undo a later --job.
-    last_read = next(each for each in reversed(text.editions) if each.source == str(place))
+    last_read = next(each for each in reversed(text.revisions) if each.source == str(place))
     try:
-        return _corrected(scan, text, place, last_read) if place.is_file() else (text, [])
+        return _corrected(results, text, place, last_read) if place.is_file() else (text, [])
     except (InputError, OSError) as problem:
         message = f"{place} is not used, and the brief has the text that the run holds. {problem}"
         return text, [warning("", message)]
 
 
-def _stored(scan: Scan, files: Mapping[tuple[Owner, str], bytes]) -> Text:
-    header, keys = scan.contents.header, scan.inputs.job.brief
+def _stored(results: RunResults, files: Mapping[tuple[Owner, str], bytes]) -> BriefText:
+    header, keys = results.contents.header, results.loaded.job.brief
     own = {name: data for (owner, name), data in files.items() if owner == "job"}
-    first = Edition(
+    first = BriefRevision(
         at=header.started,
         source=str(Path(header.folders["job"], header.job_name)),
         job=digest(own[header.job_name]),
         keys=keys,
         files={name: digest(own[name]) for name in keys.files()},
     )
-    editions = [first]
-    while (name := f"{PREFIX}{len(editions)}.json") in own:
-        editions.append(Edition.model_validate_json(own[name]))
-    return Text(tuple(editions), {digest(data): data for data in own.values()})
+    revisions = [first]
+    while (name := f"{PREFIX}{len(revisions)}.json") in own:
+        revisions.append(BriefRevision.model_validate_json(own[name]))
+    return BriefText(tuple(revisions), {digest(data): data for data in own.values()})
 
 
-def _corrected(scan: Scan, text: Text, path: Path, known: Edition) -> tuple[Text, list[Finding]]:
-    given = Bundle({"job": path.parent})
+def _corrected(
+    results: RunResults, text: BriefText, path: Path, known: BriefRevision
+) -> tuple[BriefText, list[Finding]]:
+    given = InputFiles({"job": path.parent})
     data = given.load("job", path.name)
-    keys = _keys_alone(scan, read_toml(data, path.name), given, path.name)
+    keys = _keys_alone(results, read_toml(data, path.name), given, path.name)
     problems: list[Finding] = []
     files = {}
     for name in keys.files():
-        with noting(problems, path.name):
+        with collect_errors(problems, path.name):
             files[name] = _attached(given, name, text)
     if problems:
         raise Refused(*problems)
-    edition = Edition(
+    revision = BriefRevision(
         at=datetime.datetime.now().astimezone(),
         source=str(path),
         job=digest(data),
         keys=keys,
         files={name: digest(content) for name, content in files.items()},
     )
-    if edition.says_the_same_as(known):
+    if revision.says_the_same_as(known):
         return text, []
     for name, content in files.items():
-        with noting(problems, path.name):
+        with collect_errors(problems, path.name):
             pages_of(name, content)
     if problems:
         raise Refused(*problems)
-    text = _keep(scan, edition, [data, *files.values()])
+    text = _keep(results, revision, [data, *files.values()])
     return text, [info("", f"The [brief] table of {path} is used, and is now kept with the run.")]
 
 
-def _attached(given: Bundle, name: str, text: Text) -> bytes:
+def _attached(given: InputFiles, name: str, text: BriefText) -> bytes:
     """A file that has gone is the one that the journal has under that name."""
     try:
         return given.read("job", name)
     except InputError:
-        kept = [each.files[name] for each in text.editions if name in each.files]
+        kept = [each.files[name] for each in text.revisions if name in each.files]
         if not kept or (given.folders["job"] / name.replace("\\", "/")).exists():
             raise
         return text.contents[kept[-1]]
 
 
-def _keys_alone(scan: Scan, tables: dict[str, Any], given: Bundle, name: str) -> BriefKeys:
+def _keys_alone(
+    results: RunResults, tables: dict[str, Any], given: InputFiles, name: str
+) -> BriefKeys:
     """Raises `Refused` if anything but `[brief]` differs from the job that was scanned."""
     if "brief" in tables and set(tables) <= {"brief", "format"}:
         return validated(BriefKeys, tables["brief"], name, ["brief"])
-    job, scanned = validated(Job, tables, name), scan.inputs.job
+    job, scanned = validated(JobFile, tables, name), results.loaded.job
     old, new = (each.model_dump(exclude={"brief"}) for each in (scanned, job))
     changes = list(_changes(old, new, ""))
-    may_change = {scan.inputs.job_name, *scanned.brief.files()}
-    for (owner, file), data in scan.inputs.files.contents.items():
+    may_change = {results.loaded.job_name, *scanned.brief.files()}
+    for (owner, file), data in results.loaded.files.contents.items():
         with suppress(InputError):  # One that has gone has not changed.
             bears = owner == "job" and file not in may_change and not file.startswith(PREFIX)
             if bears and given.read(owner, file) != data:
@@ -168,13 +172,13 @@ def _changes(old: Any, new: Any, key: str) -> Iterator[str]:
             yield key
 
 
-def _keep(scan: Scan, edition: Edition, contents: list[bytes]) -> Text:
-    with owning_folder(scan.folder), Journal(scan.folder) as journal:
-        text = _stored(scan, journal.files())
+def _keep(results: RunResults, revision: BriefRevision, contents: list[bytes]) -> BriefText:
+    with owning_folder(results.folder), Journal(results.folder) as journal:
+        text = _stored(results, journal.files())
         new = {digest(data): data for data in contents if digest(data) not in text.contents}
-        new[f"{len(text.editions)}.json"] = edition.model_dump_json().encode()
+        new[f"{len(text.revisions)}.json"] = revision.model_dump_json().encode()
         try:
             journal.keep({("job", PREFIX + name): data for name, data in new.items()})
         except JournalFault as fault:
             raise InputError(str(fault)) from None
-        return _stored(scan, journal.files())
+        return _stored(results, journal.files())

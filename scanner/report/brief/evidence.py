@@ -9,26 +9,25 @@ from typing import TypeVar
 import numpy as np
 
 from geometry.records import InputError
+from plans.model.task_info import ScanTaskInfo, SearchRecord
 from plans.procedures.base import Assessment
-from plans.task import SearchRecord
-from plans.work import Subject
 from probes.findings import Finding, warning
-from probes.limits import FieldName
-from scanner.exposure.cloud import Place, Point
+from probes.standard.limits import FieldName
+from scanner.config.brief import BriefKeys
+from scanner.exposure.cloud import Location, Point
+from scanner.exposure.evaluate import EvaluationContext, evaluate
+from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Exposure, Result, Verdict
-from scanner.exposure.total import Elsewhere
-from scanner.exposure.touch.records import Estimate
-from scanner.exposure.verdict import Background, analyse
-from scanner.files.brief import BriefKeys
-from scanner.report.brief.corrections import Text, current_text
+from scanner.exposure.total import ExternalContribution
+from scanner.report.brief.corrections import BriefText, current_text
 from scanner.report.brief.views import view_in
 from scanner.report.grouping import grouped
 from scanner.report.view import View
-from scanner.scan import Scan, open_scan, place_of
+from scanner.results.run_results import RunResults, location_of, open_scan
 
 _Item = TypeVar("_Item")
 _SAME_SIZE_MM = 1.0
-_MOST_DRAWN = 6
+_MAX_DRAWN = 6
 
 
 def highest(results: Iterable[Result]) -> Result | None:
@@ -36,11 +35,11 @@ def highest(results: Iterable[Result]) -> Result | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Run:
+class ReportedRun:
     name: str
     """Empty if it is the only one."""
-    scan: Scan
-    text: Text
+    results: RunResults
+    text: BriefText
 
     def label(self, name: str) -> str:
         """Keeps one of its names apart from those of other runs. No folder's name has a /."""
@@ -48,14 +47,14 @@ class Run:
 
     @property
     def finished(self) -> bool:
-        return self.scan.contents.conclusions is not None
+        return self.results.contents.conclusions is not None
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class ReportedAssessment:
     """One assessment of one run."""
 
-    run: Run
+    run: ReportedRun
     keys: Assessment
     verdict: Verdict
     results: tuple[Result, ...]
@@ -69,19 +68,19 @@ class Case:
         return max((each.ratio for each in self.results), default=0.0)
 
     @cached_property
-    def subjects(self) -> dict[int, Subject]:
+    def tasks(self) -> dict[int, ScanTaskInfo]:
         """By work, without the surveys of the frequency range."""
-        scan = self.run.scan
+        results = self.run.results
         return {
-            work: each
-            for work, each in enumerate(scan.subjects)
+            task_id: each
+            for task_id, each in enumerate(results.tasks)
             if each.assessment == self.keys.name
-            and scan.inputs.rig.probes[each.probe].spec.purpose == "assessment"
+            and results.loaded.rig.probes[each.probe].spec.purpose == "assessment"
         }
 
     @cached_property
     def points(self) -> list[Point]:
-        return [p for p in self.run.scan.points if p.work in self.subjects and not p.check]
+        return [p for p in self.run.results.points if p.task_id in self.tasks and not p.check]
 
     def worst(self, field: FieldName) -> Result | None:
         return highest(each for each in self.results if each.field == field)
@@ -91,14 +90,16 @@ class Case:
         """Of each part and field; the first, as long as nothing has been read."""
         groups = grouped(self.results, lambda result: (result.part, result.field))
         worst = {max(own, key=lambda result: result.ratio).configuration for own in groups}
-        return worst or {each.setup.configuration.name for each in [*self.subjects.values()][:1]}
+        return worst or {each.setup.configuration.name for each in [*self.tasks.values()][:1]}
 
-    def place(self, result: Result) -> Place:
-        return Place(self.keys.name, result.part, result.configuration, result.side, result.field)
+    def location(self, result: Result) -> Location:
+        return Location(
+            self.keys.name, result.part, result.configuration, result.side, result.field
+        )
 
     def points_at(self, result: Result) -> tuple[Point, ...]:
         """In every relaxation zone of its place."""
-        return self._by_place.get(self.place(result), ())
+        return self._by_location.get(self.location(result), ())
 
     def procedure_at(self, result: Result) -> str:
         """A gate's grids and lines pass for surfaces in the cloud, since they cover its sides."""
@@ -108,59 +109,65 @@ class Case:
             return "vertical-line"
         return "torso-grid" if averaged else points[0].procedure
 
-    def searches(self, works: Iterable[int]) -> list[SearchRecord]:
+    def searches(self, task_ids: Iterable[int]) -> list[SearchRecord]:
         """None until the run has finished."""
-        conclusions = self.run.scan.contents.conclusions or {}
+        conclusions = self.run.results.contents.conclusions or {}
         return [
-            each for work in works if work in conclusions for each in conclusions[work].searches
+            each
+            for task_id in task_ids
+            if task_id in conclusions
+            for each in conclusions[task_id].searches
         ]
 
     def estimates_at(self, result: Result) -> dict[str, Estimate]:
         """By probe."""
         return {
-            subject.probe: each
-            for work, subject in self.subjects.items()
-            for each in self.run.scan.estimates.get(work, ())
-            if place_of(subject, each.side) == self.place(result)
+            task.probe: each
+            for task_id, task in self.tasks.items()
+            for each in self.run.results.estimates.get(task_id, ())
+            if location_of(task, each.side) == self.location(result)
         }
 
     @cached_property
-    def _by_place(self) -> dict[Place, tuple[Point, ...]]:
-        return {same[0].place: same for same in grouped(self.points, lambda point: point.place)}
+    def _by_location(self) -> dict[Location, tuple[Point, ...]]:
+        return {
+            same[0].location: same for same in grouped(self.points, lambda point: point.location)
+        }
 
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    runs: tuple[Run, ...]
+    runs: tuple[ReportedRun, ...]
     exposure: Exposure
 
     @cached_property
-    def cases(self) -> list[Case]:
+    def assessments(self) -> list[ReportedAssessment]:
         found = {each.name: each for each in self.exposure.assessments}
         return [
-            Case(run, keys, own.verdict, own.results)
+            ReportedAssessment(run, keys, own.verdict, own.results)
             for run in self.runs
-            for keys in run.scan.inputs.job.assessments
+            for keys in run.results.loaded.job.assessments
             if (own := found.get(run.label(keys.name)))
         ]
 
-    def worst_cases(self, most: int) -> list[Case]:
+    def worst_assessments(self, most: int) -> list[ReportedAssessment]:
         """In the jobs' order."""
-        worst = sorted(self.cases, key=lambda case: -case.ratio)[:most]
-        return [case for case in self.cases if case in worst]
+        worst = sorted(self.assessments, key=lambda assessment: -assessment.ratio)[:most]
+        return [assessment for assessment in self.assessments if assessment in worst]
 
     @cached_property
-    def drawn(self) -> list[Case]:
+    def drawn(self) -> list[ReportedAssessment]:
         """The assessments that have figures."""
-        return self.worst_cases(_MOST_DRAWN)
+        return self.worst_assessments(_MAX_DRAWN)
 
     @cached_property
-    def views(self) -> dict[Run, View | None]:
+    def views(self) -> dict[ReportedRun, View | None]:
         return {
             own[0].run: view_in(
-                own[0].run.scan, {case.keys.name: case.worst_configurations for case in own}
+                own[0].run.results,
+                {assessment.keys.name: assessment.worst_configurations for assessment in own},
             )
-            for own in grouped(self.drawn, lambda case: case.run)
+            for own in grouped(self.drawn, lambda assessment: assessment.run)
         }
 
     @cached_property
@@ -172,9 +179,9 @@ class Evidence:
         }
         return BriefKeys.model_validate(texts)
 
-    def among_runs(self, items: Callable[[Scan], Iterable[_Item]]) -> list[tuple[str, _Item]]:
+    def among_runs(self, items: Callable[[RunResults], Iterable[_Item]]) -> list[tuple[str, _Item]]:
         """Each distinct item, after the names of the runs that have it, unless all do."""
-        every = [(run.name, item) for run in self.runs for item in items(run.scan)]
+        every = [(run.name, item) for run in self.runs for item in items(run.results)]
         found = []
         for same in grouped(every, lambda each: repr(each[1])):
             names = dict.fromkeys(name for name, _ in same)
@@ -186,19 +193,19 @@ def gather(folders: Sequence[Path], job: Path | None) -> tuple[Evidence, list[Fi
     """The evidence, and what to tell whoever asked for the brief. Raises `InputError`."""
     if not folders:
         raise InputError("Give the folder of at least one run.")
-    scans = [open_scan(folder) for folder in folders]
-    _refuse_strangers(scans)
+    all_results = [open_scan(folder) for folder in folders]
+    _require_same_eut(all_results)
     runs, notes = [], []
-    for scan, name in zip(scans, _names(folders), strict=True):
-        text, said = current_text(scan, job if scan is scans[0] else None)
-        runs.append(Run(name, scan, text))
+    for results, name in zip(all_results, _names(folders), strict=True):
+        text, said = current_text(results, job if results is all_results[0] else None)
+        runs.append(ReportedRun(name, results, text))
         notes += said
-    return Evidence(tuple(runs), _together(runs) if runs[1:] else scans[0].exposure), notes
+    return Evidence(tuple(runs), _together(runs) if runs[1:] else all_results[0].exposure), notes
 
 
-def elsewhere(runs: Iterable[Run]) -> list[Elsewhere]:
+def elsewhere(runs: Iterable[ReportedRun]) -> list[ExternalContribution]:
     """A transmitter that several jobs name counts once, at its highest."""
-    own = [run.scan.inputs.job.elsewhere for run in runs]
+    own = [run.results.loaded.job.elsewhere for run in runs]
     return [
         each
         for name in dict.fromkeys(each.name for listed in own for each in listed)
@@ -216,67 +223,67 @@ def _names(folders: Sequence[Path]) -> list[str]:
     return names if names[1:] else [""]
 
 
-def _refuse_strangers(scans: Sequence[Scan]) -> None:
-    first = scans[0]
-    for number, scan in enumerate(scans[1:], 1):
-        one, other = first.inputs.job, scan.inputs.job
-        for earlier in scans[:number]:
-            if earlier.contents.header.started == scan.contents.header.started:
+def _require_same_eut(all_results: Sequence[RunResults]) -> None:
+    first = all_results[0]
+    for number, results in enumerate(all_results[1:], 1):
+        one, other = first.loaded.job, results.loaded.job
+        for earlier in all_results[:number]:
+            if earlier.contents.header.started == results.contents.header.started:
                 raise InputError(
-                    f"{earlier.folder} and {scan.folder} hold the same run. Give it only once."
+                    f"{earlier.folder} and {results.folder} hold the same run. Give it only once."
                 )
         if one.environment != other.environment:
             raise InputError(
-                f"{first.folder} is for the {one.environment} environment, and {scan.folder} for "
+                f"{first.folder} is for the {one.environment} environment, and {results.folder} for "
                 f"the {other.environment} one. Their limits differ: make a brief of each."
             )
-        if len(list(_unlike(first, scan))) > 1:
+        if len(list(_unlike(first, results))) > 1:
             raise InputError(
-                f'{first.folder} is a run of "{one.eut.name}", and {scan.folder} of '
+                f'{first.folder} is a run of "{one.eut.name}", and {results.folder} of '
                 f'"{other.eut.name}", which has another size. Make a brief of each EUT.'
             )
 
 
-def _unlike(first: Scan, other: Scan) -> Iterator[str]:
-    if first.inputs.job.eut.name != other.inputs.job.eut.name:
-        yield f'is named "{other.inputs.job.eut.name}"'
-    sizes = [np.sort(each.inputs.eut.shape.extents_mm) for each in (first, other)]
+def _unlike(first: RunResults, other: RunResults) -> Iterator[str]:
+    if first.loaded.job.eut.name != other.loaded.job.eut.name:
+        yield f'is named "{other.loaded.job.eut.name}"'
+    sizes = [np.sort(each.loaded.eut.shape.extents_mm) for each in (first, other)]
     if np.abs(sizes[0] - sizes[1]).max() > _SAME_SIZE_MM:
         yield "has another size"
 
 
-def _together(runs: Sequence[Run]) -> Exposure:
+def _together(runs: Sequence[ReportedRun]) -> Exposure:
     """5.5, over the union of the readings. Configurations of the same name are the same."""
-    environment = runs[0].scan.inputs.job.environment
+    environment = runs[0].results.loaded.job.environment
     points = [
         replace(point, assessment=run.label(point.assessment))
         for run in runs
-        for point in run.scan.points
+        for point in run.results.points
     ]
 
-    def renamed(run: Run, place: Place) -> Place:
-        return place._replace(assessment=run.label(place.assessment))
+    def renamed(run: ReportedRun, location: Location) -> Location:
+        return location._replace(assessment=run.label(location.assessment))
 
-    own = [(run, run.scan.background) for run in runs]
+    own = [(run, run.results.context) for run in runs]
     findings: dict[str, list[Finding]] = {"": list(_of_unlike_euts(runs))}
     for run, each in own:
         findings |= {run.label(name): list(said) for name, said in each.findings.items() if name}
         findings[""] += [finding.about(run.name) for finding in each.findings[""]]
-    background = Background(
+    context = EvaluationContext(
         expected=[(renamed(run, at), probe) for run, each in own for at, probe in each.expected],
         findings=findings,
         fits={renamed(run, at): fits for run, each in own for at, fits in each.fits.items()},
         elsewhere=elsewhere(runs),
         simulated=any(each.simulated for _, each in own),
     )
-    first = analyse(points, environment, background)
-    findings[""] += [f.about(run.name) for run in runs for f in run.scan.further_findings(first)]
-    return analyse(points, environment, background)
+    first = evaluate(points, environment, context)
+    findings[""] += [f.about(run.name) for run in runs for f in run.results.further_findings(first)]
+    return evaluate(points, environment, context)
 
 
-def _of_unlike_euts(runs: Sequence[Run]) -> Iterator[Finding]:
+def _of_unlike_euts(runs: Sequence[ReportedRun]) -> Iterator[Finding]:
     """Runs that may be of different devices do not make up for what each other lacks."""
-    unlike = [(run, how) for run in runs[1:] for how in _unlike(runs[0].scan, run.scan)]
+    unlike = [(run, how) for run in runs[1:] for how in _unlike(runs[0].results, run.results)]
     for run, how in unlike:
         message = (
             f"its EUT {how}, unlike that of {runs[0].name}, so each run must be complete by "
@@ -284,4 +291,4 @@ def _of_unlike_euts(runs: Sequence[Run]) -> Iterator[Finding]:
         )
         yield warning("4.3.1", message).about(run.name)
     for run in runs if unlike else ():
-        yield from (f.about(run.name) for f in run.scan.exposure.findings if f.forbids_pass)
+        yield from (f.about(run.name) for f in run.results.exposure.findings if f.forbids_pass)

@@ -8,9 +8,9 @@ from pathlib import Path
 from probes.findings import Finding, warning
 from scanner.exposure.results import Exposure
 from scanner.report.brief.content import (
-    Block,
     Content,
     Document,
+    DocumentBlock,
     Heading,
     Missing,
     NotApplicable,
@@ -84,7 +84,7 @@ _FURTHER = (
     ("Field distribution", fields.distribution),
     ("Findings", findings.listing),
     ("Measurement uncertainty", closing.uncertainty),
-    ("Readings of the standard relied on", closing.readings_relied_on),
+    ("Readings of the standard relied on", closing.interpretations),
     ("Records", closing.records),
     ("Calibration certificates", attached.certificates),
 )
@@ -104,7 +104,7 @@ class Brief:
 def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
     """Raises `InputError`."""
     evidence, notes = gather(folders, job)
-    body: list[Block] = []
+    body: list[DocumentBlock] = []
     checklist: list[list[Words]] = []
     missing: list[tuple[str, Missing]] = []
     for part, (title, sections) in enumerate(_ANNEX_A, 1):
@@ -124,7 +124,7 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
     ]
     document = Document(
         title="RF exposure technical brief",
-        subject=evidence.runs[0].scan.inputs.job.eut.name,
+        subject=evidence.runs[0].results.loaded.job.eut.name,
         reference=cover.reference(evidence),
         marks=cover.marks(evidence),
         cover=list(cover.first_page(evidence, len({number for number, _ in missing}))),
@@ -137,7 +137,7 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
     return Brief(document, evidence.exposure, tuple(missing), tuple(notes))
 
 
-def _blocks(content: Sequence[Block | Missing | NotApplicable]) -> Iterator[Block]:
+def _blocks(content: Sequence[DocumentBlock | Missing | NotApplicable]) -> Iterator[DocumentBlock]:
     """What a section lacks is said once, at its head."""
     if lacking := [each.what for each in content if isinstance(each, Missing)]:
         yield Notice("incomplete", "Not provided:", f"{'; '.join(lacking)}.")
@@ -148,7 +148,7 @@ def _blocks(content: Sequence[Block | Missing | NotApplicable]) -> Iterator[Bloc
             yield each
 
 
-def _state(content: Sequence[Block | Missing | NotApplicable]) -> Words:
+def _state(content: Sequence[DocumentBlock | Missing | NotApplicable]) -> Words:
     if lacking := [each.what for each in content if isinstance(each, Missing)]:
         return phrase("{} {}", styled("Missing:", "incomplete"), "; ".join(lacking))
     if any(isinstance(each, NotApplicable) for each in content):
@@ -156,7 +156,7 @@ def _state(content: Sequence[Block | Missing | NotApplicable]) -> Words:
     return styled("Given", "pass")
 
 
-def _numbered(blocks: Iterable[Block]) -> Iterator[Block]:
+def _numbered(blocks: Iterable[DocumentBlock]) -> Iterator[DocumentBlock]:
     counts = Counter[str]()
     for block in blocks:
         if isinstance(block, Table | Picture) and plain(block.caption):

@@ -8,13 +8,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullLocator
 
-from probes.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
-from probes.qualification import NEGLIGIBLE_DB
 from probes.readings import Component, counted
+from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
+from probes.standard.qualification import NEGLIGIBLE_DB
 from scanner.exposure.cloud import Point
-from scanner.exposure.shutdown import Shutdown
 from scanner.report.brief import wording
 from scanner.report.pictures import style
+from scanner.results.shutdown import Shutdown
 
 LIMIT: dict[str, Any] = {"color": style.ALARM, "linewidth": 1.3, "linestyle": "--"}
 LINEAR_WITHIN = 8.0

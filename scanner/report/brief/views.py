@@ -7,13 +7,13 @@ from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 
 from geometry.records import InputError
-from plans.eut import AS_IT_STANDS, Configuration, Eut, Placement
-from plans.procedures.base import Assessment, Part
-from plans.schedule import make_plan, parts_of
-from plans.work import Subject
+from plans.model.eut import AS_IT_STANDS, Configuration, Eut, Placement
+from plans.model.task_info import ScanTaskInfo
+from plans.planner import make_plan, parts_of
+from plans.procedures.base import Assessment, AssessmentPart
 from scanner.exposure.cloud import Point
 from scanner.report.view import View
-from scanner.scan import Scan
+from scanner.results.run_results import RunResults
 
 
 class _Excerpt(Assessment):
@@ -24,45 +24,51 @@ class _Excerpt(Assessment):
 
     def parts(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement = AS_IT_STANDS
-    ) -> list[Part]:
+    ) -> list[AssessmentPart]:
         every = parts_of(self.whole, eut, configurations)
         return [part for part in every if part.configuration.name in self.kept]
 
 
-def view_in(scan: Scan, configurations: Mapping[str, Collection[str]]) -> View | None:
+def view_in(results: RunResults, configurations: Mapping[str, Collection[str]]) -> View | None:
     """Of these configurations of each assessment.
 
     None if this version of nsscan lays them out otherwise than the run did.
     """
-    job = scan.inputs.job
+    job = results.loaded.job
     excerpts = [
         _Excerpt(name=each.name, procedure=each.procedure, whole=each, kept=frozenset(kept))
         for each in job.assessments
         if (kept := configurations.get(each.name))
     ]
     try:
-        plan = make_plan(scan.inputs.stations, excerpts, job.configurations, job)
+        plan = make_plan(results.loaded.workcells, excerpts, job.configurations, job)
     except InputError:
         return None
     then = {
-        work: _identity(each)
-        for work, each in enumerate(scan.subjects)
+        task: _identity(each)
+        for task, each in enumerate(results.tasks)
         if each.sides and each.setup.configuration.name in configurations.get(each.assessment, ())
     }
     # A later version may add parts, which this run never had.
     scanned = set(then.values())
-    plan = replace(plan, works=tuple(w for w in plan.works if _identity(w.subject) in scanned))
-    now = {_identity(work.subject): number for number, work in enumerate(plan.works)}
+    plan = replace(plan, tasks=tuple(w for w in plan.tasks if _identity(w.info) in scanned))
+    now = {_identity(task.info): number for number, task in enumerate(plan.tasks)}
     if now.keys() != scanned:
         return None
 
     def renumbered(points: Iterable[Point]) -> list[Point]:
-        return [replace(each, work=now[then[each.work]]) for each in points if each.work in then]
+        return [
+            replace(each, task_id=now[then[each.task_id]])
+            for each in points
+            if each.task_id in then
+        ]
 
-    points, unreached = renumbered(scan.points), renumbered(scan.unreached)
-    simulated = scan.inputs.rig.simulated
-    return View(job.eut.name, plan, scan.trails, points, unreached, simulated, scan.exposure)
+    points, unreached = renumbered(results.points), renumbered(results.unreached)
+    simulated = results.loaded.rig.simulated
+    return View(
+        job.eut.name, plan, results.trajectories, points, unreached, simulated, results.exposure
+    )
 
 
-def _identity(subject: Subject) -> Hashable:
+def _identity(subject: ScanTaskInfo) -> Hashable:
     return subject.title, subject.setup.placement.name, subject.probe, subject.sides

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from probes.limits import RELAXATION, UNITS, FieldName
-from probes.units import hertz
+from probes.signal.units import hertz
+from probes.standard.limits import RELAXATION, UNITS, FieldName
+from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Result, SarResult, Verdict, shown_ratio
-from scanner.exposure.touch.records import Estimate
 from scanner.report.brief.content import Words, styled
 
 _NUMBER = re.compile(r"(?<![\w.])(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)(?!\w|\.\d)")

@@ -11,10 +11,10 @@ from skimage.measure import marching_cubes
 from geometry.frames import unit
 from geometry.records import Floats, Ints, Mask
 from geometry.shapes import Shape
-from plans.sampled import SampledSpace
+from plans.domains.sampled import SampledDomain
 
-_MOST_LATTICE_FACES = 24_000
-_MOST_LEVELS = 128
+_MAX_LATTICE_FACES = 24_000
+_MAX_LEVELS = 128
 _SIDES = np.array([[0, 1], [1, 2], [2, 0]])
 
 
@@ -88,7 +88,7 @@ def skin(points_mm: Floats, inside: Mask) -> Shape:
     if not inside.any():
         return Shape(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
     levels = [np.unique(column) for column in points_mm.T]
-    levels = [each[:: 1 + len(each) // _MOST_LEVELS] for each in levels]
+    levels = [each[:: 1 + len(each) // _MAX_LEVELS] for each in levels]
     filled = np.zeros([len(each) + 2 for each in levels], dtype=np.float32)
     filled[*(np.searchsorted(levels[n], points_mm[inside, n], "right") for n in range(3))] = 1
     cells, faces, _, _ = marching_cubes(filled, 0.5)
@@ -98,11 +98,11 @@ def skin(points_mm: Floats, inside: Mask) -> Shape:
     return Shape(np.column_stack(columns), faces.astype(np.int64))
 
 
-def uncovered(space: SampledSpace, rows: Mask, point_mm: Floats) -> Mask:
+def uncovered(domain: SampledDomain, rows: Mask, point_mm: Floats) -> Mask:
     """The nodes `rows`, less any separate piece in front of the point, as of a second pedestal."""
     if not rows.any():
         return rows
-    nodes, edges = space.nodes, space.lattice.edges
+    nodes, edges = domain.nodes, domain.lattice.edges
     links = edges[rows[edges].all(axis=1)].T
     graph = coo_matrix((np.ones(links.shape[1]), links), shape=(len(nodes), len(nodes)))
     _, pieces = connected_components(graph, directed=False)
@@ -116,7 +116,7 @@ def uncovered(space: SampledSpace, rows: Mask, point_mm: Floats) -> Mask:
 
 
 @dataclass(frozen=True, eq=False)
-class Patchwork:
+class PartitionedMesh:
     """A space's surface, cut along the borders of its sides, its zones and what is reached."""
 
     shape: Shape
@@ -136,9 +136,9 @@ class Patchwork:
         return self.shape.only(np.flatnonzero(nodes[self.nodes]))
 
 
-def patchwork(space: SampledSpace) -> Patchwork:
-    nodes, points = space.nodes, space.lattice.points_mm
-    faces = thinned(Shape(points, space.lattice.faces), _MOST_LATTICE_FACES)
+def partitioned_mesh(domain: SampledDomain) -> PartitionedMesh:
+    nodes, points = domain.nodes, domain.lattice.points_mm
+    faces = thinned(Shape(points, domain.lattice.faces), _MAX_LATTICE_FACES)
     ends = faces[:, _SIDES]
     crosses = np.zeros(faces.shape, dtype=bool)
     for column in (nodes.sides, nodes.relaxation, nodes.access):
@@ -149,7 +149,7 @@ def patchwork(space: SampledSpace) -> Patchwork:
 
     # Each side of a mixed triangle is cut: where the space found a border, or else in the middle.
     cuts = points[ends].mean(axis=2)
-    if len(found := space.sites.points_mm[len(nodes) :]):
+    if len(found := domain.candidates.points_mm[len(nodes) :]):
         apart, nearest = KDTree(found).query(cuts)
         lengths = np.linalg.norm(points[ends[..., 0]] - points[ends[..., 1]], axis=2)
         near = crosses & (apart <= 0.6 * lengths)
@@ -159,7 +159,7 @@ def patchwork(space: SampledSpace) -> Patchwork:
     centre_rows = len(points) + crosses.size + np.arange(len(centres)).reshape(-1, 1, 1)
     pieces = np.stack(np.broadcast_arrays(ends, cut_rows, centre_rows), axis=-1)
     pieces[:, :, 1] = pieces[:, :, 1, ::-1].copy()  # so that all keep their triangle's sense
-    return Patchwork(
+    return PartitionedMesh(
         Shape(
             np.vstack([points, cuts.reshape(-1, 3), centres]),
             np.vstack([faces[~mixed], pieces.reshape(-1, 3)]),

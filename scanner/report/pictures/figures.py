@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from plans.schedule import Work
+from plans.scan_task import ScanTask
 from scanner.report.grouping import grouped
 from scanner.report.pictures import strips
-from scanner.report.pictures.contents import Contents, has_surface
-from scanner.report.pictures.drawings import Draughtsman
+from scanner.report.pictures.drawings import DrawingBuilder
+from scanner.report.pictures.index import ViewIndex, has_surface
 from scanner.report.pictures.layers import Drawing, Note
 from scanner.report.pictures.strips import Face, Strip
 from scanner.report.pictures.style import FONT_PT, PAGE_WIDTH_CM, safe_text, shortened
@@ -18,24 +18,24 @@ from scanner.report.view import View
 _SCREEN_WIDTH_CM = 28.0
 _SCREEN_DPI = 140
 _PAGE_DPI = 200
-_MOST_ON_SCREEN = 4
-_MOST_SETUPS = 6
-_MOST_SIDES = 6
+_MAX_ON_SCREEN = 4
+_MAX_SETUPS = 6
+_MAX_SIDES = 6
 
 
 def png(view: View) -> bytes:
     """The picture of a dry run or, if the view has an exposure, of a scan."""
-    contents, width = Contents(view), _SCREEN_WIDTH_CM
-    draughtsman = Draughtsman(contents)
+    contents, width = ViewIndex(view), _SCREEN_WIDTH_CM
+    builder = DrawingBuilder(contents)
     if view.exposure is None:
         everything = contents.layouts()
-        drawings = [draughtsman.plan(works) for works in everything[:_MOST_ON_SCREEN]]
+        drawings = [builder.plan(tasks) for tasks in everything[:_MAX_ON_SCREEN]]
         rest = "plan.html has more scenes"
     else:
         everything, worst = contents.maps(), contents.worst_maps()
-        each_field = [same[0] for same in grouped(worst, lambda works: works[0].subject.field)]
-        chosen = list(dict.fromkeys(each_field + worst))[:_MOST_ON_SCREEN]
-        drawings = [draughtsman.heat_map(works) for works in worst if works in chosen]
+        each_field = [same[0] for same in grouped(worst, lambda tasks: tasks[0].info.field)]
+        chosen = list(dict.fromkeys(each_field + worst))[:_MAX_ON_SCREEN]
+        drawings = [builder.heat_map(tasks) for tasks in worst if tasks in chosen]
         rest = "The worst case of each field is among these. scan.html has more maps"
     title = f"{shortened(view.title, 70)}: {contents.headline}"
     stack = [strips.words(title, FONT_PT + 4, width - 3.2, "bold")]
@@ -52,14 +52,14 @@ def png(view: View) -> bytes:
 
 def setup_pngs(view: View) -> list[tuple[str, bytes]]:
     """A caption and a picture, a page wide, of the set-up and the path in each distinct scene."""
-    contents = Contents(view)
-    draughtsman = Draughtsman(contents)
+    contents = ViewIndex(view)
+    builder = DrawingBuilder(contents)
     scenes = contents.layouts()
     pictures = []
-    for number, works in enumerate(scenes[:_MOST_SETUPS], 1):
-        drawing = draughtsman.plan(works)
+    for number, tasks in enumerate(scenes[:_MAX_SETUPS], 1):
+        drawing = builder.plan(tasks)
         caption = f"{drawing.caption}. Set-up and path."
-        if number == _MOST_SETUPS < len(scenes):
+        if number == _MAX_SETUPS < len(scenes):
             caption += f" These are the first {number} of the job's {len(scenes)} scenes."
         pictures.append((caption, _on_page(_one_above_three(drawing), [drawing], view)))
     return pictures
@@ -70,17 +70,17 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
 
     A surface has a map for each side. Lines, points and volumes are shown where they stand.
     """
-    contents = Contents(view)
-    draughtsman = Draughtsman(contents)
+    contents = ViewIndex(view)
+    builder = DrawingBuilder(contents)
     pictures = []
-    for works in contents.worst_maps() if view.exposure else ():
-        if works[0].subject.assessment != assessment:
+    for tasks in contents.worst_maps() if view.exposure else ():
+        if tasks[0].info.assessment != assessment:
             continue
-        whole = draughtsman.heat_map(works)
+        whole = builder.heat_map(tasks)
         assert whole.scale is not None
-        sides = [(work, side) for work in works for side in _sides_with_area(work)]
-        if all(map(has_surface, works)) and 0 < len(sides) <= _MOST_SIDES:
-            faces = [_face(draughtsman, whole, work, side, len(works) > 1) for work, side in sides]
+        sides = [(task, side) for task in tasks for side in _sides_with_area(task)]
+        if all(map(has_surface, tasks)) and 0 < len(sides) <= _MAX_SIDES:
+            faces = [_face(builder, whole, task, side, len(tasks) > 1) for task, side in sides]
             stack = list(strips.rows(faces, 0, PAGE_WIDTH_CM, min(8.0 * len(faces), 14)))
             drawings = [face.drawing for face in faces]
             caption = "on each side, interpolated between the readings, with its maximum"
@@ -102,21 +102,23 @@ def _one_above_three(drawing: Drawing) -> list[Strip]:
     return [strips.oblique(drawing, PAGE_WIDTH_CM, 8.5), *flat]
 
 
-def _sides_with_area(work: Work) -> list[str]:
+def _sides_with_area(task: ScanTask) -> list[str]:
     """Not a line that follows from the search, such as the worst axis."""
-    space = work.task.space
-    return [side for side in work.subject.sides if space and side in space.nodes.sides]
+    domain = task.strategy.domain
+    return [side for side in task.info.sides if domain and side in domain.nodes.sides]
 
 
-def _face(draughtsman: Draughtsman, whole: Drawing, work: Work, side: str, with_part: bool) -> Face:
+def _face(
+    builder: DrawingBuilder, whole: Drawing, task: ScanTask, side: str, with_part: bool
+) -> Face:
     """One side under its worst result, along the axis that looks most squarely at it."""
-    drawing = replace(draughtsman.heat_map((work,), side), scale=whole.scale)
-    assert work.task.space is not None
-    nodes = work.task.space.nodes[work.task.space.nodes.sides == side]
+    drawing = replace(builder.heat_map((task,), side), scale=whole.scale)
+    assert task.strategy.domain is not None
+    nodes = task.strategy.domain.nodes[task.strategy.domain.nodes.sides == side]
     outward, flat = nodes.normals.mean(axis=0), np.ptp(nodes.points_mm, axis=0) < 1e-3
     axis = np.argmax(np.abs(outward) + 2 * flat)
     toward = np.eye(3)[axis] * (1 if outward[axis] >= 0 else -1)
     worst = drawing.notes[0] if drawing.notes else Note(side, outward, ("no final reading",))
-    part = work.subject.part * with_part
+    part = task.info.part * with_part
     lines = [safe_text(name, 26) for name in (part, worst.name * (worst.name not in part)) if name]
     return Face(drawing, toward, "\n".join([*lines, *worst.figures]))

@@ -8,13 +8,13 @@ from scipy.spatial import KDTree
 from geometry.bodies import MeshBody
 from geometry.records import Floats, Mask
 from geometry.shapes import Shape
-from plans.schedule import Work
-from probes.limits import SENSITIVITY, UNITS, Environment, FieldName, reference_level
+from plans.scan_task import ScanTask
+from probes.standard.limits import SENSITIVITY, UNITS, Environment, FieldName, reference_level
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result, shown_ratio
 from scanner.report.pictures import style
 from scanner.report.pictures.coverage import dot_size_pt, part_of
-from scanner.report.pictures.cutting import Patchwork, contour, one_per_cell
+from scanner.report.pictures.cutting import PartitionedMesh, contour, one_per_cell
 from scanner.report.pictures.layers import Layer, Lines, Marks, Note, Scale, Solid
 
 _WIDEST_RANGE = 100.0
@@ -35,7 +35,9 @@ def scale_of(field: FieldName, readings: Sequence[Point], environment: Environme
     return Scale(field, float(low), high, {each: level * each for each in sorted(factors)})
 
 
-def on_and_off(patches: Patchwork, readings: Sequence[Point]) -> tuple[list[Point], list[Point]]:
+def on_and_off(
+    patches: PartitionedMesh, readings: Sequence[Point]
+) -> tuple[list[Point], list[Point]]:
     """The readings that lie on a surface, and those of lines that leave it."""
     apart, _ = MeshBody("", patches.shape).closest(positions_of(readings))
     coarseness_mm = patches.coarseness_mm
@@ -48,15 +50,15 @@ def on_and_off(patches: Patchwork, readings: Sequence[Point]) -> tuple[list[Poin
 
 
 def surface_of(
-    work: Work, patches: Patchwork, within: Mask, readings: Sequence[Point], scale: Scale
+    task: ScanTask, patches: PartitionedMesh, within: Mask, readings: Sequence[Point], scale: Scale
 ) -> Iterator[Layer]:
     """The field between the readings, over the nodes `within` of the work's surface."""
-    space = work.task.space
-    assert space is not None
-    points, nodes = positions_of(readings), space.nodes
+    domain = task.strategy.domain
+    assert domain is not None
+    points, nodes = positions_of(readings), domain.nodes
     wanted = within & nodes.reached
-    read = wanted & _near_readings(work, nodes.points_mm, nodes.scale_mm, points)
-    yield part_of(space, patches, wanted & ~read, "no reading", "#aaaaaa", gap=True)
+    read = wanted & _near_readings(task, nodes.points_mm, nodes.scale_mm, points)
+    yield part_of(domain, patches, wanted & ~read, "no reading", "#aaaaaa", gap=True)
     if not len((shape := patches.where(read)).faces):
         return
     logs = np.log(np.maximum([each.value for each in readings], scale.low / 2))
@@ -81,11 +83,11 @@ def readings_of(on: Sequence[Point], off: Sequence[Point]) -> Iterator[Marks]:
     yield Marks("in the average", "white", averaged, "square", 3.6)
 
 
-def _near_readings(work: Work, points_mm: Floats, scale_mm: Floats, read_mm: Floats) -> Mask:
+def _near_readings(task: ScanTask, points_mm: Floats, scale_mm: Floats, read_mm: Floats) -> Mask:
     """Which points have a reading about as near as the survey meant them to have."""
-    if not len(read_mm) or not work.survey:
+    if not len(read_mm) or not task.survey:
         return np.zeros(len(points_mm), dtype=bool)
-    meant, _ = KDTree([each.position_mm for each in work.survey]).query(points_mm)
+    meant, _ = KDTree([each.position_mm for each in task.survey]).query(points_mm)
     return np.asarray(KDTree(read_mm).query(points_mm)[0] <= meant + scale_mm / 4)
 
 

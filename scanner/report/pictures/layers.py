@@ -8,7 +8,7 @@ import numpy as np
 
 from geometry.records import Floats
 from geometry.shapes import Shape
-from probes.limits import UNITS, FieldName
+from probes.standard.limits import UNITS, FieldName
 from scanner.report.pictures.style import COLOUR_MAP
 
 Symbol = Literal["circle", "x", "diamond", "square"]

@@ -20,7 +20,7 @@ LETTER_CM = 0.145
 COLUMN_CM = 3.4
 """The width of a column of notes."""
 
-_MOST_TAGS = 12
+_MAX_TAGS = 12
 _SMALL_PT = FONT_PT - 0.5
 _BREAK = (np.nan, np.nan)
 
@@ -72,11 +72,11 @@ def tags(axes: Axes, notes: Sequence[Note], rendering: Rendering) -> None:
     cm = _mm_per_cm(axes, camera)
     taken: list[tuple[Floats, Floats]] = []
     seen = [note for note in notes if rendering.opacity(note.position_mm[None], 0.0)[0] == 1]
-    for note in seen[:_MOST_TAGS]:
+    for note in seen[:_MAX_TAGS]:
         text = safe_text(note.name, 30)
         half = np.array([len(text) * LETTER_CM + 0.2, LINE_CM + 0.12]) * cm / 2
         place = note.position_mm @ camera.axes[:, :2]
-        for lines in sorted(range(-_MOST_TAGS, _MOST_TAGS + 1), key=abs):
+        for lines in sorted(range(-_MAX_TAGS, _MAX_TAGS + 1), key=abs):
             at = place + np.array([0, 2 * lines * half[1]])
             at = np.clip(at, camera.window_mm[0] + half, camera.window_mm[1] - half)
             if all((np.abs(at - other) >= 0.99 * (half + size)).any() for other, size in taken):

@@ -14,17 +14,17 @@ from plotly.offline import get_plotlyjs
 
 from geometry.frames import aperture_axes
 from geometry.records import Floats
-from probes.limits import UNITS
+from probes.standard.limits import UNITS
 from scanner.report.pictures import style
-from scanner.report.pictures.contents import Contents, Works
 from scanner.report.pictures.cutting import polyline
-from scanner.report.pictures.drawings import Draughtsman
+from scanner.report.pictures.drawings import DrawingBuilder
+from scanner.report.pictures.index import Tasks, ViewIndex
 from scanner.report.pictures.layers import Drawing, Lines, Marks, Scale, Solid
 from scanner.report.view import View
 
 _Json = dict[str, Any]
 
-_MOST_DRAWINGS = 40
+_MAX_DRAWINGS = 40
 _NOTE_PLACES = ((0.58, 0.0), (0.55, 0.16), (0.52, 0.31), (0.19, 0.36), (-0.15, 0.36), (-0.44, 0.25))
 _HAND_STOP_S = 1.0
 """How long the page shows each place of a probe that is held by hand."""
@@ -46,20 +46,20 @@ class _Arrays:
 
 def html(view: View) -> str:
     """The page of a dry run or, if the view has an exposure, of a scan."""
-    contents, arrays = Contents(view), _Arrays()
-    draughtsman = Draughtsman(contents)
+    contents, arrays = ViewIndex(view), _Arrays()
+    builder = DrawingBuilder(contents)
     if view.exposure is None:
-        everything, draw = contents.setups(), draughtsman.plan
+        everything, draw = contents.setups(), builder.plan
     else:
         worst = contents.worst_maps()
-        everything = worst + [works for works in contents.maps() if works not in worst]
-        draw = draughtsman.heat_map
+        everything = worst + [tasks for tasks in contents.maps() if tasks not in worst]
+        draw = builder.heat_map
     names, entries = [], []
-    for works in everything[:_MOST_DRAWINGS]:
-        drawing = draw(works)
-        probes = " + ".join(dict.fromkeys(work.subject.probe for work in works))
+    for tasks in everything[:_MAX_DRAWINGS]:
+        drawing = draw(tasks)
+        probes = " + ".join(dict.fromkeys(task.info.probe for task in tasks))
         names.append(f"{drawing.caption}; probe {probes}")
-        entries.append(_entry(drawing, arrays) | _motion(contents, works, arrays))
+        entries.append(_entry(drawing, arrays) | _motion(contents, tasks, arrays))
     folder = files(__package__)
     template = jinja2.Environment(autoescape=True).from_string(
         (folder / "page.html").read_text("utf-8")
@@ -208,14 +208,14 @@ def _colour_axis(scale: Scale) -> _Json:
     }
 
 
-def _motion(contents: Contents, works: Works, arrays: _Arrays) -> _Json:
+def _motion(contents: ViewIndex, tasks: Tasks, arrays: _Arrays) -> _Json:
     """The probe, and its rows of `path.csv` without the time spent in other set-ups."""
     rows, end_s = [np.empty((0, 7))], 0.0
-    for trail in contents.trails(works):
-        rows.append(trail.rows.copy())
-        rows[-1][:, 0] += end_s - trail.rows[0, 0]
-        end_s = rows[-1][-1, 0] + _HAND_STOP_S * trail.setup.by_hand
-    probe = contents.view.plan.stations.equipment.probes[works[0].subject.setup.mounted[0]]
+    for trajectory in contents.trajectories(tasks):
+        rows.append(trajectory.rows.copy())
+        rows[-1][:, 0] += end_s - trajectory.rows[0, 0]
+        end_s = rows[-1][-1, 0] + _HAND_STOP_S * trajectory.setup.by_hand
+    probe = contents.view.plan.workcells.rig_spec.probes[tasks[0].info.setup.mounted[0]]
     return {
         "motion": arrays(np.vstack(rows)),
         "probe": probe.model_dump(include={"tip_radius_mm", "shaft_radius_mm", "shaft_length_mm"}),

@@ -17,17 +17,17 @@ from scanner.report.pictures.style import CM_PER_INCH
 _RULERS_CM = np.array([[1.3, 0.9], [0.9, 0.1]])
 """The room for the axes of an oblique view: left and below, right and above."""
 _MARKERS = {"circle": "o", "x": "x", "diamond": "D", "square": "s"}
-_MOST_SAMPLES = 150_000
+_MAX_SAMPLES = 150_000
 
 
-class Frame(NamedTuple):
+class Rectangle(NamedTuple):
     left: float
     top: float
     width: float
     height: float
 
 
-def axes_in(figure: Figure, frame: Frame) -> Axes:
+def axes_in(figure: Figure, frame: Rectangle) -> Axes:
     width, height = figure.get_size_inches() * CM_PER_INCH
     bottom = 1 - (frame.top + frame.height) / height
     return figure.add_axes((frame.left / width, bottom, frame.width / width, frame.height / height))
@@ -38,7 +38,7 @@ def size_mm(drawing: Drawing, toward: Floats) -> Floats:
     return np.asarray(np.ptp(window_of(drawing.bounds_mm, toward), axis=0))
 
 
-def flat_view(figure: Figure, frame: Frame, drawing: Drawing, toward: Floats) -> Axes:
+def flat_view(figure: Figure, frame: Rectangle, drawing: Drawing, toward: Floats) -> Axes:
     """A view along one of the lab's axes, to measure from. `frame` has its proportions."""
     axes = axes_in(figure, frame)
     camera = _paint(axes, frame, drawing, toward).camera
@@ -46,14 +46,14 @@ def flat_view(figure: Figure, frame: Frame, drawing: Drawing, toward: Floats) ->
     return axes
 
 
-def oblique_view(figure: Figure, frame: Frame, drawing: Drawing) -> None:
+def oblique_view(figure: Figure, frame: Rectangle, drawing: Drawing) -> None:
     """The drawing in three dimensions, with its axes and its notes, all within `frame`."""
     aside = [note for note in drawing.notes if note.figures]
     size = size_mm(drawing, drawing.oblique)
     room = [frame.width, frame.height] - _about_oblique_cm(drawing)
     size *= np.min(room / size)
     left, top = (room - size) / 2 + [frame.left + _RULERS_CM[0, 0], frame.top + _RULERS_CM[1, 1]]
-    inner = Frame(left, top, *size)
+    inner = Rectangle(left, top, *size)
     axes = axes_in(figure, inner)
     axes.set_axis_off()
     rendering = _paint(axes, inner, drawing, drawing.oblique)
@@ -82,7 +82,7 @@ def marker_of(marks: Marks) -> dict[str, Any]:
     return look | {"mew": marks.size_pt / 4 if marks.symbol == "x" else 0}
 
 
-def _paint(axes: Axes, frame: Frame, drawing: Drawing, toward: Floats) -> Rendering:
+def _paint(axes: Axes, frame: Rectangle, drawing: Drawing, toward: Floats) -> Rendering:
     window = window_of(drawing.bounds_mm, toward)
     px_per_mm = frame.width / CM_PER_INCH * axes.figure.dpi / np.ptp(window[:, 0])
     camera = Camera(aperture_axes(toward), window, float(px_per_mm))
@@ -106,7 +106,7 @@ def _lines(axes: Axes, lines: Lines, rendering: Rendering, shrink: float) -> Non
     camera = rendering.camera
     starts, steps = lines.segments_mm[:, 0], np.diff(lines.segments_mm, axis=1)[:, 0]
     lengths = np.linalg.norm(steps, axis=1) * camera.px_per_mm
-    counts = (lengths / max(2.0, lengths.sum() / _MOST_SAMPLES)).astype(int) + 1
+    counts = (lengths / max(2.0, lengths.sum() / _MAX_SAMPLES)).astype(int) + 1
     owners, pieces = counted(counts)
     steps = (steps / counts[:, None])[owners]
     starts = starts[owners] + pieces[:, None] * steps

@@ -14,7 +14,7 @@ from scanner.report.pictures.layers import Layer, Lines, Solid
 from scanner.report.pictures.raster import corners_of
 from scanner.report.pictures.style import MUTED
 
-_MOST_FACES = 30_000
+_MAX_FACES = 30_000
 _MARGIN = 0.06
 _NEARBY = 0.15
 _BOX_EDGES = [(a, a + step) for step in (1, 2, 4) for a in range(8) if not a & step]
@@ -44,7 +44,7 @@ def crop(scene: Scene, shown_mm: Floats, path_mm: Floats) -> Floats:
 
 def enclosure_of(scene: Scene) -> Solid:
     shape = scene.enclosure.shape
-    faces = thinned(shape, _MOST_FACES)
+    faces = thinned(shape, _MAX_FACES)
     light = Shape(shape.vertices_mm, faces).only(np.arange(len(faces)))
     return Solid("enclosure", "#c8ccd2", light, finish="outlined")
 

@@ -15,7 +15,7 @@ from geometry.records import Floats
 from scanner.report.pictures import lettering, panels, style
 from scanner.report.pictures.layers import Drawing, Layer, Lines, Scale, Solid
 from scanner.report.pictures.lettering import LETTER_CM, LINE_CM
-from scanner.report.pictures.panels import Frame
+from scanner.report.pictures.panels import Rectangle
 from scanner.report.pictures.style import CM_PER_INCH, FONT_PT, safe_text
 
 _EDGE_CM = 0.3
@@ -63,7 +63,7 @@ def words(text: str, size_pt: float, room_cm: float, weight: str = "normal") -> 
 
 def bar(scale: Scale, left_cm: float, width_cm: float) -> Strip:
     def draw(figure: Figure, top: float) -> None:
-        frame = Frame(left_cm, top + 0.5, width_cm, 0.28)
+        frame = Rectangle(left_cm, top + 0.5, width_cm, 0.28)
         lettering.colour_bar(panels.axes_in(figure, frame), scale)
 
     return Strip(1.25, draw)
@@ -87,7 +87,7 @@ def heading(drawing: Drawing, width_cm: float) -> Strip:
 
 def oblique(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
     def draw(figure: Figure, top: float) -> None:
-        frame = Frame(_EDGE_CM, top, width_cm - 2 * _EDGE_CM, height_cm - 0.2)
+        frame = Rectangle(_EDGE_CM, top, width_cm - 2 * _EDGE_CM, height_cm - 0.2)
         panels.oblique_view(figure, frame, drawing)
 
     return Strip(height_cm, draw)
@@ -108,12 +108,12 @@ def rows(
     sizes = np.array([face.size_mm for face in faces])
     titles = [face.title.splitlines() for face in faces]
     titles_cm = (max(map(len, titles)) - 1) * LINE_CM
-    least_cm = np.array([max(map(len, lines)) * LETTER_CM + 0.5 for lines in titles])
+    min_cm = np.array([max(map(len, lines)) * LETTER_CM + 0.5 for lines in titles])
     width_cm -= 2 * _EDGE_CM
 
     def cells(scale: float) -> Floats:
         padded = sizes * scale + _AXES_CM + np.array([0, titles_cm])
-        return np.column_stack([np.maximum(padded[:, 0], least_cm), padded[:, 1]])
+        return np.column_stack([np.maximum(padded[:, 0], min_cm), padded[:, 1]])
 
     def split(columns: int) -> list[slice]:
         return [slice(first, first + columns) for first in range(0, len(faces), columns)]
@@ -135,7 +135,7 @@ def rows(
                 size = face.size_mm * scale
                 spare = width - size[0] - _AXES_CM[0]
                 lower = top + titles_cm + cells(scale)[row, 1].max() - height
-                _flat(figure, Frame(left + spare / 4, lower, *size), face)
+                _flat(figure, Rectangle(left + spare / 4, lower, *size), face)
                 left += width + gap
 
         yield Strip(cells(scale)[row, 1].max(), draw)
@@ -163,7 +163,7 @@ def side_by_side(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
         left, top = [split, top] + (room - scale * np.array([x + y, y + z])) / 2
         right, lower = left + scale * x + _AXES_CM[0], top + scale * y + _AXES_CM[1]
         for corner, face in zip([(left, top), (left, lower), (right, lower)], faces, strict=True):
-            _flat(figure, Frame(*corner, *scale * face.size_mm), face)
+            _flat(figure, Rectangle(*corner, *scale * face.size_mm), face)
 
     return Strip(height_cm, draw)
 
@@ -214,7 +214,7 @@ def _place(figure: Figure, left_cm: float, top_cm: float) -> tuple[float, float]
     return left_cm / width, 1 - top_cm / height
 
 
-def _flat(figure: Figure, cell: Frame, face: Face) -> None:
+def _flat(figure: Figure, cell: Rectangle, face: Face) -> None:
     """`cell` places the view with its labels, and gives its size without them."""
     frame = cell._replace(left=cell.left + _AXES_CM[0] - 0.2, top=cell.top + 0.5)
     axes = panels.flat_view(figure, frame, face.drawing, face.toward)

@@ -7,25 +7,25 @@ from dataclasses import dataclass
 import numpy as np
 import pytest
 
-from plans import schedule
-from plans.eut import Eut
-from plans.stations import Stations
-from plans.task import SEARCH_ROLES, Observation
+from plans import planner
+from plans.model.eut import Eut
+from plans.model.target import SEARCH_ROLES, Observation
+from plans.routing.workcell import WorkcellCache
 from probes.findings import Refused
 from probes.simulation.sources import phasors
-from scanner.exposure.cloud import Place, Point
+from scanner.config.enclosure import shape_of
+from scanner.config.job import JobFile
+from scanner.config.rig import rig_of
+from scanner.exposure.cloud import Location, Point
+from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import Exposure
-from scanner.exposure.verdict import Background, analyse
-from scanner.files.enclosure import shape_of
-from scanner.files.job import Job
-from scanner.files.rig import rig_of
 
 WHY = "No phantom is available."
 
 
 def job_of(eut, assessment, **more):
     tables = {"eut": {"name": "EUT", **eut}, "assessments": [{"name": "it", **assessment}]}
-    return Job.model_validate(tables | {"drift_check": False} | more)
+    return JobFile.model_validate(tables | {"drift_check": False} | more)
 
 
 def eut_of(job, files=None):
@@ -35,14 +35,14 @@ def eut_of(job, files=None):
 def parts_of(eut, assessment, **more):
     job = job_of(eut, assessment, **more)
     (only,) = job.assessments
-    return schedule.parts_of(only, eut_of(job), job.configurations)
+    return planner.parts_of(only, eut_of(job), job.configurations)
 
 
 def plan_of(job, rig=None, files=None):
     stage = {"driver": "simulated", "origin_mm": [0, -400, 3000]}
-    equipment = rig_of({"stage": stage} | (rig or {}), "rig.toml").equipment(job.clearance_mm)
-    stations = Stations(eut_of(job, files), equipment)
-    return schedule.make_plan(stations, job.assessments, job.configurations, job)
+    rig_spec = rig_of({"stage": stage} | (rig or {}), "rig.toml").rig_spec(job.clearance_mm)
+    workcells = WorkcellCache(eut_of(job, files), rig_spec)
+    return planner.make_plan(workcells, job.assessments, job.configurations, job)
 
 
 def refusal(eut, assessment, **more):
@@ -52,9 +52,9 @@ def refusal(eut, assessment, **more):
     return {each.clause: each.message for each in caught.value.findings if each.forbids_pass}
 
 
-def foreseen(plan):
+def known_batches(plan):
     """(severity, clause) of all that is known before anything moves."""
-    return {(each.severity, each.clause) for work in plan.works for each in work.subject.findings}
+    return {(each.severity, each.clause) for task in plan.tasks for each in task.info.findings}
 
 
 @dataclass
@@ -78,49 +78,53 @@ def rehearse(job, field=None, rig=None, files=None):
     """`field(points (n, 3))` takes the place of the job's simulated sources."""
     plan = plan_of(job, rig, files)
     points, findings, expected = [], defaultdict(list), []
-    for work in plan.works:
-        subject = work.subject
+    for task in plan.tasks:
+        subject = task.info
         name, configuration = subject.assessment, subject.setup.configuration.name
-        places = [Place(name, subject.part, configuration, s, subject.field) for s in subject.sides]
+        places = [
+            Location(name, subject.part, configuration, s, subject.field) for s in subject.sides
+        ]
         expected += [(place, subject.probe) for place in places]
-        own, conclusion = _talk(work, field or _simulated(job, work))
+        own, conclusion = _talk(task, field or _simulated(job, task))
         points += own
         findings[name] += [*subject.findings, *conclusion.findings]
-    return Rehearsed(points, analyse(points, job.environment, Background(expected, findings)))
+    return Rehearsed(
+        points, evaluate(points, job.environment, EvaluationContext(expected, findings))
+    )
 
 
-def _simulated(job, work):
-    sources = job.sources_in(work.subject.setup.configuration)
+def _simulated(job, task):
+    sources = job.sources_in(task.info.setup.configuration)
 
     def field(points_mm):
-        local = work.bench.enclosure.frame.from_parent(points_mm)
-        lines = phasors(sources, work.subject.field, local).values()
+        local = task.context.enclosure.frame.from_parent(points_mm)
+        lines = phasors(sources, task.info.field, local).values()
         return sum((np.linalg.norm(each, axis=1) for each in lines), np.zeros(len(local)))
 
     return field
 
 
-def _talk(work, field):
-    talk, points, batches = work.task.steps(), [], []
+def _talk(task, field):
+    talk, points, batches = task.strategy.steps(), [], []
     try:
         batch = next(talk)
         while True:
             batches.append(batch)
             at = np.reshape([target.position_mm for target in batch], (-1, 3))
             values = field(at).tolist() if batch else []
-            distances = work.bench.enclosure.distance(at).tolist()
-            assert work.bench.stand_off.holds(at, work.bench.tolerance_mm).all()
+            distances = task.context.enclosure.distance(at).tolist()
+            assert task.context.stand_off.holds(at, task.context.tolerance_mm).all()
             points += [
-                _point(work.subject, *row) for row in zip(batch, values, distances, strict=True)
+                _point(task.info, *row) for row in zip(batch, values, distances, strict=True)
             ]
             batch = talk.send([Observation(math.isfinite(value), value) for value in values])
     except StopIteration as end:
         conclusion = end.value
-    later = work.task.later
+    budget = task.strategy.budget
     short = Counter(target.role in SEARCH_ROLES for batch in batches[1:] for target in batch)
-    assert short[True] <= later.short_readings[1]
-    assert short[False] <= later.full_readings[1]
-    assert sum(map(bool, batches[1:])) <= later.most_batches
+    assert short[True] <= budget.short_readings[1]
+    assert short[False] <= budget.full_readings[1]
+    assert sum(map(bool, batches[1:])) <= budget.max_batches
     return [point for point in points if math.isfinite(point.value)], conclusion
 
 

@@ -3,8 +3,8 @@ import pytest
 import shapely
 from pydantic import ValidationError
 
-from plans.zones import BESIDE_AN_OBSTRUCTION, SEATED, WALKED_OVER
-from tests.plans.procedures.rehearsal import WHY, foreseen, job_of, plan_of, refusal, rehearse
+from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, SEATED, WALKED_OVER
+from tests.plans.procedures.rehearsal import WHY, job_of, known_batches, plan_of, refusal, rehearse
 
 MAT = {"box_mm": [200, 200, 20], "support": "floor"}
 RADIALS = {"procedure": "radials", "separation_mm": 100, "fields": ["H"]}
@@ -15,9 +15,9 @@ HORSESHOE += [[200, 1500], [-200, 1500]]
 
 
 def feet(keys):
-    (work,) = plan_of(job_of(MAT, RADIALS | keys)).works
-    places = {target.side: target.position_mm[:2] for target in work.survey}
-    return np.array([places[side] for side in work.task.sides])
+    (task,) = plan_of(job_of(MAT, RADIALS | keys)).tasks
+    places = {target.side: target.position_mm[:2] for target in task.survey}
+    return np.array([places[side] for side in task.strategy.sides])
 
 
 @pytest.mark.parametrize(("keys", "count"), [({}, 16), ({"count": 24}, 24)])
@@ -75,8 +75,8 @@ def test_relaxed_results_alone_cannot_pass():
 @pytest.mark.parametrize(("rationale", "severity"), [("", "incomplete"), (WHY, "warning")])
 def test_short_radials_need_a_rationale(rationale, severity):
     plan = plan_of(job_of(MAT, RADIALS | {"height_mm": 1200, "rationale": rationale}))
-    assert foreseen(plan) == {(severity, "D.2.1")}
-    assert plan.works[0].task.space.nodes.points_mm[:, 2].max() == 1200
+    assert known_batches(plan) == {(severity, "D.2.1")}
+    assert plan.tasks[0].strategy.domain.nodes.points_mm[:, 2].max() == 1200
 
 
 @pytest.mark.parametrize(
@@ -106,6 +106,6 @@ def test_a_small_gantry_says_what_it_cannot_reach_and_a_hand_can_take_it():
     rig = {"stage": stage | {"axes": {"z": {"travel_mm": [-900, 0]}}}}
     scan = rehearse(job_of(MAT, RADIALS), lambda at: 10 - at[:, 2] / 500, rig)
     assert "radial 0°: the probe reaches 4" in scan.said("5.3.6.3")
-    (work,) = plan_of(job_of(MAT, RADIALS | {"by_hand": "beyond-reach"}), rig).works
-    assert work.bench.by_hand
-    assert max(target.position_mm[2] for target in work.survey) > 1700
+    (task,) = plan_of(job_of(MAT, RADIALS | {"by_hand": "beyond-reach"}), rig).tasks
+    assert task.context.by_hand
+    assert max(target.position_mm[2] for target in task.survey) > 1700

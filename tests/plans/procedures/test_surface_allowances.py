@@ -10,16 +10,16 @@ SURFACE = {"procedure": "surface", "separation_mm": 40}
 @pytest.mark.parametrize(("limb", "factor"), [("leg", 1.5), ("arm", 2.5), ("hand-foot", 5)])
 def test_a_limb_relaxes_h_alone_on_its_own_sides(limb, factor):
     keys = {"relax": True, "rationale": WHY, "limb": limb, "limb_sides": ["top"]}
-    works = plan_of(job_of(BAR, SURFACE | keys | {"sides": ["top", "front"]})).works
-    found = {(w.subject.field, t.side, t.relaxation) for w in works for t in w.survey}
+    tasks = plan_of(job_of(BAR, SURFACE | keys | {"sides": ["top", "front"]})).tasks
+    found = {(w.info.field, t.side, t.relaxation) for w in tasks for t in w.survey}
     assert found == {("E", "top", 1), ("E", "front", 1), ("H", "top", factor), ("H", "front", 1)}
 
 
 def test_a_region_keeps_the_scan_over_part_of_the_enclosure():
     region = {"box_mm": [60, 40, 30], "position_mm": [-70, 0, 0]}
-    (work,) = plan_of(job_of(BAR, SURFACE | {"region": region, "fields": ["H"]})).works
-    assert np.max([target.position_mm[0] for target in work.survey]) <= -39
-    assert set(work.task.sides) == {"top", "front", "back", "left"}
+    (task,) = plan_of(job_of(BAR, SURFACE | {"region": region, "fields": ["H"]})).tasks
+    assert np.max([target.position_mm[0] for target in task.survey]) <= -39
+    assert set(task.strategy.sides) == {"top", "front", "back", "left"}
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from plans import grids
+from plans.rules import averaging_grids as grids
 from tests.plans.procedures.rehearsal import WHY, job_of, refusal, rehearse
 
 GRID = {

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from tests.plans.procedures.rehearsal import WHY, foreseen, job_of, plan_of, refusal, rehearse
+from tests.plans.procedures.rehearsal import WHY, job_of, known_batches, plan_of, refusal, rehearse
 
 POST = {"box_mm": [100, 100, 1800], "support": "floor"}
 MAT = {
@@ -95,19 +95,21 @@ def test_the_line_keeps_its_stand_off():
     """1.7 · 12 mm = 20.4 mm from the face at y = -50."""
     assert "5.3.6.1" in refusal(POST, LINE | {"at_mm": [0, -70.3]})
     assert "5.3.6.1" in refusal(POST, LINE | {"at_mm": [0, 0]})
-    (work,) = plan_of(job_of(POST, LINE | {"at_mm": [0, -70.4]})).works
-    assert all(-70.5 < target.position_mm[1] < -70.4 for target in work.survey)
+    (task,) = plan_of(job_of(POST, LINE | {"at_mm": [0, -70.4]})).tasks
+    assert all(-70.5 < target.position_mm[1] < -70.4 for target in task.survey)
 
 
 def test_over_a_mat_the_line_starts_where_the_probe_may_be():
     plan = plan_of(job_of(MAT, LINE | {"at_mm": [0, 0]}))
-    assert plan.works[0].task.space.nodes.points_mm[:, 2].min() == pytest.approx(40.45, abs=0.05)
-    assert ("warning", "5.3.6.1") in foreseen(plan)
+    assert plan.tasks[0].strategy.domain.nodes.points_mm[:, 2].min() == pytest.approx(
+        40.45, abs=0.05
+    )
+    assert ("warning", "5.3.6.1") in known_batches(plan)
 
 
 def test_a_line_through_the_table_says_what_it_leaves_out():
     plan = plan_of(job_of({"box_mm": [100, 100, 20]}, LINE | {"at_mm": [200, 100]}))
-    assert ("warning", "5.3.6.3") in foreseen(plan)
+    assert ("warning", "5.3.6.3") in known_batches(plan)
 
 
 @pytest.mark.parametrize(

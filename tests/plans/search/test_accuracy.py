@@ -10,9 +10,10 @@ from benchmarks import search_scenes as scenes
 from benchmarks.search_baselines import grid_and_zoom
 from benchmarks.search_scenes import FIVE_SIDES, PAD_MM, Ground, errors_db, play
 from geometry.frames import Frame
-from geometry.meshes import read_mesh
+from geometry.io.meshes import read_mesh
 from geometry.shapes import box, cylinder, joined
-from plans.search import SearchSettings, find_maxima
+from plans.search.peak_search import find_maxima
+from plans.search.protocol import SearchSettings
 from tests.plans.search.truth import coils_h, db, maximum
 from tests.shared import shared_file
 
@@ -22,7 +23,7 @@ SEEDS = range(5000, 5015)
 
 
 def search(ground, level, noise=0.0, seed=0, **options):
-    return play(find_maxima(ground.space, SearchSettings(), **options), level, noise, seed)
+    return play(find_maxima(ground.domain, SearchSettings(), **options), level, noise, seed)
 
 
 @cache
@@ -53,7 +54,7 @@ def test_the_reference_case_takes_under_80_readings(noise, limit_db):
 
 def test_those_scenes_defeat_a_grid_with_one_zoom():
     errors = [
-        errors_db(play(grid_and_zoom(TOP.space, 28), level), level, truth)[0]
+        errors_db(play(grid_and_zoom(TOP.domain, 28), level), level, truth)[0]
         for level, truth in map(reference, SEEDS)
     ]
     assert min(errors) < -0.3
@@ -98,9 +99,9 @@ def test_a_sliver_of_a_side_in_a_crease_is_searched():
     ground = Ground(joined([box((100, 60, 10)), step]), ("right",))
     level = coils_h(([0, 0, 805], 20, 10))
     sliver = np.array([[-10 + np.sqrt(20.5**2 - 14.3**2), y, 830.6] for y in range(-30, 31)])
-    assert set(ground.space.locate(sliver).sides) == {"right"}
-    sites = ground.space.sites[ground.space.sites.reached]
-    assert db(level(sites.points_mm).max(), level(sliver).max()) < -10
+    assert set(ground.domain.locate(sliver).sides) == {"right"}
+    candidates = ground.domain.candidates[ground.domain.candidates.reached]
+    assert db(level(candidates.points_mm).max(), level(sliver).max()) < -10
     assert errors_db(search(ground, level), level, {"right": level(sliver).max()})[0] > -0.1
 
 
@@ -108,7 +109,7 @@ def test_the_survey_follows_a_crease():
     wall = box((20, 200, 60)).moved(Frame(np.array([-40.0, 0, 0])))
     ground = Ground(joined([box((100, 200, 10)), wall]), FIVE_SIDES)
     crease = [[-30 + 20.5, y, 810 + 20.5] for y in range(-100, 101)]
-    survey = next(find_maxima(ground.space, SearchSettings())).sites
+    survey = next(find_maxima(ground.domain, SearchSettings())).candidates
     assert KDTree(survey.points_mm).query(crease)[0].max() < 20.5 / 2
 
 

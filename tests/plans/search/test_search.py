@@ -6,9 +6,12 @@ from scipy.spatial import KDTree
 
 from benchmarks.search_scenes import play
 from geometry.records import InputError
-from plans.search import MOST_PEAKS, SearchSettings, find_maxima, refinement_range
-from plans.space import Access, Sites
-from tests.plans.search.spaces import charge, grid_space
+from plans.domains.candidates import CandidatePoints
+from plans.routing.context import Access
+from plans.search.peak_search import find_maxima, refinement_range
+from plans.search.protocol import SearchSettings
+from plans.search.refine import MAX_PEAKS
+from tests.plans.search.domains import charge, grid_space
 from tests.plans.search.truth import db
 
 PLANE = grid_space((-80, -60, 0), (80, 60, 0))
@@ -16,8 +19,8 @@ SOURCE = charge((17.3, -9.1, -20))
 PEAK = 20_000 / 20**2
 
 
-def search(space, level, noise=0.0, hints_mm=None, **settings):
-    return play(find_maxima(space, SearchSettings(**settings), hints_mm=hints_mm), level, noise)
+def search(domain, level, noise=0.0, hints_mm=None, **settings):
+    return play(find_maxima(domain, SearchSettings(**settings), hints_mm=hints_mm), level, noise)
 
 
 def failing_within(radius_mm, of_mm):
@@ -55,7 +58,9 @@ def test_each_relaxation_factor_has_its_own_maximum():
 def test_the_same_readings_bring_the_same_requests():
     one, other = (search(PLANE, SOURCE, noise=0.01) for _ in range(2))
     assert len(one.batches) > 2
-    asked = [Sites.join([*each.batches, each.outcome.peaks]).points_mm for each in (one, other)]
+    asked = [
+        CandidatePoints.join([*each.batches, each.outcome.peaks]).points_mm for each in (one, other)
+    ]
     assert np.array_equal(*asked)
 
 
@@ -64,7 +69,7 @@ def test_nothing_unreachable_is_asked_for():
         return np.where(np.hypot(at[:, 0] - 20, at[:, 1] + 9) < 15, Access.UNREACHED, 0)
 
     played = search(grid_space((-80, -60, 0), (80, 60, 0), access=access), SOURCE)
-    assert not access(Sites.join([*played.batches, played.outcome.peaks]).points_mm).any()
+    assert not access(CandidatePoints.join([*played.batches, played.outcome.peaks]).points_mm).any()
     assert db(played.finals.max(), 20_000 / (20**2 + 12.3**2)) > -0.1
 
 
@@ -81,7 +86,7 @@ def test_an_empty_space_ends_at_once():
 def test_a_featureless_field_settles_soon_and_has_a_final_reading(value, noise):
     played = search(PLANE, lambda at: np.full(len(at), float(value)), noise)
     assert not played.outcome.unsettled
-    assert 1 <= len(played.outcome.peaks) <= MOST_PEAKS
+    assert 1 <= len(played.outcome.peaks) <= MAX_PEAKS
     assert played.readings < len(played.batches[0]) + 25
 
 
@@ -108,7 +113,7 @@ def test_failed_readings_over_the_peak_leave_it_unsettled(method, radius_mm):
 
 @pytest.mark.parametrize("method", ["adaptive", "raster"])
 def test_a_failed_reading_far_from_the_peak_does_no_harm(method):
-    survey_mm = next(find_maxima(PLANE, SearchSettings(search=method))).sites.points_mm
+    survey_mm = next(find_maxima(PLANE, SearchSettings(search=method))).candidates.points_mm
     far_mm = survey_mm[SOURCE(survey_mm).argmin()]
     played = search(PLANE, failing_within(0.1, far_mm), search=method)
     assert not played.outcome.unsettled

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pytest
 
+from scanner.config.loading import load_job
 from scanner.control.operator import Operator, Stopped
-from scanner.inputs import load
 from scanner.runs import resume_run, start_run
 from tests.cli import nsscan
 from tests.plans.search.truth import coils_h, db, maximum
@@ -78,6 +78,6 @@ def test_a_search_stopped_while_refining_resumes_to_the_same_result(folder):
             return self.readings >= refining[len(refining) * 2 // 3]
 
     with pytest.raises(Stopped):
-        start_run(load(folder / "job.toml"), folder / "cut", Impatient(), pictures=False)
+        start_run(load_job(folder / "job.toml"), folder / "cut", Impatient(), pictures=False)
     resume_run(folder / "cut", Operator(), pictures=False)
     assert results(folder / "cut") == results(folder / "whole")

@@ -10,7 +10,7 @@ from probes.drivers.analyser import AnalyserProbe
 from probes.drivers.sweeping import bands
 from probes.probe import ProbeFault, ReadRequest
 from probes.readings import counted
-from probes.sequential import combined
+from probes.signal.sequential import combined
 from tests.probes.emulators.analysers import ANALYSERS, volts
 from tests.probes.emulators.bench import (
     FINAL,

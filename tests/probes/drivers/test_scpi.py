@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from probes.drivers.scpi import Link, LinkSettings
+from probes.drivers.scpi import LinkSettings, ScpiLink
 from probes.probe import ProbeFault
 from tests.probes.emulators.scpi import Instrument, block, serve
 
@@ -12,7 +12,7 @@ AWKWARD = b"\r\n>}#9\n\n\x00\xff\n"
 
 
 def link_to(resource, timeout_s=5.0):
-    return Link(LinkSettings(resource=resource, timeout_s=timeout_s), SimpleNamespace(name="h"))
+    return ScpiLink(LinkSettings(resource=resource, timeout_s=timeout_s), SimpleNamespace(name="h"))
 
 
 @contextmanager

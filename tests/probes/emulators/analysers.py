@@ -39,12 +39,12 @@ class Analyser(Instrument):
         self.command(":INITiate[:IMMediate]", self._start)
         self.declare()
 
-    def common(self, rbw, mode, detector, count, attenuation, level, unit, most_db):
+    def common(self, rbw, mode, detector, count, attenuation, level, unit, max_db):
         self.setting(rbw, "rbw", 1e6, _nearest_bandwidth)
         self.setting(mode, "mode", "WRIT", MODES, self._wipe)
         self.setting(detector, "detector", "NORM", DETECTORS)
         self.setting(count, "count", 100, between(1, 9999, int))
-        self.setting(attenuation, "attenuation", 10.0, between(0, most_db))
+        self.setting(attenuation, "attenuation", 10.0, between(0, max_db))
         self.setting(level, "reference", -10.0, between(-100, 20))
         self.setting(f"{level}:OFFSet", "offset", 0.0, between(-300, 300))
         self.setting(unit, "unit", "DBM", UNITS)
@@ -128,7 +128,7 @@ class RohdeSchwarz(Analyser):
             attenuation=":INPut:ATTenuation",
             level=":DISPlay:WINDow1:TRACe1:Y[:SCALe]:RLEVel",
             unit=":CALCulate1:UNIT:POWer",
-            most_db=75,
+            max_db=75,
         )
         self.setting(":INPut:COUPling", "coupling", "AC", words("AC", "DC"))
         self.setting(":FORMat[:DATA]", "format", "ASC", words("ASCii"))
@@ -153,7 +153,7 @@ class KeysightX(Analyser):
             attenuation="[:SENSe]:POWer[:RF]:ATTenuation",
             level=":DISPlay:WINDow:TRACe:Y[:SCALe]:RLEVel",
             unit=":UNIT:POWer",
-            most_db=60,
+            max_db=60,
         )
         self.setting(":INPut:COUPling", "coupling", "AC", words("AC", "DC"))
         self.setting(":FORMat[:TRACe][:DATA]", "format", "ASC", words("ASCii", "REAL,64"))
@@ -183,7 +183,7 @@ class RigolDsa800(Analyser):
             attenuation="[:SENSe]:POWer[:RF]:ATTenuation",
             level=":DISPlay:WINdow:TRACe:Y:SCALe:RLEVel",
             unit=":UNIT:POWer",
-            most_db=30,
+            max_db=30,
         )
         self.setting(":FORMat[:TRACe][:DATA]", "format", "ASC", words("ASCii"))
         self.command("[:SENSe]:SWEep:POINts?", lambda _: self.points)
@@ -208,7 +208,7 @@ class SiglentSsa3000x(Analyser):
             attenuation="[:SENSe]:POWer[:RF]:ATTenuation",
             level=level,
             unit=":UNIT:POWer",
-            most_db=51,
+            max_db=51,
         )
         self.setting(level, "reference", -10.0, self._within_attenuation)
         self.setting(":FORMat[:TRACe][:DATA]", "format", "ASC", words("ASCii"))

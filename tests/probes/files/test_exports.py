@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geometry.records import InputError
-from probes.factors import FactorTable
+from probes.files.factors import FactorTable
 from probes.files.measurements import spectrum_reading
 from probes.files.spectrum import read_spectrum
 from probes.files.table import read_table

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from geometry.records import InputError
-from probes.factors import FactorTable
 from probes.files import waveform
+from probes.files.factors import FactorTable
 from probes.files.measurements import spectrum_reading, waveform_reading
 from tests.probes.traces import (
     FULL_RANGE_SWEEPS,

@@ -3,9 +3,9 @@ import pytest
 
 from geometry.records import InputError
 from probes.files import table as reader
-from probes.files.cells import Heading, heading
+from probes.files.cells import ColumnHeading, heading
 from probes.files.table import parse_table
-from probes.units import HERTZ
+from probes.signal.units import HERTZ
 
 CLEAN = "frequency_hz,x,y\n127700,30.5,0\n255400,1200.25,-0.001\n"
 
@@ -122,4 +122,4 @@ def test_settings_are_read_by_key(setting):
     ],
 )
 def test_units_in_headings(cell, name, unit):
-    assert heading(cell) == Heading(name, unit)
+    assert heading(cell) == ColumnHeading(name, unit)

@@ -4,8 +4,8 @@ import pytest
 from pydantic import ValidationError
 from scipy.spatial.transform import Rotation
 
+from probes.signal.units import MU_0
 from probes.simulation.sources import Coil, Sources, phasors, waveform
-from probes.units import MU_0
 
 COIL = {"centre_mm": [0, 0, 0], "size_mm": 120, "turns": 20, "current_a": 1, "frequency_hz": 1e5}
 ABOVE = [0, 0, 50]

@@ -19,9 +19,9 @@ import pytest
 from scipy.spatial import KDTree
 
 from geometry.records import InputError
-from motion.drivers.link import Link
+from motion.drivers.link import SerialLink
+from scanner.config.loading import load_job
 from scanner.control.operator import Operator, Stopped
-from scanner.inputs import load
 from scanner.runs import resume_run, start_run
 from tests.motion.drivers.scans import assert_same_readings, job_file, process
 from tests.motion.emulators.emulator import FAULTS
@@ -61,7 +61,7 @@ class _Saboteur(Operator):
 
 def unbroken(folder):
     with gantry("grbl") as machine:
-        inputs = load(job_file(folder), rig_file(folder, machine))
+        inputs = load_job(job_file(folder), rig_file(folder, machine))
         return start_run(
             inputs, folder / "run", Operator(), pictures=False, wall=machine.clock
         ).folder
@@ -124,7 +124,7 @@ def _arm(chance, machine, run, struck):
 
 def _attempt(job, rig, run, operator, machine):
     """Starts or resumes. Returns why it ended early, or None once the scan is complete."""
-    frozen, write = run.with_name("at the kill"), Link.write
+    frozen, write = run.with_name("at the kill"), SerialLink.write
 
     def write_unless_killed(link, data):
         if frozen.exists():
@@ -132,11 +132,11 @@ def _attempt(job, rig, run, operator, machine):
         write(link, data)
 
     try:
-        with patch.object(Link, "write", write_unless_killed):
+        with patch.object(SerialLink, "write", write_unless_killed):
             if (run / "run.sqlite").exists():
                 resume_run(run, operator, pictures=False, wall=machine.clock)
             else:
-                start_run(load(job, rig), run, operator, pictures=False, wall=machine.clock)
+                start_run(load_job(job, rig), run, operator, pictures=False, wall=machine.clock)
     except Killed:
         shutil.rmtree(run)
         frozen.rename(run)

@@ -12,13 +12,13 @@ from motion.clock import VirtualClock
 from motion.drivers.simulated import SimulatedStage
 from probes.drivers.simulated import SimulatedProbe
 from probes.probe import ProbeFault
+from scanner.config.loading import load_job
 from scanner.control.locks import owning_folder, owning_rig
 from scanner.control.operator import Operator, Stopped
 from scanner.control.states import ACTIVE, STATES, TABLE
-from scanner.inputs import load
 from scanner.journal.store import Journal
+from scanner.results.run_results import open_scan
 from scanner.runs import resume_run, start_run
-from scanner.scan import open_scan
 from tests.cli import nsscan
 from tests.motion.emulators.rigs import gantry, rig_file
 from tests.scanner.jobs import (
@@ -52,7 +52,7 @@ class Script(Operator):
 
 
 def inputs_of(folder, job, rig=None):
-    return load(*written(folder, job, rig)[::2])
+    return load_job(*written(folder, job, rig)[::2])
 
 
 def run(inputs, folder, operator=None):
@@ -156,7 +156,7 @@ def test_a_reading_after_which_the_position_is_wrong_is_flagged_and_taken_again(
     ):
         assert scanned(tmp_path, pad(SPOTS))[0].code == 5
     assert nsscan("resume", tmp_path / "out").code == 0
-    statuses = [each.status for each in open_scan(tmp_path / "out").contents.taken]
+    statuses = [each.status for each in open_scan(tmp_path / "out").contents.readings]
     assert statuses == ["ok", "ok", "flagged"] + ["ok"] * 6
     assert len(rows_in(tmp_path / "out/points.csv")) == 8
     assert "flagged" in said(result_in(tmp_path / "out"), "info")
@@ -175,10 +175,10 @@ def test_a_full_disk_stops_the_scan_cleanly(tmp_path):
     with patch.object(sqlite3, "connect", onto_a_small_disk):
         ran, _ = scanned(tmp_path, pad(TOP))
     assert (ran.code, "disk is full" in ran.err, "Free some space" in ran.err) == (5, True, True)
-    before = open_scan(tmp_path / "out").contents.taken
+    before = open_scan(tmp_path / "out").contents.readings
     assert before
     assert nsscan("resume", tmp_path / "out").code == 0
-    assert open_scan(tmp_path / "out").contents.taken[: len(before)] == before
+    assert open_scan(tmp_path / "out").contents.readings[: len(before)] == before
 
 
 def test_an_output_that_cannot_be_written_loses_nothing(tmp_path):
@@ -195,7 +195,7 @@ def test_a_plan_that_asks_otherwise_on_resuming_repeats_the_scan_from_there(tmp_
     with closing(sqlite3.connect(tmp_path / "out" / "run.sqlite")) as db, db:
         db.execute("UPDATE batches SET orders = replace(orders, '840.0', '841.0')")
     scan = resume(tmp_path / "out")
-    assert len(scan.points) == 8 < len(scan.contents.taken)
+    assert len(scan.points) == 8 < len(scan.contents.readings)
     assert "asked for other points" in said(result_in(tmp_path / "out"), "warning")
 
 

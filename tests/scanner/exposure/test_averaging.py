@@ -6,7 +6,7 @@ from probes.findings import incomplete
 from probes.readings import Component
 from scanner.exposure.averaging import why_not_averaged
 from scanner.exposure.cloud import Point
-from scanner.exposure.verdict import analyse
+from scanner.exposure.evaluate import evaluate
 
 
 def points(*values, **keys):
@@ -56,6 +56,6 @@ def test_too_few_invalid_or_relaxed_points_are_not_averaged():
     ],
 )
 def test_the_average_takes_the_place_of_the_maximum_only_if_allowed(ratios, method, ter):
-    exposure = analyse(points(*(83 * each for each in ratios)), "uncontrolled")
+    exposure = evaluate(points(*(83 * each for each in ratios)), "uncontrolled")
     assert (exposure.worst.method, exposure.ter) == (method, pytest.approx(ter))
     assert (exposure.verdict == "exceeded") is (method == "measured")

@@ -25,7 +25,7 @@ from scanner.report.brief.sections import (
 )
 from scanner.report.brief.sections import findings as findings_section
 from scanner.report.brief.views import view_in
-from scanner.scan import open_scan
+from scanner.results.run_results import open_scan
 from tests.scanner.jobs import COIL, SPOTS, TOP, on_axis_h, pad, probes, scanned
 
 ABOVE = SPOTS | {"points_mm": [[0, 0, 840]]}
@@ -191,7 +191,7 @@ def test_each_component_and_each_set_up_is_worked_through(run):
     share = re.search(r"H \| 127\.7 kHz .* \| 5\.717 A/m \| (\S+)", text)[1]
     assert float(share) == pytest.approx((30 * 0.1277 / 0.73) ** 2, rel=0.005)
     assert "2 set-ups share the range" in said(equipment.frequency_range(evidence))
-    assert "SAR-based ratio†" in said(closing.readings_relied_on(evidence))
+    assert "SAR-based ratio†" in said(closing.interpretations(evidence))
 
 
 def test_a_reduced_range_has_its_spectrum_and_a_time_domain_reading_its_waveform(run):
@@ -229,7 +229,7 @@ def test_a_fit_comes_with_the_table_of_iseds_notices(run):
     assert re.search(
         r"h \| 12 \| 20\.4 \| 40 \| 20\.4\d \| 12\.4\d", said(scanning.distances(evidence))
     )
-    assert "Choice of the fit†" in said(closing.readings_relied_on(evidence))
+    assert "Choice of the fit†" in said(closing.interpretations(evidence))
 
 
 def test_averages_and_radials_have_their_figures_and_their_daggers(run):
@@ -247,7 +247,7 @@ def test_averages_and_radials_have_their_figures_and_their_daggers(run):
         r"9 readings \| \((.*)\) ÷ 9 = (\S+)", said(workings.steps(evidence))
     ).groups()
     assert sum(map(float, terms.split("+"))) / 9 == pytest.approx(float(mean), rel=0.001)
-    daggers = said(closing.readings_relied_on(evidence))
+    daggers = said(closing.interpretations(evidence))
     assert re.findall(r"† \| (\S+)", daggers) == ["5.5", "5.3.5.2", "B.2", "B.3", "D.1.1"]
 
 
@@ -273,8 +273,8 @@ def test_many_configurations_make_a_short_brief(run):
     assert sum(len(each.rows) for each in tables) < 30
     assert "of 40 rows" in said(results.summary(evidence))
     (view,) = evidence.views.values()
-    assert 1 <= len({work.subject.setup.configuration.name for work in view.plan.works}) <= 2
-    assert all(view.plan.works[p.work].subject.field == p.field for p in view.points)
+    assert 1 <= len({work.info.setup.configuration.name for work in view.plan.tasks}) <= 2
+    assert all(view.plan.tasks[p.task_id].info.field == p.field for p in view.points)
     (listed,) = [each for each in findings_section.listing(evidence) if isinstance(each, Table)]
     doubts = [each for each in evidence.exposure.findings if each.forbids_pass]
     assert len(doubts) > 20 > 8 > len(listed.rows)
@@ -306,11 +306,11 @@ def test_a_version_that_plans_otherwise_draws_only_what_was_scanned(run):
     scan = open_scan(run("old", pad(ABOVE | {"fields": ["H"]})))
 
     def drawn(**keys):
-        job = scan.inputs.job
+        job = scan.loaded.job
         job = job.model_copy(update={"assessments": [job.assessments[0].model_copy(update=keys)]})
-        return view_in(replace(scan, inputs=replace(scan.inputs, job=job)), {"spots": [""]})
+        return view_in(replace(scan, loaded=replace(scan.loaded, job=job)), {"spots": [""]})
 
     wider = drawn(fields=("E", "H"))
-    assert [work.subject.field for work in wider.plan.works] == ["H"]
-    assert [point.work for point in wider.points] == [0]
+    assert [work.info.field for work in wider.plan.tasks] == ["H"]
+    assert [point.task_id for point in wider.points] == [0]
     assert drawn(points_mm=[(90.0, 0.0, 806.0)]) is None

@@ -13,11 +13,11 @@ import typst
 from PIL import Image
 
 from geometry.records import InputError
+from scanner.config.brief import BriefKeys
 from scanner.control.locks import owning_folder
-from scanner.files.brief import BriefKeys
-from scanner.report.brief.attachments import MOST_PAGES, pages_of
+from scanner.report.brief.attachments import MAX_PAGES, pages_of
 from scanner.report.brief.evidence import gather
-from scanner.scan import open_scan
+from scanner.results.run_results import open_scan
 from tests.cli import nsscan
 from tests.scanner.jobs import SPOTS, pad, scanned, written
 
@@ -67,7 +67,7 @@ def test_a_correction_is_kept_beside_the_job_that_was_scanned(out, tmp_path):
     text = evidence.runs[0].text
     assert (evidence.keys.laboratory, notes) == ("second", [])
     assert text.contents[text.latest.files["photo.png"]] == picture()
-    assert open_scan(out).inputs.files.contents["job", "job.toml"] == original
+    assert open_scan(out).loaded.files.contents["job", "job.toml"] == original
     assert evidence.exposure == before
     assert nsscan("resume", out).code == 0
 
@@ -185,8 +185,8 @@ def test_each_page_of_a_certificate_is_shown():
         (b"\0\0\0\x18ftypheic" + bytes(40), "HEIC"),
         (b"%PDF-1.7\nand no more", "Print it to a new PDF"),
         (
-            picture("TIFF", save_all=True, append_images=[Image.new("L", (4, 4))] * MOST_PAGES),
-            f"more than {MOST_PAGES} pages",
+            picture("TIFF", save_all=True, append_images=[Image.new("L", (4, 4))] * MAX_PAGES),
+            f"more than {MAX_PAGES} pages",
         ),
     ],
     ids=["empty", "heic", "pdf", "long"],

@@ -13,18 +13,18 @@ from PIL import Image
 
 from geometry.frames import Frame, aperture_axes
 from geometry.shapes import Shape, box
-from plans.lattices import block, joined, lattice_of
-from plans.sampled import SampledSpace
-from plans.space import Sites
+from plans.domains.candidates import CandidatePoints
+from plans.domains.lattices import block, joined, lattice_of
+from plans.domains.sampled import SampledDomain
+from scanner.config.loading import load_job
 from scanner.control.operator import Operator
-from scanner.dry_run import dry_run
-from scanner.exposure.verdict import analyse
-from scanner.inputs import load
+from scanner.exposure.evaluate import evaluate
+from scanner.preflight.dry_run import dry_run
 from scanner.report import pictures
 from scanner.report.outputs import view_of
 from scanner.report.pictures import cutting, heat, style
-from scanner.report.pictures.contents import Contents
-from scanner.report.pictures.drawings import Draughtsman
+from scanner.report.pictures.drawings import DrawingBuilder
+from scanner.report.pictures.index import ViewIndex
 from scanner.report.pictures.layers import Solid
 from scanner.report.pictures.raster import Camera, render
 from scanner.runs import start_run
@@ -86,7 +86,7 @@ TOP_A_M = 90 * 0.02**2 / (2 * (0.02**2 + 0.04**2) ** 1.5)
 
 def views_of(job, folder):
     (folder / "job.toml").write_text(job, encoding="utf-8")
-    inputs = load(folder / "job.toml")
+    inputs = load_job(folder / "job.toml")
     scan = start_run(inputs, folder / "run", Operator(), pictures=False)
     return view_of(dry_run(inputs)), view_of(scan)
 
@@ -129,13 +129,13 @@ def words(monkeypatch):
 
 
 def plan_of(view):
-    contents = Contents(view)
-    return Draughtsman(contents).plan(contents.layouts()[0])
+    contents = ViewIndex(view)
+    return DrawingBuilder(contents).plan(contents.layouts()[0])
 
 
 def worst_map_of(view):
-    contents = Contents(view)
-    return Draughtsman(contents).heat_map(contents.worst_maps()[0])
+    contents = ViewIndex(view)
+    return DrawingBuilder(contents).heat_map(contents.worst_maps()[0])
 
 
 def labelled(drawing, label):
@@ -144,7 +144,7 @@ def labelled(drawing, label):
 
 
 def with_points(view, points):
-    return replace(view, points=points, exposure=analyse(points, "uncontrolled"))
+    return replace(view, points=points, exposure=evaluate(points, "uncontrolled"))
 
 
 def test_the_plan_names_all_that_it_shows(pad, words):
@@ -215,7 +215,7 @@ def test_a_side_that_was_not_read_gets_no_colour(pad):
 @pytest.mark.parametrize("count", [0, 50])
 def test_a_scan_without_a_field_or_a_path_is_drawn(pad, words, count):
     zeros = [replace(each, value=0.0) for each in pad[1].points[:count]]
-    view = replace(with_points(pad[1], zeros), trails=[])
+    view = replace(with_points(pad[1], zeros), trajectories=[])
     pictures.png(view)
     assert "no reading" in words
     assert "incomplete" in pictures.html(view)
@@ -272,13 +272,13 @@ def test_a_piece_in_front_of_the_maximum_is_left_out():
 
     def facing_front(points):
         ones = np.ones(len(points))
-        return Sites(
+        return CandidatePoints(
             points, np.outer(ones, [0, -1, 0]), ones.astype(str), ones, 20 * ones, 0 * ones
         )
 
-    space = SampledSpace(2, joined(sheets), facing_front)
-    kept = cutting.uncovered(space, np.ones(18, dtype=bool), np.array([10.0, 0, 5]))
-    assert set(space.lattice.points_mm[kept, 1]) == {0, 100}
+    domain = SampledDomain(2, joined(sheets), facing_front)
+    kept = cutting.uncovered(domain, np.ones(18, dtype=bool), np.array([10.0, 0, 5]))
+    assert set(domain.lattice.points_mm[kept, 1]) == {0, 100}
 
 
 def test_lines_are_cut_at_the_bounds():
@@ -324,8 +324,8 @@ def opened(view, folder, script):
 
 
 def test_the_plans_page_plays_the_probe(pad, tmp_path):
-    view = replace(pad[0], trails=pad[0].trails[:1])
-    rows = view.trails[0].rows
+    view = replace(pad[0], trajectories=pad[0].trajectories[:1])
+    rows = view.trajectories[0].rows
     row = rows[len(rows) // 2]
     script = f"""
     const probe = () => pixels((r, g, b) => r > 150 && b < 25 && g > 0.62 * r && g < 0.75 * r);

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 from geometry.records import InputError
 from probes.findings import Finding, distinct, warning
-from scanner.exposure.shutdown import is_prompt
-from scanner.files.brief import Attachment, BriefKeys
+from scanner.config.brief import Attachment, BriefKeys
 from scanner.report.brief import plots, wording
 from scanner.report.brief.attachments import pages_of
-from scanner.report.brief.content import Block, Content, Missing, NotApplicable, Picture
-from scanner.report.brief.evidence import Evidence, Run
+from scanner.report.brief.content import Content, DocumentBlock, Missing, NotApplicable, Picture
+from scanner.report.brief.evidence import Evidence, ReportedRun
 from scanner.report.brief.sections.device import is_wireless_power
+from scanner.results.shutdown import is_prompt
 
 _HALF_A_PAGE_CM = (15.0, 9.6)
 _A_PAGE_CM = (16.0, 20.0)
@@ -39,8 +39,8 @@ def certificates(evidence: Evidence) -> Content:
 def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
     """Another run's certificate serves only for a probe of the same name and calibration."""
 
-    def probes(run: Run) -> dict[str, object]:
-        specs = {s.probe: run.scan.inputs.rig.probes[s.probe].spec for s in run.scan.subjects}
+    def probes(run: ReportedRun) -> dict[str, object]:
+        specs = {s.probe: run.results.loaded.rig.probes[s.probe].spec for s in run.results.tasks}
         return {name: (name, spec.model, spec.calibration) for name, spec in specs.items()}
 
     covered = {
@@ -63,7 +63,7 @@ def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
 
 
 def shutdown(evidence: Evidence) -> Content:
-    recorded = [(run, each) for run in evidence.runs for each in run.scan.inputs.shutdowns]
+    recorded = [(run, each) for run in evidence.runs for each in run.results.loaded.shutdowns]
     files = _distinct(evidence, lambda keys: keys.shutdown_plots)
     for run, each in recorded:
         said = "The recording does not show the source powering down."
@@ -71,7 +71,7 @@ def shutdown(evidence: Evidence) -> Content:
             within = "less" if is_prompt(each.time_s) else "not less"
             said = f"The source powers down after {each.time_s:.4g} s, {within} than 1 s."
         caption = f"{run.label(each.assessment)}: the client is removed ({each.file}). {said}"
-        yield Picture(caption, plots.shutdown(each, run.scan.inputs.rig.simulated))
+        yield Picture(caption, plots.shutdown(each, run.results.loaded.rig.simulated))
     yield from _pictures(files, _HALF_A_PAGE_CM)
     yield from _unreadable(files, "shutdown_plots")
     if recorded or files:
@@ -108,7 +108,7 @@ def _distinct(
     return list(found.values())
 
 
-def _pictures(files: Sequence[_File], room_cm: tuple[float, float]) -> Iterator[Block]:
+def _pictures(files: Sequence[_File], room_cm: tuple[float, float]) -> Iterator[DocumentBlock]:
     for file in files:
         for number, page in enumerate(file.pages, 1):
             which = f" (page {number} of {len(file.pages)})" * (len(file.pages) > 1)

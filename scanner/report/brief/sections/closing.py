@@ -7,8 +7,8 @@ from pathlib import PureWindowsPath
 from scanner.exposure.results import Budget
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
-    Block,
     Content,
+    DocumentBlock,
     Heading,
     Notice,
     Paragraph,
@@ -19,7 +19,7 @@ from scanner.report.brief.content import (
     table,
 )
 from scanner.report.brief.corrections import PREFIX, digest
-from scanner.report.brief.evidence import Case, Evidence, Run
+from scanner.report.brief.evidence import Evidence, ReportedAssessment, ReportedRun
 
 _MOMENT = "%Y-%m-%d %H:%M %z"
 
@@ -31,15 +31,19 @@ def uncertainty(evidence: Evidence) -> Content:
         "half-width, and that of a normal one its expanded uncertainty (k = 2)."
     )
     for field in ("E", "H"):
-        ratios = [(r.ratio, case.run) for case in evidence.cases if (r := case.worst(field))]
+        ratios = [
+            (r.ratio, assessment.run)
+            for assessment in evidence.assessments
+            if (r := assessment.worst(field))
+        ]
         if ratios:
             _, run = max(ratios, key=lambda each: each[0])
-            for each in run.scan.budgets:
+            for each in run.results.budgets:
                 if each.field == field:
                     yield from _budget(run, each)
 
 
-def _budget(run: Run, budget: Budget) -> Iterator[Block]:
+def _budget(run: ReportedRun, budget: Budget) -> Iterator[DocumentBlock]:
     rows: list[list[Words]] = [
         [each.name, each.distribution, f"{each.size_db:.3f}", f"{each.standard_db:.3f}"]
         for each in budget.contributions
@@ -60,19 +64,21 @@ def _budget(run: Run, budget: Budget) -> Iterator[Block]:
         yield Notice("incomplete", f"The budget of {budget.field} is partial.", said)
 
 
-def readings_relied_on(evidence: Evidence) -> Content:
+def interpretations(evidence: Evidence) -> Content:
     yield Paragraph(
         "Clause numbers are those of the June 2023 draft of RSS-102.NS.MEAS, and the limits are "
         "those of Safety Code 6 as secondary sources give them. The points marked † could not be "
         "checked against the published text. This brief relies on the following ones, and the "
         "laboratory should confirm each."
     )
-    yield from table("", ["Point", "Clause", "How it is read"], _daggers(evidence))
+    yield from table(
+        "", ["Point", "Clause", "How it is read"], _unverified_interpretations(evidence)
+    )
 
 
-def _daggers(evidence: Evidence) -> Iterator[tuple[str, str, str]]:
-    cases = evidence.cases
-    averages = [(c, p) for c in cases for p in c.points if p.role == "average"]
+def _unverified_interpretations(evidence: Evidence) -> Iterator[tuple[str, str, str]]:
+    assessments = evidence.assessments
+    averages = [(c, p) for c in assessments for p in c.points if p.role == "average"]
     yield (
         "Total exposure ratio†",
         "5.5",
@@ -85,7 +91,7 @@ def _daggers(evidence: Evidence) -> Iterator[tuple[str, str, str]]:
         "Within 1 dB, judged after the calibration factors. Those convert volts to field, and "
         "are not frequency weighting.",
     )
-    if any(run.scan.sar for run in evidence.runs):
+    if any(run.results.sar for run in evidence.runs):
         yield (
             "SAR-based ratio†",
             "5.5",
@@ -99,20 +105,20 @@ def _daggers(evidence: Evidence) -> Iterator[tuple[str, str, str]]:
             "20, 60, 100, 140 and 180 cm unless the job sets others, and the height of the "
             "maximum, which counts once.",
         )
-    if grids := [case for case, point in averages if point.field == "H"]:
+    if grids := [assessment for assessment, point in averages if point.field == "H"]:
         yield (
             "Grid of the H average†",
             "B.3",
             "Four corners, four edge midpoints, and a ninth point at the maximum, or at the centre "
             "if the maximum is on the perimeter. A small antenna has corners and centre only.",
         )
-    if any(_stands_on_the_floor(case) for case in grids):
+    if any(_stands_on_the_floor(assessment) for assessment in grids):
         yield (
             "Lower edge of the grid†",
             "D.1.1",
             "Beside a floor-standing device, no lower than 85 cm above the floor.",
         )
-    if any(run.scan.estimates for run in evidence.runs):
+    if any(run.results.estimates for run in evidence.runs):
         yield (
             "Choice of the fit†",
             "5.3.1",
@@ -122,12 +128,12 @@ def _daggers(evidence: Evidence) -> Iterator[tuple[str, str, str]]:
         )
 
 
-def _stands_on_the_floor(case: Case) -> bool:
-    if (stated := getattr(case.keys, "floor_standing", None)) is not None:
+def _stands_on_the_floor(assessment: ReportedAssessment) -> bool:
+    if (stated := getattr(assessment.keys, "floor_standing", None)) is not None:
         return bool(stated)
-    eut = case.run.scan.inputs.eut
-    placements = (each.setup.placement for each in case.subjects.values())
-    return case.keys.procedure == "floor-standing" or "floor" in map(eut.support, placements)
+    eut = assessment.run.results.loaded.eut
+    placements = (each.setup.placement for each in assessment.tasks.values())
+    return assessment.keys.procedure == "floor-standing" or "floor" in map(eut.support, placements)
 
 
 def records(evidence: Evidence) -> Content:
@@ -136,17 +142,17 @@ def records(evidence: Evidence) -> Content:
         "journal (run.sqlite). The journal holds every input and every reading."
     )
     for run in evidence.runs:
-        scan, header = run.scan, run.scan.contents.header
+        results, header = run.results, run.results.contents.header
         if run.name:
             yield Heading(f"Run {run.name}", 3)
-        corrected = (each.at.strftime(_MOMENT) for each in reversed(run.text.editions[1:]))
+        corrected = (each.at.strftime(_MOMENT) for each in reversed(run.text.revisions[1:]))
         state = "finished" if run.finished else "not finished"
         yield from facts(
             [
                 ("Begun", f"{header.started.strftime(_MOMENT)}, with nsscan {header.version}"),
                 (
                     "Scan",
-                    f"{len(scan.points)} readings in {scan.contents.time_s / 60:.0f} min, {state}",
+                    f"{len(results.points)} readings in {results.contents.time_s / 60:.0f} min, {state}",
                 ),
                 ("Simulated", wording.listed(_simulated_parts(run))),
                 ("Text corrected after the scan", wording.listed(corrected, 3)),
@@ -160,17 +166,17 @@ def records(evidence: Evidence) -> Content:
         )
 
 
-def _simulated_parts(run: Run) -> Iterator[str]:
-    rig = run.scan.inputs.rig
+def _simulated_parts(run: ReportedRun) -> Iterator[str]:
+    rig = run.results.loaded.rig
     yield "the stage" * (rig.stage.spec.driver == "simulated")
     yield from (f"probe “{name}”" for name, each in rig.probes.items() if each.spec.simulated)
 
 
-def _hashes(run: Run) -> Iterator[tuple[str, str, str]]:
-    for (owner, name), data in run.scan.inputs.files.contents.items():
+def _hashes(run: ReportedRun) -> Iterator[tuple[str, str, str]]:
+    for (owner, name), data in run.results.loaded.files.contents.items():
         if not name.startswith(PREFIX):
             yield name, owner, digest(data)
-    first, latest = run.text.editions[0], run.text.latest
+    first, latest = run.text.revisions[0], run.text.latest
     if latest is not first:
         yield PureWindowsPath(latest.source).name, "correction", latest.job
         for name, sha in latest.files.items():

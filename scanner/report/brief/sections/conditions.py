@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from plans.work import Subject
-from probes.limits import reference_level
+from plans.model.task_info import ScanTaskInfo
+from probes.standard.limits import reference_level
 from scanner.exposure.results import Result
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
-    Block,
     Content,
+    DocumentBlock,
     Missing,
     Notice,
     Paragraph,
@@ -17,7 +17,7 @@ from scanner.report.brief.content import (
     phrase,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence
+from scanner.report.brief.evidence import Evidence, ReportedAssessment
 from scanner.report.brief.sections.device import text_of
 from scanner.report.grouping import grouped
 
@@ -37,20 +37,20 @@ _KINDS = {
 }
 
 
-def parts_of(case: Case) -> list[tuple[Subject, ...]]:
-    return grouped(case.subjects.values(), lambda subject: subject.part)
+def parts_of(assessment: ReportedAssessment) -> list[tuple[ScanTaskInfo, ...]]:
+    return grouped(assessment.tasks.values(), lambda task: task.part)
 
 
-def separation_mm(case: Case, subjects: Sequence[Subject]) -> float | None:
+def separation_mm(assessment: ReportedAssessment, tasks: Sequence[ScanTaskInfo]) -> float | None:
     """`d_sep` or, for lines and points that have none, as near as every side was read."""
-    if stated := [each.d_sep_mm for each in subjects if each.d_sep_mm is not None]:
+    if stated := [each.d_sep_mm for each in tasks if each.d_sep_mm is not None]:
         return max(stated)
-    if (given := getattr(case.keys, "separation_mm", None)) is not None:
+    if (given := getattr(assessment.keys, "separation_mm", None)) is not None:
         return float(given)
-    parts = {each.part for each in subjects}
+    parts = {each.part for each in tasks}
     nearest = [
-        min(point.d_meas_mm or 0.0 for point in case.points_at(result))
-        for result in case.results
+        min(point.d_meas_mm or 0.0 for point in assessment.points_at(result))
+        for result in assessment.results
         if result.part in parts
     ]
     return math.ceil(round(10 * max(nearest), 3)) / 10 if nearest else None
@@ -60,15 +60,15 @@ def manual_separation(evidence: Evidence) -> str:
     """4.2. Each assessment covers a condition of its own, so the largest separation counts."""
     if evidence.exposure.verdict != "pass":
         return "None can be given, since this assessment does not show compliance."
-    most_mm = max(separation_mm(c, own) or 0.0 for c in evidence.cases for own in parts_of(c))
-    said = f"At least {wording.length(most_mm)} mm between the EUT and any person."
-    if not most_mm:
+    max_mm = max(separation_mm(c, own) or 0.0 for c in evidence.assessments for own in parts_of(c))
+    said = f"At least {wording.length(max_mm)} mm between the EUT and any person."
+    if not max_mm:
         said = "0 mm: the reference levels are met at touch position."
-    if any(map(_is_obstructed, evidence.cases)):
+    if any(map(_is_obstructed, evidence.assessments)):
         said += " Where an obstruction is assessed, it must be in place, and this counts from it."
-    if any(r.relaxation != 1 for case in evidence.cases for r in case.results):
+    if any(r.relaxation != 1 for assessment in evidence.assessments for r in assessment.results):
         said += " A result with a relaxed level holds for that limb alone, at its own separation."
-    if any(case.keys.exclude for case in evidence.cases):
+    if any(assessment.keys.exclude for assessment in evidence.assessments):
         said += " The regions left out of the scan must stay out of reach."
     return said
 
@@ -87,31 +87,35 @@ def use_cases(evidence: Evidence) -> Content:
         ["Assessment", "Kind", "Part", "Sides or lines", "Fields", "Configurations"],
         (
             [
-                *(case.name, _KINDS.get(case.keys.procedure, case.keys.procedure), own[0].part),
+                *(
+                    assessment.name,
+                    _KINDS.get(assessment.keys.procedure, assessment.keys.procedure),
+                    own[0].part,
+                ),
                 wording.listed((side for each in own for side in each.sides), 5),
                 wording.joined(*sorted(each.field for each in own)),
                 str(len({each.setup.configuration.name for each in own})),
             ]
-            for case in evidence.cases
-            for own in parts_of(case)
+            for assessment in evidence.assessments
+            for own in parts_of(assessment)
         ),
     )
 
 
 def separations(evidence: Evidence) -> Content:
     rows, unexplained = [], []
-    for case in evidence.cases:
-        for own in parts_of(case):
-            if (mm := separation_mm(case, own)) is None:
+    for assessment in evidence.assessments:
+        for own in parts_of(assessment):
+            if (mm := separation_mm(assessment, own)) is None:
                 continue
-            origin = "obstruction" if _is_obstructed(case) else "enclosure"
+            origin = "obstruction" if _is_obstructed(assessment) else "enclosure"
             sar = wording.length(mm) if any(each.sar for each in own) else "not assessed"
-            rows.append([case.name, own[0].part, origin, wording.length(mm), sar])
-            if mm and not (case.keys.rationale.strip() or evidence.keys.separation_rationale):
-                unexplained.append(f"“{case.name}”")
+            rows.append([assessment.name, own[0].part, origin, wording.length(mm), sar])
+            if mm and not (assessment.keys.rationale.strip() or evidence.keys.separation_rationale):
+                unexplained.append(f"“{assessment.name}”")
     header = ["Assessment", "Part", "Counted from the", "NS-based d_sep", "SAR-based d_sep"]
     yield from table("Separation distances, in mm. Touch position is 0 mm.", header, rows)
-    yield from _rationales(evidence.cases)
+    yield from _rationales(evidence.assessments)
     yield from paragraphs(evidence.keys.separation_rationale)
     yield Notice("note", "Separation for the user manual (4.2).", manual_separation(evidence))
     if unexplained:
@@ -130,16 +134,18 @@ def methods(evidence: Evidence) -> Content:
         ["Assessment", "Part", "Field", "Method", "Reference level"],
         (
             [
-                *(case.name, own[0].part, own[0].field),
+                *(assessment.name, own[0].part, own[0].field),
                 wording.listed(map(_method, own), between="; "),
                 wording.listed(map(_level, sorted({r.relaxation for r in own})), between="; "),
             ]
-            for case in evidence.cases
-            for own in grouped(case.results, lambda result: (result.part, result.field))
+            for assessment in evidence.assessments
+            for own in grouped(assessment.results, lambda result: (result.part, result.field))
         ),
     )
     if allowed := [
-        f"“{case.name}”" for case in evidence.cases if case.keys.average or case.keys.relax
+        f"“{assessment.name}”"
+        for assessment in evidence.assessments
+        if assessment.keys.average or assessment.keys.relax
     ]:
         yield Paragraph(
             f"The rationale for averaging or relaxation in {wording.listed(allowed)} stands under "
@@ -148,10 +154,10 @@ def methods(evidence: Evidence) -> Content:
     yield from paragraphs(evidence.keys.method_rationale)
 
 
-def _rationales(cases: Sequence[Case]) -> Iterator[Block]:
-    for same in grouped(cases, lambda case: case.keys.rationale.strip()):
+def _rationales(assessments: Sequence[ReportedAssessment]) -> Iterator[DocumentBlock]:
+    for same in grouped(assessments, lambda assessment: assessment.keys.rationale.strip()):
         if said := same[0].keys.rationale.strip():
-            names = wording.listed(f"“{case.name}”" for case in same)
+            names = wording.listed(f"“{assessment.name}”" for assessment in same)
             yield Paragraph(phrase("**Rationale** for {}: {}", names, said))
 
 
@@ -167,5 +173,5 @@ def _level(relaxation: float) -> str:
     return "unrelaxed" if relaxation == 1 else f"×\u00a0{relaxation:g}, {wording.limb(relaxation)}"
 
 
-def _is_obstructed(case: Case) -> bool:
-    return any(each.procedure == "radials" for each in case.subjects.values())
+def _is_obstructed(assessment: ReportedAssessment) -> bool:
+    return any(each.procedure == "radials" for each in assessment.tasks.values())

@@ -3,10 +3,10 @@
 import datetime
 from collections.abc import Iterator
 
-from probes.limits import UNITS, reference_level
+from probes.standard.limits import UNITS, reference_level
 from scanner.exposure.results import shown_ratio
 from scanner.report.brief import wording
-from scanner.report.brief.content import Block, Notice, Table, Words, facts, phrase, styled
+from scanner.report.brief.content import DocumentBlock, Notice, Table, Words, facts, phrase, styled
 from scanner.report.brief.evidence import Evidence
 from scanner.report.brief.sections.conditions import manual_separation
 from scanner.report.brief.sections.device import dates
@@ -34,7 +34,7 @@ def reference(evidence: Evidence) -> str:
     return f"{number}, {issued}" if number else issued.capitalize()
 
 
-def first_page(evidence: Evidence, items_missing: int) -> Iterator[Block]:
+def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock]:
     exposure, keys = evidence.exposure, evidence.keys
     meaning = phrase(_MEANINGS[exposure.verdict], styled(shown_ratio(exposure.ter), "bold"))
     if exposure.worst is None and exposure.verdict == "incomplete":
@@ -71,7 +71,7 @@ def _findings(evidence: Evidence) -> str:
     return f"Forbidding a pass: {doubts or 'none'}. Warnings: {warnings or 'none'}."
 
 
-def _cautions(evidence: Evidence) -> Iterator[Block]:
+def _cautions(evidence: Evidence) -> Iterator[DocumentBlock]:
     if evidence.exposure.simulated:
         said = "The stage or the probes were simulated. This brief is no evidence of compliance."
         yield Notice("exceeded", "SIMULATED.", said)
@@ -79,7 +79,7 @@ def _cautions(evidence: Evidence) -> Iterator[Block]:
         which = f" ({wording.listed(stopped)})" if any(stopped) else ""
         said = f"The scan has not finished{which}, so the worst case may not have been found."
         yield Notice("incomplete", "UNFINISHED.", said)
-    names = [run.scan.inputs.job.eut.name for run in evidence.runs]
+    names = [run.results.loaded.job.eut.name for run in evidence.runs]
     if len(set(names)) > 1:
         yield Notice("incomplete", "The runs name different EUTs:", f"{wording.listed(names)}.")
 

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Iterator
 
 from geometry.bodies import MeshBody
-from plans.devices.ev import Ev
-from plans.devices.wpt import Wpt
+from plans.eut_types.ev import Ev
+from plans.eut_types.wpt import Wpt
 from probes.spec import Emission
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
@@ -16,8 +16,8 @@ from scanner.report.brief.content import (
     paragraphs,
     table,
 )
-from scanner.report.brief.evidence import Evidence, Run
-from scanner.scan import Scan
+from scanner.report.brief.evidence import Evidence, ReportedRun
+from scanner.results.run_results import RunResults
 
 
 def text_of(evidence: Evidence, key: str, what: str) -> Content:
@@ -26,17 +26,20 @@ def text_of(evidence: Evidence, key: str, what: str) -> Content:
     yield from paragraphs(text) if text else [Missing(what, key)]
 
 
-def dates(runs: Iterable[Run]) -> str:
+def dates(runs: Iterable[ReportedRun]) -> str:
     days = sorted(
         moment.date().isoformat()
         for run in runs
-        for moment in (run.scan.contents.header.started, *(t.at for t in run.scan.contents.taken))
+        for moment in (
+            run.results.contents.header.started,
+            *(t.at for t in run.results.contents.readings),
+        )
     )
     return " to ".join(dict.fromkeys([days[0], days[-1]]))
 
 
 def is_wireless_power(evidence: Evidence) -> bool:
-    declared = any(isinstance(case.keys, Wpt | Ev) for case in evidence.cases)
+    declared = any(isinstance(assessment.keys, Wpt | Ev) for assessment in evidence.assessments)
     return declared or bool(evidence.keys.wireless_power)
 
 
@@ -94,17 +97,33 @@ def antennas(evidence: Evidence) -> Content:
     yield from table(
         "Antennas, in mm. Centres count from the bottom centre of the enclosure. The last column "
         "is the least distance from the outer winding to the enclosure's surface.",
-        ["Run", "Antenna", "Size", "Innermost winding", "Centre x, y, z", "Normal", "Surface"],
+        [
+            "ReportedRun",
+            "Antenna",
+            "Size",
+            "Innermost winding",
+            "Centre x, y, z",
+            "Normal",
+            "Surface",
+        ],
         ((runs, *row) for runs, row in evidence.among_runs(_antenna_rows)),
     )
 
 
 def waveforms(evidence: Evidence) -> Content:
-    emissions = evidence.among_runs(lambda scan: scan.inputs.job.eut.emissions)
+    emissions = evidence.among_runs(lambda results: results.loaded.job.eut.emissions)
     yield from paragraphs(evidence.keys.waveforms)
     yield from table(
         "Transmit waveforms, as declared.",
-        ["Run", "Transmitter", "Frequency", "Shape", "Modulation", "99% OBW", "Duty factor"],
+        [
+            "ReportedRun",
+            "Transmitter",
+            "Frequency",
+            "Shape",
+            "Modulation",
+            "99% OBW",
+            "Duty factor",
+        ],
         (
             [
                 *(runs, each.name, wording.band(each.span_hz), each.shape, each.modulation),
@@ -121,7 +140,7 @@ def waveforms(evidence: Evidence) -> Content:
 def operating_states(evidence: Evidence) -> Content:
     yield from text_of(evidence, "operating_states", "each state, its triggers and its timings")
     for run in evidence.runs:
-        for each in run.scan.inputs.shutdowns:
+        for each in run.results.loaded.shutdowns:
             if each.time_s is not None:
                 yield Paragraph(
                     f"In the recording for “{run.label(each.assessment)}”, the source powers down "
@@ -137,16 +156,16 @@ def _lacking(evidence: Evidence, **whats: str) -> Iterator[Missing]:
     return (Missing(what, key) for key, what in whats.items() if not getattr(evidence.keys, key))
 
 
-def _name_and_shape(scan: Scan) -> Iterator[tuple[str, str]]:
-    eut = scan.inputs.job.eut
+def _name_and_shape(results: RunResults) -> Iterator[tuple[str, str]]:
+    eut = results.loaded.job.eut
     kind = f"from {eut.mesh}" if eut.mesh else "taken as a " + ("box" if eut.box_mm else "cylinder")
     yield "Name", eut.name
-    yield "Enclosure", f"{wording.size(scan.inputs.eut.shape.extents_mm.tolist())} mm, {kind}"
+    yield "Enclosure", f"{wording.size(results.loaded.eut.shape.extents_mm.tolist())} mm, {kind}"
 
 
-def _antenna_rows(scan: Scan) -> Iterator[tuple[str, ...]]:
-    enclosure = MeshBody("", scan.inputs.eut.shape)
-    for each in scan.inputs.job.eut.antennas:
+def _antenna_rows(results: RunResults) -> Iterator[tuple[str, ...]]:
+    enclosure = MeshBody("", results.loaded.eut.shape)
+    for each in results.loaded.job.eut.antennas:
         yield (
             *(each.name, wording.size(each.size_mm), wording.size(each.inner_size_mm)),
             wording.position(each.centre_mm),

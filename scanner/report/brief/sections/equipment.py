@@ -4,15 +4,15 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from motion.spec import StageSpec
-from plans.placement import most_spread_mm
-from probes.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
-from probes.qualification import assessed_range, gaps, needs_time_domain
+from plans.rules.stand_off import max_spread_mm
 from probes.spec import Calibration, ProbeSpec
+from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
+from probes.standard.qualification import assessed_range, gaps, needs_time_domain
 from scanner.control.locks import ADDRESS_KEYS
 from scanner.report.brief import plots, wording
 from scanner.report.brief.content import (
-    Block,
     Content,
+    DocumentBlock,
     Heading,
     Missing,
     Paragraph,
@@ -26,7 +26,7 @@ from scanner.report.brief.evidence import Evidence
 from scanner.report.brief.sections.attached import certificates_lacking
 from scanner.report.brief.sections.device import emission_name
 from scanner.report.grouping import grouped
-from scanner.scan import Scan
+from scanner.results.run_results import RunResults
 
 _NOT_REPORTED = (*ADDRESS_KEYS, "timeout", "folder", "password", "faults")
 _KINEMATICS = {
@@ -45,20 +45,20 @@ class UsedProbe:
     settings: str
 
 
-def used_probes(scan: Scan) -> Iterator[UsedProbe]:
-    for name in dict.fromkeys(subject.probe for subject in scan.subjects):
-        probe = scan.inputs.rig.probes[name]
+def used_probes(results: RunResults) -> Iterator[UsedProbe]:
+    for name in dict.fromkeys(task.probe for task in results.tasks):
+        probe = results.loaded.rig.probes[name]
         settings = [
             f"{key} = {value}"
             for key, value in probe.settings.model_dump(mode="json", exclude_none=True).items()
             if not any(word in key for word in _NOT_REPORTED)
         ]
-        identity = scan.contents.devices.get(f"probes.{name}", "")
+        identity = results.contents.devices.get(f"probes.{name}", "")
         yield UsedProbe(name, probe.spec, identity, ", ".join(settings))
 
 
 def domain(evidence: Evidence) -> Content:
-    emissions = evidence.among_runs(lambda scan: scan.inputs.job.eut.emissions)
+    emissions = evidence.among_runs(lambda results: results.loaded.job.eut.emissions)
     yield from table(
         "The emissions under consideration, and the domain that each allows (5.3.3).",
         ["Run", "Emission", "Frequency", "Domain", "Because it"],
@@ -78,8 +78,8 @@ def domain(evidence: Evidence) -> Content:
             yield Missing("the emissions under consideration", "waveforms")
     seen = [
         [each.frequency_hz]
-        for case in evidence.cases
-        for point in case.points
+        for assessment in evidence.assessments
+        for point in assessment.points
         if point.role == "final"
         for each in point.components
         if each.magnitude > SENSITIVITY
@@ -121,31 +121,31 @@ def frequency_range(evidence: Evidence) -> Content:
     for runs, said in evidence.among_runs(_coverage):
         yield Paragraph(f"{runs}: {said}" if runs else said)
     for run in evidence.runs:
-        surveyed = [point for point in run.scan.points if point.check == "range"]
+        surveyed = [point for point in run.results.points if point.check == "range"]
         for own in grouped(surveyed, lambda point: point.field):
-            field, inputs = own[0].field, run.scan.inputs
+            field, loaded = own[0].field, run.results.loaded
             yield Picture(
                 f"{run.label(field)}: the survey of the full range, over its {len(own)} readings. "
                 "Outside the assessed range, no component may reach either line.",
-                plots.range_survey(own, assessed_range(inputs.set_ups(field))),
+                plots.range_survey(own, assessed_range(loaded.assessment_probes(field))),
             )
 
 
-def _coverage(scan: Scan) -> Iterator[str]:
-    fields: list[FieldName] = sorted({subject.field for subject in scan.subjects})
-    whole = [field for field in fields if not gaps(scan.inputs.set_ups(field))]
+def _coverage(results: RunResults) -> Iterator[str]:
+    fields: list[FieldName] = sorted({task.field for task in results.tasks})
+    whole = [field for field in fields if not gaps(results.loaded.assessment_probes(field))]
     if whole:
         yield f"The full range is covered for {' and '.join(whole)}."
     for field in fields:
-        set_ups = scan.inputs.set_ups(field)
-        if len(set_ups) > 1:
+        probes = results.loaded.assessment_probes(field)
+        if len(probes) > 1:
             yield (
-                f"For {field}, {len(set_ups)} set-ups share the range. Each finds its own "
+                f"For {field}, {len(probes)} set-ups share the range. Each finds its own "
                 "maximum, and those are added."
             )
         if field not in whole:
             yield (
-                f"{field} is not assessed from {' or '.join(map(wording.band, gaps(set_ups)))}. "
+                f"{field} is not assessed from {' or '.join(map(wording.band, gaps(probes)))}. "
                 "That needs a survey of the full range which shows nothing there above the "
                 "sensitivity level, and nothing within 20 dB of the maximum. The findings under "
                 "5.3.4 give the outcome."
@@ -185,7 +185,7 @@ def _elements(spec: ProbeSpec) -> Words:
         how = f"One, which the {spec.turned_by} turns through three orthogonal directions"
         how = how if spec.axes == 1 else "Three, each brought to the point in turn"
         said = f"{how}, with an eccentricity of up to {spec.eccentricity_mm:g} mm"
-    return phrase("{} (D_p/20 = {} mm)", said, f"{most_spread_mm(spec.d_p_mm):g}")
+    return phrase("{} (D_p/20 = {} mm)", said, f"{max_spread_mm(spec.d_p_mm):g}")
 
 
 def _calibration(stated: Calibration, field: FieldName) -> Iterator[tuple[str, str]]:
@@ -214,18 +214,20 @@ def stages(evidence: Evidence) -> Content:
         )
 
 
-def _stage(scan: Scan) -> Iterator[list[Block]]:
-    if not all(subject.setup.by_hand for subject in scan.subjects):
-        yield [*_stage_blocks(scan.inputs.rig.stage.spec, scan.contents.devices.get("stage", ""))]
+def _stage(results: RunResults) -> Iterator[list[DocumentBlock]]:
+    if not all(task.setup.by_hand for task in results.tasks):
+        yield [
+            *_stage_blocks(results.loaded.rig.stage.spec, results.contents.devices.get("stage", ""))
+        ]
 
 
-def _by_hand(scan: Scan) -> Iterator[tuple[str, float]]:
-    if held := [each for each in scan.subjects if each.setup.by_hand]:
+def _by_hand(results: RunResults) -> Iterator[tuple[str, float]]:
+    if held := [each for each in results.tasks if each.setup.by_hand]:
         names = (f"“{wording.joined(each.assessment, each.part)}”" for each in held)
         yield wording.listed(names), round(max(each.tolerance_mm for each in held), 2)
 
 
-def _stage_blocks(spec: StageSpec, identity: str) -> Iterator[Block]:
+def _stage_blocks(spec: StageSpec, identity: str) -> Iterator[DocumentBlock]:
     motors = "stay powered" if spec.motors == "hold" else "are released"
     yield from facts(
         [

@@ -3,15 +3,15 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from probes.limits import UNITS, Environment
+from probes.standard.limits import UNITS, Environment
 from scanner.exposure.cloud import Point
+from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Result
-from scanner.exposure.touch.records import Estimate
 from scanner.report import pictures
 from scanner.report.brief import charts, wording
 from scanner.report.brief.content import (
-    Block,
     Content,
+    DocumentBlock,
     Heading,
     Paragraph,
     Picture,
@@ -19,48 +19,48 @@ from scanner.report.brief.content import (
     styled,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence
+from scanner.report.brief.evidence import Evidence, ReportedAssessment
 from scanner.report.grouping import grouped
 from scanner.report.view import View
 
-_MOST_PANELS = 4
+_MAX_PANELS = 4
 _VOLUMES = ("cabin", "around-vehicle")
 _LINES = ("vertical-line", "radials", "worst-axis")
 _SAME_LINE_MM = 1.0
 
 
 def distribution(evidence: Evidence) -> Content:
-    cases = [case for case in evidence.drawn if case.results]
-    if not cases:
+    assessments = [assessment for assessment in evidence.drawn if assessment.results]
+    if not assessments:
         yield Paragraph("There is no final reading to show.")
         return
     said = "Each figure shows the configuration in which its field is worst."
-    if len(evidence.cases) > len(evidence.drawn):
-        said += f" These are the {len(cases)} assessments with the highest ratios."
+    if len(evidence.assessments) > len(evidence.drawn):
+        said += f" These are the {len(assessments)} assessments with the highest ratios."
     yield Paragraph(
         f"{said} Each run's scan.html has the other maps, and points.csv every reading."
     )
-    for case in cases:
-        yield Heading(f"Assessment “{case.name}”", 3)
-        yield from _heat_maps(case, evidence.views[case.run])
+    for assessment in assessments:
+        yield Heading(f"Assessment “{assessment.name}”", 3)
+        yield from _heat_maps(assessment, evidence.views[assessment.run])
         for figures in (_profiles, _grids, _radials, _fits):
-            yield from figures(case, evidence.exposure.environment)
+            yield from figures(assessment, evidence.exposure.environment)
 
 
-def _heat_maps(case: Case, view: View | None) -> Iterator[Block]:
+def _heat_maps(assessment: ReportedAssessment, view: View | None) -> Iterator[DocumentBlock]:
     if view is None:
         yield Paragraph(
             "The set-up and the heat maps cannot be drawn, since this version of nsscan lays the "
             "job out otherwise than the run did. The results do not depend on that."
         )
         return
-    for caption, png in pictures.heat_map_pngs(view, case.keys.name):
+    for caption, png in pictures.heat_map_pngs(view, assessment.keys.name):
         yield Picture(caption, png)
 
 
-def _worst_of(case: Case, procedures: Sequence[str]) -> list[Result]:
+def _worst_of(assessment: ReportedAssessment, procedures: Sequence[str]) -> list[Result]:
     """The results of these procedures, the highest first."""
-    own = [each for each in case.results if case.procedure_at(each) in procedures]
+    own = [each for each in assessment.results if assessment.procedure_at(each) in procedures]
     return sorted(own, key=lambda result: -result.ratio)
 
 
@@ -68,24 +68,24 @@ def _title(result: Result) -> str:
     return f"{result.field}: {wording.joined(wording.where(result), result.configuration)}"
 
 
-def _profiles(case: Case, environment: Environment) -> Iterator[Block]:
+def _profiles(assessment: ReportedAssessment, environment: Environment) -> Iterator[DocumentBlock]:
     for procedures, caption in (
         (_LINES, "Height profiles along the worst vertical line."),
         (_VOLUMES, "Every reading against its height, on the worst side or in the cabin."),
     ):
         panels = []
-        for same in grouped(_worst_of(case, procedures), lambda r: (r.part, r.field)):
-            lines = ((result, _line(case, result, procedures is _LINES)) for result in same)
+        for same in grouped(_worst_of(assessment, procedures), lambda r: (r.part, r.field)):
+            lines = ((result, _line(assessment, result, procedures is _LINES)) for result in same)
             if found := next(((result, points) for result, points in lines if points), None):
                 panels.append(charts.Panel(_title(found[0]), *found))
         if panels:
-            png = charts.profiles(panels[:_MOST_PANELS], environment, joined=procedures is _LINES)
-            yield Picture(f"{case.name}: {caption}", png)
+            png = charts.profiles(panels[:_MAX_PANELS], environment, joined=procedures is _LINES)
+            yield Picture(f"{assessment.name}: {caption}", png)
 
 
-def _line(case: Case, result: Result, upright: bool) -> list[Point]:
+def _line(assessment: ReportedAssessment, result: Result, upright: bool) -> list[Point]:
     """The readings on the vertical that bears on a result; none if it has no such line."""
-    points = [each for each in case.points_at(result) if each.role != "fit"]
+    points = [each for each in assessment.points_at(result) if each.role != "fit"]
     if not upright:
         return points
     reach_mm = _SAME_LINE_MM + 2 * points[0].tolerance_mm
@@ -98,45 +98,45 @@ def _line(case: Case, result: Result, upright: bool) -> list[Point]:
     return []
 
 
-def _grids(case: Case, environment: Environment) -> Iterator[Block]:
+def _grids(assessment: ReportedAssessment, environment: Environment) -> Iterator[DocumentBlock]:
     panels = [
         charts.Panel(_title(result), result, averaged)
         for result, *_ in grouped(
-            _worst_of(case, ["torso-grid"]), lambda r: (r.part, r.side, r.field)
+            _worst_of(assessment, ["torso-grid"]), lambda r: (r.part, r.side, r.field)
         )
-        if (averaged := [each for each in case.points_at(result) if each.role == "average"])
+        if (averaged := [each for each in assessment.points_at(result) if each.role == "average"])
     ]
     if panels:
         yield Picture(
-            f"{case.name}: The grids of the spatial average†, with H in A/m at each point.",
-            charts.grids(panels[:_MOST_PANELS], environment),
+            f"{assessment.name}: The grids of the spatial average†, with H in A/m at each point.",
+            charts.grids(panels[:_MAX_PANELS], environment),
         )
 
 
-def _radials(case: Case, environment: Environment) -> Iterator[Block]:
+def _radials(assessment: ReportedAssessment, environment: Environment) -> Iterator[DocumentBlock]:
     worst = []
-    for own in grouped(_worst_of(case, ["radials"]), lambda result: result.field):
+    for own in grouped(_worst_of(assessment, ["radials"]), lambda result: result.field):
         worst += [each for each in own if each.configuration == own[0].configuration]
     if worst:
         yield Picture(
-            f"{case.name}: The highest ratio on each radial, seen from above. 0° is along +x.",
-            charts.radials(worst, case.run.scan.inputs.rig.simulated),
+            f"{assessment.name}: The highest ratio on each radial, seen from above. 0° is along +x.",
+            charts.radials(worst, assessment.run.results.loaded.rig.simulated),
         )
 
 
-def _fits(case: Case, environment: Environment) -> Iterator[Block]:
+def _fits(assessment: ReportedAssessment, environment: Environment) -> Iterator[DocumentBlock]:
     """5.3.1, and the table that ISED's notices 2024-DRS0004 and 2024-DRS0014 ask for."""
     fitted = [
         (result, estimate)
-        for result in sorted(case.results, key=lambda each: -each.ratio)
-        for estimate in case.estimates_at(result).values()
+        for result in sorted(assessment.results, key=lambda each: -each.ratio)
+        for estimate in assessment.estimates_at(result).values()
     ]
     sides = [same[0] for same in grouped(fitted, lambda e: (e[0].part, e[0].side, e[0].field))]
     yield from table(
         phrase(
             "{}: The fit† of each side to d_sep, in its worst configuration. The check is the "
             "model's error on readings that it did not use.",
-            case.name,
+            assessment.name,
         ),
         ["Place", "Field", "Model", "Estimate", "Margin (dB)", "Result", "Check (dB)", "Used"],
         (
@@ -152,8 +152,8 @@ def _fits(case: Case, environment: Environment) -> Iterator[Block]:
         most=20,
     )
     for (result, estimate), *_ in grouped(fitted, lambda each: each[0].field):
-        about = f"{case.name}, {wording.joined(wording.where(result), result.configuration)}"
-        simulated = case.run.scan.inputs.rig.simulated
+        about = f"{assessment.name}, {wording.joined(wording.where(result), result.configuration)}"
+        simulated = assessment.run.results.loaded.rig.simulated
         yield Picture(
             f"{about}: {result.field} along the perpendicular through the maximum.",
             charts.fit(estimate, result, environment, simulated),
@@ -161,7 +161,7 @@ def _fits(case: Case, environment: Environment) -> Iterator[Block]:
         yield from _regressions(about, estimate)
 
 
-def _regressions(about: str, estimate: Estimate) -> Iterator[Block]:
+def _regressions(about: str, estimate: Estimate) -> Iterator[DocumentBlock]:
     field, at = estimate.field, wording.length(estimate.separation_mm)
     yield from table(
         f"{about}: Regressions of {field} on the distance d in mm, the best first. The estimate "

@@ -20,10 +20,10 @@ from scanner.report.brief.content import (
 from scanner.report.brief.evidence import Evidence
 from scanner.report.grouping import grouped
 
-_MOST_VARIANTS = 3
+_MAX_VARIANTS = 3
 """Of a finding that forbids a pass, this many that differ in their figures are each given whole."""
 
-_MOST_SUBJECTS = 4
+_MAX_SUBJECTS = 4
 _LABELS: dict[str, tuple[str, Style]] = {
     "error": ("Error", "exceeded"),
     "incomplete": ("Incomplete", "incomplete"),
@@ -62,9 +62,13 @@ def listing(evidence: Evidence) -> Content:
 
 def _names(evidence: Evidence) -> set[str]:
     names = {"E", "H", *(run.name for run in evidence.runs)}
-    for case in evidence.cases:
-        names |= {case.name, case.keys.name, *(point.side for point in case.points)}
-        for each in case.subjects.values():
+    for assessment in evidence.assessments:
+        names |= {
+            assessment.name,
+            assessment.keys.name,
+            *(point.side for point in assessment.points),
+        }
+        for each in assessment.tasks.values():
             names |= {
                 each.part,
                 each.setup.configuration.name,
@@ -85,13 +89,13 @@ def _rows(findings: Sequence[Finding], names: set[str]) -> Iterator[list[Words]]
         every, lambda s: (s.finding.severity, s.finding.clause, wording.without_figures(s.rest))
     ):
         variants = grouped(alike, lambda each: each.rest)
-        whole = alike[0].finding.forbids_pass and len(variants) <= _MOST_VARIANTS
+        whole = alike[0].finding.forbids_pass and len(variants) <= _MAX_VARIANTS
         yield from map(_row, variants if whole else [alike])
 
 
 def _row(same: Sequence[_Said]) -> list[Words]:
     first, text = same[0].finding, wording.merged(each.rest for each in same)
     said: Words = text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
-    if subjects := wording.listed((each.subject for each in same), _MOST_SUBJECTS, "; "):
+    if subjects := wording.listed((each.subject for each in same), _MAX_SUBJECTS, "; "):
         said = phrase("{}\n{}", said, styled(f"Concerns: {subjects}", "note"))
     return [styled(*_LABELS[first.severity]), first.clause, said]

@@ -4,31 +4,39 @@ from collections.abc import Iterator, Sequence
 
 from scanner.exposure.results import Result, shown_ratio
 from scanner.report.brief import wording
-from scanner.report.brief.content import Block, Content, Heading, Paragraph, Words, phrase, table
-from scanner.report.brief.evidence import Case, Evidence, elsewhere, highest
+from scanner.report.brief.content import (
+    Content,
+    DocumentBlock,
+    Heading,
+    Paragraph,
+    Words,
+    phrase,
+    table,
+)
+from scanner.report.brief.evidence import Evidence, ReportedAssessment, elsewhere, highest
 from scanner.report.grouping import grouped
 
-MOST_ROWS = 24
-MOST_CASES = 12
+MAX_ROWS = 24
+MAX_CASES = 12
 """Assessments beyond these have a line in the summary, and no table of their own."""
 
 
 def summary(evidence: Evidence) -> Content:
-    cases = evidence.cases
+    assessments = evidence.assessments
     yield from table(
         "The worst case of each assessment, over all of its sides and configurations.",
         ["Assessment", "E", "ER_NS-ERL", "H", "ER_NS-HRL", "Verdict"],
         (
-            [case.name, *_both(case.results), wording.verdict(case.verdict)]
-            for case in sorted(cases, key=lambda case: -case.ratio)
+            [assessment.name, *_both(assessment.results), wording.verdict(assessment.verdict)]
+            for assessment in sorted(assessments, key=lambda assessment: -assessment.ratio)
         ),
     )
     yield from _total(evidence)
-    for case in evidence.worst_cases(MOST_CASES):
-        if case.results:
-            yield Heading(f"Results of “{case.name}”", 3)
-            yield from _by_configuration(case)
-            yield from _by_side(case)
+    for assessment in evidence.worst_assessments(MAX_CASES):
+        if assessment.results:
+            yield Heading(f"Results of “{assessment.name}”", 3)
+            yield from _by_configuration(assessment)
+            yield from _by_side(assessment)
     yield from _sar(evidence)
 
 
@@ -38,12 +46,12 @@ def _both(results: Sequence[Result]) -> Iterator[Words]:
         yield from (wording.level_of(worst), wording.ratio(worst.ratio)) if worst else ("", "")
 
 
-def _total(evidence: Evidence) -> Iterator[Block]:
+def _total(evidence: Evidence) -> Iterator[DocumentBlock]:
     exposure, total = evidence.exposure, evidence.exposure.total
     if exposure.worst is None and not total.elsewhere:
         yield Paragraph("There is no final reading, and so no exposure ratio.")
         return
-    results = [result for case in evidence.cases for result in case.results]
+    results = [result for assessment in evidence.assessments for result in assessment.results]
     others = elsewhere(evidence.runs)
     yield Paragraph(
         "The TER† is the larger of the sum of the E ratios and the sum of the H ratios, plus any "
@@ -77,8 +85,8 @@ def _total(evidence: Evidence) -> Iterator[Block]:
     )
 
 
-def _by_configuration(case: Case) -> Iterator[Block]:
-    groups = grouped(case.results, lambda result: result.configuration)
+def _by_configuration(assessment: ReportedAssessment) -> Iterator[DocumentBlock]:
+    groups = grouped(assessment.results, lambda result: result.configuration)
     if len(groups) < 2:
         return
     groups.sort(key=lambda own: -max(each.ratio for each in own))
@@ -89,17 +97,17 @@ def _by_configuration(case: Case) -> Iterator[Block]:
             [own[0].configuration, *_both(own), wording.where(max(own, key=lambda r: r.ratio))]
             for own in groups
         ),
-        MOST_ROWS,
+        MAX_ROWS,
     )
 
 
-def _by_side(case: Case) -> Iterator[Block]:
-    zones = grouped(case.results, lambda r: (r.part, r.side, r.field, r.relaxation))
+def _by_side(assessment: ReportedAssessment) -> Iterator[DocumentBlock]:
+    zones = grouped(assessment.results, lambda r: (r.part, r.side, r.field, r.relaxation))
     worst = [max(own, key=lambda result: result.ratio) for own in zones]
     caption = "The worst case of each side and field"
-    if len(worst) < len(case.results):
+    if len(worst) < len(assessment.results):
         caption += ", over all configurations"
-    if len(worst) > MOST_ROWS:
+    if len(worst) > MAX_ROWS:
         caption += ", the highest first"
         worst.sort(key=lambda result: -result.ratio)
     yield from table(
@@ -118,12 +126,12 @@ def _by_side(case: Case) -> Iterator[Block]:
             ]
             for each in worst
         ),
-        MOST_ROWS,
+        MAX_ROWS,
     )
 
 
-def _sar(evidence: Evidence) -> Iterator[Block]:
-    found = [(run, each) for run in evidence.runs for each in run.scan.sar]
+def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
+    found = [(run, each) for run in evidence.runs for each in run.results.sar]
     if not found:
         yield Paragraph(
             "The SAR-based ratio is not reported here. Above 100 kHz, compliance with the limits "
@@ -152,5 +160,5 @@ def _sar(evidence: Evidence) -> Iterator[Block]:
             ]
             for (run, each), *_ in parts
         ),
-        MOST_ROWS,
+        MAX_ROWS,
     )

@@ -4,13 +4,13 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
-from plans.placement import least_d_meas_mm
+from plans.rules.stand_off import min_d_meas_mm
 from scanner.exposure.cloud import Point
 from scanner.report import pictures
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
-    Block,
     Content,
+    DocumentBlock,
     Paragraph,
     Picture,
     Words,
@@ -20,13 +20,13 @@ from scanner.report.brief.content import (
     styled,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence
+from scanner.report.brief.evidence import Evidence, ReportedAssessment
 from scanner.report.brief.sections.conditions import separation_mm
 from scanner.report.brief.sections.device import text_of
 from scanner.report.brief.sections.equipment import used_probes
-from scanner.report.brief.sections.results import MOST_ROWS
+from scanner.report.brief.sections.results import MAX_ROWS
 from scanner.report.grouping import grouped
-from scanner.scan import Scan
+from scanner.results.run_results import RunResults
 
 _ROLES = ("survey", "refine", "final", "average", "fit")
 _SUPPORTS = {
@@ -67,13 +67,14 @@ def set_up(evidence: Evidence) -> Content:
     yield from text_of(evidence, "site", "the test environment")
     yield from paragraphs(evidence.keys.equipment)
     yield from facts(
-        (wording.joined(title, runs), said) for runs, (title, said) in evidence.among_runs(_bench)
+        (wording.joined(title, runs), said)
+        for runs, (title, said) in evidence.among_runs(_set_up_facts)
     )
     yield from table(
         "The configurations of the EUT. The figures show those that give the worst results.",
         ["Run", "Configuration", "Runs alone", "How it is set up"],
         ((runs, *row) for runs, row in evidence.among_runs(_configurations)),
-        MOST_ROWS // 2,
+        MAX_ROWS // 2,
     )
     yield from table(
         "Objects near the EUT, in mm. Positions are of the bottom centre, in the lab frame.",
@@ -83,20 +84,20 @@ def set_up(evidence: Evidence) -> Content:
                 *(runs, each.name, wording.size(each.box_mm), wording.position(each.position_mm)),
                 "yes" if each.metallic else "no",
             ]
-            for runs, each in evidence.among_runs(lambda scan: scan.inputs.job.obstacles)
+            for runs, each in evidence.among_runs(lambda results: results.loaded.job.obstacles)
         ),
-        MOST_ROWS // 2,
+        MAX_ROWS // 2,
     )
-    for run, *_ in grouped(evidence.views, lambda run: tuple(s.title for s in run.scan.subjects)):
+    for run, *_ in grouped(evidence.views, lambda run: tuple(s.title for s in run.results.tasks)):
         for caption, png in pictures.setup_pngs(view) if (view := evidence.views[run]) else ():
             yield Picture(run.label(caption), png)
 
 
-def _bench(scan: Scan) -> Iterator[tuple[str, str]]:
-    job, eut, stage = scan.inputs.job, scan.inputs.eut, scan.inputs.rig.stage.spec
+def _set_up_facts(results: RunResults) -> Iterator[tuple[str, str]]:
+    job, eut, stage = results.loaded.job, results.loaded.eut, results.loaded.rig.stage.spec
     probes = (
         f"“{each.name}” for {each.spec.field}: {each.spec.model or each.spec.driver}"
-        for each in used_probes(scan)
+        for each in used_probes(results)
     )
     yield "Probes", "\n".join(probes)
     yield "Stage", stage.model or stage.driver.capitalize()
@@ -104,7 +105,7 @@ def _bench(scan: Scan) -> Iterator[tuple[str, str]]:
     stands = (
         f"{_SUPPORTS[eut.support(each)]}{f' ({each.name})' * bool(each.name)}, with its bottom "
         f"centre at {wording.position(eut.frame(each).origin_mm.tolist())} mm"
-        for each in dict.fromkeys(subject.setup.placement for subject in scan.subjects)
+        for each in dict.fromkeys(task.setup.placement for task in results.tasks)
         if not each.without_eut
     )
     yield "The EUT stands", wording.listed(stands, between="\n")
@@ -115,8 +116,8 @@ def _bench(scan: Scan) -> Iterator[tuple[str, str]]:
     yield "Ambient signals", ambient if job.ambient else "Not measured apart, and not removed"
 
 
-def _configurations(scan: Scan) -> Iterator[tuple[str, ...]]:
-    for each in dict.fromkeys(subject.setup.configuration for subject in scan.subjects):
+def _configurations(results: RunResults) -> Iterator[tuple[str, ...]]:
+    for each in dict.fromkeys(task.setup.configuration for task in results.tasks):
         if each.name:
             yield each.name, each.transmitter, each.prompt
 
@@ -138,12 +139,14 @@ def distances(evidence: Evidence) -> Content:
             *("d_meas", "d_enc", "d_ant", "d_sep", "Equation 1"),
         ],
         (
-            _distance_row(case, own)
-            for case in evidence.cases
-            for own in grouped(case.points, lambda point: (point.part, point.probe))
+            _distance_row(assessment, own)
+            for assessment in evidence.assessments
+            for own in grouped(assessment.points, lambda point: (point.part, point.probe))
         ),
     )
-    waivers = {each.waiver for case in evidence.cases for each in case.subjects.values()}
+    waivers = {
+        each.waiver for assessment in evidence.assessments for each in assessment.tasks.values()
+    }
     if "small-probe" in waivers:
         yield Paragraph(phrase("Waiver i of 5.3.6.1 holds, since D_p ≤ 0.1·D_s."))
     if "no-metal" in waivers:
@@ -155,9 +158,11 @@ def distances(evidence: Evidence) -> Content:
         )
 
 
-def _distance_row(case: Case, points: Sequence[Point]) -> list[Words]:
-    subjects = [case.subjects[work] for work in dict.fromkeys(point.work for point in points)]
-    first, antennas = subjects[0], case.run.scan.inputs.job.eut.antennas
+def _distance_row(assessment: ReportedAssessment, points: Sequence[Point]) -> list[Words]:
+    tasks = [
+        assessment.tasks[task_id] for task_id in dict.fromkeys(point.task_id for point in points)
+    ]
+    first, antennas = tasks[0], assessment.run.results.loaded.job.eut.antennas
     least = [
         min((mm for point in points if (mm := getattr(point, key)) is not None), default=None)
         for key in ("d_meas_mm", "d_enc_mm", "d_ant_mm")
@@ -165,18 +170,24 @@ def _distance_row(case: Case, points: Sequence[Point]) -> list[Words]:
     state: Words = {None: "met", "small-probe": "waiver i", "no-metal": "waiver ii"}[first.waiver]
     if any(f.clause == "5.3.6.1" and f.forbids_pass for point in points for f in point.findings):
         state = styled("not met", "exceeded")
-    sizes = first.d_p_mm, least_d_meas_mm(first.d_p_mm)
+    sizes = first.d_p_mm, min_d_meas_mm(first.d_p_mm)
     d_s_mm = max((each.largest_mm for each in antennas), default=None)
-    lengths = map(wording.length, (*sizes, d_s_mm, *least, separation_mm(case, subjects)))
-    return [wording.joined(case.name, first.part), first.probe, *lengths, state]
+    lengths = map(wording.length, (*sizes, d_s_mm, *least, separation_mm(assessment, tasks)))
+    return [wording.joined(assessment.name, first.part), first.probe, *lengths, state]
 
 
 def procedure(evidence: Evidence) -> Content:
-    cases = evidence.cases
-    used = {subject.procedure for case in cases for subject in case.subjects.values()}
-    used |= {case.procedure_at(result) for case in cases for result in case.results}
+    assessments = evidence.assessments
+    used = {task.procedure for assessment in assessments for task in assessment.tasks.values()}
+    used |= {
+        assessment.procedure_at(result)
+        for assessment in assessments
+        for result in assessment.results
+    }
     yield from (Paragraph(phrase(said)) for name, said in _PROCEDURES.items() if name in used)
-    searches = [each for case in cases for each in case.searches(case.subjects)]
+    searches = [
+        each for assessment in assessments for each in assessment.searches(assessment.tasks)
+    ]
     if searches:
         said = [_SEARCHES.get(name, "") for name in dict.fromkeys(s.method for s in searches)]
         yield Paragraph(
@@ -188,25 +199,25 @@ def procedure(evidence: Evidence) -> Content:
         "accessible side that the probe could get to.",
         ["Assessment", "Field", "Search", "Finest pitch (mm)", *map(str.title, _ROLES), "Reached"],
         (
-            _search_row(case, own)
-            for case in cases
-            for own in grouped(case.points, lambda point: (point.part, point.field))
+            _search_row(assessment, own)
+            for assessment in assessments
+            for own in grouped(assessment.points, lambda point: (point.part, point.field))
         ),
     )
     sentences = dict.fromkeys(s for each in searches for s in re.split(r"(?<=\.) ", each.stopped))
     fullest = [s for s in sentences if not any(o.startswith(f"{s[:-1]} ") for o in sentences)]
     alike = grouped(sorted(fullest, reverse=True), wording.without_figures)
-    yield from paragraphs(" ".join(map(wording.merged, alike[: MOST_ROWS // 3])))
-    yield from _exclusions(cases)
+    yield from paragraphs(" ".join(map(wording.merged, alike[: MAX_ROWS // 3])))
+    yield from _exclusions(assessments)
     yield from _drift(evidence)
 
 
-def _search_row(case: Case, points: Sequence[Point]) -> list[str]:
-    searches = case.searches(dict.fromkeys(point.work for point in points))
+def _search_row(assessment: ReportedAssessment, points: Sequence[Point]) -> list[str]:
+    searches = assessment.searches(dict.fromkeys(point.task_id for point in points))
     roles = Counter[str](point.role for point in points)
     shares = [share for each in searches for share in each.share_reached.values()]
     return [
-        *(wording.joined(case.name, points[0].part), points[0].field),
+        *(wording.joined(assessment.name, points[0].part), points[0].field),
         wording.joined(*(each.method for each in searches)),
         wording.length(min((each.pitch_mm for each in searches), default=None), 1),
         *(str(roles[role] or "") for role in _ROLES),
@@ -214,25 +225,25 @@ def _search_row(case: Case, points: Sequence[Point]) -> list[str]:
     ]
 
 
-def _exclusions(cases: Sequence[Case]) -> Iterator[Block]:
+def _exclusions(assessments: Sequence[ReportedAssessment]) -> Iterator[DocumentBlock]:
     yield from table(
         "Regions left out, in mm. Positions are of the bottom centre, in the lab frame.",
         ["Assessment", "Size", "x, y, z", "Rationale"],
         (
             [
-                case.name,
+                assessment.name,
                 wording.size(each.box_mm),
                 wording.position(each.position_mm),
                 each.rationale,
             ]
-            for case in cases
-            for each in case.keys.exclude
+            for assessment in assessments
+            for each in assessment.keys.exclude
         ),
     )
 
 
-def _drift(evidence: Evidence) -> Iterator[Block]:
-    found = [(run, each) for run in evidence.runs for each in run.scan.drifts]
+def _drift(evidence: Evidence) -> Iterator[DocumentBlock]:
+    found = [(run, each) for run in evidence.runs for each in run.results.drifts]
     found.sort(key=lambda each: -abs(each[1].change_db))
     yield from table(
         "Drift: one reference point, read before and after the search, the largest change first.",
@@ -245,5 +256,5 @@ def _drift(evidence: Evidence) -> Iterator[Block]:
             ]
             for run, each in found
         ),
-        MOST_ROWS // 3,
+        MAX_ROWS // 3,
     )

@@ -4,7 +4,8 @@ import math
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
-from probes.limits import (
+from probes.readings import Component, counted
+from probes.standard.limits import (
     FULL_RANGE_HZ,
     SENSITIVITY,
     UNITS,
@@ -12,14 +13,13 @@ from probes.limits import (
     reference_level,
     sar_reference_level,
 )
-from probes.readings import Component, counted
 from scanner.exposure.cloud import Point
+from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Result
-from scanner.exposure.touch.records import Estimate
 from scanner.report.brief import plots, wording
 from scanner.report.brief.content import (
-    Block,
     Content,
+    DocumentBlock,
     Heading,
     Paragraph,
     Picture,
@@ -28,17 +28,17 @@ from scanner.report.brief.content import (
     phrase,
     table,
 )
-from scanner.report.brief.evidence import Case, Evidence
+from scanner.report.brief.evidence import Evidence, ReportedAssessment
 from scanner.report.grouping import grouped
 
-_MOST_CASES = 3
-_MOST_COMPONENTS = 12
+_MAX_CASES = 3
+_MAX_COMPONENTS = 12
 
 Step = tuple[Words, Words]
 
 
 def steps(evidence: Evidence) -> Content:
-    points = [point for case in evidence.cases for point in case.points]
+    points = [point for assessment in evidence.assessments for point in assessment.points]
     if any(point.components for point in points):
         yield Paragraph(
             phrase(
@@ -58,7 +58,7 @@ def steps(evidence: Evidence) -> Content:
                 "reference level is ER_NS-ERL for E, and ER_NS-HRL for H (equations 9 and 10)."
             )
         )
-    if any(run.scan.sar for run in evidence.runs):
+    if any(run.results.sar for run in evidence.runs):
         yield Paragraph(
             phrase(
                 "ER_SAR-RL† is the sum over the components of the square of each one's share of "
@@ -71,28 +71,36 @@ def steps(evidence: Evidence) -> Content:
         yield Paragraph("There is no final reading to convert.")
         return
     yield Paragraph("The worst results are worked through below. The others follow the same steps.")
-    for case, result in worked:
+    for assessment, result in worked:
         place = wording.joined(wording.where(result), result.configuration)
-        yield Heading(f"{result.field} in “{case.name}”: {place}", 3)
-        yield from _one_result(case, result, evidence.exposure.environment)
+        yield Heading(f"{result.field} in “{assessment.name}”: {place}", 3)
+        yield from _one_result(assessment, result, evidence.exposure.environment)
     yield from _sar(evidence)
 
 
-def _worked(evidence: Evidence) -> list[tuple[Case, Result]]:
+def _worked(evidence: Evidence) -> list[tuple[ReportedAssessment, Result]]:
     """Both fields of the worst assessments, and whatever else enters the TER."""
-    every = [(case, result) for case in evidence.cases for result in case.results]
+    every = [
+        (assessment, result) for assessment in evidence.assessments for result in assessment.results
+    ]
     every.sort(key=lambda each: -each[1].ratio)
     terms = [same[0] for same in grouped(every, lambda e: (e[1].transmitter, e[1].field))]
-    cases = evidence.worst_cases(_MOST_CASES)
-    own = [same[0] for same in grouped(every, lambda e: (e[0], e[1].field)) if same[0][0] in cases]
-    return list(dict.fromkeys(terms[: 2 * _MOST_CASES] + own))[: 2 * _MOST_CASES]
+    assessments = evidence.worst_assessments(_MAX_CASES)
+    own = [
+        same[0]
+        for same in grouped(every, lambda e: (e[0], e[1].field))
+        if same[0][0] in assessments
+    ]
+    return list(dict.fromkeys(terms[: 2 * _MAX_CASES] + own))[: 2 * _MAX_CASES]
 
 
-def _one_result(case: Case, result: Result, environment: Environment) -> Iterator[Block]:
+def _one_result(
+    assessment: ReportedAssessment, result: Result, environment: Environment
+) -> Iterator[DocumentBlock]:
     field = result.field
     levels = [
         point
-        for point in case.points_at(result)
+        for point in assessment.points_at(result)
         if point.role in ("final", "average")
         and (field == "E" or point.relaxation == result.relaxation)
     ]
@@ -102,8 +110,10 @@ def _one_result(case: Case, result: Result, environment: Environment) -> Iterato
     rows: list[Step] = []
     for own, peak in zip(by_probe, peaks, strict=True):
         yield from _components(peak)
-        rows += _reading(case, peak)
-        if result.method == "fitted" and (estimate := case.estimates_at(result).get(peak.probe)):
+        rows += _reading(assessment, peak)
+        if result.method == "fitted" and (
+            estimate := assessment.estimates_at(result).get(peak.probe)
+        ):
             rows += _fit(estimate)
         elif result.method == "averaged":
             rows += _average([point for point in own if point.role == "average"], peak)
@@ -114,10 +124,10 @@ def _one_result(case: Case, result: Result, environment: Environment) -> Iterato
     ratio = phrase("{} = {}", sum_said, wording.ratio(result.ratio, stressed=True))
     yield from facts([*rows, (phrase(f"ER_NS-{field}RL"), ratio)])
     for peak in peaks:
-        yield from _plot(case, peak, limit)
+        yield from _plot(assessment, peak, limit)
 
 
-def _components(peak: Point) -> Iterator[Block]:
+def _components(peak: Point) -> Iterator[DocumentBlock]:
     counts, unit = counted(peak.components), UNITS[peak.field]
     yield from table(
         f"The components of the highest reading of probe “{peak.probe}”, in {unit}, the strongest "
@@ -134,7 +144,7 @@ def _components(peak: Point) -> Iterator[Block]:
             ]
             for each in sorted(peak.components, key=lambda component: -component.magnitude)
         ),
-        _MOST_COMPONENTS,
+        _MAX_COMPONENTS,
     )
 
 
@@ -143,7 +153,7 @@ def _decimals(component: Component) -> int:
     return max(0, 3 - math.floor(math.log10(max(component.magnitude, 1e-6))))
 
 
-def _reading(case: Case, peak: Point) -> Iterator[Step]:
+def _reading(assessment: ReportedAssessment, peak: Point) -> Iterator[Step]:
     said = f"Probe “{peak.probe}” at {wording.position(peak.position_mm)} mm"
     held = f"{peak.duration_s:.3g} s" + ("" if peak.valid else "; not valid: see the findings")
     yield (
@@ -151,7 +161,7 @@ def _reading(case: Case, peak: Point) -> Iterator[Step]:
         phrase("{}, d_meas = {} mm, for {}", said, wording.length(peak.d_meas_mm), held),
     )
     value = wording.level(peak.value, peak.field)
-    spec = case.run.scan.inputs.rig.probes[peak.probe].spec
+    spec = assessment.run.results.loaded.rig.probes[peak.probe].spec
     if spec.domain == "time":
         window_us = 1e6 / min(spec.range_hz[1], FULL_RANGE_HZ[1])
         yield "Highest RMS value", f"{value}, with T = {window_us:.3g} µs"
@@ -182,7 +192,7 @@ def _average(points: Sequence[Point], peak: Point) -> Iterator[Step]:
 
 
 def _added(terms: Sequence[float]) -> str:
-    shown, rest = terms[:_MOST_COMPONENTS], terms[_MOST_COMPONENTS:]
+    shown, rest = terms[:_MAX_COMPONENTS], terms[_MAX_COMPONENTS:]
     more = [f"{wording.figure(math.fsum(rest))} ({len(rest)} more)"] if rest else []
     return " + ".join([*map(wording.figure, shown), *more])
 
@@ -197,18 +207,18 @@ def _limit(result: Result, environment: Environment) -> str:
     )
 
 
-def _sar(evidence: Evidence) -> Iterator[Block]:
-    found = [(run, each) for run in evidence.runs for each in run.scan.sar if each.ratio]
+def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
+    found = [(run, each) for run in evidence.runs for each in run.results.sar if each.ratio]
     if not found:
         return
     run, worst = max(found, key=lambda each: each[1].ratio)
     place = worst.assessment, worst.part, worst.configuration, worst.side
-    there = [p for p in run.scan.points if p.position_mm == worst.position_mm and not p.check]
+    there = [p for p in run.results.points if p.position_mm == worst.position_mm and not p.check]
     environment = evidence.exposure.environment
     terms = [
         (point.field, each, level)
         for point, *_ in grouped(
-            sorted((p for p in there if p.place[:4] == place), key=lambda point: -point.value),
+            sorted((p for p in there if p.location[:4] == place), key=lambda point: -point.value),
             lambda point: point.probe,
         )
         for each in point.components
@@ -226,7 +236,7 @@ def _sar(evidence: Evidence) -> Iterator[Block]:
             ]
             for field, each, level in sorted(terms, key=lambda t: -t[1].magnitude / t[2])
         ),
-        _MOST_COMPONENTS,
+        _MAX_COMPONENTS,
     )
     yield Paragraph(
         phrase(
@@ -238,16 +248,20 @@ def _sar(evidence: Evidence) -> Iterator[Block]:
     )
 
 
-def _plot(case: Case, peak: Point, limit: float) -> Iterator[Block]:
-    scan = case.run.scan
-    about = f"the highest reading of {peak.field} in “{case.name}”, with probe “{peak.probe}”"
+def _plot(assessment: ReportedAssessment, peak: Point, limit: float) -> Iterator[DocumentBlock]:
+    results = assessment.run.results
+    about = f"the highest reading of {peak.field} in “{assessment.name}”, with probe “{peak.probe}”"
     if peak.curve and peak.curve.kind == "waveform":
         caption = f"The instantaneous RMS value during {about}: the highest in each slot of time."
         yield Picture(caption, plots.waveform(peak, limit))
     elif peak.components:
-        off = [each for each in scan.points if each.check == "ambient" and each.work == peak.work]
+        off = [
+            each
+            for each in results.points
+            if each.check == "ambient" and each.task_id == peak.task_id
+        ]
         ambient = min(off, key=lambda p: math.dist(p.position_mm, peak.position_mm), default=None)
-        range_hz = scan.inputs.rig.probes[peak.probe].spec.range_hz
+        range_hz = results.loaded.rig.probes[peak.probe].spec.range_hz
         caption = f"The spectrum of {about}. The reference level applies to the sum."
         caption += " What is removed as ambient (5.3.2) has no mark." * bool(ambient)
         yield Picture(caption, plots.spectrum(peak, ambient, range_hz, limit))

@@ -13,8 +13,8 @@ from matplotlib.font_manager import get_font
 from scanner.report.brief.content import (
     FONTS,
     TABLE_PT,
-    Block,
     Document,
+    DocumentBlock,
     Heading,
     Notice,
     Paragraph,
@@ -63,7 +63,7 @@ def _data(document: Document, saved: Callable[[Picture], str]) -> dict[str, Any]
     }
 
 
-def _block(block: Block, saved: Callable[[Picture], str]) -> dict[str, Any]:
+def _block(block: DocumentBlock, saved: Callable[[Picture], str]) -> dict[str, Any]:
     match block:
         case Heading():
             own = vars(block) | {"text": spans(block.text)}

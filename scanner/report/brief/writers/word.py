@@ -12,8 +12,8 @@ from docx.text.paragraph import Paragraph as WordParagraph
 
 from scanner.report.brief.content import (
     TEXT_WIDTH_CM,
-    Block,
     Document,
+    DocumentBlock,
     Heading,
     Notice,
     Paragraph,
@@ -95,7 +95,7 @@ def _mark_field(paragraph: WordParagraph, kind: str) -> None:
     paragraph.add_run().element.append(element("fldChar", fldCharType=kind))
 
 
-def _add_blocks(file: WordFile, blocks: Iterable[Block]) -> None:
+def _add_blocks(file: WordFile, blocks: Iterable[DocumentBlock]) -> None:
     for row, block in enumerate(blocks):
         match block:
             case Heading():

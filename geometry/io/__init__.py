@@ -1,0 +1,1 @@
+"""Reading CAD files into meshes."""

@@ -1,0 +1,81 @@
+"""A space is where a maximum is sought: an offset surface, lines, a plane or a volume."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from typing import Protocol
+
+import numpy as np
+
+from geometry.records import Floats, Ints, Labels, Mask, vector
+from plans.model.target import Role, Target
+from plans.routing.context import Access
+
+
+@dataclass(frozen=True, eq=False)
+class CandidatePoints:
+    """Places in a space. Every array has one row per place."""
+
+    points_mm: Floats
+    normals: Floats
+    """Unit vectors away from the nearest point of the enclosure."""
+    sides: Labels
+    """The side, or the name of the line or plane."""
+    relaxation: Floats
+    """The factor of table 4-1 that holds there."""
+    scale_mm: Floats
+    """The distance to the nearest place that a source could be. No feature is much narrower."""
+    access: Ints
+
+    def __len__(self) -> int:
+        return len(self.points_mm)
+
+    def __getitem__(self, rows: Ints | Mask | Sequence[int] | slice) -> "CandidatePoints":
+        picked = rows if isinstance(rows, slice | np.ndarray) else np.array(rows, dtype=int)
+        return CandidatePoints(*(getattr(self, column.name)[picked] for column in fields(self)))
+
+    @property
+    def reached(self) -> Mask:
+        return np.asarray(self.access == Access.REACHED)
+
+    @staticmethod
+    def join(parts: Sequence["CandidatePoints"]) -> "CandidatePoints":
+        columns = (
+            [getattr(part, column.name) for part in parts] for column in fields(CandidatePoints)
+        )
+        return CandidatePoints(*(np.concatenate(column) for column in columns))
+
+
+class SearchDomain(Protocol):
+    """A region is the part of a space with one side and one relaxation factor."""
+
+    @property
+    def dimensions(self) -> int:
+        """1 for lines, 2 for surfaces and planes, 3 for volumes."""
+        ...
+
+    @property
+    def candidates(self) -> CandidatePoints:
+        """A cover of the whole space, as a rule `scale_mm`/5 apart and coarser on a vast one.
+
+        It has sites on both sides of each border between regions, and along the edge of what can
+        be reached, within a small fraction of that spacing.
+        """
+        ...
+
+    def locate(self, points_mm: Floats) -> CandidatePoints:
+        """The nearest place in the space to each of `points_mm` (n, 3), and what holds there."""
+        ...
+
+
+def targets_at(candidates: CandidatePoints, role: Role) -> list[Target]:
+    rows = zip(
+        candidates.points_mm,
+        candidates.normals,
+        candidates.sides,
+        candidates.relaxation,
+        strict=True,
+    )
+    return [
+        Target(vector(point), vector(normal), str(side), role, float(relaxation))
+        for point, normal, side, relaxation in rows
+    ]

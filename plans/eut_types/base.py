@@ -1,0 +1,171 @@
+"""What the device types share: the separation of 4.2, and how their parts are made."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from geometry.enclosure import Side
+from geometry.records import Distance, Flag
+from geometry.scene import Support
+from plans.model.eut import Configuration, Eut, Placement
+from plans.procedures.base import Assessment, AssessmentPart, Procedure
+from plans.procedures.strategy import ScanStrategy
+from plans.procedures.surface import Surface
+from plans.routing.context import ScanContext, TooNear
+from probes.findings import Finding, incomplete, warning
+
+_Kind = TypeVar("_Kind", bound=Procedure)
+
+_SHARED_KEYS = tuple(key for key in Assessment.model_fields if key != "procedure")
+_SAME_HEIGHT_MM = 10.0
+_STANDING: dict[Support, str] = {
+    "table": "at the front edge of a non-metallic table",
+    "stand": "on a non-metallic stand no wider than itself",
+    "wall": "with its back against a non-metallic wall",
+    "floor": "on the floor",
+    "none": "free of any support",
+}
+
+
+class EutType(Assessment):
+    """A kind of device. Its parts are procedures, each with the EUT set up in one way."""
+
+    separation_mm: Distance = 0.0
+    """`d_sep`. More than touch position needs a `rationale` and an inquiry to ISED (4.2)."""
+    extrapolate: Flag = False
+    """Bridges the way from the probe to `separation_mm` by a fit (5.3.1)."""
+
+    @property
+    def is_touched(self) -> bool:
+        """Whether users handle it, lean on it or stand on it."""
+        return True
+
+    def compose(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> Iterator[AssessmentPart | Finding]:
+        """Its parts, and what there is to say about them all."""
+        raise NotImplementedError
+
+    def expand(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> list[AssessmentPart]:
+        composed = [*self._separation_findings(), *self.compose(eut, configurations, placement)]
+        notes = tuple(each for each in composed if isinstance(each, Finding))
+        parts = [each for each in composed if isinstance(each, AssessmentPart)]
+        at_touch = self.separation_mm == 0
+        return [
+            replace(
+                part, procedure=_EutTypeProcedure.of(part.procedure, () if row else notes, at_touch)
+            )
+            for row, part in enumerate(parts)
+        ]
+
+    def scan(self, kind: type[_Kind], **keys: Any) -> _Kind:
+        """A procedure with this device's settings, save for `keys`."""
+        shared = (*_SHARED_KEYS, "separation_mm", "extrapolate")
+        return kind(
+            **{key: getattr(self, key) for key in shared if key in kind.model_fields} | keys
+        )
+
+    def torso_at(
+        self,
+        torso_mm: float,
+        sides: Sequence[Side],
+        eut: Eut,
+        configurations: Sequence[Configuration],
+        placement: Placement,
+    ) -> list[AssessmentPart]:
+        """4.4.4: where the hands are relaxed, the head and torso position must pass unrelaxed."""
+        separation_mm = max(torso_mm, self.separation_mm)
+        torso = self.scan(Surface, sides=sides, separation_mm=separation_mm, relax=False)
+        return named("head and torso", torso.parts(eut, configurations, placement))
+
+    def _separation_findings(self) -> Iterator[Finding]:
+        """4.2."""
+        if self.separation_mm == 0:
+            return
+        said = f"the separation is {self.separation_mm:g} mm, not touch position. That needs"
+        if self.rationale.strip():
+            yield warning("4.2", f"{said} an inquiry to ISED, with the rationale.")
+        else:
+            message = (
+                f'{said} rationale = "..." and an inquiry to ISED. For a device that users touch, '
+                "set separation_mm = 0 and extrapolate = true."
+            )
+            yield (incomplete if self.is_touched else warning)("4.2", message)
+
+
+def named(name: str, parts: Sequence[AssessmentPart]) -> list[AssessmentPart]:
+    return [replace(part, name=name) for part in parts]
+
+
+def placed(eut: Eut, placement: Placement, support: Support, height_mm: float) -> Placement:
+    """The EUT on `support` with its lowest point at `height_mm`; as it is, if it is there."""
+    there = abs(eut.frame(placement).origin_mm[2] - height_mm) <= _SAME_HEIGHT_MM
+    if there and eut.support(placement) == support:
+        return placement
+    prompt = (
+        f"Place the EUT {_STANDING[support]}, with its lowest point {height_mm:.0f} mm above the "
+        "floor. Keep the x and y that the job gives."
+    )
+    return Placement(
+        name=f"at {height_mm:.0f} mm", prompt=prompt, height_mm=height_mm, support=support
+    )
+
+
+def on_the_floor(eut: Eut, placement: Placement) -> Placement:
+    """As it is, if the job has it on the floor, if need be on a plinth or sunk into it."""
+    if eut.support(placement) == "floor" or abs(eut.frame(placement).origin_mm[2]) < 1:
+        return placement
+    return placed(eut, placement, "floor", 0.0)
+
+
+def moved_findings(eut: Eut, stands: Placement, clause: str) -> Iterator[Finding]:
+    """Says so where the annex overrules the place that the job gives."""
+    stated = eut.keys.position_mm or eut.keys.located or "support" in eut.keys.model_fields_set
+    if stands.prompt and stated:
+        yield warning(
+            clause, f"the annex wants the EUT elsewhere than the job has it. {stands.prompt}"
+        )
+
+
+class _EutTypeProcedure(Procedure):
+    """One of a device's procedures, with the device's findings.
+
+    Touch position is the standard's demand and not the job's choice. So a probe that cannot get
+    there is not refused: it measures as near as it may, which can still show a level exceeded.
+    """
+
+    inner: Procedure
+    notes: tuple[Finding, ...]
+    """The first part carries those of the whole device."""
+    at_touch: bool
+
+    @staticmethod
+    def of(inner: Procedure, notes: tuple[Finding, ...], at_touch: bool) -> "_EutTypeProcedure":
+        keys = {key: getattr(inner, key) for key in Assessment.model_fields}
+        return _EutTypeProcedure(**keys, inner=inner, notes=notes, at_touch=at_touch)
+
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        try:
+            strategy = self.inner.strategy(context)
+        except TooNear:
+            if not self.at_touch:
+                raise
+            strategy = self._as_near_as_allowed(context)
+        return replace(strategy, findings=(*self.notes, *strategy.findings))
+
+    def _as_near_as_allowed(self, context: ScanContext) -> ScanStrategy:
+        keys = dict(self.inner)
+        strategy = self.inner.model_copy(update={"separation_mm": context.closest_mm}).strategy(
+            context
+        )
+        remedy = "Set extrapolate = true to bridge that by a fit."
+        if "extrapolate" not in keys:
+            remedy = "Give the obstruction's outline_mm, or a separation_mm with a rationale."
+        message = (
+            f"the probe can go no nearer than {context.closest_mm:.3g} mm, which does not show "
+            f"compliance at {keys['separation_mm']:g} mm. {remedy}"
+        )
+        findings = (incomplete("5.3.1", message), *strategy.findings)
+        return replace(strategy, d_sep_mm=keys["separation_mm"], findings=findings)

@@ -1,0 +1,93 @@
+"""D.1: pedestals and portals, such as a shop's gate, a turnstile or a metal detector."""
+
+from collections.abc import Iterator, Sequence
+from typing import ClassVar, Literal
+
+from geometry.enclosure import Side
+from geometry.records import Flag, Text
+from plans.eut_types.base import EutType, moved_findings, named, on_the_floor
+from plans.eut_types.variants import varied
+from plans.model.eut import Configuration, Eut, Placement
+from plans.procedures.base import AssessmentPart, Choices
+from plans.procedures.surface import ABOVE_A_TABLE, Surface
+from plans.procedures.torso_grid import TorsoGrid, faces, refuse_closed_aisles
+from plans.procedures.vertical_line import Heights, LinesThroughMaxima
+from plans.rules.averaging_grids import HEIGHTS_MM
+from probes.findings import Finding, error
+
+MIN_INSTALLATIONS = 3
+"""5.3.2."""
+
+
+class FloorStanding(EutType):
+    """One or two pedestals, or a portal. The EUT's shape holds all of them."""
+
+    procedure: Literal["floor-standing"] = "floor-standing"
+    sides: Choices[Side] = ABOVE_A_TABLE
+    """The sides that a person can get to. Each takes in that side of every pedestal."""
+    heights_mm: Heights = HEIGHTS_MM
+    """With `average`: the heights that enter the mean of E, besides the maximum's."""
+    in_situ: Flag = False
+    """Assesses it where it is installed: at three installations, of which the worst counts."""
+    installations: Choices[Text] | None = None
+    """The names of three or more installations. Giving them implies `in_situ`."""
+
+    no_averaging: ClassVar[Finding | None] = None
+    no_relaxation: ClassVar[Finding | None] = error(
+        "4.4.4", "the whole body stands beside a floor-standing device. Remove relax = true."
+    )
+
+    @property
+    def is_touched(self) -> bool:
+        return False
+
+    def key_errors(self, eut: Eut) -> Iterator[Finding]:
+        if self.installations and len(self.installations) < MIN_INSTALLATIONS:
+            yield error("5.3.2", "in situ, it takes three installations or more. Name them all.")
+        if self.average and "H" in self.fields:
+            names = [each.name for each in eut.keys.antennas]
+            if not names or len(set(names)) < len(names):
+                message = (
+                    "each torso grid is sized to an antenna. Declare them all under "
+                    "[[eut.antennas]], each with its own name."
+                )
+                yield error("B.3", message)
+
+    def compose(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> Iterator[AssessmentPart | Finding]:
+        placement = on_the_floor(eut, placement)
+        yield from moved_findings(eut, placement, "D.1")
+        if self.in_situ or self.installations:
+            configurations = [c for each in varied(configurations, self._sites()) for c in each]
+        for each in configurations:
+            refuse_closed_aisles(eut.scene(placement, each).enclosure, self.separation_mm)
+        if "H" in self.fields:
+            yield from self._magnetic(eut, configurations, placement)
+        if "E" in self.fields:
+            keys = {"fields": ("E",), "sides": self.sides, "heights_mm": self.heights_mm}
+            yield from self.scan(LinesThroughMaxima, **keys).parts(eut, configurations, placement)
+
+    def _magnetic(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> Iterator[AssessmentPart]:
+        """A grid before and behind each upright antenna. On other sides the maximum stands."""
+        grids = [
+            (antenna.name, side)
+            for antenna in eut.keys.antennas
+            for side in self.sides
+            if self.average and side not in ("top", "bottom") and faces(antenna, side)
+        ]
+        for name, side in grids:
+            grid = self.scan(TorsoGrid, fields=("H",), antenna=name, side=side, floor_standing=True)
+            # The grids of a side cover its surface, so they answer for it beside E (5.4.1).
+            grid = grid.model_copy(update={"procedure": "surface"})
+            yield from named(f"{side} of {name}", grid.parts(eut, configurations, placement))
+        if rest := tuple(side for side in self.sides if all(side != own for _, own in grids)):
+            surface = self.scan(Surface, fields=("H",), sides=rest, average=False, turn_over=False)
+            yield from surface.parts(eut, configurations, placement)
+
+    def _sites(self) -> list[Configuration]:
+        numbered = [f"installation {n + 1}" for n in range(MIN_INSTALLATIONS)]
+        prompt = "Set the rig up at that installation, in the same place against the EUT."
+        return [Configuration(name=name, prompt=prompt) for name in self.installations or numbered]

@@ -1,0 +1,91 @@
+"""D.5: a device that is used on a table."""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from typing import Literal
+
+import numpy as np
+
+from geometry.enclosure import SIDES, Side
+from geometry.records import Distance, Flag, Floats
+from plans.eut_types.base import moved_findings, named, placed
+from plans.eut_types.handled import HandledEutType
+from plans.model.eut import TABLE_HEIGHT_MM, Configuration, Eut, Placement
+from plans.procedures.base import AssessmentPart, Choices
+from plans.procedures.surface import Surface
+from probes.findings import Finding, error, info, warning
+
+APART_MM = 100.0
+"""D.5.1: between the components on the table."""
+
+_ON_THE_TABLE_MM = 10.0
+
+
+class TableTop(HandledEutType):
+    """A device on a table: unrelaxed on all sides or, with `relax`, hands, legs and torso."""
+
+    procedure: Literal["table-top"] = "table-top"
+    sides: Choices[Side] = SIDES
+    """The sides to assess. For the bottom, where the legs are, the operator turns the EUT over."""
+    legs_mm: Distance = 0.0
+    """The least distance from the table's underside to the legs. It needs a `rationale`."""
+    built_in: Flag = False
+    """For a device set into a table: the EUT's shape is that table top, where the job has it."""
+
+    def key_errors(self, eut: Eut) -> Iterator[Finding]:
+        yield from super().key_errors(eut)
+        if self.legs_mm and not self.rationale.strip():
+            yield error("D.5.1", 'legs_mm needs rationale = "...": why the legs come no nearer.')
+
+    def compose(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> Iterator[AssessmentPart | Finding]:
+        if not self.built_in:
+            placement = placed(eut, placement, "table", TABLE_HEIGHT_MM)
+            yield from moved_findings(eut, placement, "D.5.1")
+            yield from table_findings(eut, configurations, placement)
+        if upper := tuple(side for side in self.sides if side != "bottom"):
+            surface = self.hands_and_torso(upper)
+            name = "hands and torso" if self.relax else ""
+            yield from named(name, surface.parts(eut, configurations, placement))
+        if "bottom" not in self.sides:
+            yield warning("D.5.1", "the bottom is left out. Confirm that no legs get under it.")
+            return
+        # The note to D.5.1 covers the legs at touch position. A distance goes through the table.
+        through = 0.0 if self.built_in else eut.keys.table_thickness_mm or 0.0
+        under_mm = self.legs_mm + through if self.relax or self.legs_mm else 0.0
+        separation_mm = max(self.separation_mm, under_mm)
+        legs = self.scan(Surface, sides=("bottom",), limb="leg", separation_mm=separation_mm)
+        yield from named(
+            "legs" if self.relax or under_mm else "", legs.parts(eut, configurations, placement)
+        )
+
+
+def table_findings(
+    eut: Eut, configurations: Sequence[Configuration], placement: Placement
+) -> Iterator[Finding]:
+    """D.5.1: obstacles that stand on the table are taken for support equipment."""
+    message = (
+        "the EUT stands at the edge of a non-metallic table, 80 cm high. Its support equipment "
+        "stands along that edge, with 10 cm or more between components."
+    )
+    yield info("D.5.1", message)
+    own = eut.shape.moved(eut.frame(placement)).bounds_mm
+    for configuration in configurations:
+        standing = [("the EUT", own)] + [
+            (f'"{each.name}"', each.body.bounds_mm)
+            for each in eut.obstacles + configuration.obstacles
+            if abs(each.position_mm[2] - own[0, 2]) <= _ON_THE_TABLE_MM
+        ]
+        for (first, one), (second, other) in itertools.combinations(standing, 2):
+            if (gap_mm := _gap_mm(one, other)) < APART_MM - 1e-6:
+                message = (
+                    f"{second} stands {gap_mm:.3g} mm from {first}. If it is support equipment, "
+                    "move it to 100 mm or more."
+                )
+                yield warning("D.5.1", message)
+
+
+def _gap_mm(one: Floats, other: Floats) -> float:
+    """Between two boxes, each (2, 3)."""
+    return float(np.linalg.norm(np.maximum(np.maximum(one[0] - other[1], other[0] - one[1]), 0)))

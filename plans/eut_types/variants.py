@@ -1,0 +1,78 @@
+"""The configurations that a device type generates, and how they meet the job's own."""
+
+import math
+from collections.abc import Iterator, Sequence, Sized
+
+from plans.model.eut import Configuration
+from probes.findings import Finding, error
+
+_MAX_COMBINATIONS = 200
+
+
+def too_many(*keys: Sized | None) -> Iterator[Finding]:
+    """Refuses a matrix over these keys' values that nobody could work through."""
+    if (count := math.prod(len(values or [0]) for values in keys)) > _MAX_COMBINATIONS:
+        message = (
+            f"the lists multiply to {count:,} configurations, and the limit is "
+            f"{_MAX_COMBINATIONS}. Keep those that can be the worst case, or split the job."
+        )
+        yield error("", message)
+
+
+def offset_name(by_mm: Sequence[float]) -> str:
+    """Such as "x+8 z+3 mm"."""
+    return " ".join([*(f"{a}{mm:+g}" for a, mm in zip("xyz", by_mm, strict=False) if mm), "mm"])
+
+
+def levels(names: Sequence[str] | None, prompt: str, otherwise: str) -> list[Configuration]:
+    """One for each of `names`, which fills the {} of `prompt`; or a single nameless one."""
+    if names is None:
+        return [Configuration(name="", prompt=otherwise)]
+    return [Configuration(name=name, prompt=prompt.format(name)) for name in names]
+
+
+def combined(*several: Configuration) -> Configuration:
+    """All of `several` at once. It is a variant of the first that has a name."""
+    names = [each.name for each in several if each.name]
+    centres = [each.antenna_centres_mm for each in several if each.antenna_centres_mm]
+    return Configuration(
+        name=", ".join(names),
+        prompt=" ".join(each.prompt for each in several if each.prompt),
+        transmitter=several[0].transmitter,
+        variant_of=next(iter(names), ""),
+        additions=tuple(box for each in several for box in each.additions),
+        obstacles=tuple(box for each in several for box in each.obstacles),
+        antenna_centres_mm=centres[-1] if centres else (),
+    )
+
+
+def varied(
+    listed: Sequence[Configuration], variants: Sequence[Configuration]
+) -> list[list[Configuration]]:
+    """For each of `variants`, that variant of each of the job's configurations.
+
+    One that the job names after a generated configuration, or after what that is a variant of, is
+    not varied. It describes the generated one further: a prompt, boxes, simulated sources.
+    """
+    taken = {name for each in variants for name in (each.name, each.variant_of)}
+    taken |= {combined(base, each).name for base in listed if base.name for each in variants}
+    bases = [each for each in listed if not each.name or each.name not in taken]
+    described = {each.name: each for each in listed if each not in bases}
+    return [
+        [_described(_variant(base, each), described) for base in bases or [Configuration(name="")]]
+        for each in variants
+    ]
+
+
+def _variant(base: Configuration, variant: Configuration) -> Configuration:
+    return combined(base, variant).model_copy(
+        update={"variant_of": base.name or variant.variant_of}
+    )
+
+
+def _described(generated: Configuration, described: dict[str, Configuration]) -> Configuration:
+    names = dict.fromkeys([generated.variant_of, generated.name])
+    more = [described[name] for name in names if name in described]
+    keys = {"name": generated.name, "variant_of": generated.variant_of}
+    transmitter = next((each.transmitter for each in (generated, *more) if each.transmitter), "")
+    return combined(generated, *more).model_copy(update=keys | {"transmitter": transmitter})

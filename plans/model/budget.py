@@ -1,0 +1,24 @@
+"""How many readings may follow a task's first batch."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class RefinementBudget:
+    """The least and the most that follow the first batch, for the dry run."""
+
+    short_readings: tuple[int, int] = (0, 0)
+    full_readings: tuple[int, int] = (0, 0)
+    max_batches: int = 0
+
+    def plus(self, least: int, most: int, batches: int = 1) -> "RefinementBudget":
+        """With that many more full readings."""
+        return self + RefinementBudget((0, 0), (least, most), batches)
+
+    def __add__(self, more: "RefinementBudget") -> "RefinementBudget":
+        short, full = self.short_readings, self.full_readings
+        return RefinementBudget(
+            (short[0] + more.short_readings[0], short[1] + more.short_readings[1]),
+            (full[0] + more.full_readings[0], full[1] + more.full_readings[1]),
+            self.max_batches + more.max_batches,
+        )

@@ -1,0 +1,54 @@
+"""What the journal stores of a scan task: what it assesses, and what it concluded."""
+
+from typing import Literal
+
+from geometry.records import Record
+from plans.model.setup import Setup
+from probes.findings import Finding
+from probes.standard.limits import FieldName
+
+Waiver = Literal["small-probe", "no-metal"]
+
+
+class ScanTaskInfo(Record):
+    """What one task assesses. The journal keeps it, so that results need no plan."""
+
+    assessment: str
+    part: str
+    procedure: str
+    setup: Setup
+    probe: str
+    field: FieldName
+    sides: tuple[str, ...]
+    d_sep_mm: float | None
+    fitted: bool
+    d_p_mm: float
+    waiver: Waiver | None
+    tolerance_mm: float
+    sar: bool
+    findings: tuple[Finding, ...]
+    """What was known before anything moved."""
+
+    @property
+    def title(self) -> str:
+        return ", ".join(filter(None, [self.assessment, self.part, self.setup.configuration.name]))
+
+
+class SearchRecord(Record):
+    """How the maxima were found, for the brief (A.2)."""
+
+    method: str
+    pitch_mm: float
+    readings: int
+    stopped: str
+    share_reached: dict[str, float]
+    """For each side, the share of what counts that the probe could get to."""
+
+
+class Conclusion(Record):
+    findings: tuple[Finding, ...] = ()
+    searches: tuple[SearchRecord, ...] = ()
+
+    def __add__(self, more: "Conclusion") -> "Conclusion":
+        findings, searches = self.findings + more.findings, self.searches + more.searches
+        return Conclusion(findings=findings, searches=searches)

@@ -1,0 +1,261 @@
+"""From a job's assessments to one sequence of batches."""
+
+from collections.abc import Generator, Iterator, Sequence
+from dataclasses import dataclass, field
+
+from plans.checks import Checks, range_survey, references, with_eut_off
+from plans.model.batch import Batch, MeasurementRequest
+from plans.model.eut import Configuration, Eut
+from plans.model.setup import Setup, in_working_order
+from plans.model.target import MAX_TARGETS, Observation, Target
+from plans.model.task_info import Conclusion, ScanTaskInfo
+from plans.procedures.base import Assessment, AssessmentPart
+from plans.routing.context import ScanContext, TooNear
+from plans.routing.pose_solver import PoseSolver
+from plans.routing.workcell import WorkcellCache, workcell_findings
+from plans.rules.stand_off import is_small_probe, spread_findings, why_waiver_fails
+from plans.scan_task import ScanTask
+from plans.scope import scope_findings, travel_findings
+from probes.findings import Finding, Refused, distinct, error, warning
+from probes.standard.limits import FieldName
+
+PlanGenerator = Generator[Batch, list[Observation], dict[int, Conclusion]]
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    workcells: WorkcellCache
+    tasks: tuple[ScanTask, ...]
+    findings: tuple[Finding, ...]
+    """Those that concern no single task."""
+    checks: Checks = field(default_factory=Checks)
+
+    @property
+    def setups(self) -> list[Setup]:
+        return in_working_order(task.info.setup for task in self.tasks)
+
+    def tasks_in(self, setup: Setup) -> dict[int, ScanTask]:
+        return {n: task for n, task in enumerate(self.tasks) if task.info.setup == setup}
+
+    def batches(self) -> PlanGenerator:
+        """The whole scan. It returns each work's conclusion."""
+        conclusions: dict[int, Conclusion] = {}
+        for setup in self.setups:
+            issued: list[MeasurementRequest] = []
+            for batch in self._opening(setup):
+                yield batch
+            conclusions |= yield from _interleaved(setup, self.tasks_in(setup), issued)
+            for batch in self._closing(setup, issued):
+                yield batch
+        return conclusions
+
+    def known_batches(self) -> Iterator[Batch]:
+        """The batches, and the parts of batches, that depend on no reading."""
+        for setup in self.setups:
+            tasks = self.tasks_in(setup).items()
+            surveys = tuple(task.request(n, each) for n, task in tasks for each in task.survey)
+            yield from self._opening(setup)
+            yield Batch(setup, surveys)
+            yield from self._closing(setup, surveys)
+
+    def _opening(self, setup: Setup) -> list[Batch]:
+        requests = references(self.tasks_in(setup), "before") if self.checks.drift_check else ()
+        return [Batch(setup, requests)] if requests else []
+
+    def _closing(self, setup: Setup, issued: Sequence[MeasurementRequest]) -> list[Batch]:
+        batches = []
+        if self._opening(setup):
+            batches.append(Batch(setup, references(self.tasks_in(setup), "after")))
+        if self.checks.ambient:
+            batches.append(Batch(setup.model_copy(update={"eut_on": False}), with_eut_off(issued)))
+        return batches
+
+
+def _interleaved(
+    setup: Setup, tasks: dict[int, ScanTask], issued: list[MeasurementRequest]
+) -> PlanGenerator:
+    """Runs tasks side by side, so that E and H and all assessments share each pass."""
+    generators = {n: task.strategy.steps() for n, task in tasks.items()}
+    answers: dict[int, list[Observation] | None] = dict.fromkeys(generators)
+    conclusions = {}
+    while True:
+        requests = []
+        for n in list(generators):
+            try:
+                asked = (
+                    next(generators[n])
+                    if (heard := answers[n]) is None
+                    else generators[n].send(heard)
+                )
+            except StopIteration as end:
+                conclusions[n] = end.value
+                del generators[n]
+            else:
+                requests += [tasks[n].request(n, target) for target in asked]
+        if not generators:
+            return conclusions
+        issued += requests
+        observed = (yield Batch(setup, tuple(requests))) if requests else []
+        answers = {
+            n: [
+                seen
+                for request, seen in zip(requests, observed, strict=True)
+                if request.task_id == n
+            ]
+            for n in generators
+        }
+
+
+def parts_of(
+    assessment: Assessment, eut: Eut, configurations: Sequence[Configuration]
+) -> list[AssessmentPart]:
+    wanted = assessment.configurations
+    chosen = [each for each in configurations if wanted is None or each.name in wanted]
+    return assessment.parts(eut, chosen or [Configuration(name="")])
+
+
+def make_plan(
+    workcells: WorkcellCache,
+    assessments: Sequence[Assessment],
+    configurations: Sequence[Configuration],
+    checks: Checks | None = None,
+) -> Plan:
+    """Raises `Refused` with every reason why the job cannot be scanned with this equipment."""
+    tasks: list[ScanTask] = []
+    findings = list(scope_findings(assessments, workcells.eut))
+    for assessment in assessments:
+        try:
+            parts = parts_of(assessment, workcells.eut, configurations)
+        except Refused as refusal:
+            findings += [each.about(assessment.name) for each in refusal.findings]
+            continue
+        for part in parts:
+            for field_name in part.procedure.fields:
+                try:
+                    tasks += _tasks(assessment.name, part, field_name, workcells)
+                except Refused as refusal:
+                    findings += [each.about(assessment.name) for each in refusal.findings]
+    for setup in dict.fromkeys(task.info.setup for task in tasks):
+        findings += workcell_findings(workcells[setup])
+    findings += travel_findings(tasks)
+    if (count := sum(len(task.survey) for task in tasks)) > MAX_TARGETS:
+        message = (
+            f"The job needs {count:,} readings before any refinement, and the limit is "
+            f"{MAX_TARGETS:,}. Use a larger pitch_mm or separation, or split the job."
+        )
+        findings.append(error("", message))
+    if any(finding.severity == "error" for finding in findings):
+        raise Refused(*distinct(findings))
+    return Plan(workcells, tuple(tasks), distinct(findings), checks or Checks())
+
+
+def _tasks(
+    assessment: str, part: AssessmentPart, field_name: FieldName, workcells: WorkcellCache
+) -> list[ScanTask]:
+    """One for each of the set-ups that share the field's range, after any survey of it (5.3.4)."""
+    rig = workcells.rig_spec
+    probes = {name: spec for name, spec in rig.probes.items() if spec.field == field_name}
+    names = [name for name, spec in probes.items() if spec.purpose == "assessment"]
+    if not names:
+        message = (
+            f'the rig has no {field_name} probe. Add a [probes.NAME] with field = "{field_name}".'
+        )
+        raise Refused(error("5.4.1", message))
+    by_hand = part.procedure.by_hand == "always" or rig.stage.driver == "manual"
+    tasks = []
+    for name in names:
+        task = _task(assessment, part, name, by_hand, workcells)
+        if part.procedure.by_hand == "beyond-reach" and not by_hand and len(task.missed_mm()):
+            task = _task(assessment, part, name, True, workcells)
+        tasks.append(task)
+    surveys = [
+        _task(assessment, part, name, tasks[0].context.by_hand, workcells, tasks[0].survey)
+        for name in probes
+        if name not in names and tasks[0].survey
+    ]
+    return surveys + tasks
+
+
+def _task(
+    assessment: str,
+    part: AssessmentPart,
+    name: str,
+    by_hand: bool,
+    workcells: WorkcellCache,
+    scanned: Sequence[Target] = (),
+) -> ScanTask:
+    """The part's own task or, for a probe that surveys the range, readings near `scanned`."""
+    rig, procedure = workcells.rig_spec, part.procedure
+    probe = rig.probes[name]
+    # A job's own configuration may carry simulated sources, which no plan may see.
+    plain = {key: getattr(part.configuration, key) for key in Configuration.model_fields}
+    setup = Setup(
+        configuration=Configuration(**plain),
+        placement=part.placement,
+        mounted=rig.mounted_with(name),
+        by_hand=by_hand,
+    )
+    workcell = workcells[setup]
+    assesses = probe.purpose == "assessment"
+    # The survey of 5.3.4 is not held to 5.3.6.2.
+    if assesses and (problems := spread_findings(probe, workcell.tolerance_mm)):
+        raise Refused(*(each.about(f'probe "{name}"') for each in problems))
+    context = ScanContext(
+        workcells.eut.keys_in(setup.configuration),
+        PoseSolver(workcell.clearance, probe),
+        workcell.tolerance_mm,
+        rig.clearance_mm,
+        by_hand,
+        procedure.waiver if assesses else None,
+        procedure.exclude,
+    )
+    if (small := _too_small_for_the_waiver(context)) and part.configuration.transmitter:
+        message = (
+            f'the waiver "small-probe" does not hold for the antenna "{small}", which may be the '
+            f'only active one in "{part.configuration.name}". Assess that in a job of its own, or '
+            "use extrapolate = true in place of the waiver."
+        )
+        raise Refused(error("5.3.6.1", message))
+    try:
+        strategy = procedure.strategy(context) if assesses else range_survey(context, scanned)
+    except TooNear as refusal:
+        raise Refused(*(each.about(f'probe "{name}"') for each in refusal.findings)) from None
+    subject = ScanTaskInfo(
+        assessment=assessment,
+        part=part.name,
+        procedure=procedure.procedure,
+        setup=setup,
+        probe=name,
+        field=probe.field,
+        sides=strategy.sides,
+        d_sep_mm=strategy.d_sep_mm,
+        fitted=strategy.fitted,
+        d_p_mm=probe.d_p_mm,
+        waiver=context.stand_off.waiver,
+        tolerance_mm=workcell.tolerance_mm,
+        sar=procedure.sar and assesses,
+        findings=(*strategy.findings, *_waiver_and_exclusion_findings(context)),
+    )
+    return ScanTask(subject, strategy, context, next(strategy.steps(), []), procedure)
+
+
+def _too_small_for_the_waiver(context: ScanContext) -> str | None:
+    """5.3.6.1 i goes by the largest active antenna. This names one that it would not hold for."""
+    if context.stand_off.waiver != "small-probe":
+        return None
+    smallest = min(context.eut.antennas, key=lambda antenna: antenna.largest_mm)
+    return None if is_small_probe(context.probe.d_p_mm, smallest.largest_mm) else smallest.name
+
+
+def _waiver_and_exclusion_findings(context: ScanContext) -> Iterator[Finding]:
+    if small := _too_small_for_the_waiver(context):
+        message = (
+            f'the waiver "small-probe" rests on the largest antenna. Over "{small}" the probe may '
+            "read low: confirm that this one does not set the maximum."
+        )
+        yield warning("5.3.6.1", message)
+    if context.waiver and not context.stand_off.waiver:
+        failure = why_waiver_fails(context.waiver, context.probe.d_p_mm, context.eut)
+        yield warning("5.3.6.1", f'the waiver "{context.waiver}" is not used: {failure}.')
+    for exclusion in context.exclusions:
+        yield warning("5.4.1", f"a region is excluded and not scanned: {exclusion.rationale}")

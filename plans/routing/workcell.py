@@ -1,0 +1,153 @@
+"""Stations: the physical set-ups of a job. Going from one to the next takes the operator."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geometry.records import Floats
+from geometry.scene import Scene
+from motion.kinematics import Kinematics
+from motion.spec import StageSpec
+from plans.model.eut import Configuration, Eut, Placement
+from plans.model.setup import Setup
+from plans.routing.clearance import Clearance
+from plans.routing.router import Router
+from probes.findings import Finding, error, warning
+from probes.spec import ProbeSpec
+
+
+@dataclass(frozen=True, eq=False)
+class RigSpec:
+    stage: StageSpec
+    hand: StageSpec
+    """A person as a stage."""
+    probes: Mapping[str, ProbeSpec]
+    clearance_mm: float
+
+    def mounted_with(self, name: str) -> tuple[str, ...]:
+        """All the probes that are on the head while this one is."""
+        if not self.probes[name].shares_head:
+            return (name,)
+        return tuple(other for other, spec in self.probes.items() if spec.shares_head)
+
+    def kinematics(self, by_hand: bool = False) -> Kinematics:
+        spec = self.hand if by_hand else self.stage
+        if spec.kinematics != "xyz-pan-tilt":
+            return Kinematics(spec, 0.0)
+        longest = max(probe.shaft_length_mm for probe in self.probes.values())
+        return Kinematics(spec, longest if spec.pivot_mm is None else spec.pivot_mm)
+
+
+@dataclass(frozen=True, eq=False)
+class Workcell:
+    setup: Setup
+    router: Router
+    tolerance_mm: float
+    """The stage's repeatability plus its step."""
+
+    @property
+    def clearance(self) -> Clearance:
+        return self.router.clearance
+
+    @property
+    def kinematics(self) -> Kinematics:
+        return self.clearance.kinematics
+
+    @property
+    def scene(self) -> Scene:
+        return self.clearance.scene
+
+    def resting_place(self, *, ending: bool) -> Floats:
+        """Where to retreat to. Without switches a run ends at zero, where the next must begin."""
+        kinematics = self.kinematics
+        return kinematics.zero if ending and kinematics.spec.homing == "here" else kinematics.park
+
+
+@dataclass(eq=False)
+class WorkcellCache:
+    """Builds each station, and each scene, once."""
+
+    eut: Eut
+    rig_spec: RigSpec
+    _scenes: dict[object, Scene] = field(default_factory=dict)
+    _stations: dict[Setup, Workcell] = field(default_factory=dict)
+
+    def scene(self, placement: Placement, configuration: Configuration) -> Scene:
+        key = placement, configuration.additions, configuration.obstacles
+        if key not in self._scenes:
+            self._scenes[key] = self.eut.scene(placement, configuration)
+        return self._scenes[key]
+
+    def __getitem__(self, setup: Setup) -> Workcell:
+        if (workcell := self._stations.get(setup)) is None:
+            plain = setup.arrangement
+            workcell = self._stations.get(plain) or self._build(plain)
+            self._stations[setup] = self._stations[plain] = workcell
+        return workcell
+
+    def _build(self, setup: Setup) -> Workcell:
+        scene = self.scene(setup.placement, setup.configuration)
+        kinematics = self.rig_spec.kinematics(setup.by_hand)
+        probes = [self.rig_spec.probes[name] for name in setup.mounted]
+        # Targets lie about the enclosure; the allowance is for those far from it.
+        table_radius_mm = _turning_radius_mm(scene, kinematics.spec) + 300
+        tolerance_mm = kinematics.spec.repeatability_mm + kinematics.step_mm(table_radius_mm)
+        margin_mm = self.rig_spec.clearance_mm + scene.doubt_mm
+        if not setup.by_hand:
+            margin_mm += tolerance_mm + max(probe.eccentricity_mm for probe in probes)
+        clearance = Clearance(kinematics, scene, probes, margin_mm)
+        return Workcell(setup, Router(clearance, setup.by_hand), tolerance_mm)
+
+
+def workcell_findings(workcell: Workcell) -> list[Finding]:
+    """What makes a station unsafe before any target is considered."""
+    scene, kinematics = workcell.scene, workcell.kinematics
+    if workcell.setup.by_hand:
+        return []
+    findings = []
+    places = {"retreats to": kinematics.park}
+    if kinematics.spec.homing == "here":
+        places["starts from"] = kinematics.zero
+    for verb, position in places.items():
+        if not workcell.clearance.at_rest(position[None])[0]:
+            where = ", ".join(f"{each:.6g}" for each in kinematics.head(position).origin_mm)
+            message = (
+                f"The place that the stage {verb}, [{where}] in the lab frame, is outside its "
+                "travel or not clear of the EUT, its support and the obstacles. Check origin_mm, "
+                "park_mm and travel_mm in the rig, and position_mm in the job."
+            )
+            findings.append(error("", message))
+    if kinematics.has_turntable:
+        findings += _turntable_findings(scene, kinematics.spec)
+    return findings
+
+
+def _turning_radius_mm(scene: Scene, spec: StageSpec) -> float:
+    flat = scene.enclosure.shape.vertices_mm[:, :2] - spec.turntable_centre_mm
+    return float(np.linalg.norm(flat, axis=1).max())
+
+
+def _turntable_findings(scene: Scene, spec: StageSpec) -> list[Finding]:
+    if scene.against_wall:
+        return [error("", 'A wall cannot turn with the table. Use support = "stand" or "none".')]
+    findings = []
+    low, high = scene.enclosure.bounds_mm[:, 2]
+    for obstacle in scene.obstacles:
+        body = obstacle.body
+        level = np.clip(body.bounds_mm[0, 2], low, high)
+        apart = body.distance(np.array([[*spec.turntable_centre_mm, level]]))[0]
+        beside = body.bounds_mm[0, 2] < high and body.bounds_mm[1, 2] > low
+        if beside and apart <= _turning_radius_mm(scene, spec) and not obstacle.on_turntable:
+            message = (
+                f'The EUT could strike "{obstacle.name}" as the table turns. Move it away, or set '
+                "on_turntable = true if it turns with the EUT."
+            )
+            findings.append(error("", message))
+        elif obstacle.on_turntable is None:
+            message = (
+                f'The job does not say whether "{obstacle.name}" turns with the table, so the '
+                "probe keeps clear of it either way. Set on_turntable to reach more."
+            )
+            findings.append(warning("", message))
+    return findings

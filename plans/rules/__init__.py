@@ -1,0 +1,1 @@
+"""The standard's rules for where to measure. Each function names its clause."""

@@ -1,0 +1,54 @@
+"""A task with all that it concerns, and the batches that its targets are read in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from geometry.records import Floats
+from plans.model.batch import MeasurementRequest
+from plans.model.target import Target
+from plans.model.task_info import ScanTaskInfo
+from plans.procedures.strategy import ScanStrategy
+from plans.routing.context import Access, ScanContext
+from plans.search.maxima import pitch_findings, share_findings
+from plans.search.protocol import SearchSettings
+from probes.findings import Finding, incomplete
+
+
+@dataclass(frozen=True, eq=False)
+class ScanTask:
+    info: ScanTaskInfo
+    strategy: ScanStrategy
+    context: ScanContext
+    survey: list[Target]
+    """The task's first batch."""
+    settings: SearchSettings
+
+    def shares_reached(self) -> dict[str, float]:
+        """For each side of its space, before any route is sought."""
+        domain = self.strategy.domain
+        return {} if domain is None else domain.shares_reached(domain.candidates.access)
+
+    def missed_mm(self) -> Floats:
+        """The places (n, 3) of its space and survey that no attitude of the head can stand on."""
+        points = np.reshape([target.position_mm for target in self.survey], (-1, 3))
+        normals = np.reshape([target.normal for target in self.survey], (-1, 3))
+        missed = points[~self.context.solver.solve(points, normals)[1]]
+        if (domain := self.strategy.domain) is None:
+            return missed
+        return np.vstack([missed, domain.nodes.points_mm[domain.nodes.access == Access.UNREACHED]])
+
+    def preflight_findings(self) -> list[Finding]:
+        """Those of its conclusion that are known beforehand: what it will miss or not reach."""
+        findings = share_findings(self.shares_reached())
+        if self.strategy.domain is not None:
+            findings += pitch_findings(self.strategy.domain, self.settings)
+        elif len(missed := self.missed_mm()):
+            first = ", ".join(f"{each:g}" for each in missed[0])
+            message = f"the probe cannot reach {len(missed)} of the points, the first at [{first}]."
+            findings.append(incomplete("5.3.6.3", message))
+        return findings
+
+    def request(self, number: int, target: Target) -> "MeasurementRequest":
+        surveys_range = self.context.probe.purpose == "range-survey"
+        return MeasurementRequest(number, target, "range" if surveys_range else "")

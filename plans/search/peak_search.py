@@ -1,0 +1,162 @@
+"""Finding the maximum of each region of a space.
+
+A search only decides: it yields batches of sites, is sent their levels, and returns where to take
+the final readings. The same levels always bring the same requests.
+"""
+
+import math
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geometry.records import Floats
+from plans.domains.candidates import CandidatePoints, SearchDomain
+from plans.search.cover import gaps, regions, survey
+from plans.search.creases import creases
+from plans.search.protocol import SearchGenerator, SearchOutcome, SearchRequest, SearchSettings
+from plans.search.raster import raster
+from plans.search.refine import RegionStatus, SearchEffort, refine, valid
+from plans.search.unreached import dipole_fall
+from probes.signal.units import DB_PER_NEPER
+
+_BY_MACHINE = SearchEffort(
+    pitch=1.3, tolerance_db=0.1, deviations=3.5, max_batches=12, per_region=15, per_row=25
+)
+_BY_HAND = SearchEffort(
+    pitch=1.6, tolerance_db=0.5, deviations=2.0, max_batches=6, per_region=6, per_row=4
+)
+
+_ALONG_LINES = 0.5
+"""Lines are surveyed at this share of the pitch: it costs little, and they have few readings."""
+
+_RASTER_PITCH = 1 / 6
+"""In scales. It finds a small coil's peak within about 0.2 dB."""
+
+_SUSPECT_REACH = 0.4
+"""In scales: how close the survey comes to each hint's nearest site, and to each crease, where a
+peak is a cusp that the readings about it do not foretell."""
+
+
+def find_maxima(
+    domain: SearchDomain,
+    settings: SearchSettings,
+    *,
+    by_hand: bool = False,
+    hints_mm: Floats | None = None,
+) -> SearchGenerator:
+    """Survey what can be reached of `domain`, then refine wherever a maximum could still be.
+
+    The first request is the whole survey, and is empty if nothing can be reached. `by_hand` trades
+    accuracy for fewer readings. `hints_mm` (n, 3) only ever add sites to an adaptive survey.
+    """
+    candidates = domain.candidates[domain.candidates.reached]
+    if not len(candidates):
+        yield SearchRequest("survey", candidates)
+        return SearchOutcome(candidates, settings.pitch_mm or 0.0, "Nothing could be reached.")
+    effort = _BY_HAND if by_hand else _BY_MACHINE
+    first, pitch_mm = _survey(domain, candidates, settings, effort)
+    if settings.search == "raster":
+        return _best_of_raster(first, (yield SearchRequest("survey", first)), pitch_mm)
+    most = effort.max_readings(len(regions(candidates)), len(first))
+    if not by_hand:
+        first = _with_suspects(creases(domain), first)
+    if hints_mm is not None and len(hints_mm):
+        first = _with_suspects(candidates[KDTree(candidates.points_mm).query(hints_mm)[1]], first)
+    statuses = yield from refine(
+        domain, first, (yield SearchRequest("survey", first)), effort, most
+    )
+    unsettled = tuple(dict.fromkeys(each.side for each in statuses if not each.settled))
+    peaks = CandidatePoints.join([each.peaks for each in statuses])
+    return SearchOutcome(peaks, pitch_mm, _stop_reason(statuses, unsettled, effort), unsettled)
+
+
+def refinement_range(
+    domain: SearchDomain, settings: SearchSettings, *, by_hand: bool = False
+) -> tuple[int, int, int]:
+    """The least and the most readings after the survey, and the most batches that hold them.
+
+    Final readings are not counted: there are up to `MAX_PEAKS` in each region.
+    """
+    candidates = domain.candidates[domain.candidates.reached]
+    if settings.search == "raster" or not len(candidates):
+        return 0, 0, 0
+    effort = _BY_HAND if by_hand else _BY_MACHINE
+    first, _ = _survey(domain, candidates, settings, effort)
+    return 0, effort.max_readings(len(regions(candidates)), len(first)), effort.max_batches
+
+
+def raster_loss_db(pitch_mm: float, scale_mm: float) -> float:
+    """How far under its peak a raster can read a small coil that lies amid four of its points."""
+    return DB_PER_NEPER * math.log(dipole_fall(pitch_mm / scale_mm / math.sqrt(2)))
+
+
+def _survey(
+    domain: SearchDomain,
+    candidates: CandidatePoints,
+    settings: SearchSettings,
+    effort: SearchEffort,
+) -> tuple[CandidatePoints, float]:
+    """The first batch, and its finest pitch."""
+    if settings.search == "raster" or settings.pitch_mm:
+        pitch_mm = settings.pitch_mm or float(f"{_RASTER_PITCH * candidates.scale_mm.min():.2g}")
+        return raster(domain, candidates, pitch_mm), pitch_mm
+    pitches_mm = (
+        candidates.scale_mm * effort.pitch * (_ALONG_LINES if domain.dimensions == 1 else 1)
+    )
+    return candidates[survey(candidates, pitches_mm, domain.dimensions)], float(pitches_mm.min())
+
+
+def _with_suspects(suspects: CandidatePoints, first: CandidatePoints) -> CandidatePoints:
+    """The survey, with as many of `suspects` as it takes to come close to all of them."""
+    extra = gaps(suspects.points_mm, first.points_mm, _SUSPECT_REACH * suspects.scale_mm)
+    return CandidatePoints.join([first, suspects[extra]])
+
+
+def _best_of_raster(grid: CandidatePoints, levels: Floats, pitch_mm: float) -> SearchOutcome:
+    """A side is unsettled if a failed reading is next to a maximum, or none was valid."""
+    peaks, unsettled = [grid[:0]], []
+    for rows in regions(grid):
+        region = grid[rows]
+        read = valid(region, levels[rows])
+        peak = read.candidates[np.argsort(-read.values, kind="stable")[:1]]
+        beside = [
+            np.count_nonzero(KDTree(peak.points_mm).query(each.points_mm)[0] < 1.5 * pitch_mm)
+            for each in (region, read.candidates)
+        ]
+        peaks.append(peak)
+        if not len(peak) or beside[0] > beside[1]:
+            unsettled.append(str(region.sides[0]))
+    loss_db = raster_loss_db(pitch_mm, float(grid.scale_mm.min()))
+    stopped = (
+        f"The whole {pitch_mm:g} mm raster was read, with no refinement. Between its points, the "
+        f"peak of a small coil just inside the enclosure could be {loss_db:.1f} dB higher."
+    )
+    return SearchOutcome(
+        CandidatePoints.join(peaks), pitch_mm, stopped, tuple(dict.fromkeys(unsettled))
+    )
+
+
+def _stop_reason(
+    statuses: list[RegionStatus], unsettled: tuple[str, ...], effort: SearchEffort
+) -> str:
+    noise = max((each.noise for each in statuses if each.settled), default=0.0)
+    margin = f"{effort.tolerance_db:g} dB"
+    if noise >= 0.005:
+        margin += f" plus the readings' scatter (up to {noise:.1%})"
+    said = f"no unread place was likely to exceed the maximum found by more than {margin}."
+    if not unsettled:
+        said = f"The search stopped when {said}"
+    else:
+        spent = any(len(each.wanted) for each in statuses)
+        cause = "it reached its limit of readings" if spent else "readings failed"
+        rest = f" Elsewhere, {said}" if {each.side for each in statuses} - {*unsettled} else ""
+        said = (
+            f"The search could not rule out a higher maximum ({', '.join(unsettled)}), because "
+            f"{cause}.{rest}"
+        )
+    if effort is _BY_HAND:
+        said += (
+            f" For a probe held by hand, the survey was coarser and the search less thorough than "
+            f"a stage's ({_BY_MACHINE.tolerance_db:g} dB): a narrow peak is more easily missed."
+        )
+    return said

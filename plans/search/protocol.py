@@ -1,0 +1,41 @@
+"""What a search asks for, what it is told, and what it concludes."""
+
+from collections.abc import Generator
+from dataclasses import dataclass
+from typing import Literal
+
+from geometry.records import Floats, Length, Record
+from plans.domains.candidates import CandidatePoints
+
+
+class SearchSettings(Record):
+    """The job's choices about the search."""
+
+    search: Literal["adaptive", "raster"] = "adaptive"
+    """`raster` reads a plain grid, for laboratories whose procedure prescribes one."""
+    pitch_mm: Length | None = None
+    """The survey's or the raster's pitch. Default: from the distance to the enclosure."""
+
+
+@dataclass(frozen=True, eq=False)
+class SearchRequest:
+    """One batch of reachable sites, to be read in any order."""
+
+    role: Literal["survey", "refine"]
+    candidates: CandidatePoints
+
+
+@dataclass(frozen=True, eq=False)
+class SearchOutcome:
+    peaks: CandidatePoints
+    """Where to take final readings: the best of each region, and any too close to it to call."""
+    pitch_mm: float
+    """The survey's pitch; the finest one, where it varies."""
+    stopped: str
+    """Why the search stopped, as a sentence for the brief (A.2)."""
+    unsettled: tuple[str, ...] = ()
+    """The sides where it gave up before it could rule out a higher maximum."""
+
+
+SearchGenerator = Generator[SearchRequest, Floats, SearchOutcome]
+"""Each request is answered row for row, in V/m or A/m. NaN marks a site with no valid reading."""

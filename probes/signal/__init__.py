@@ -1,0 +1,1 @@
+"""Signal processing: from spectra and waveforms to field levels."""

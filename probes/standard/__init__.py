@@ -1,0 +1,1 @@
+"""What the standard demands of a probe: limits, qualification and frequency range."""

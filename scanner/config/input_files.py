@@ -1,0 +1,43 @@
+"""The files that a job and a rig name, each read once so that the journal can keep them."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Literal
+
+from geometry.io.mesh_checks import MAX_BYTES
+from geometry.records import InputError
+from probes.files.text import read_bytes
+
+Owner = Literal["job", "rig"]
+
+
+@dataclass(eq=False)
+class InputFiles:
+    folders: dict[Owner, Path]
+    """What each owner's names are relative to."""
+    contents: dict[tuple[Owner, str], bytes] = field(default_factory=dict)
+
+    def load(self, owner: Owner, name: str) -> bytes:
+        """The kept copy, or else the file. Raises `InputError`."""
+        if (owner, name) not in self.contents:
+            self.contents[owner, name] = self.read(owner, name)
+        return self.contents[owner, name]
+
+    def read(self, owner: Owner, name: str) -> bytes:
+        """The file as it is now. A name written on Windows works anywhere."""
+        if any(letter < " " for letter in name):
+            raise InputError(
+                f"The file name {name!r} holds a control character. Write paths with / or in "
+                "single quotes, since a backslash starts an escape."
+            )
+        path = self.folders[owner] / name.replace("\\", "/")
+        try:
+            too_large = path.stat().st_size > MAX_BYTES
+        except OSError:
+            too_large = False
+        if too_large:
+            raise InputError(
+                f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Export less of it: for a "
+                "mesh, the outer housing alone, or with a coarser tolerance."
+            )
+        return read_bytes(path, MAX_BYTES if path.is_char_device() else -1)

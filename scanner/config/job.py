@@ -1,0 +1,141 @@
+"""The job file: what is assessed, and how."""
+
+from collections import Counter
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from geometry.io.meshes import MeshUnit
+from geometry.records import Count, Length, Text, Vector
+from geometry.scene import Obstacle
+from plans.assessments import AnyAssessment
+from plans.checks import Checks
+from plans.model.eut import Configuration, EutKeys
+from probes.simulation.sources import Sources
+from probes.spec import Emission
+from probes.standard.limits import FULL_RANGE_HZ, Environment
+from scanner.config.brief import BriefKeys
+from scanner.exposure.total import ExternalContribution
+
+
+class EutTable(EutKeys):
+    """The equipment under test."""
+
+    mesh: Text | None = None
+    """Its enclosure: an STL, OBJ, PLY, 3MF, GLB or STEP file, relative to the job."""
+    mesh_unit: MeshUnit | None = None
+    """Required unless the file declares its own."""
+    bodies: Annotated[tuple[Count, ...], Field(min_length=1)] | None = None
+    """Which of the mesh's loose bodies to keep, as `check` numbers them. Default: all."""
+    box_mm: tuple[Length, Length, Length] | None = None
+    """In place of a mesh: a box of this size along x, y and z."""
+    cylinder_mm: tuple[Length, Length] | None = None
+    """In place of a mesh: an upright cylinder, [diameter, height]."""
+    rotation_deg: Vector = (0.0, 0.0, 0.0)
+    """Turns the shape about the fixed x, y and z axes in turn."""
+    landmarks_mm: Annotated[tuple[Vector, ...], Field(min_length=3)] | None = None
+    """The points that `nsscan rig locate` asks for, in the EUT frame. Default: a box's corners."""
+    emissions: tuple[Emission, ...] = ()
+
+    @model_validator(mode="after")
+    def _possible(self) -> Self:
+        if sum(each is not None for each in (self.mesh, self.box_mm, self.cylinder_mm)) != 1:
+            raise ValueError("give exactly one of mesh, box_mm and cylinder_mm")
+        if self.position_mm and self.position_mm[2] < 0 and self.support != "floor":
+            raise ValueError(
+                "position_mm is under the floor, from which z counts; for a device that is sunk "
+                'into it, set support = "floor"'
+            )
+        if self.bodies and not self.mesh:
+            raise ValueError("bodies picks among a mesh's; remove it for a box or a cylinder")
+        return self
+
+
+class JobConfiguration(Configuration):
+    """One way of running the EUT. Configurations are alternatives: the worst one counts."""
+
+    name: Text
+    """What the results call it."""
+    simulation: Sources | None = None
+    """Its simulated sources, in place of the job's."""
+
+
+class JobFile(Checks):
+    """What is assessed, and how."""
+
+    format: Literal[1] = 1
+    """The version of this file's format."""
+    environment: Environment = "uncontrolled"
+    """Whose reference levels apply."""
+    clearance_mm: Annotated[float, Field(strict=True, ge=0.1, le=1000)] = 2.0
+    """How far tip and shaft stay from everything, besides the stage's tolerance."""
+    survey_range: Literal["full", "carriers"] = "full"
+    """`carriers`: a search watches only the declared emissions and those seen, for speed."""
+    eut: EutTable
+    obstacles: tuple[Obstacle, ...] = ()
+    configurations: tuple[JobConfiguration, ...] = ()
+    assessments: Annotated[tuple[AnyAssessment, ...], Field(min_length=1)]
+    elsewhere: tuple[ExternalContribution, ...] = ()
+    simulation: Sources = Sources()
+    """Read by simulated probes and by nothing else."""
+    brief: BriefKeys = BriefKeys()
+
+    @model_validator(mode="after")
+    def _names_tell_apart(self) -> Self:
+        known = [each.name for each in self.configurations]
+        assessments = [each.name for each in self.assessments]
+        for kind, names in (("assessments", assessments), ("configurations", known)):
+            if twice := [name for name, count in Counter(names).items() if count > 1]:
+                raise ValueError(f'two [[{kind}]] are named "{twice[0]}"; give each its own name')
+        wanted = [name for each in self.assessments for name in each.configurations or ()]
+        wanted += [each.variant_of for each in self.configurations if each.variant_of]
+        if unknown := [name for name in wanted if name not in known]:
+            raise ValueError(
+                f'no [[configurations]] is named "{unknown[0]}"; add it, or correct it'
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _nothing_drops_out_of_the_total(self) -> Self:
+        for each in self.configurations:
+            if not any(
+                each.name in (one.configurations or [each.name]) for one in self.assessments
+            ):
+                raise ValueError(
+                    f'no assessment lists the configuration "{each.name}", so it would not be '
+                    "measured; list it, or remove it"
+                )
+        # A device type's own names, such as "A, no client", only add to the entry they begin with.
+        names = tuple(f"{each.name}, " for each in self.configurations)
+        transmitters = {c.transmitter for c in self.configurations if not c.name.startswith(names)}
+        if len(transmitters) == 2 and "" in transmitters:
+            raise ValueError(
+                f'only the transmitter "{max(transmitters)}" is named, so nothing would be added '
+                "to it (5.5); give each configuration that runs another its transmitter too"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _each_antenna_has_a_centre(self) -> Self:
+        for each in self.configurations:
+            if len(each.antenna_centres_mm) not in (0, count := len(self.eut.antennas)):
+                raise ValueError(
+                    f'antenna_centres_mm of "{each.name}" needs one [x, y, z] for each of the '
+                    f"{count} [[eut.antennas]]; list those that stay in place too"
+                )
+        return self
+
+    def sources_in(self, configuration: Configuration) -> Sources:
+        own = {each.name: each.simulation for each in self.configurations}
+        return own.get(configuration.name) or own.get(configuration.variant_of) or self.simulation
+
+    @property
+    def has_sources(self) -> bool:
+        """Whether any simulated source emits within the range that is assessed."""
+        every = [self.simulation, *(each.simulation for each in self.configurations)]
+        return any(
+            FULL_RANGE_HZ[0] <= frequency_hz <= FULL_RANGE_HZ[1]
+            for sources in filter(None, every)
+            for source in (*sources.coils, *sources.electrodes)
+            for frequency_hz, _ in source.tones()
+        )

@@ -1,0 +1,183 @@
+"""A job and a rig, read and checked. Nothing here opens a device."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+
+import numpy as np
+
+from geometry.records import InputError, vector
+from motion.clock import VirtualClock
+from plans.model.eut import AS_IT_STANDS, Configuration, Eut
+from plans.planner import Plan, make_plan, parts_of
+from plans.routing.workcell import WorkcellCache
+from probes.files.text import code_page_is_assumed
+from probes.findings import Finding, Refused, distinct, error, incomplete, warning
+from probes.probe import Probe, ProbeContext
+from probes.spec import ProbeSpec
+from scanner.config.enclosure import shape_of
+from scanner.config.input_files import InputFiles, Owner
+from scanner.config.job import EutTable, JobFile
+from scanner.config.rig import DefaultOrigin, Rig, Tables, rig_of
+from scanner.config.toml import read_toml, validated
+from scanner.results.shutdown import Shutdown, shutdowns
+
+_HEADROOM_MM = 100.0
+
+NO_SOURCES = incomplete(
+    "",
+    "The probes are simulated, and the job has no [[simulation.coils]] or "
+    "[[simulation.electrodes]] with a frequency_hz from 3000 to 10000000, so there is no field "
+    "to read. Add one, or give a rig with real probes (--rig).",
+)
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedJob:
+    job: JobFile
+    rig: Rig
+    eut: Eut
+    files: InputFiles
+    job_name: str
+    rig_name: str
+    """Empty for the simulated rig."""
+    notes: tuple[Finding, ...] = ()
+    """What reading the files gave cause to say."""
+
+    @cached_property
+    def workcells(self) -> WorkcellCache:
+        return WorkcellCache(self.eut, self.rig.rig_spec(self.job.clearance_mm))
+
+    @cached_property
+    def plan(self) -> Plan:
+        """Raises `Refused`."""
+        return make_plan(self.workcells, self.job.assessments, self.job.configurations, self.job)
+
+    @cached_property
+    def shutdowns(self) -> tuple[Shutdown, ...]:
+        return shutdowns(self.job.assessments, partial(self.files.load, "job"))
+
+    @cached_property
+    def idle_probes(self) -> dict[str, Probe]:
+        """The drivers, never connected: they check their settings, and know their pace."""
+        clock, load = VirtualClock(), partial(self.files.load, "rig")
+        problems: list[Finding] = []
+        probes = {}
+        for name, probe in self.rig.probes.items():
+            context = ProbeContext(name, clock.now, clock.sleep, lambda: None, str, load)
+            with collect_errors(problems, self.rig_name):
+                probes[name] = probe.driver(probe.spec, probe.settings, context)
+        if problems:
+            raise Refused(*problems)
+        return probes
+
+    def assessment_probes(self, field: str) -> list[ProbeSpec]:
+        """The probes that share a field's frequency range (5.3.4)."""
+        specs = (probe.spec for probe in self.rig.probes.values())
+        return [spec for spec in specs if spec.field == field and spec.purpose == "assessment"]
+
+
+@contextmanager
+def collect_errors(problems: list[Finding], subject: str = "") -> Iterator[None]:
+    """Turns an `InputError` into findings, so that the search for more can go on."""
+    try:
+        yield
+    except Refused as refusal:
+        problems += refusal.findings
+    except InputError as problem:
+        problems.append(error("", f"{subject}: {problem}" if subject else str(problem)))
+
+
+def load_job(job: Path, rig: Path | None = None) -> LoadedJob:
+    """Raises `Refused` with every problem of the files."""
+    files = InputFiles({"job": job.absolute().parent, "rig": (rig or job).absolute().parent})
+    return from_bundle(files, job.name, rig.name if rig else "")
+
+
+def load_rig(path: Path) -> tuple[Rig, InputFiles]:
+    """A rig without a job."""
+    files = InputFiles({"rig": path.absolute().parent})
+    return rig_of(_tables(files, "rig", path.name), path.name), files
+
+
+def from_bundle(
+    files: InputFiles, job_name: str, rig_name: str, rig_tables: Tables | None = None
+) -> LoadedJob:
+    """`rig_tables`, if given, take the place of the rig file's own."""
+    findings: list[Finding] = []
+    job, eut, rig, tables = None, None, None, {}
+    with collect_errors(findings):
+        tables = _tables(files, "job", job_name)
+        job = validated(JobFile, tables, job_name)
+        if code_page_is_assumed(files.load("job", job_name)):
+            message = "is read as Windows-1252. If names look wrong, save it as UTF-8."
+            findings.append(warning("", f"{job_name} {message}"))
+    if keys := job.eut if job else _eut_alone(tables):
+        with collect_errors(findings, f"{job_name}: eut.mesh"):
+            shape, doubts = shape_of(keys, partial(files.load, "job"))
+            eut = Eut(keys, shape, job.obstacles if job else ())
+            findings += doubts
+    with collect_errors(findings):
+        if rig_tables is None:
+            rig_tables = _tables(files, "rig", rig_name) if rig_name else {}
+        rig = rig_of(rig_tables, rig_name)
+        if job and eut and rig.stage.spec.driver == "simulated":
+            rig = rig_of(rig_tables, rig_name, _default_origin(job, eut, rig))
+        if not rig_tables.get("probes") and rig.stage.spec.driver != "simulated":
+            findings.append(warning("", f"{rig_name} has no [probes.NAME], so they are simulated."))
+    if job is None or eut is None or rig is None:
+        raise Refused(*distinct(findings))
+    return LoadedJob(job, rig, eut, files, job_name, rig_name, distinct(findings))
+
+
+def _tables(files: InputFiles, owner: Owner, name: str) -> Tables:
+    """Raises `InputError`, for the other kind of file too: its keys' remedies would wreck it."""
+    if (owner, name) not in files.contents and (folder := files.folders[owner] / name).is_dir():
+        raise InputError(
+            f"{folder} is a folder. Give the {owner} file, such as {owner}.toml in it."
+        )
+    tables = read_toml(files.load(owner, name), name)
+    looks = {"job": {"eut", "assessments"} & {*tables}, "rig": {"stage", "probes"} & {*tables}}
+    if not looks[owner] and any(looks.values()):
+        other = "rig" if owner == "job" else "job"
+        raise InputError(
+            f"{name} is a {other} file, where a {owner} is wanted. The job comes first, and the "
+            "rig after --rig."
+        )
+    return tables
+
+
+def _eut_alone(tables: Tables) -> EutTable | None:
+    """So that a job with a mistake elsewhere still has its mesh looked at."""
+    with suppress(ValueError):
+        return EutTable.model_validate(tables.get("eut"))
+    return None
+
+
+def _default_origin(job: JobFile, eut: Eut, rig: Rig) -> DefaultOrigin:
+    """Above all that the job will set up, and in front of any wall."""
+    ways = {(AS_IT_STANDS, Configuration(name=""))}
+    for assessment in job.assessments:
+        with suppress(InputError):
+            parts = parts_of(assessment, eut, job.configurations)
+            ways |= {(part.placement, part.configuration) for part in parts}
+    probes = [probe.spec for probe in rig.probes.values()]
+    bulk = max(each.tip_radius_mm + float(np.linalg.norm(each.offset_mm)) for each in probes)
+    room = max(_HEADROOM_MM, 2 * (bulk + job.clearance_mm))
+    centre = eut.frame().origin_mm
+    origin = centre.copy()
+    for placement, configuration in ways:
+        frame = eut.frame(placement)
+        bounds = eut.shape.moved(frame).bounds_mm
+        tops = [bounds[1, 2]]
+        tops += [each.body.bounds_mm[1, 2] for each in eut.obstacles + configuration.obstacles]
+        tops += [
+            frame.to_parent(each.position_mm)[2] + max(each.box_mm)
+            for each in configuration.additions
+        ]
+        origin[2] = max(origin[2], max(tops) + room)
+        if eut.support(placement) == "wall":
+            origin[1] = min(origin[1], bounds[1, 1] - room)
+    return DefaultOrigin(vector(np.round(origin)), (float(centre[0]), float(centre[1])))

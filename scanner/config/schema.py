@@ -1,0 +1,77 @@
+"""JSON Schemas of job and rig files, so that editors complete and check them."""
+
+import json
+from typing import Any
+
+from geometry.records import Record
+from motion.spec import StageSpec
+from probes.spec import ProbeSpec
+from scanner.config.job import JobFile
+from scanner.config.rig import Group, RigFile, drivers, table_model
+
+Schema = dict[str, Any]
+
+_DIALECT = "http://json-schema.org/draft-07/schema#"
+_FILLS_IN = {"nsscan.stages": ("simulated", "manual"), "nsscan.probes": ("simulated",)}
+"""The drivers for which every key of the geometry has a default."""
+
+
+def job_schema() -> Schema:
+    return _finished(JobFile.model_json_schema())
+
+
+def rig_schema() -> Schema:
+    """With the keys of every driver that is installed."""
+    schema = RigFile.model_json_schema()
+    stages, probes = _tables(StageSpec, "nsscan.stages"), _tables(ProbeSpec, "nsscan.probes")
+    schema["properties"]["stage"] = {"oneOf": stages}
+    schema["properties"]["probes"] = {"type": "object", "additionalProperties": {"oneOf": probes}}
+    return _finished(schema)
+
+
+def schema_files() -> dict[str, str]:
+    schemas = {"job.schema.json": job_schema(), "rig.schema.json": rig_schema()}
+    return {name: json.dumps(each, indent=1) + "\n" for name, each in schemas.items()}
+
+
+def _tables(spec: type[Record], group: Group) -> list[Schema]:
+    tables = []
+    for name, point in sorted(drivers(group).items()):
+        table = _inlined(table_model(spec, point.load().Settings).model_json_schema())
+        table["properties"]["driver"]["const"] = name
+        if name in _FILLS_IN[group]:
+            table["required"] = [key for key in table["required"] if key in ("driver", "field")]
+            if spec is StageSpec:
+                table["properties"]["axes"] = _without(table["properties"]["axes"], "required")
+        tables.append(table)
+    return tables
+
+
+def _inlined(schema: Schema) -> Schema:
+    definitions = schema.pop("$defs", {})
+
+    def resolved(node: Any) -> Any:
+        if isinstance(node, list):
+            return [resolved(each) for each in node]
+        if not isinstance(node, dict):
+            return node
+        own = {key: resolved(value) for key, value in node.items() if key != "$ref"}
+        if "$ref" in node:
+            return resolved(definitions[node["$ref"].rpartition("/")[2]]) | own
+        return own
+
+    return dict(resolved(schema))
+
+
+def _without(node: Any, keyword: str) -> Any:
+    if isinstance(node, list):
+        return [_without(each, keyword) for each in node]
+    if isinstance(node, dict):
+        return {key: _without(value, keyword) for key, value in node.items() if key != keyword}
+    return node
+
+
+def _finished(schema: Schema) -> Schema:
+    """In draft 7, which TOML editors read. It writes a list of fixed length as `items`."""
+    text = json.dumps(_without(_inlined(schema), "discriminator"))
+    return {"$schema": _DIALECT, **json.loads(text.replace('"prefixItems":', '"items":'))}

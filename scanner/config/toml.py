@@ -1,0 +1,198 @@
+"""Reading a TOML file into a model, with every problem named by file, key and remedy."""
+
+import difflib
+import re
+import tomllib
+from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import tomlkit
+from pydantic import BaseModel, ValidationError
+from pydantic_core import ErrorDetails
+
+from probes.files.text import decode, read_bytes
+from probes.findings import Finding, Refused, error
+from scanner.config.writing import write_all
+
+Model = TypeVar("Model", bound=BaseModel)
+KeyPath = Sequence[str | int]
+
+FORMAT = 1
+"""Of job and rig files."""
+
+_MAX_PROBLEMS = 40
+_SYNTAX_HINTS = (
+    (r"[“”„‘’«»]", 'Use plain quotation marks ("), not those of a word processor.'),
+    (r'"[^"]*\\', "Write paths with / or in single quotes, since a backslash starts an escape."),
+    (r"=\s*-?\d+,\d", "Write decimals with a point: 0.5."),
+    (r"=\s*-?[\d.]+\s*[^\s\d.#_eE]", "Write the number alone; the key's name gives its unit."),
+    (r"=\s*-?\.\d", "Write a zero before the point: 0.5."),
+    (r"=\s*(True|False|TRUE|FALSE)", "Write true or false in small letters."),
+    (r"=\s*[^\W\d]", "Put text in quotation marks."),
+)
+_REMEDIES = {
+    "missing": "is missing. Add it",
+    "float_type": "must be a number, without quotation marks or a unit",
+    "int_type": "must be a whole number, without quotation marks",
+    "finite_number": "must be an ordinary number, not nan or inf",
+    "bool_type": "must be true or false, without quotation marks",
+    "string_type": "must be text in quotation marks",
+    "string_too_short": "cannot be empty",
+    "tuple_type": "must be a list, in square brackets",
+    "model_type": "must be a table, headed by its name in single square brackets",
+    "dict_type": "must be a table, headed by its name in single square brackets",
+    "model_attributes_type": "must be a table",
+    "literal_error": "must be {expected}",
+    "greater_than": "must be above {gt:g}",
+    "greater_than_equal": "must be {ge:g} or more",
+    "less_than": "must be under {lt:g}",
+    "less_than_equal": "must be {le:g} or less",
+    "too_short": "needs at least {min_length} in its list",
+    "too_long": "takes at most {max_length} in its list",
+    "union_tag_not_found": "needs the key {discriminator}",
+    "union_tag_invalid": "has {discriminator} = '{tag}', which must be one of {expected_tags}",
+}
+
+
+def read_toml(data: bytes, name: str) -> dict[str, Any]:
+    """The tables of a file as any editor saves it. Refuses a format newer than `FORMAT`."""
+    text = decode(data, name)
+    try:
+        tables = tomllib.loads(_with_plain_spaces(text))
+    except (ValueError, RecursionError) as problem:
+        raise Refused(error("", f"{name}: {_syntax_problem(problem, text)}")) from None
+    version = tables.get("format", FORMAT)
+    if type(version) is int and version > FORMAT:
+        message = f"{name} has format = {version}, and this nsscan reads {FORMAT}. Update nsscan."
+        raise Refused(error("", message))
+    return tables
+
+
+def _with_plain_spaces(text: str) -> str:
+    """What is pasted from a page often has spaces that only look like spaces."""
+    try:
+        tomllib.loads(text)
+    except tomllib.TOMLDecodeError:
+        return re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
+    return text
+
+
+def _syntax_problem(problem: Exception, text: str) -> str:
+    found = re.search(r"at line (\d+)", str(problem))
+    line = (text.split("\n")[int(found[1]) - 1] if found else text.rpartition("\n")[2]).strip()
+    hint = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line)), "")
+    if re.search("overwrite|twice|redefine", str(problem)):
+        hint = "A key or a [table] may appear only once; one that repeats is headed [[like this]]."
+    hint = hint or "Each line is a [table], or key = value."
+    return f"this is not valid TOML. {problem}: {line[:80]!r}. {hint}"
+
+
+def set_keys(path: Path, table: Sequence[str], keys: Mapping[str, Any]) -> None:
+    """Changes keys in a user's file, and keeps its comments. The old file stays, as `.bak`."""
+    data = read_bytes(path)
+    document = inner = tomlkit.parse(_with_plain_spaces(decode(data, path.name)))
+    for name in table:
+        inner = inner.setdefault(name, {})
+    inner.update(keys)
+    text = tomlkit.dumps(document)
+    text = text.replace("\n", "\r\n") if b"\r" in data else text
+    write_all(path.parent, {f"{path.name}.bak": lambda: data})
+    write_all(path.parent, {path.name: lambda: text})
+
+
+def validated(model: type[Model], tables: Any, name: str, at: KeyPath = ()) -> Model:
+    """`tables`, which stand under `at` in the file `name`, as a `model`. Raises `Refused`."""
+    try:
+        return model.model_validate(tables)
+    except ValidationError as invalid:
+        details = invalid.errors(include_url=False)
+        raise Refused(*_findings(model, details, tables, name, at)) from None
+
+
+def _findings(
+    model: type[BaseModel], details: list[ErrorDetails], tables: Any, name: str, at: KeyPath
+) -> list[Finding]:
+    by_key: dict[tuple[str | int, ...], str] = {}
+    # Of the ways in which a value fails a union, the one that got its type right says most.
+    # A list is also "too short" once its own items have failed.
+    for detail in sorted(details, key=lambda each: each["type"].endswith(("_type", "too_short"))):
+        path = tuple(_in_file(detail, tables))
+        if not any(other[: len(path)] == path for other in by_key) or _stands_alone(detail):
+            by_key.setdefault(path, _problem(detail, model))
+    messages = [f"{name}: {_key([*at, *path])}{said}" for path, said in by_key.items()]
+    return [error("", message) for message in messages[:_MAX_PROBLEMS]]
+
+
+def _stands_alone(detail: ErrorDetails) -> bool:
+    return detail["type"] in ("value_error", "extra_forbidden")
+
+
+def _in_file(detail: ErrorDetails, value: Any) -> Iterator[str | int]:
+    """The error's location, without the names that pydantic gives to the members of a union."""
+    location = detail["loc"]
+    for depth, step in enumerate(location):
+        last = depth == len(location) - 1
+        in_list = isinstance(value, list) and isinstance(step, int) and step < len(value)
+        is_tag = isinstance(value, dict) and value.get("procedure") == step and not last
+        if in_list or (isinstance(value, dict) and step in value and not is_tag):
+            value = value[step]
+            yield step
+        elif last and detail["type"] == "missing" and isinstance(step, str):
+            yield step
+
+
+def _key(path: KeyPath) -> str:
+    """As in `assessments[2].sides`, counting from 1."""
+    text = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path)
+    return text.removeprefix(".") or "the file"
+
+
+def _problem(detail: ErrorDetails, root: type[BaseModel]) -> str:
+    kind, context, given = detail["type"], detail.get("ctx", {}), detail["input"]
+    if kind == "extra_forbidden":
+        return f" is not a key here. {_instead(root, detail['loc'])}"
+    if kind == "missing" and isinstance(detail["loc"][-1], int):
+        return f" has only {len(given)} in its list. Give all of them, as in [x, y, z]."
+    if kind == "tuple_type" and isinstance(given, dict):
+        header = ".".join(step for step in detail["loc"] if isinstance(step, str))
+        return f" may repeat, so its heading takes double brackets: [[{header}]]."
+    if kind == "value_error":
+        return f": {context['error']}".rstrip(".") + "."
+    remedy = (
+        _REMEDIES[kind].format(**context) if kind in _REMEDIES else f"is not valid: {detail['msg']}"
+    )
+    remedy = remedy.replace("1e-06 or more", "above 0")
+    shown = "" if isinstance(given, dict) else f" (it is {_as_toml(given)})"
+    return f" {remedy}{shown}."
+
+
+def _as_toml(value: object) -> str:
+    text = str(value).lower() if isinstance(value, bool) else repr(value)
+    return text if len(text) <= 60 else f"{text[:57]}..."
+
+
+def _instead(root: type[BaseModel], location: KeyPath) -> str:
+    key, models = str(location[-1]), [root]
+    for step in location[:-1]:
+        tagged = [each for each in models if step in get_args(_annotation(each, "procedure"))]
+        within = [inner for each in models for inner in _models_in(_annotation(each, step))]
+        models = tagged or within or models
+    known = list(dict.fromkeys(name for each in models for name in each.model_fields))
+    close = [name for name in known if name.startswith(f"{key.lower()}_")]
+    if close := close or difflib.get_close_matches(key.lower(), known, 1, 0.7):
+        return f"Did you mean {close[0]}?"
+    if key in root.model_fields:
+        return "It belongs at the top of the file, above the first [table]."
+    return f"Remove it, or move it to its own table. The keys here: {', '.join(known)}."
+
+
+def _annotation(model: type[BaseModel], key: str | int) -> Any:
+    field = model.model_fields.get(str(key))
+    return field and field.annotation
+
+
+def _models_in(annotation: Any) -> list[type[BaseModel]]:
+    if isinstance(annotation, type) and not get_args(annotation):
+        return [annotation] if issubclass(annotation, BaseModel) else []
+    return [model for each in get_args(annotation) for model in _models_in(each)]

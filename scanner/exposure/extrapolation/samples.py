@@ -1,0 +1,80 @@
+"""From a point cloud to what a fit is given."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from probes.readings import counted, same_frequency
+from scanner.exposure.cloud import Point
+from scanner.exposure.extrapolation.records import LONG_ROLES, Samples
+
+MAX_SHORT_READINGS = 400
+"""More would only slow a source fit down."""
+
+_FADED = 0.7
+
+
+def samples_of(points: Sequence[Point]) -> Samples:
+    """From the valid readings of one field in one assessment.
+
+    A component of the EUT's is kept in every reading, below the sensitivity level too. It may well
+    be above that level at `d_sep`, and leaving it out further away would put a step in the line.
+    """
+    frequencies_hz = np.unique(_emitted_hz(points))
+    return Samples(
+        np.array([point.position_mm for point in points]),
+        np.array([point.d_meas_mm for point in points]),
+        np.array([max(point.value, _sum_at(point, frequencies_hz.tolist())) for point in points]),
+        np.array([point.side for point in points]),
+        np.array([point.role for point in points]),
+    )
+
+
+def in_order(samples: Samples) -> Samples:
+    """In an order of their own, so that no result depends on the route that the probe took."""
+    keys = (samples.values, samples.roles, *samples.positions_mm.T, samples.sides)
+    return samples.where(np.lexsort(keys))
+
+
+def straight_out(long: Samples) -> Samples:
+    """One side's `fit` readings, nearest first, but for those that another wall is nearer to.
+
+    Across a recess the distance from the enclosure hardly grows, and a line fit would run wild.
+    """
+    line = long.where(long.roles == "fit")
+    line = line.where(np.argsort(line.d_meas_mm, kind="stable"))
+    along_mm = np.linalg.norm(line.positions_mm - line.positions_mm[:1], axis=1)
+    return line.where(line.d_meas_mm - line.d_meas_mm[:1] >= 0.8 * along_mm - 1)
+
+
+def thinned(samples: Samples) -> Samples:
+    """Every long reading, and of a vast survey the highest reading in each cell of a grid."""
+    short = np.flatnonzero(~samples.sets_level)
+    short = kept = short[np.argsort(-samples.values[short], kind="stable")]
+    pitch_mm = samples.nearest_mm / 4
+    while len(kept) > MAX_SHORT_READINGS:
+        cells = np.floor(samples.positions_mm[short] / pitch_mm)
+        kept, pitch_mm = short[np.unique(cells, axis=0, return_index=True)[1]], 1.15 * pitch_mm
+    return samples.where(np.union1d(kept, np.flatnonzero(samples.sets_level)))
+
+
+def _emitted_hz(points: Sequence[Point]) -> list[float]:
+    """What counts in any long reading, and what fades along a perpendicular, as no ambient does."""
+    long = [point for point in points if point.role in LONG_ROLES]
+    found = [each.frequency_hz for point in long for each in counted(point.components)]
+    for side in {point.side for point in long}:
+        line = [point for point in long if point.side == side and point.role == "fit"]
+        line.sort(key=lambda point: point.d_meas_mm or 0.0)
+        for each in line[0].components if len(line) > 2 else ():
+            second, last = (_sum_at(line[row], [each.frequency_hz]) for row in (1, -1))
+            if last < _FADED * min(each.magnitude, second):
+                found.append(each.frequency_hz)
+    return found
+
+
+def _sum_at(point: Point, frequencies_hz: Sequence[float]) -> float:
+    return sum(
+        each.magnitude
+        for each in point.components
+        if any(same_frequency(each.frequency_hz, hz) for hz in frequencies_hz)
+    )

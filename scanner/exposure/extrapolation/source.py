@@ -1,0 +1,134 @@
+"""What the source models give for each side at `d_sep`, and how well the best of them predicts."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from geometry.records import Floats, Mask, vector
+from probes.standard.limits import FieldName
+from scanner.exposure.extrapolation.candidates import CandidateModel, name_of
+from scanner.exposure.extrapolation.inversion import Model, Solution, solve
+from scanner.exposure.extrapolation.lines import closest
+from scanner.exposure.extrapolation.records import Samples, SourceFit, profile, rms_db
+from scanner.exposure.extrapolation.surface import EvaluationSurface
+from scanner.exposure.extrapolation.winding import Winding
+
+CONFIDENCE = 0.95
+"""A source fit's margin covers this share of the sources that would explain the readings."""
+
+MARGIN_DB: dict[FieldName, float] = {"H": 0.2, "E": 1.2}
+"""Added to that, for what no model contains. Both are set from `benchmarks.touch`."""
+
+UNDECLARED_MARGIN_DB = 0.5
+"""Added besides, where the best model has a coil that the job does not declare."""
+
+_UNDER_MM = 2.0
+"""Windings are resolved finely enough for a point this close to them."""
+
+
+def fit_sources(
+    field: FieldName,
+    candidates: Sequence[CandidateModel],
+    samples: Samples,
+    surface: EvaluationSurface,
+    perpendiculars: Mapping[str, tuple[Floats, Floats]],
+) -> dict[str, SourceFit]:
+    """For each side of `perpendiculars`, which holds distances (n,) and points (n, 3) to plot."""
+    best, nearest_mm = candidates[0], surface.separation_mm + _UNDER_MM
+    model, sides = best.solution.model, list(perpendiculars)
+    peaks = [_peaks(each.solution, surface, sides) for each in candidates]
+    errors = model.errors(samples)
+    near, scattered = _held_out(samples)
+    kept = ~near & ~scattered
+    checked = solve(replace(model, distortions=model.distortions[kept]), samples.where(kept)).model
+    misses = replace(checked, distortions=model.distortions).errors(samples)
+    undeclared = sum(isinstance(part, Winding) and not part.declared for part in model.parts)
+    added_db = MARGIN_DB[field] + (UNDECLARED_MARGIN_DB if undeclared else 0.0)
+    fits = {}
+    for side, (d_mm, points_mm) in perpendiculars.items():
+        if any(side not in each for each in peaks):
+            continue
+        position_mm, estimate, _ = peaks[0][side]
+        upper = _upper_limit(
+            np.array([each.weight for each in candidates]),
+            np.array([each[side][1:] for each in peaks]),
+        )
+        own = samples.sides == side
+        moved = model.field(position_mm + 0.05 * np.vstack([np.eye(3), -np.eye(3)]), nearest_mm)
+        gradient = np.linalg.norm(moved[:3] - moved[3:]) / 0.1
+        fits[side] = SourceFit(
+            model=name_of(model),
+            parts=tuple(part.describe(shape) for part, shape in model.starts),
+            undeclared_coils=undeclared,
+            declared_depth_mm=_declared_depth_mm(model, position_mm),
+            db_per_mm=20 / math.log(10) * gradient / estimate,
+            nearest_reading_mm=np.linalg.norm(samples.positions_mm - position_mm, axis=1).min(),
+            estimate=estimate,
+            position_mm=vector(position_mm),
+            margin_db=added_db + max(20 * math.log10(upper / estimate), 0.0),
+            residual_db=rms_db(errors[own]),
+            held_out_db=max(rms_db(misses[own & near]), rms_db(misses[own & scattered])),
+            curve=profile(d_mm, model.field(points_mm, nearest_mm)),
+        )
+    return fits
+
+
+def _declared_depth_mm(model: Model, near_mm: Floats) -> float | None:
+    coils = [
+        (np.linalg.norm(part.skeleton(shape) - near_mm, axis=1).min(), part.depth_mm)
+        for part, shape in model.starts
+        if part.declared
+    ]
+    return min(coils)[1] if coils else None
+
+
+def _held_out(samples: Samples) -> tuple[Mask, Mask]:
+    """The closest of each side's long readings, and every third of the short ones."""
+    near = np.zeros(len(samples.values), dtype=bool)
+    for side in np.unique(samples.sides):
+        long = np.flatnonzero(samples.sets_level & (samples.sides == side))
+        if len(long) > 1:
+            near[long] = closest(samples.d_meas_mm[long])
+    return near, ~samples.sets_level & (np.cumsum(~samples.sets_level) % 3 == 0)
+
+
+def _peaks(
+    solution: Solution, surface: EvaluationSurface, sides: Sequence[str]
+) -> dict[str, tuple[Floats, float, float]]:
+    """For each side: where the model peaks, its field there, and the deviation of its logarithm.
+
+    A lower summit that is less certain widens that deviation.
+    """
+    nearest_mm = surface.separation_mm + _UNDER_MM
+    field = partial(solution.model.field, nearest_mm=nearest_mm)
+    hints = np.vstack([part.skeleton(shape) for part, shape in solution.model.starts])
+    local_maxima = surface.local_maxima(field, hints, sides)
+    points = np.vstack(list(local_maxima.values()))
+    labels = np.repeat(sides, [len(local_maxima[side]) for side in sides])
+    values, deviations = solution.uncertainty(points, nearest_mm)
+    values = np.maximum(values, 1e-300)
+    reach = values + 2 * deviations
+    peaks = {}
+    for side in np.unique(labels):
+        own = np.flatnonzero(labels == side)
+        top = own[np.argmax(values[own])]
+        spread = math.log(reach[own].max() / values[top]) / 2
+        peaks[str(side)] = points[top], float(values[top]), max(spread, 1e-6)
+    return peaks
+
+
+def _upper_limit(weights: Floats, peaks: Floats) -> float:
+    """The field that a mixture of log-normal peaks (k, 2) stays under, with `CONFIDENCE`."""
+    centres, spreads = np.log(peaks[:, 0]), peaks[:, 1]
+    return math.exp(
+        brentq(
+            lambda level: weights @ ndtr((level - centres) / spreads) - CONFIDENCE,
+            centres.min(),
+            (centres + 4 * spreads).max(),
+        )
+    )

@@ -1,0 +1,1 @@
+"""What is known before anything moves: the checks and the dry run."""

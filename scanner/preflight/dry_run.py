@@ -1,0 +1,227 @@
+"""What a scan will do, as far as that is known beforehand. It opens no device."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from geometry.records import Floats, Record
+from motion.timing import move_time_s
+from plans.model.batch import Batch, MeasurementRequest
+from plans.model.setup import Setup
+from plans.model.target import SEARCH_ROLES
+from plans.planner import Plan
+from plans.routing.itinerary import dwells_of, itinerary, next_pass
+from plans.routing.router import CheckedRoute
+from plans.scan_task import ScanTask
+from probes.findings import Finding
+from probes.probe import ReadRequest
+from scanner.config.loading import LoadedJob
+from scanner.exposure.cloud import Point
+from scanner.preflight.checks import preflight
+from scanner.results.point_cloud import targets_as_points
+from scanner.results.trajectory import Move, Trajectory, trajectories_of
+
+_OTHER_ORDER = 0.15
+"""A run may find another order of visits, whose moves take this much more or less time."""
+
+
+class TaskSummary(Record):
+    """One procedure with one probe."""
+
+    assessment: str
+    part: str
+    configuration: str
+    field: str
+    probe: str
+    by_hand: bool
+    targets: dict[str, int]
+    """By side: those known beforehand."""
+    share_reached: dict[str, float]
+    """By side, of a surface, line, plane or volume."""
+
+
+class PlanSummary(Record):
+    """The keys of `plan.json`."""
+
+    format: int = 1
+    simulated: bool
+    targets: int
+    """Those known beforehand: the rows of `points.csv`."""
+    unreached: int
+    """Further targets that no route leads to."""
+    readings: tuple[int, int]
+    """The least and the most in the whole run."""
+    time_s: tuple[float, float]
+    """The least and the most machine time, without homing and the operator's steps."""
+    path_length_mm: float
+    least_clearance_mm: float | None
+    """Between any part of a probe and anything, along the whole path. None if all is by hand."""
+    operator_steps: tuple[str, ...]
+    parts: tuple[TaskSummary, ...]
+    findings: tuple[Finding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class DryRun:
+    loaded: LoadedJob
+    summary: PlanSummary
+    points: list[Point]
+    """Their values are NaN."""
+    unreached: list[Point]
+    trajectories: list[Trajectory]
+
+
+@dataclass(eq=False)
+class _Walk:
+    """The foreseen batches, walked as the controller would."""
+
+    loaded: LoadedJob
+    at: dict[bool, Floats]
+    """Where the stage (False) and the hand (True) are."""
+    setup: Setup | None = None
+    moves: list[Move] = field(default_factory=list)
+    steps: list[str] = field(default_factory=list)
+    reached: list[tuple[Setup, MeasurementRequest]] = field(default_factory=list)
+    missed: list[tuple[Setup, MeasurementRequest]] = field(default_factory=list)
+    hops_s: dict[Setup, list[float]] = field(default_factory=dict)
+    """The time of each route."""
+    standing_s: Floats = field(default_factory=lambda: np.zeros(2))
+    """The least and the most time spent settling and reading."""
+    time_s: float = 0.0
+
+    def read(self, batch: Batch) -> None:
+        plan, missed = self.loaded.plan, set()
+        left = dwells_of(plan, batch)
+        while left:
+            setup, dwells = next_pass(batch, left, self.setup)
+            self.change_to(setup)
+            for routed_dwell in itinerary(plan, batch, dwells, self.at[setup.by_hand]):
+                request = batch.requests[routed_dwell.dwell.request]
+                if routed_dwell.route is None:
+                    missed.add(routed_dwell.dwell.request)
+                    continue
+                self.follow(routed_dwell.route)
+                final = request.target.role not in SEARCH_ROLES
+                seconds = _stop_s(self.loaded, plan.tasks[request.task_id], final)
+                self.standing_s += seconds
+                self.time_s += seconds[0]
+            left = [dwell for dwell in left if dwell.turn not in (None, setup.turn)]
+        for number, request in enumerate(batch.requests):
+            (self.missed if number in missed else self.reached).append((batch.setup, request))
+
+    def change_to(self, setup: Setup | None) -> None:
+        if setup == self.setup:
+            return
+        if self.setup is not None and not self.setup.by_hand:
+            workcell = self.loaded.workcells[self.setup]
+            goal = workcell.resting_place(ending=setup is None)
+            if route := workcell.router.route(self.at[False], goal):
+                self.follow(route)
+        if setup is not None:
+            mounts = {each.mounted for each in self.loaded.plan.setups}
+            self.steps += setup.steps_from(self.setup, several_mounts=len(mounts) > 1)
+            self.setup = setup
+
+    def follow(self, route: CheckedRoute) -> None:
+        assert self.setup is not None
+        workcell = self.loaded.workcells[self.setup]
+        self.moves.append(Move(self.setup, self.time_s, route.waypoints))
+        changes = np.diff(route.waypoints, axis=0)
+        seconds = float(move_time_s(workcell.kinematics.axes, changes).sum())
+        self.hops_s.setdefault(self.setup.arrangement, []).append(seconds)
+        self.time_s += seconds
+        self.at[self.setup.by_hand] = np.array(route.waypoints[-1])
+
+
+def dry_run(loaded: LoadedJob) -> DryRun:
+    """Raises `Refused`. A stage with switches is taken to begin where it parks."""
+    findings = preflight(loaded)
+    plan, rig_spec = loaded.plan, loaded.workcells.rig_spec
+    stage = rig_spec.kinematics()
+    start = stage.zero if stage.spec.homing == "here" else stage.park
+    walk = _Walk(loaded, {False: start, True: rig_spec.kinematics(by_hand=True).zero})
+    for batch in plan.known_batches():
+        walk.read(batch)
+    walk.change_to(None)
+
+    trajectories = trajectories_of(walk.moves, rig_spec)
+    parts = [_task_summary(number, task, walk) for number, task in enumerate(plan.tasks)]
+    readings, time_s = _ranges(loaded, walk)
+    summary = PlanSummary(
+        simulated=loaded.rig.simulated,
+        targets=len(walk.reached),
+        unreached=len(walk.missed),
+        readings=readings,
+        time_s=time_s,
+        path_length_mm=math.fsum(trajectory.length_mm for trajectory in trajectories),
+        least_clearance_mm=_min_clearance_mm(plan, walk.moves),
+        operator_steps=tuple(walk.steps),
+        parts=tuple(parts),
+        findings=findings,
+    )
+    points, missed = (targets_as_points(loaded, each) for each in (walk.reached, walk.missed))
+    return DryRun(loaded, summary, points, missed, trajectories)
+
+
+def _task_summary(number: int, task: ScanTask, walk: _Walk) -> TaskSummary:
+    subject = task.info
+    return TaskSummary(
+        assessment=subject.assessment,
+        part=subject.part,
+        configuration=subject.setup.configuration.name,
+        field=subject.field,
+        probe=subject.probe,
+        by_hand=subject.setup.by_hand,
+        targets=Counter(
+            request.target.side for _, request in walk.reached if request.task_id == number
+        ),
+        share_reached=task.shares_reached(),
+    )
+
+
+def _stop_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
+    """The least and the most time at one stop."""
+    probe = loaded.idle_probes[task.info.probe]
+    request = ReadRequest(final, element=0 if task.context.probe.sequential else None)
+    least, most = probe.seconds(request)
+    if not final and loaded.job.survey_range == "carriers":
+        carriers = tuple(each.frequency_hz for each in loaded.job.eut.emissions)
+        least = probe.seconds(ReadRequest(False, carriers or (1e6,), request.element))[0]
+    settle_s = task.context.solver.clearance.kinematics.spec.settle_s
+    return np.array([least + settle_s, most + settle_s])
+
+
+def _ranges(loaded: LoadedJob, walk: _Walk) -> tuple[tuple[int, int], tuple[float, float]]:
+    """The readings and the time: what was walked, and all that refinement may add."""
+    plan = loaded.plan
+    moving_s = math.fsum(seconds for own in walk.hops_s.values() for seconds in own)
+    readings = np.full(2, len(walk.reached))
+    seconds = walk.standing_s + moving_s * np.array([1 - _OTHER_ORDER, 1 + _OTHER_ORDER])
+    for setup in plan.setups:
+        hops_s = np.array(walk.hops_s.get(setup, [0.0]))
+        usual_s = float(np.median(hops_s[hops_s > 0])) if hops_s.any() else 0.0
+        tasks = plan.tasks_in(setup).values()
+        for task in tasks:
+            budget, dwells = task.strategy.budget, len(task.context.solver.centres_mm)
+            full = np.array(budget.full_readings) * (2 if plan.checks.ambient else 1)
+            for final, counts in ((False, np.array(budget.short_readings)), (True, full)):
+                readings += counts
+                each_s = _stop_s(loaded, task, final) + np.array([0, usual_s])
+                seconds += counts * dwells * each_s
+        # Each further batch may have to make all of the survey's long moves again.
+        batches = max(task.strategy.budget.max_batches for task in tasks)
+        batches += bool(batches and plan.checks.ambient)
+        seconds[1] += batches * np.maximum(hops_s - usual_s, 0).sum()
+    return (int(readings[0]), int(readings[1])), (float(seconds[0]), float(seconds[1]))
+
+
+def _min_clearance_mm(plan: Plan, moves: list[Move]) -> float | None:
+    least = math.inf
+    for setup in dict.fromkeys(move.setup for move in moves if not move.setup.by_hand):
+        routes = [np.array(move.waypoints) for move in moves if move.setup == setup]
+        starts = np.vstack([routes[0][:1], *(route[:-1] for route in routes)])
+        ends = np.vstack([routes[0][:1], *(route[1:] for route in routes)])
+        least = min(least, plan.workcells[setup].clearance.min_mm(starts, ends))
+    return least if math.isfinite(least) else None

@@ -1,0 +1,183 @@
+"""Sorts a view by work, and says which works belong in one drawing."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from geometry.enclosure import SIDES
+from geometry.records import Floats
+from plans.model.setup import Setup
+from plans.scan_task import ScanTask
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Result, shown_ratio
+from scanner.report.grouping import grouped
+from scanner.report.pictures.cutting import segments_of
+from scanner.report.view import View
+from scanner.results.trajectory import Trajectory
+
+Tasks = tuple[ScanTask, ...]
+"""Those that one drawing shows. They share a scene."""
+
+_SAME_PLACE_MM = 0.5
+
+
+class ViewIndex:
+    """Readings that only check a scan, as for drift or for the range, are left out."""
+
+    def __init__(self, view: View) -> None:
+        self.view = view
+        self.points = self._by_work(view.points)
+        self.unreached = self._by_work(view.unreached)
+        self._works = [
+            task for task in view.plan.tasks if task.context.probe.purpose == "assessment"
+        ]
+        self._trails: dict[Setup, list[Trajectory]] = defaultdict(list)
+        for trajectory in view.trajectories:
+            self._trails[trajectory.setup.arrangement] += (
+                [trajectory] if len(trajectory.rows) else []
+            )
+
+    @property
+    def headline(self) -> str:
+        """What follows the EUT's name in a title."""
+        if (exposure := self.view.exposure) is None:
+            return "dry run"
+        return f"{exposure.verdict}, total exposure ratio {shown_ratio(exposure.ter)}"
+
+    def layouts(self) -> list[Tasks]:
+        """Each assessment in each scene, in the first configuration that has that scene.
+
+        A volume is apart, and so are E and H if their parts differ. Mere variations come last.
+        """
+
+        def key(task: ScanTask) -> Hashable:
+            return task.context.scene, task.info.assessment, task.info.part * in_volume(task)
+
+        layouts = []
+        for tasks in grouped(self._works, key):
+            repeats = grouped(tasks, lambda w: (_part(w), w.info.sides, w.info.probe))
+            fields = grouped((same[0] for same in repeats), lambda task: task.info.field)
+            layouts += [sum(same, ()) for same in grouped(fields, _parts)]
+        alike = grouped(layouts, _parts)
+        return [same[0] for same in alike] + [each for same in alike for each in same[1:]]
+
+    def setups(self) -> list[Tasks]:
+        """In the order of the scan."""
+        rank = {setup: number for number, setup in enumerate(self.view.plan.setups)}
+        in_order = sorted(self._works, key=lambda task: rank[task.info.setup])
+        return grouped(in_order, lambda task: task.info.setup)
+
+    def maps(self) -> list[Tasks]:
+        """The works that share a heat map, the highest ratio first."""
+
+        def key(task: ScanTask) -> Hashable:
+            return _mapped(task), task.info.setup.configuration.name, task.info.probe
+
+        def highest(tasks: Tasks) -> tuple[float, float]:
+            ratios = (each.ratio for task in tasks for each in self.results(task))
+            values = (each.value for task in tasks for each in self.readings(task))
+            return max(ratios, default=-1.0), max(values, default=-1.0)
+
+        return sorted(grouped(self._works, key), key=highest, reverse=True)
+
+    def worst_maps(self) -> list[Tasks]:
+        """Those of the worst configuration."""
+        return [same[0] for same in grouped(self.maps(), lambda tasks: _mapped(tasks[0]))]
+
+    def readings(self, task: ScanTask) -> list[Point]:
+        return [each for each in self.points[task] if math.isfinite(each.value)]
+
+    def results(self, task: ScanTask) -> list[Result]:
+        places = {each.location for each in self.points[task]}
+        return [
+            it
+            for assessment in (self.view.exposure.assessments if self.view.exposure else ())
+            for it in assessment.results
+            if (assessment.name, it.part, it.configuration, it.side, it.field) in places
+        ]
+
+    def trajectories(self, tasks: Tasks) -> list[Trajectory]:
+        """In the order of time."""
+        setups = {task.info.setup.arrangement for task in tasks}
+        trajectories = [each for setup in setups for each in self._trails[setup]]
+        return sorted(
+            trajectories, key=lambda trajectory: (trajectory.stretch, trajectory.rows[0, 0])
+        )
+
+    def path_mm(self, tasks: Tasks) -> Floats:
+        """Segments (n, 2, 3). Those that lead to another assessment's targets are left out."""
+        paths = [segments_of(trajectory.rows[:, 1:4]) for trajectory in self.trajectories(tasks)]
+        segments = np.vstack([np.empty((0, 2, 3)), *paths])
+        setups = {task.info.setup for task in tasks}
+        names = {task.info.assessment for task in tasks}
+        others = [
+            task
+            for task in self._works
+            if task.info.setup in setups and task.info.assessment not in names
+        ]
+        own, foreign = (
+            [each.position_mm for task in group for each in self.points[task]]
+            for group in (tasks, others)
+        )
+        if not own or not foreign:
+            return segments
+        near, far = (KDTree(each).query(segments[:, 1])[0] for each in (own, foreign))
+        return np.asarray(segments[near <= far + _SAME_PLACE_MM])
+
+    def _by_work(self, points: Iterable[Point]) -> dict[ScanTask, list[Point]]:
+        found = defaultdict(list)
+        for point in points:
+            if point.role != "reference":
+                found[self.view.plan.tasks[point.task_id]].append(point)
+        return found
+
+
+def has_surface(task: ScanTask) -> bool:
+    return task.strategy.domain is not None and len(task.strategy.domain.lattice.faces) > 0
+
+
+def in_volume(task: ScanTask) -> bool:
+    return task.strategy.domain is not None and task.strategy.domain.dimensions == 3
+
+
+def caption(tasks: Tasks) -> str:
+    """Says what tells these works from the job's others."""
+    subjects = [task.info for task in tasks]
+    setups = [subject.setup for subject in subjects]
+    words = [
+        _listed(subject.assessment for subject in subjects),
+        _listed(subject.part for subject in subjects),
+        setups[0].placement.name,
+        _listed(setup.configuration.name for setup in setups),
+        "by hand" if all(setup.by_hand for setup in setups) else "",
+    ]
+    fields = " and ".join(sorted({subject.field for subject in subjects}))
+    return f"{fields}: {', '.join(_distinct(words))}"
+
+
+def _part(task: ScanTask) -> Hashable:
+    return task.info.assessment, task.info.part, task.info.setup.placement
+
+
+def _parts(tasks: Tasks) -> Hashable:
+    return frozenset(map(_part, tasks))
+
+
+def _mapped(task: ScanTask) -> Hashable:
+    """An assessment's parts share a map, but for a volume, or a surface that would hide others."""
+    subject = task.info
+    wraps = len(set(subject.sides) & set(SIDES)) > 2
+    alone = in_volume(task) or (wraps and has_surface(task))
+    return subject.assessment, subject.part * alone, subject.setup.placement, subject.field
+
+
+def _distinct(names: Iterable[str]) -> Sequence[str]:
+    return list(dict.fromkeys(filter(None, names)))
+
+
+def _listed(names: Iterable[str]) -> str:
+    names = _distinct(names)
+    return " + ".join(names) if len(names) <= 2 else f"{names[0]} + {len(names) - 1} more"

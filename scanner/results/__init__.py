@@ -1,0 +1,1 @@
+"""From a journal to the point cloud and the complete results of a run."""
