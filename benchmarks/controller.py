@@ -16,6 +16,7 @@ from motion.clock import VirtualClock
 from scanner.config.loading import LoadedJob, load_job
 from scanner.control.controller import Controller
 from scanner.control.operator import Operator
+from scanner.journal.records import PlanRecord
 from scanner.journal.store import Journal
 from scanner.runs import header_of
 
@@ -41,10 +42,10 @@ def ours(inputs: LoadedJob, home: Path, *, sync: bool) -> tuple[float, float]:
     """Processor and wall seconds for the whole run."""
     with tempfile.TemporaryDirectory(dir=home) as name:
         folder = Path(name)
-        Journal.create(folder, header_of(inputs, ()), inputs.files)
+        Journal.create(folder, header_of(inputs, ()), inputs.files, PlanRecord.of(inputs.plan))
         with Journal(folder, sync=sync) as journal:
             began = time.process_time(), time.perf_counter()
-            controller = Controller(inputs, journal, journal.read(), Operator(), VirtualClock())
+            controller = Controller(inputs, journal, Operator(), VirtualClock())
             if controller.run() != "done":
                 raise RuntimeError(controller.cause)
             return time.process_time() - began[0], time.perf_counter() - began[1]

@@ -1,5 +1,6 @@
 """Whole five-side scans on the simulated rig: their machine time, and the time spent choosing."""
 
+import itertools
 import tempfile
 import time
 from collections.abc import Iterator
@@ -9,12 +10,13 @@ import numpy as np
 
 from benchmarks.search_scenes import D_MEAS_MM, PAD_MM
 from plans.model.target import Observation
+from plans.planner import Plan
 from plans.routing.itinerary import dwells_of, itinerary
 from scanner.config.loading import LoadedJob, load_job
 from scanner.control.operator import Operator
-from scanner.control.queue import reading_of, settled
+from scanner.journal.measurements import reading_of, records_by_request
+from scanner.journal.records import JournalSnapshot
 from scanner.preflight.dry_run import dry_run
-from scanner.results.run_results import RunResults
 from scanner.runs import start_run
 
 RASTER_MM = 3.5
@@ -44,24 +46,20 @@ def job(folder: Path, seed: int, keys: str) -> LoadedJob:
     return load_job(path)
 
 
-def choosing(scan: RunResults) -> Iterator[tuple[float, float]]:
+def choosing(plan: Plan, snapshot: JournalSnapshot) -> Iterator[tuple[float, float]]:
     """For each batch but the first: the CPU time to choose and route it, and its machine time."""
-    plan, stops = scan.inputs.plan, settled(scan.contents.readings)
-    talk = plan.batches()
-    next(talk)
-    for before, issued in zip(scan.contents.batches, scan.contents.batches[1:], strict=False):
-        readings = [reading_of(own) for _, own in sorted(stops[before.number].items())]
-        seen = [Observation(True, each.value) if each else Observation(False) for each in readings]
-        ends = [
-            [each for each in scan.contents.readings if each.batch == batch.number and each.axes][
-                -1
-            ]
-            for batch in (before, issued)
-        ]
+    records, generator = records_by_request(snapshot), plan.batches()
+    last = {record.batch_id: record for record in snapshot.readings if record.axes}
+    next(generator)
+    for before, issued in itertools.pairwise(snapshot.batches):
+        readings = [reading_of(records[before.id, n]) for n in range(len(before.batch.requests))]
+        seen = [Observation(True, one.value) if one else Observation(False) for one in readings]
+        start, end = last[before.id], last[issued.id]
         began = time.process_time()
-        batch = talk.send(seen)
-        itinerary(plan, batch, dwells_of(plan, batch), np.array(ends[0].axes))
-        yield time.process_time() - began, ends[1].time_s - ends[0].time_s
+        batch = generator.send(seen)
+        dwells = dwells_of(batch, plan.contexts)
+        itinerary(plan.workcells[batch.setup], plan.contexts, batch, dwells, np.array(start.axes))
+        yield time.process_time() - began, end.time_s - start.time_s
 
 
 def five_sides(seeds: range) -> bool:
@@ -73,13 +71,20 @@ def five_sides(seeds: range) -> bool:
         with tempfile.TemporaryDirectory() as temporary:
             folder, keys = Path(temporary), f"fields = {fields}"
             raster = job(folder, 0, f'{keys}\nsearch = "raster"\npitch_mm = {RASTER_MM}')
-            raster_s = dry_run(raster).outlook.time_s[0]
+            raster_s = dry_run(raster).summary.time_s[0]
+            jobs = [job(folder, seed, keys) for seed in seeds]
             scans = [
-                start_run(job(folder, seed, keys), folder / str(seed), Operator(), pictures=False)
-                for seed in seeds
+                start_run(loaded, folder / str(n), Operator(), pictures=False)
+                for n, loaded in enumerate(jobs)
             ]
-        machine_s = np.array([scan.contents.time_s for scan in scans])
-        cpu_s, batch_s = np.transpose([each for scan in scans for each in choosing(scan)])
+        machine_s = np.array([scan.snapshot.time_s for scan in scans])
+        cpu_s, batch_s = np.transpose(
+            [
+                pair
+                for loaded, scan in zip(jobs, scans, strict=True)
+                for pair in choosing(loaded.plan, scan.snapshot)
+            ]
+        )
         print(
             f"{name:24}{np.mean([len(scan.points) for scan in scans]):9.0f}"
             f"{machine_s.mean():8.0f} s{raster_s:8.0f} s{machine_s.mean() / raster_s:8.3f}"

@@ -1,16 +1,21 @@
 """Rewrites the parts of the manual that come from the code. Run as `python -m docs.generate`."""
 
+import ast
 import json
 import re
+import tomllib
+from collections import defaultdict
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+from probes.findings import Severity
 from scanner.config.schema import Schema, job_schema, rig_schema
 from scanner.control.states import STATES, diagram
 
 DOCS = Path(__file__).parent
 _MARK = "<!-- What follows is written by docs/generate.py. -->"
+_PACKAGES = ("geometry", "motion", "probes", "plans", "scanner")
 _TYPES = {"number": "number", "integer": "whole number", "string": "text", "boolean": "true, false"}
 
 
@@ -22,11 +27,55 @@ def pages() -> dict[Path, str]:
         "job.md": _sections(job_schema(), "", {}),
         "rig.md": _sections(rig_schema(), "", {}),
         "architecture.md": states,
+        "findings.md": _finding_codes(),
     }
     return {
         DOCS / name: "\n".join([_written_part(DOCS / name), _MARK, "", *lines]).rstrip() + "\n"
         for name, lines in parts.items()
     }
+
+
+def finding_calls() -> Iterator[tuple[str, str | None, list[str], str]]:
+    """Each call in the source that makes a finding: its place, code, severities and clause."""
+    for path in sorted(
+        path for package in _PACKAGES for path in (DOCS.parent / package).rglob("*.py")
+    ):
+        for call in ast.walk(ast.parse(path.read_bytes())):
+            if not isinstance(call, ast.Call) or isinstance(call.func, ast.Attribute):
+                continue
+            names = {node.id for node in ast.walk(call.func) if isinstance(node, ast.Name)}
+            if severities := [name for name in get_args(Severity) if name in names]:
+                texts = [getattr(argument, "value", None) for argument in call.args]
+                clause, _, code = (
+                    text if isinstance(text, str) else None for text in [*texts, None, None][:3]
+                )
+                yield f"{path.name}:{call.lineno}", code, severities, clause or ""
+
+
+def described_codes() -> dict[str, dict[str, list[str]]]:
+    """By topic and code, its meaning and its remedy."""
+    return tomllib.loads((DOCS / "finding_codes.toml").read_text("utf-8"))
+
+
+def _finding_codes() -> Iterator[str]:
+    severities, clauses = defaultdict(set), defaultdict(set)
+    for _, code, of_call, clause in finding_calls():
+        severities[code].update(of_call)
+        clauses[code].add(clause)
+    for topic, codes in described_codes().items():
+        yield from (
+            f"### {topic}",
+            "",
+            "| Code | Severity | Clause | Meaning | Remedy |",
+            "|---|---|---|---|---|",
+        )
+        for code, (meaning, remedy) in codes.items():
+            severity = ", ".join(name for name in get_args(Severity) if name in severities[code])
+            clause = (
+                ", ".join(sorted(clauses[code] - {""})) if len(clauses[code]) < 4 else "several"
+            )
+            yield f"| `{code}` | {severity} | {clause} | {meaning} | {remedy} |"
+        yield ""
 
 
 def _written_part(path: Path) -> str:

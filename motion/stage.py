@@ -49,6 +49,7 @@ class Stage(Protocol):
     """A positioner.
 
     Constructing one opens no device. Its methods raise `StageFault`, but for `stop` and `close`.
+    A driver may set the class attributes `simulated` and `needs_operator`: see docs/drivers.md.
     """
 
     Settings: ClassVar[type[Record]]

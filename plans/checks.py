@@ -26,15 +26,25 @@ class Checks(Record):
     """Repeats the readings that set a level with the EUT off, to remove ambient signals (5.3.2)."""
 
 
-def references(tasks: Mapping[int, ScanTask], check: Check) -> tuple[MeasurementRequest, ...]:
-    """One point for each probe that searches. A hand cannot find a point again well enough."""
-    requests: dict[str, MeasurementRequest] = {}
-    for number, task in tasks.items():
+def references(
+    tasks: Mapping[int, ScanTask], check: Check, earlier: Sequence[MeasurementRequest]
+) -> tuple[MeasurementRequest, ...]:
+    """Return one reference reading for each probe that searches, to show drift.
+
+    A point from `earlier` is kept, so that the check spans the whole run. A probe that is held by
+    hand gets none, because it cannot return to a point accurately enough.
+    """
+    requests = {
+        tasks[old.task_id].info.probe: replace(old, check=check)
+        for old in earlier
+        if old.check == "before" and old.task_id in tasks
+    }
+    for task_id, task in tasks.items():
         if task.strategy.domain is not None and task.survey and not task.context.by_hand:
             points = np.array([target.position_mm for target in task.survey])
             target = task.survey[_nearest_to_each_source(task.context, points)[0]]
             target = replace(target, role="reference")
-            requests.setdefault(task.info.probe, MeasurementRequest(number, target, check))
+            requests.setdefault(task.info.probe, MeasurementRequest(task_id, target, check))
     return tuple(requests.values())
 
 
@@ -64,7 +74,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
         points += np.maximum(context.closest_mm - d_meas_mm, 0.0)[:, None] * outward
         reached = context.access(points, outward) == Access.REACHED
         if not reached.any():
-            findings.append(incomplete("5.3.4", f"{side}: {_NO_SURVEY}"))
+            findings.append(incomplete("5.3.4", _NO_SURVEY, "range-survey-missing", side=side))
             continue
         points, outward = points[reached], outward[reached]
         rows = list(dict.fromkeys(_nearest_to_each_source(context, points)))
@@ -72,12 +82,12 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
             rows.append(int(np.argmax(np.round(KDTree(points[rows]).query(points)[0], 3))))
         targets += [Target(vector(points[n]), vector(outward[n]), side, "reference") for n in rows]
 
-    def steps() -> TaskGenerator:
+    def generate(earlier: Sequence[Target]) -> TaskGenerator:
         if all(each.reached for each in (yield targets)):
             return Conclusion()
-        return Conclusion(findings=(incomplete("5.3.4", _NO_SURVEY),))
+        return Conclusion(findings=(incomplete("5.3.4", _NO_SURVEY, "range-survey-missing"),))
 
-    return ScanStrategy(steps, sides=(), findings=tuple(findings))
+    return ScanStrategy(generate, sides=(), findings=tuple(findings))
 
 
 def _nearest_to_each_source(context: ScanContext, points_mm: Floats) -> list[int]:

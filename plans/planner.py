@@ -1,10 +1,14 @@
 """From a job's assessments to one sequence of batches."""
 
 from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 
+from geometry.records import InputError
 from plans.checks import Checks, range_survey, references, with_eut_off
-from plans.model.batch import Batch, MeasurementRequest
+from plans.domains.layout import ScanLayout
+from plans.model.batch import Batch, Check, MeasurementRequest
 from plans.model.eut import Configuration, Eut
 from plans.model.setup import Setup, in_working_order
 from plans.model.target import MAX_TARGETS, Observation, Target
@@ -34,18 +38,34 @@ class Plan:
     def setups(self) -> list[Setup]:
         return in_working_order(task.info.setup for task in self.tasks)
 
+    @cached_property
+    def contexts(self) -> list[ScanContext]:
+        """Each task's context, by task id."""
+        return [task.context for task in self.tasks]
+
     def tasks_in(self, setup: Setup) -> dict[int, ScanTask]:
         return {n: task for n, task in enumerate(self.tasks) if task.info.setup == setup}
 
-    def batches(self) -> PlanGenerator:
-        """The whole scan. It returns each work's conclusion."""
+    def operator_steps(self, before: Setup | None, after: Setup) -> list[str]:
+        """Return what the operator must do to change from one set-up to the next."""
+        mounts = {task.info.setup.mounted for task in self.tasks}
+        return after.steps_from(before, several_mounts=len(mounts) > 1)
+
+    def batches(self, earlier: Sequence[MeasurementRequest] = ()) -> PlanGenerator:
+        """Generate the whole scan, and return each task's conclusion.
+
+        `earlier` holds what a stopped run has read under another plan. The tasks ask for those
+        targets again wherever they serve, and the caller answers from the journal.
+        """
         conclusions: dict[int, Conclusion] = {}
         for setup in self.setups:
             issued: list[MeasurementRequest] = []
-            for batch in self._opening(setup):
+            for batch in self._reference_batches(setup, "before", earlier):
                 yield batch
-            conclusions |= yield from _interleaved(setup, self.tasks_in(setup), issued)
-            for batch in self._closing(setup, issued):
+            conclusions |= yield from _interleaved(setup, self.tasks_in(setup), earlier, issued)
+            for batch in self._reference_batches(setup, "after", earlier):
+                yield batch
+            for batch in self._ambient_batches(setup, issued):
                 yield batch
         return conclusions
 
@@ -54,28 +74,33 @@ class Plan:
         for setup in self.setups:
             tasks = self.tasks_in(setup).items()
             surveys = tuple(task.request(n, each) for n, task in tasks for each in task.survey)
-            yield from self._opening(setup)
+            yield from self._reference_batches(setup, "before")
             yield Batch(setup, surveys)
-            yield from self._closing(setup, surveys)
+            yield from self._reference_batches(setup, "after")
+            yield from self._ambient_batches(setup, surveys)
 
-    def _opening(self, setup: Setup) -> list[Batch]:
-        requests = references(self.tasks_in(setup), "before") if self.checks.drift_check else ()
-        return [Batch(setup, requests)] if requests else []
+    def _reference_batches(
+        self, setup: Setup, check: Check, earlier: Sequence[MeasurementRequest] = ()
+    ) -> list[Batch]:
+        requests = references(self.tasks_in(setup), check, earlier)
+        return [Batch(setup, requests)] if requests and self.checks.drift_check else []
 
-    def _closing(self, setup: Setup, issued: Sequence[MeasurementRequest]) -> list[Batch]:
-        batches = []
-        if self._opening(setup):
-            batches.append(Batch(setup, references(self.tasks_in(setup), "after")))
-        if self.checks.ambient:
-            batches.append(Batch(setup.model_copy(update={"eut_on": False}), with_eut_off(issued)))
-        return batches
+    def _ambient_batches(self, setup: Setup, issued: Sequence[MeasurementRequest]) -> list[Batch]:
+        eut_off = setup.model_copy(update={"eut_on": False})
+        return [Batch(eut_off, with_eut_off(issued))] if self.checks.ambient else []
 
 
 def _interleaved(
-    setup: Setup, tasks: dict[int, ScanTask], issued: list[MeasurementRequest]
+    setup: Setup,
+    tasks: dict[int, ScanTask],
+    earlier: Sequence[MeasurementRequest],
+    issued: list[MeasurementRequest],
 ) -> PlanGenerator:
     """Runs tasks side by side, so that E and H and all assessments share each pass."""
-    generators = {n: task.strategy.steps() for n, task in tasks.items()}
+    generators = {
+        n: task.strategy.generate([old.target for old in earlier if old.task_id == n])
+        for n, task in tasks.items()
+    }
     answers: dict[int, list[Observation] | None] = dict.fromkeys(generators)
     conclusions = {}
     while True:
@@ -127,14 +152,14 @@ def make_plan(
         try:
             parts = parts_of(assessment, workcells.eut, configurations)
         except Refused as refusal:
-            findings += [each.about(assessment.name) for each in refusal.findings]
+            findings += refusal.at(assessment=assessment.name).findings
             continue
         for part in parts:
             for field_name in part.procedure.fields:
                 try:
                     tasks += _tasks(assessment.name, part, field_name, workcells)
                 except Refused as refusal:
-                    findings += [each.about(assessment.name) for each in refusal.findings]
+                    findings += refusal.at(assessment=assessment.name).findings
     for setup in dict.fromkeys(task.info.setup for task in tasks):
         findings += workcell_findings(workcells[setup])
     findings += travel_findings(tasks)
@@ -143,10 +168,33 @@ def make_plan(
             f"The job needs {count:,} readings before any refinement, and the limit is "
             f"{MAX_TARGETS:,}. Use a larger pitch_mm or separation, or split the job."
         )
-        findings.append(error("", message))
+        findings.append(error("", message, "job-too-large"))
     if any(finding.severity == "error" for finding in findings):
         raise Refused(*distinct(findings))
     return Plan(workcells, tuple(tasks), distinct(findings), checks or Checks())
+
+
+def layout_for(
+    task_info: ScanTaskInfo,
+    assessments: Sequence[Assessment],
+    configurations: Sequence[Configuration],
+    workcells: WorkcellCache,
+) -> ScanLayout:
+    """Lay one stored task out again, for a journal that holds no layouts (format 1).
+
+    The layout is empty if this planner has no such task. Pictures then show the readings alone.
+    """
+    setup = task_info.setup
+    (assessment,) = (keys for keys in assessments if keys.name == task_info.assessment)
+    wanted = task_info.part, setup.configuration.name, setup.placement.name
+    with suppress(InputError):
+        for part in parts_of(assessment, workcells.eut, configurations):
+            names = part.name, part.configuration.name, part.placement.name
+            if names == wanted and task_info.field in part.procedure.fields:
+                task = _task(assessment.name, part, task_info.probe, setup.by_hand, workcells)
+                if task.info.sides == task_info.sides:
+                    return task.layout()
+    return ScanLayout()
 
 
 def _tasks(
@@ -160,8 +208,8 @@ def _tasks(
         message = (
             f'the rig has no {field_name} probe. Add a [probes.NAME] with field = "{field_name}".'
         )
-        raise Refused(error("5.4.1", message))
-    by_hand = part.procedure.by_hand == "always" or rig.stage.driver == "manual"
+        raise Refused(error("5.4.1", message, "probe-missing"))
+    by_hand = part.procedure.by_hand == "always" or rig.stage_is_manual
     tasks = []
     for name in names:
         task = _task(assessment, part, name, by_hand, workcells)
@@ -199,10 +247,10 @@ def _task(
     assesses = probe.purpose == "assessment"
     # The survey of 5.3.4 is not held to 5.3.6.2.
     if assesses and (problems := spread_findings(probe, workcell.tolerance_mm)):
-        raise Refused(*(each.about(f'probe "{name}"') for each in problems))
+        raise Refused(*problems).at(probe=name)
     context = ScanContext(
         workcells.eut.keys_in(setup.configuration),
-        PoseSolver(workcell.clearance, probe),
+        PoseSolver(workcell.clearance, probe, by_hand),
         workcell.tolerance_mm,
         rig.clearance_mm,
         by_hand,
@@ -215,12 +263,12 @@ def _task(
             f'only active one in "{part.configuration.name}". Assess that in a job of its own, or '
             "use extrapolate = true in place of the waiver."
         )
-        raise Refused(error("5.3.6.1", message))
+        raise Refused(error("5.3.6.1", message, "waiver-fails"))
     try:
         strategy = procedure.strategy(context) if assesses else range_survey(context, scanned)
     except TooNear as refusal:
-        raise Refused(*(each.about(f'probe "{name}"') for each in refusal.findings)) from None
-    subject = ScanTaskInfo(
+        raise refusal.at(probe=name) from None
+    task_info = ScanTaskInfo(
         assessment=assessment,
         part=part.name,
         procedure=procedure.procedure,
@@ -236,7 +284,7 @@ def _task(
         sar=procedure.sar and assesses,
         findings=(*strategy.findings, *_waiver_and_exclusion_findings(context)),
     )
-    return ScanTask(subject, strategy, context, next(strategy.steps(), []), procedure)
+    return ScanTask(task_info, strategy, context, next(strategy.generate(()), []), procedure)
 
 
 def _too_small_for_the_waiver(context: ScanContext) -> str | None:
@@ -253,9 +301,15 @@ def _waiver_and_exclusion_findings(context: ScanContext) -> Iterator[Finding]:
             f'the waiver "small-probe" rests on the largest antenna. Over "{small}" the probe may '
             "read low: confirm that this one does not set the maximum."
         )
-        yield warning("5.3.6.1", message)
+        yield warning("5.3.6.1", message, "waiver-small-antenna")
     if context.waiver and not context.stand_off.waiver:
         failure = why_waiver_fails(context.waiver, context.probe.d_p_mm, context.eut)
-        yield warning("5.3.6.1", f'the waiver "{context.waiver}" is not used: {failure}.')
+        yield warning(
+            "5.3.6.1", f'the waiver "{context.waiver}" is not used: {failure}.', "waiver-fails"
+        )
     for exclusion in context.exclusions:
-        yield warning("5.4.1", f"a region is excluded and not scanned: {exclusion.rationale}")
+        yield warning(
+            "5.4.1",
+            f"a region is excluded and not scanned: {exclusion.rationale}",
+            "region-excluded",
+        )

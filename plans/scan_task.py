@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geometry.records import Floats
+from plans.domains.layout import DomainMap, ScanLayout
 from plans.model.batch import MeasurementRequest
 from plans.model.target import Target
 from plans.model.task_info import ScanTaskInfo
@@ -29,6 +30,16 @@ class ScanTask:
         domain = self.strategy.domain
         return {} if domain is None else domain.shares_reached(domain.candidates.access)
 
+    def layout(self) -> ScanLayout:
+        """Return its geometry, for the pictures."""
+        survey_mm = np.reshape([target.position_mm for target in self.survey], (-1, 3))
+        relaxed = any(target.relaxation != 1 for target in self.survey)
+        domain_map = None
+        if domain := self.strategy.domain:
+            borders_mm = domain.candidates.points_mm[len(domain.nodes) :]
+            domain_map = DomainMap(domain.dimensions, domain.lattice, domain.nodes, borders_mm)
+        return ScanLayout(survey_mm, relaxed, self.strategy.guides_mm, domain_map)
+
     def missed_mm(self) -> Floats:
         """The places (n, 3) of its space and survey that no attitude of the head can stand on."""
         points = np.reshape([target.position_mm for target in self.survey], (-1, 3))
@@ -46,7 +57,7 @@ class ScanTask:
         elif len(missed := self.missed_mm()):
             first = ", ".join(f"{each:g}" for each in missed[0])
             message = f"the probe cannot reach {len(missed)} of the points, the first at [{first}]."
-            findings.append(incomplete("5.3.6.3", message))
+            findings.append(incomplete("5.3.6.3", message, "point-unreached"))
         return findings
 
     def request(self, number: int, target: Target) -> "MeasurementRequest":

@@ -8,23 +8,20 @@ from geometry.enclosure import SIDES
 from plans.model.eut import Eut
 from plans.procedures.base import Assessment, Procedure
 from plans.procedures.lines import NEVER_AVERAGED
+from plans.rules.separation import separation_findings
 from plans.scan_task import ScanTask
 from probes.findings import Finding, warning
 
 
 def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Finding]:
     kinds = {each.procedure for each in assessments}
-    for each in assessments:
-        if each.average and kinds & {"floor-mounted", "ev"}:
-            yield NEVER_AVERAGED.about(each.name)
-        # A device type says this itself.
-        separation_mm = dict(each).get("separation_mm") if isinstance(each, Procedure) else 0
-        if separation_mm and not each.rationale.strip():
-            message = (
-                f'a separation of {separation_mm:g} mm needs rationale = "...". For a device that '
-                "users touch, it also needs an inquiry to ISED."
-            )
-            yield warning("4.2", message).about(each.name)
+    for assessment in assessments:
+        if assessment.average and kinds & {"floor-mounted", "ev"}:
+            yield NEVER_AVERAGED.at(assessment=assessment.name)
+        if isinstance(assessment, Procedure):  # An EUT type knows whether it is touched.
+            separation_mm = getattr(assessment, "separation_mm", 0.0)
+            for finding in separation_findings(separation_mm, assessment.rationale, touched=None):
+                yield finding.at(assessment=assessment.name)
     assessed = {side for each in assessments for side in dict(each).get("sides", ())}
     assessed |= {side for each in assessments if (side := dict(each).get("side"))}
     if assessed:
@@ -35,7 +32,7 @@ def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Find
                 f"No assessment takes in these sides: {', '.join(missing)}. Confirm that no person "
                 "can get to them."
             )
-            yield warning("5.4.1", message)
+            yield warning("5.4.1", message, "side-not-assessed")
 
 
 def travel_findings(tasks: Sequence[ScanTask]) -> Iterator[Finding]:
@@ -58,4 +55,4 @@ def travel_findings(tasks: Sequence[ScanTask]) -> Iterator[Finding]:
             f"In the lab frame, the stage covers {'; '.join(short)}. Check origin_mm and travel_mm "
             "in the rig, and position_mm in the job."
         )
-        yield warning("5.3.6.3", message)
+        yield warning("5.3.6.3", message, "beyond-travel")

@@ -49,6 +49,7 @@ class Probe(Protocol):
     """A probe with its receiver.
 
     Constructing one opens no device. It raises `InputError` for settings that cannot work.
+    A driver may set the class attributes `simulated` and `needs_operator`: see docs/drivers.md.
     """
 
     Settings: ClassVar[type[Record]]

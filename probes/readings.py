@@ -6,9 +6,10 @@ from typing import Literal
 
 from geometry.records import Record
 from probes.findings import Finding
-from probes.standard.limits import SENSITIVITY
+from probes.standard.limits import RBW_SHARE, SENSITIVITY
 
-SAME_FREQUENCY = 0.02
+SAME_FREQUENCY = 2 * RBW_SHARE[0]
+"""How far apart, as a share, two readings may place one component: each within one RBW."""
 
 
 class Component(Record):

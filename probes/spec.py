@@ -1,6 +1,7 @@
 """What the rig file says about a probe, whatever its driver."""
 
 import datetime
+from importlib.metadata import entry_points
 from typing import Literal, Self
 
 import numpy as np
@@ -126,7 +127,9 @@ class ProbeSpec(Record):
 
     @property
     def simulated(self) -> bool:
-        return self.driver == "simulated"
+        """Whether the installed driver that it names declares itself a simulator."""
+        installed = entry_points(group="nsscan.probes", name=self.driver)
+        return any(getattr(point.load(), "simulated", False) for point in installed)
 
     @property
     def centres_mm(self) -> Floats:

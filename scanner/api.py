@@ -19,11 +19,12 @@ from scanner.control.operator import Operator, Progress, Stopped
 from scanner.exposure.cloud import Point
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import Exposure
+from scanner.journal.store import read_snapshot
 from scanner.preflight.checks import preflight
 from scanner.preflight.dry_run import PlanSummary, dry_run
 from scanner.report.outputs import write_plan
 from scanner.results.imported_cloud import read_cloud
-from scanner.results.run_results import RunResults, open_scan
+from scanner.results.run_results import RunResults, evaluate_run
 from scanner.runs import resume_run, start_run
 
 __all__ = [
@@ -127,17 +128,17 @@ def run(
 
     Raises `InputError` if it does not begin, and `Stopped` if it ends early and can be resumed.
     """
-    return _run(start_run(job._loaded, Path(out), operator or Operator(), pictures=pictures))
+    return _run(out, start_run(job._loaded, Path(out), operator or Operator(), pictures=pictures))
 
 
 def resume(folder: PathArgument, *, operator: Operator | None = None, pictures: bool = True) -> Run:
     """Goes on with a stopped run, as `run` does; rebuilds the outputs of a finished one."""
-    return _run(resume_run(Path(folder), operator or Operator(), pictures=pictures))
+    return _run(folder, resume_run(Path(folder), operator or Operator(), pictures=pictures))
 
 
 def open_run(folder: PathArgument) -> Run:
     """A run as its journal has it now. Opens no device and writes nothing."""
-    return _run(open_scan(Path(folder)))
+    return _run(folder, evaluate_run(read_snapshot(Path(folder))))
 
 
 def analyse(points: PathArgument, environment: Environment = "uncontrolled") -> Exposure:
@@ -145,7 +146,7 @@ def analyse(points: PathArgument, environment: Environment = "uncontrolled") -> 
     if environment not in ("uncontrolled", "controlled"):
         raise InputError(f'environment is {environment!r}; give "uncontrolled" or "controlled".')
     cloud, findings = read_cloud(read_bytes(Path(points)), Path(points).name, environment)
-    return evaluate(cloud, environment, EvaluationContext(findings={"": findings}))
+    return evaluate(cloud, environment, EvaluationContext(findings))
 
 
 def report(
@@ -158,9 +159,9 @@ def report(
     return write_brief(folders, None if job is None else Path(job))
 
 
-def _run(results: RunResults) -> Run:
-    cloud = _cloud(results.points, results.loaded.job.environment)
-    return Run(results.folder, results.exposure, cloud, results.contents.time_s)
+def _run(folder: PathArgument, results: RunResults) -> Run:
+    cloud = _cloud(results.points, results.job.environment)
+    return Run(Path(folder), results.exposure, cloud, results.snapshot.time_s)
 
 
 def _cloud(points: Sequence[Point], environment: Environment) -> Cloud:

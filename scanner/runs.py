@@ -1,28 +1,27 @@
 """Starting a run and resuming one: from the locks and the journal to the outputs."""
 
 import datetime
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
-from typing import Any
 
 from geometry.records import InputError
 from motion.clock import Clock, WallClock
-from plans.model.task_info import ScanTaskInfo
-from probes.findings import Finding, Refused, error, warning
+from probes.findings import Finding, Refused, error
 from scanner.config.input_files import InputFiles
-from scanner.config.loading import LoadedJob, from_bundle
+from scanner.config.loading import LoadedJob, load_files
+from scanner.config.registry import ADDRESS_KEYS
+from scanner.config.toml import differences
 from scanner.config.writing import make_folder
 from scanner.control.controller import FAULTS, Controller
-from scanner.control.locks import ADDRESS_KEYS, owning_folder, owning_rig
 from scanner.control.operator import Operator, Stopped
-from scanner.journal.records import JournalSnapshot, RunHeader
-from scanner.journal.store import NAME, Journal, JournalFault
+from scanner.journal.locks import owning_folder, owning_rig
+from scanner.journal.records import JournalSnapshot, PlanRecord, RunHeader
+from scanner.journal.store import NAME, Journal, JournalFault, read_snapshot
 from scanner.preflight.checks import check_job
 from scanner.report.outputs import write_scan
-from scanner.results.run_results import RunResults, stored_inputs
+from scanner.results.run_results import RunResults, evaluate_run
 
 _MAY_CHANGE = (
     *(*ADDRESS_KEYS, "baud_rate", "timeout_s", "connect_password", "enable_password"),
@@ -46,17 +45,17 @@ def start_run(
     with owning_folder(folder):
         refuse_a_run_in(folder)
         with owning_rig(loaded.rig):
-            Journal.create(folder, header, loaded.files)
-            contents, cause = _control(loaded, folder, operator, wall)
+            Journal.create(folder, header, loaded.files, PlanRecord.of(loaded.plan))
+            snapshot, cause = _control(loaded, folder, operator, wall)
         homed = loaded.rig.stage.spec.homing == "switches" and any(
-            move.kind == "homing" for move in contents.moves
+            move.kind == "homing" for move in snapshot.moves
         )
         refused = isinstance(cause, InputError) or (isinstance(cause, FAULTS) and not homed)
-        if refused and not contents.begun:
+        if refused and not snapshot.begun:
             # Most likely the rig file is wrong, and the mended one should find the folder free.
             (folder / NAME).unlink()
             raise InputError(f"{cause} {'The stage was only homed' if homed else 'Nothing moved'}.")
-        return _conclude(RunResults(folder, loaded, contents), cause, pictures)
+        return _conclude(folder, snapshot, cause, pictures)
 
 
 def resume_run(
@@ -71,27 +70,18 @@ def resume_run(
     with Journal(folder, read_only=True):
         pass  # A folder that holds no run gets no lock file.
     with owning_folder(folder):
-        with Journal(folder) as journal:
-            contents = journal.read()
-            loaded = stored_inputs(journal, contents.header)
-            if rig is not None:
-                loaded = _with_rig(loaded, rig)
-            if not contents.finished:
-                _bring_up_to_date(journal, contents, loaded)
-        cause = None
-        if not contents.finished:
+        snapshot, cause = read_snapshot(folder), None
+        if not snapshot.finished:
+            loaded = _stored_job(snapshot)
+            loaded = loaded if rig is None else _with_rig(loaded, rig)
             with owning_rig(loaded.rig):
-                contents, cause = _control(loaded, folder, operator, wall)
-        return _conclude(RunResults(folder, loaded, contents), cause, pictures)
+                snapshot, cause = _control(loaded, folder, operator, wall)
+        return _conclude(folder, snapshot, cause, pictures)
 
 
 def refuse_a_run_in(folder: Path) -> None:
     """One that never got as far as a move or a reading may be replaced."""
-    if not (folder / NAME).exists():
-        return
-    with Journal(folder, read_only=True) as journal:
-        begun = journal.read().begun
-    if begun:
+    if (folder / NAME).exists() and read_snapshot(folder).begun:
         raise InputError(
             f"{folder} already holds a run. Give another --out, or go on with: nsscan "
             f'resume "{folder}"'
@@ -107,61 +97,60 @@ def header_of(loaded: LoadedJob, findings: tuple[Finding, ...]) -> RunHeader:
         folders={owner: str(path) for owner, path in loaded.files.folders.items()},
         rig=loaded.rig.tables(),
         findings=findings,
-        tasks=_subjects(loaded),
+        capabilities=loaded.rig.capabilities,
     )
 
 
-def _subjects(loaded: LoadedJob) -> tuple[ScanTaskInfo, ...]:
-    return tuple(task.info for task in loaded.plan.tasks)
+def _stored_job(snapshot: JournalSnapshot) -> LoadedJob:
+    """The run's job and rig, with the drivers that are installed now. Raises `Refused`."""
+    header = snapshot.header
+    files = InputFiles(
+        {"job": Path(header.folders["job"]), "rig": Path(header.folders["rig"])}, snapshot.files
+    )
+    return load_files(files, header.job_name, header.rig_name, header.rig)
 
 
 def _control(
     loaded: LoadedJob, folder: Path, operator: Operator, wall: Clock | None
 ) -> tuple[JournalSnapshot, BaseException | None]:
+    """Scans. Returns the journal as it then is, and why the run ended early, if it did."""
+    cause = None
     with Journal(folder, sync=not loaded.rig.virtual) as journal:
-        controller = Controller(loaded, journal, journal.read(), operator, wall or WallClock())
-        controller.run()
         try:
+            journal.update_rig(loaded.rig)
+            controller = Controller(loaded, journal, operator, wall or WallClock())
+            controller.run()
+            cause = controller.cause
             journal.flush()
         except JournalFault as fault:
-            return journal.read(), controller.cause or fault
-        return journal.read(), controller.cause
+            cause = cause or fault
+        return journal.read(), cause
 
 
-def _conclude(results: RunResults, cause: BaseException | None, pictures: bool) -> RunResults:
+def _conclude(
+    folder: Path, snapshot: JournalSnapshot, cause: BaseException | None, pictures: bool
+) -> RunResults:
+    results = evaluate_run(snapshot)
     if cause is not None:
         with suppress(InputError):  # The disk may be the cause.
-            write_scan(results, pictures=False)
+            write_scan(results, folder, pictures=False)
         raise Stopped(str(cause)) from cause
     try:
-        write_scan(results, pictures=pictures)
+        write_scan(results, folder, pictures=pictures)
     except InputError as problem:
         raise Stopped(f"{problem} The scan itself is complete and safe.") from problem
     return results
 
 
-def _bring_up_to_date(journal: Journal, contents: JournalSnapshot, loaded: LoadedJob) -> None:
-    """Stores a changed address and, if this version plans otherwise, sets the readings aside."""
-
-    def identity(subject: ScanTaskInfo) -> object:
-        return subject.model_dump(exclude={"findings", "tolerance_mm"})
-
-    header, subjects = contents.header, _subjects(loaded)
-    try:
-        if list(map(identity, subjects)) != list(map(identity, header.tasks)):
-            message = "This version plans the job otherwise, so the scan was begun again."
-            journal.supersede(0, warning("", message))
-            header = header.model_copy(update={"tasks": subjects})
-        journal.revise(header.model_copy(update={"rig": loaded.rig.tables()}))
-    except JournalFault as fault:
-        raise Stopped(str(fault)) from fault
-
-
 def _with_rig(stored: LoadedJob, path: Path) -> LoadedJob:
     job_files = {key: data for key, data in stored.files.contents.items() if key[0] == "job"}
     files = InputFiles(stored.files.folders | {"rig": path.absolute().parent}, job_files)
-    given = from_bundle(files, stored.job_name, path.name)
-    changes = list(_differences(stored.rig.tables(), given.rig.tables(), ""))
+    given = load_files(files, stored.job_name, path.name)
+    changes = [
+        key if isinstance(old or new, dict) else f"{key} ({new}, and {old} in the run)"
+        for key, old, new in differences(stored.rig.tables(), given.rig.tables())
+        if key.rpartition(".")[2] not in _MAY_CHANGE or isinstance(old or new, dict)
+    ]
     if not changes and given.idle_probes:
         changes = [
             f"the file {name}"
@@ -173,14 +162,10 @@ def _with_rig(stored: LoadedJob, path: Path) -> LoadedJob:
             "A run goes on only with the rig that began it; a device's address may change. Resume "
             "without --rig, or start a new run."
         )
-        raise Refused(*(error("", f"{path.name}: {each} differs. {remedy}") for each in changes))
+        raise Refused(
+            *(
+                error("", f"{path.name}: {each} differs. {remedy}", "rig-differs")
+                for each in changes
+            )
+        )
     return replace(stored, rig=given.rig)
-
-
-def _differences(old: Any, new: Any, key: str) -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        for name in {**old, **new}:
-            if name not in _MAY_CHANGE:
-                yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif old != new:
-        yield key if isinstance(old or new, dict) else f"{key} ({new}, and {old} in the run)"

@@ -16,7 +16,7 @@ from motion.spec import Axis, StageSpec
 from motion.stage import Position, StageFault, StageInfo
 from motion.timing import cruise_time_s, move_time_s
 
-Reading = tuple[float, ...]
+AxisValues = tuple[float, ...]
 
 ENABLE_S = 0.2
 """What some motor drivers need between being powered and the first step."""
@@ -104,11 +104,11 @@ class GcodeStage(ABC):
         self._slowest = self._axes
         """The axes with the lower of the rig's and the controller's speeds, for time-outs."""
         self._steps = tuple(axis.step for axis in self._axes)
-        self._shift: Reading = (0.0,) * len(self._axes)
+        self._shift: AxisValues = (0.0,) * len(self._axes)
         """What `homing = "here"` adds to the rig's offsets."""
-        self._at: Reading | None = None
+        self._at: AxisValues | None = None
         """Where the stage was last seen at rest. None while its position is distrusted."""
-        self._aim: Reading = ()
+        self._aim: AxisValues = ()
         """Where it was last sent."""
         self._moving = False
         self._homing = False
@@ -126,7 +126,7 @@ class GcodeStage(ABC):
         """Sends the move and waits for its end."""
 
     @abstractmethod
-    def _read(self) -> Reading:
+    def _read(self) -> AxisValues:
         """Raises unless the controller is idle, with no alarm or restart since the last call."""
 
     @abstractmethod
@@ -192,28 +192,28 @@ class GcodeStage(ABC):
         self._at = None
         self._link.close()
 
-    def _may_be_held_over(self, start: Reading, aim: Reading) -> bool:
+    def _may_be_held_over(self, start: AxisValues, aim: AxisValues) -> bool:
         """Whether the controller is entitled to skip so short a move."""
         return False
 
-    def _take_as_zero(self, reading: Reading) -> None:
+    def _take_as_zero(self, reading: AxisValues) -> None:
         self._shift = tuple(
             value - axis.offset for axis, value in zip(self._axes, reading, strict=True)
         )
 
-    def _to_reading(self, position: Position) -> Reading:
+    def _to_reading(self, position: Position) -> AxisValues:
         return tuple(
             axis.to_controller(value) + shift
             for axis, value, shift in zip(self._axes, position, self._shift, strict=True)
         )
 
-    def _to_position(self, reading: Reading) -> Position:
+    def _to_position(self, reading: AxisValues) -> Position:
         return tuple(
             axis.from_controller(value - shift) + 0.0
             for axis, value, shift in zip(self._axes, reading, self._shift, strict=True)
         )
 
-    def _plan(self, aim: Reading) -> GcodeMove:
+    def _plan(self, aim: AxisValues) -> GcodeMove:
         change = [new - old for old, new in zip(self._aim, aim, strict=True)]
         moved = [each for each in zip(self._axes, change, aim, strict=True) if each[1]]
         linear = [distance for axis, distance, _ in moved if not axis.rotary]
@@ -237,14 +237,14 @@ class GcodeStage(ABC):
             for axis in self._slowest
         )
 
-    def _confirm(self) -> Reading:
+    def _confirm(self) -> AxisValues:
         if self._at is None:
             raise StageFault("The stage's position is not known. Home it first.")
         reading = self._read()
         self._compare(reading, self._at, "was left at")
         return reading
 
-    def _compare(self, reading: Reading, expected: Reading, because: str) -> None:
+    def _compare(self, reading: AxisValues, expected: AxisValues, because: str) -> None:
         positions = self._to_position(reading), self._to_position(expected)
         for axis, step, found, wanted in zip(self._axes, self._steps, *positions, strict=True):
             if not abs(found - wanted) <= step + self.ROUNDING:

@@ -11,7 +11,7 @@ from typing import Annotated
 from pydantic import AfterValidator
 
 from geometry.records import InputError, Record, Text
-from motion.drivers.gcode import GcodeMove, GcodeStage, Reading, number, words
+from motion.drivers.gcode import AxisValues, GcodeMove, GcodeStage, number, words
 from motion.drivers.link import REPLY_S, SerialLink
 from motion.spec import StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
@@ -173,7 +173,7 @@ class LinuxCncStage(GcodeStage):
             if self._is_idle():
                 return
 
-    def _read(self) -> Reading:
+    def _read(self) -> AxisValues:
         self._raise_on_trouble()
         if not self._is_homed():
             raise StageFault("LinuxCNC is no longer homed.")
@@ -212,7 +212,7 @@ class LinuxCncStage(GcodeStage):
     def _is_idle(self) -> bool:
         return self._get("program_status") == ["IDLE"]
 
-    def _is_near(self, place: Reading) -> bool:
+    def _is_near(self, place: AxisValues) -> bool:
         return math.dist(self._place(), place) <= min(self._steps)
 
     def _stands_still(self) -> bool:
@@ -220,7 +220,7 @@ class LinuxCncStage(GcodeStage):
         self._link.pause(_STILL_S)
         return self._is_near(before)
 
-    def _place(self) -> Reading:
+    def _place(self) -> AxisValues:
         values = self._get("abs_act_pos")
         try:
             return tuple(float(values[_LETTERS.index(axis.letter)]) for axis in self._axes)

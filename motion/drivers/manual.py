@@ -34,6 +34,7 @@ class ManualStage:
     """Tells the operator where to hold the probe, and takes their word for it."""
 
     Settings: ClassVar[type[Record]] = ManualStageSettings
+    needs_operator = True
 
     def __init__(
         self, spec: StageSpec, settings: ManualStageSettings, context: StageContext

@@ -11,9 +11,9 @@ from operator import xor
 from geometry.records import Count, InputError, Record, Text
 from motion.drivers.gcode import (
     ENABLE_S,
+    AxisValues,
     GcodeMove,
     GcodeStage,
-    Reading,
     check_letters,
     check_travel,
     excess_span,
@@ -144,7 +144,7 @@ class MarlinStage(GcodeStage):
         self._steps_per_unit: dict[str, float] = {}
         self._count_zero: dict[str, float] = {}
         """For each axis with a step counter of its own, its reading at a count of 0."""
-        self._came_from: Reading = ()
+        self._came_from: AxisValues = ()
         """Where the last move that was long enough began."""
 
     def homing_motion(self) -> str:
@@ -246,7 +246,7 @@ class MarlinStage(GcodeStage):
         self._marlin.command(f"G1 {words(move.targets)} F{number(move.feed)}")
         self._marlin.command("M400", move.timeout_s)
 
-    def _read(self) -> Reading:
+    def _read(self) -> AxisValues:
         targets, counts = self._report()
         try:
             for letter, zero in self._count_zero.items():
@@ -255,10 +255,10 @@ class MarlinStage(GcodeStage):
         except KeyError:
             raise StageFault("The controller's position report was garbled.") from None
 
-    def _may_be_held_over(self, start: Reading, aim: Reading) -> bool:
+    def _may_be_held_over(self, start: AxisValues, aim: AxisValues) -> bool:
         return self._steps_between(start, aim) < _MIN_STEPS
 
-    def _steps_between(self, one: Reading, other: Reading) -> float:
+    def _steps_between(self, one: AxisValues, other: AxisValues) -> float:
         """On the axis that has the most to make."""
         return max(abs(a - b) / step for a, b, step in zip(one, other, self._steps, strict=True))
 

@@ -35,6 +35,7 @@ class SimulatedStage:
     """Like a stepper gantry, it reads back whole steps and does not know its true error."""
 
     Settings: ClassVar[type[Record]] = SimulatedStageSettings
+    simulated = True
 
     def __init__(
         self, spec: StageSpec, settings: SimulatedStageSettings, context: StageContext

@@ -37,6 +37,13 @@ class CandidatePoints:
     def reached(self) -> Mask:
         return np.asarray(self.access == Access.REACHED)
 
+    def in_regions_of(self, others: "CandidatePoints") -> Mask:
+        """Return which points share their side and relaxation factor with any of `others`."""
+        regions = set(zip(others.sides, others.relaxation, strict=True))
+        return np.array(
+            [key in regions for key in zip(self.sides, self.relaxation, strict=True)], bool
+        )
+
     @staticmethod
     def join(parts: Sequence["CandidatePoints"]) -> "CandidatePoints":
         columns = (

@@ -31,7 +31,7 @@ def surface_domain(
             f"the enclosure measures {size} mm, and scanning all of it at {d_meas_mm:.4g} mm would "
             "take more points than the limit allows. Check mesh_unit, or use a larger separation."
         )
-        raise Refused(error("", message))
+        raise Refused(error("", message, "job-too-large"))
     surface, _ = offset_surface(enclosure, d_meas_mm, closed_by=context.scene.ground)
 
     def classify(points_mm: Floats) -> CandidatePoints:

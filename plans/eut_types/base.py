@@ -12,6 +12,7 @@ from plans.procedures.base import Assessment, AssessmentPart, Procedure
 from plans.procedures.strategy import ScanStrategy
 from plans.procedures.surface import Surface
 from plans.routing.context import ScanContext, TooNear
+from plans.rules.separation import separation_findings
 from probes.findings import Finding, incomplete, warning
 
 _Kind = TypeVar("_Kind", bound=Procedure)
@@ -49,8 +50,11 @@ class EutType(Assessment):
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> list[AssessmentPart]:
-        composed = [*self._separation_findings(), *self.compose(eut, configurations, placement)]
-        notes = tuple(each for each in composed if isinstance(each, Finding))
+        composed = list(self.compose(eut, configurations, placement))
+        separation = separation_findings(
+            self.separation_mm, self.rationale, touched=self.is_touched
+        )
+        notes = (*separation, *(item for item in composed if isinstance(item, Finding)))
         parts = [each for each in composed if isinstance(each, AssessmentPart)]
         at_touch = self.separation_mm == 0
         return [
@@ -79,20 +83,6 @@ class EutType(Assessment):
         separation_mm = max(torso_mm, self.separation_mm)
         torso = self.scan(Surface, sides=sides, separation_mm=separation_mm, relax=False)
         return named("head and torso", torso.parts(eut, configurations, placement))
-
-    def _separation_findings(self) -> Iterator[Finding]:
-        """4.2."""
-        if self.separation_mm == 0:
-            return
-        said = f"the separation is {self.separation_mm:g} mm, not touch position. That needs"
-        if self.rationale.strip():
-            yield warning("4.2", f"{said} an inquiry to ISED, with the rationale.")
-        else:
-            message = (
-                f'{said} rationale = "..." and an inquiry to ISED. For a device that users touch, '
-                "set separation_mm = 0 and extrapolate = true."
-            )
-            yield (incomplete if self.is_touched else warning)("4.2", message)
 
 
 def named(name: str, parts: Sequence[AssessmentPart]) -> list[AssessmentPart]:
@@ -125,7 +115,9 @@ def moved_findings(eut: Eut, stands: Placement, clause: str) -> Iterator[Finding
     stated = eut.keys.position_mm or eut.keys.located or "support" in eut.keys.model_fields_set
     if stands.prompt and stated:
         yield warning(
-            clause, f"the annex wants the EUT elsewhere than the job has it. {stands.prompt}"
+            clause,
+            f"the annex wants the EUT elsewhere than the job has it. {stands.prompt}",
+            "eut-placed-by-annex",
         )
 
 
@@ -167,5 +159,5 @@ class _EutTypeProcedure(Procedure):
             f"the probe can go no nearer than {context.closest_mm:.3g} mm, which does not show "
             f"compliance at {keys['separation_mm']:g} mm. {remedy}"
         )
-        findings = (incomplete("5.3.1", message), *strategy.findings)
+        findings = (incomplete("5.3.1", message, "not-at-separation"), *strategy.findings)
         return replace(strategy, d_sep_mm=keys["separation_mm"], findings=findings)

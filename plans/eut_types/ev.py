@@ -81,13 +81,13 @@ class Ev(EutType):
         yield from too_many(self.clearances_mm, self.misalignments_mm, self.charging_states)
         if self.sensor_mm and not self.sensor_validation.strip():
             message = 'sensor_mm needs sensor_validation = "...": how its coverage was validated.'
-            yield error("C.3.3", message)
+            yield error("C.3.3", message, "missing-key")
         if (lowest := min(self._clearances_mm(eut))) < self.ground_assembly_mm[2]:
             message = (
                 f"the ground assembly is {self.ground_assembly_mm[2]:g} mm high, and does not fit "
                 f"under a clearance of {lowest:.4g} mm. Check ground_assembly_mm and clearances_mm."
             )
-            yield error("C.3.2", message)
+            yield error("C.3.2", message, "impossible-value")
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -197,7 +197,11 @@ class Ev(EutType):
     def _findings(self, eut: Eut, pad: Addition) -> Iterator[Finding]:
         for region, clause in _CLAUSES.items():
             if region not in self.regions:
-                yield warning(clause, f'regions leaves out "{region}". Say why in the brief.')
+                yield warning(
+                    clause,
+                    f'regions leaves out "{region}". Say why in the brief.',
+                    "vehicle-region-left-out",
+                )
         assumed = {
             "clearances_mm": not (self.clearances_mm or _clearance_as_drawn_mm(eut)),
             "ground_assembly_mm": "ground_assembly_mm" not in self.model_fields_set,
@@ -205,13 +209,13 @@ class Ev(EutType):
         }
         if keys := [key for key, guessed in assumed.items() if guessed]:
             message = f"the layout rests on a guess at {', '.join(keys)}. Give the true figures."
-            yield warning("C.3.2", message)
+            yield warning("C.3.2", message, "vehicle-layout-assumed")
         if min(self._clearances_mm(eut)) - _underside_mm(eut) > _PLAUSIBLE_MM[0]:
             message = (
                 "the vehicle's shape does not reach the floor, so the stage knows of no wheels. "
                 'Draw them, list them as obstacles, or set by_hand = "always".'
             )
-            yield warning("", message)
+            yield warning("", message, "vehicle-without-wheels")
         antennas = eut.keys.antennas
         if antennas and not any(pad.holds(each.centre_mm) for each in antennas):
             floor_mm = pad.position_mm[2] + 0.0
@@ -219,16 +223,16 @@ class Ev(EutType):
                 f"no declared antenna lies in the ground assembly, which is at z = {floor_mm:g} to "
                 f"{floor_mm + pad.box_mm[2]:g} mm in the EUT frame. Declare its coil there."
             )
-            yield warning("C.3.2", message)
+            yield warning("C.3.2", message, "ground-coil-missing")
         if not any(map(any, self.misalignments_mm)):
             message = "only the aligned position is assessed. List the worst misalignments_mm."
-            yield warning("C.3.2", message)
+            yield warning("C.3.2", message, "only-aligned")
         if self.relax and "under" in self.regions and max(self._clearances_mm(eut)) >= self.head_mm:
             message = (
                 f"a head fits under a clearance of {self.head_mm:g} mm or more, so the arm's "
                 "factor is not used there."
             )
-            yield info("C.3.3", message)
+            yield info("C.3.3", message, "annex-set-up")
 
 
 def _with_pad(plain: Configuration, eut: Eut, declared: Addition, pad: Addition) -> Configuration:

@@ -35,12 +35,16 @@ class FloorMounted(EutType):
             message = (
                 'the scan goes up to 1800 mm, unless obstruction = "metallic". Remove height_mm.'
             )
-            yield error("D.2.1", message)
+            yield error("D.2.1", message, "conflicting-keys")
         elif self.height_mm < BODY_MM and not self.rationale.strip():
-            yield error("D.2.1", 'height_mm needs rationale = "...": why exposure ends there.')
+            yield error(
+                "D.2.1",
+                'height_mm needs rationale = "...": why exposure ends there.',
+                "missing-key",
+            )
         if self.is_touched and (self.outline_mm or self.count != MIN_RADIALS):
             message = "outline_mm and count are for an obstruction. Name one, or remove them."
-            yield error("D.2.1", message)
+            yield error("D.2.1", message, "conflicting-keys")
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -50,11 +54,19 @@ class FloorMounted(EutType):
         if self.is_touched:
             yield from walked_over(self, eut, configurations, placement)
             return
-        yield info("D.2.1", "it is measured without its obstruction, which may need a test mode.")
+        yield info(
+            "D.2.1",
+            "it is measured without its obstruction, which may need a test mode.",
+            "annex-set-up",
+        )
         height_mm = self.height_mm
         if self.relax and height_mm <= LEG_MM:
             height_mm = BODY_MM
-            yield info("4.4.4", "the radials go up to 1800 mm, to give head and torso unrelaxed.")
+            yield info(
+                "4.4.4",
+                "the radials go up to 1800 mm, to give head and torso unrelaxed.",
+                "annex-set-up",
+            )
         radials = self.scan(
             Radials, outline_mm=self.outline_mm, count=self.count, height_mm=height_mm
         )

@@ -34,7 +34,9 @@ class FloorStanding(EutType):
 
     no_averaging: ClassVar[Finding | None] = None
     no_relaxation: ClassVar[Finding | None] = error(
-        "4.4.4", "the whole body stands beside a floor-standing device. Remove relax = true."
+        "4.4.4",
+        "the whole body stands beside a floor-standing device. Remove relax = true.",
+        "conflicting-keys",
     )
 
     @property
@@ -43,7 +45,11 @@ class FloorStanding(EutType):
 
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.installations and len(self.installations) < MIN_INSTALLATIONS:
-            yield error("5.3.2", "in situ, it takes three installations or more. Name them all.")
+            yield error(
+                "5.3.2",
+                "in situ, it takes three installations or more. Name them all.",
+                "impossible-value",
+            )
         if self.average and "H" in self.fields:
             names = [each.name for each in eut.keys.antennas]
             if not names or len(set(names)) < len(names):
@@ -51,7 +57,7 @@ class FloorStanding(EutType):
                     "each torso grid is sized to an antenna. Declare them all under "
                     "[[eut.antennas]], each with its own name."
                 )
-                yield error("B.3", message)
+                yield error("B.3", message, "missing-key")
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement

@@ -41,15 +41,21 @@ class HandHeld(EutType):
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.scans == "object":
             if self.on_table:
-                yield error("D.3.1", 'on_table is for scans = "body". Remove it.')
+                yield error(
+                    "D.3.1", 'on_table is for scans = "body". Remove it.', "conflicting-keys"
+                )
             if self.torso_mm is not None and not self.relax:
-                yield error("4.4.4", "torso_mm is for relax = true. Add that, or remove torso_mm.")
+                yield error(
+                    "4.4.4",
+                    "torso_mm is for relax = true. Add that, or remove torso_mm.",
+                    "conflicting-keys",
+                )
         elif self.relax or self.grip or self.torso_mm is not None:
             message = (
                 "a body scanner is held to the head and torso, unrelaxed. relax, grip and "
                 'torso_mm are for scans = "object".'
             )
-            yield error("D.3.1", message)
+            yield error("D.3.1", message, "conflicting-keys")
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement

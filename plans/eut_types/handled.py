@@ -19,7 +19,7 @@ class HandledEutType(EutType):
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.relax and "front" not in self.sides:
             message = 'with relax = true the torso is assessed at the front. Add "front" to sides.'
-            yield error("4.4.4", message)
+            yield error("4.4.4", message, "conflicting-keys")
 
     def hands_and_torso(self, sides: Sequence[Side]) -> Surface:
         """The front is never relaxed, which covers the hands there too."""

@@ -35,7 +35,11 @@ class TableTop(HandledEutType):
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         yield from super().key_errors(eut)
         if self.legs_mm and not self.rationale.strip():
-            yield error("D.5.1", 'legs_mm needs rationale = "...": why the legs come no nearer.')
+            yield error(
+                "D.5.1",
+                'legs_mm needs rationale = "...": why the legs come no nearer.',
+                "missing-key",
+            )
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -49,7 +53,11 @@ class TableTop(HandledEutType):
             name = "hands and torso" if self.relax else ""
             yield from named(name, surface.parts(eut, configurations, placement))
         if "bottom" not in self.sides:
-            yield warning("D.5.1", "the bottom is left out. Confirm that no legs get under it.")
+            yield warning(
+                "D.5.1",
+                "the bottom is left out. Confirm that no legs get under it.",
+                "side-not-assessed",
+            )
             return
         # The note to D.5.1 covers the legs at touch position. A distance goes through the table.
         through = 0.0 if self.built_in else eut.keys.table_thickness_mm or 0.0
@@ -69,7 +77,7 @@ def table_findings(
         "the EUT stands at the edge of a non-metallic table, 80 cm high. Its support equipment "
         "stands along that edge, with 10 cm or more between components."
     )
-    yield info("D.5.1", message)
+    yield info("D.5.1", message, "annex-set-up")
     own = eut.shape.moved(eut.frame(placement)).bounds_mm
     for configuration in configurations:
         standing = [("the EUT", own)] + [
@@ -83,7 +91,7 @@ def table_findings(
                     f"{second} stands {gap_mm:.3g} mm from {first}. If it is support equipment, "
                     "move it to 100 mm or more."
                 )
-                yield warning("D.5.1", message)
+                yield warning("D.5.1", message, "equipment-too-close")
 
 
 def _gap_mm(one: Floats, other: Floats) -> float:

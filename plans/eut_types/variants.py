@@ -16,7 +16,7 @@ def too_many(*keys: Sized | None) -> Iterator[Finding]:
             f"the lists multiply to {count:,} configurations, and the limit is "
             f"{_MAX_COMBINATIONS}. Keep those that can be the worst case, or split the job."
         )
-        yield error("", message)
+        yield error("", message, "job-too-large")
 
 
 def offset_name(by_mm: Sequence[float]) -> str:

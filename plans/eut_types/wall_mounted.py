@@ -25,7 +25,11 @@ class WallMounted(HandledEutType):
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         yield from super().key_errors(eut)
         if self.torso_mm is not None and not self.relax:
-            yield error("4.4.4", "torso_mm is for relax = true. Add that, or remove torso_mm.")
+            yield error(
+                "4.4.4",
+                "torso_mm is for relax = true. Add that, or remove torso_mm.",
+                "conflicting-keys",
+            )
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -33,7 +37,11 @@ class WallMounted(HandledEutType):
         height_mm = float(eut.frame(placement).origin_mm[2]) or TABLE_HEIGHT_MM
         placement = placed(eut, placement, "wall", height_mm)
         yield from moved_findings(eut, placement, "D.4")
-        yield info("D.4", "confirm that the wall keeps people much further away behind the EUT.")
+        yield info(
+            "D.4",
+            "confirm that the wall keeps people much further away behind the EUT.",
+            "side-against-wall",
+        )
         if self.torso_mm is None:
             yield from self.hands_and_torso(self.sides).parts(eut, configurations, placement)
             return

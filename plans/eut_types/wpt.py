@@ -109,16 +109,18 @@ class Wpt(HandledEutType):
         yield from super().key_errors(eut)
         yield from too_many(self.clients, self.displacements_mm, self.loads, self.powers)
         if len({client.name for client in self.clients}) < len(self.clients):
-            yield error("C.1", "two clients have the same name. Give each its own.")
+            yield error(
+                "C.1", "two clients have the same name. Give each its own.", "impossible-value"
+            )
         if self.displacements_mm is None and any(client.box_mm for client in self.clients):
             message = (
                 "the probe must know where each client lies. List the furthest positions at "
                 "which it still charges, such as displacements_mm = [[8, 0, 0], [0, 0, 3]]."
             )
-            yield error("C.2.2", message)
+            yield error("C.2.2", message, "missing-key")
         if not (self.scans_after_removal or self.shutdown or self.removal_measures.strip()):
             message = "after_removal = false needs a shutdown recording, or removal_measures."
-            yield error("C.2.3", message)
+            yield error("C.2.3", message, "conflicting-keys")
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -159,15 +161,19 @@ class Wpt(HandledEutType):
                     f'the client "{client.name}" has no box_mm, so the probe keeps clear of it '
                     "only if the EUT's own shape includes it, wherever it lies."
                 )
-                yield warning("C.2.2", message)
+                yield warning("C.2.2", message, "client-shape-unknown")
         if self.displacements_mm is not None and not any(map(any, self.displacements_mm)):
             message = "only the aligned position is assessed. Confirm that no other one charges."
-            yield warning("C.2.2", message)
+            yield warning("C.2.2", message, "only-aligned")
         if self.shutdown is None:
             message = (
                 "the brief must say how soon the source powers down when its client is removed. "
                 "Record that, and name the file under [assessments.shutdown]."
             )
-            yield warning("C.2.3", message)
+            yield warning("C.2.3", message, "shutdown-not-recorded")
         if self.removal_measures.strip():
-            yield info("C.2.3", f"against exposure after removal: {self.removal_measures}")
+            yield info(
+                "C.2.3",
+                f"against exposure after removal: {self.removal_measures}",
+                "removal-measures",
+            )

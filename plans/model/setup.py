@@ -22,6 +22,12 @@ class Setup(Record):
         """The same, less what moves nothing."""
         return self.model_copy(update={"turn": None, "eut_on": True})
 
+    @property
+    def identity(self) -> str:
+        """The arrangement without its prompts, which a later release may word differently."""
+        prompts = {"configuration": {"prompt"}, "placement": {"prompt"}}
+        return self.arrangement.model_dump_json(exclude=prompts)
+
     def steps_from(self, before: "Setup | None", *, several_mounts: bool) -> list[str]:
         """What the operator must do to get here; from a set-up that is not known, if None."""
         steps = []
@@ -36,7 +42,7 @@ class Setup(Record):
         if hands_change or (before.mounted != self.mounted if before else several_mounts):
             which = " and ".join(f'"{name}"' for name in self.mounted)
             where = "in your hand" if self.by_hand else "on the stage, and no other"
-            steps.append(f"Have the probe{'s' * (len(self.mounted) > 1)} {which} {where}.")
+            steps.append(f"Have the {'probes' if self.mounted[1:] else 'probe'} {which} {where}.")
         if self.eut_on != (before is None or before.eut_on):
             steps.append(f"Switch the EUT {'on' if self.eut_on else 'off'}.")
         if self.turn is not None and (steps or before is None or before.turn != self.turn):

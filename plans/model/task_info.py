@@ -1,10 +1,11 @@
 """What the journal stores of a scan task: what it assesses, and what it concluded."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 from geometry.records import Record
 from plans.model.setup import Setup
-from probes.findings import Finding
+from probes.findings import Finding, Location
 from probes.standard.limits import FieldName
 
 Waiver = Literal["small-probe", "no-metal"]
@@ -28,6 +29,17 @@ class ScanTaskInfo(Record):
     sar: bool
     findings: tuple[Finding, ...]
     """What was known before anything moved."""
+
+    @property
+    def location(self) -> Location:
+        """Its assessment, part, configuration and field."""
+        return Location(self.assessment, self.part, self.setup.configuration.name, "", self.field)
+
+    def located(self, findings: Iterable[Finding] = ()) -> list[Finding]:
+        """Return its own findings and these further ones about its field, each with its place."""
+        place = vars(self.location)
+        of_part = [finding.at(**place | {"field": ""}) for finding in self.findings]
+        return of_part + [finding.at(**place) for finding in findings]
 
     @property
     def title(self) -> str:

@@ -9,7 +9,9 @@ from probes.findings import Finding, incomplete, warning
 
 
 def maximum_stands(clause: str, side: str, reason: str) -> Finding:
-    return warning(clause, f"{side}: the maximum stands, and not the average: {reason}.")
+    return warning(
+        clause, f"the maximum stands, and not the average: {reason}.", "average-not-used", side=side
+    )
 
 
 def placement_failed(clause: str, side: str) -> Conclusion:
@@ -37,7 +39,7 @@ def average_at(context: ScanContext, points_mm: Floats, side: str, clause: str) 
     if all(each.reached for each in observed):
         return Conclusion()
     message = (
-        f"{side}: no route leads to some points of the average, so it is not the one that the "
+        "no route leads to some points of the average, so it is not the one that the "
         'standard demands. Move what is in the way, or set by_hand = "always".'
     )
-    return Conclusion(findings=(incomplete(clause, message),))
+    return Conclusion(findings=(incomplete(clause, message, "average-unreached", side=side),))

@@ -53,9 +53,12 @@ class Assessment(SearchSettings):
         "4.4.3",
         "averaging is for whole-body exposure, by vertical-line (E), torso-grid (H) or "
         "floor-standing. Use one of those, or remove average = true.",
+        "conflicting-keys",
     )
     no_relaxation: ClassVar[Finding | None] = error(
-        "4.4.4", "this procedure has no place that only a limb can get to. Remove relax = true."
+        "4.4.4",
+        "this procedure has no place that only a limb can get to. Remove relax = true.",
+        "conflicting-keys",
     )
 
     def parts(
@@ -79,7 +82,11 @@ class Assessment(SearchSettings):
     def _misused_allowances(self) -> Iterator[Finding]:
         """4.4.3 iv and 4.4.4."""
         if self.average and self.relax:
-            yield error("4.4.4", "averaging and relaxation never apply together. Ask for one.")
+            yield error(
+                "4.4.4",
+                "averaging and relaxation never apply together. Ask for one.",
+                "conflicting-keys",
+            )
         for key, clause, asked, ban in (
             ("average", "4.4.3", self.average, self.no_averaging),
             ("relax", "4.4.4", self.relax, self.no_relaxation),
@@ -91,7 +98,7 @@ class Assessment(SearchSettings):
                     f'{key} = true needs rationale = "...": why it suits this exposure, and why '
                     "an assessment against the basic restrictions is not feasible."
                 )
-                yield error(clause, message)
+                yield error(clause, message, "missing-key")
 
 
 class Procedure(Assessment):

@@ -13,7 +13,9 @@ from plans.rules.limb_zones import LEG_MM
 from probes.findings import Finding, error, warning
 
 NEVER_AVERAGED = error(
-    "D.2.2", "spatial averaging never applies to a floor-mounted device. Remove average = true."
+    "D.2.2",
+    "spatial averaging never applies to a floor-mounted device. Remove average = true.",
+    "conflicting-keys",
 )
 
 
@@ -60,7 +62,9 @@ def support_findings(domain: SampledDomain) -> Iterator[Finding]:
     if len(nodes):
         low, high = nodes.points_mm[:, 2].min(), nodes.points_mm[:, 2].max()
         message = (
-            f"{', '.join(dict.fromkeys(nodes.sides))}: from {low:.0f} to {high:.0f} mm it runs "
+            f"from {low:.0f} to {high:.0f} mm it runs "
             "through the EUT's support or too near it, and is not scanned there."
         )
-        yield warning("5.3.6.3", message)
+        yield warning(
+            "5.3.6.3", message, "blocked-by-support", item=", ".join(dict.fromkeys(nodes.sides))
+        )

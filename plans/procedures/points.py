@@ -1,5 +1,6 @@
 """A final reading at each of the points that the job lists."""
 
+from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
@@ -11,7 +12,7 @@ from plans.model.task_info import Conclusion
 from plans.procedures.base import Procedure
 from plans.procedures.strategy import ScanStrategy, TaskGenerator
 from plans.routing.context import ScanContext
-from probes.findings import Refused, error, incomplete
+from probes.findings import Finding, Refused, error, incomplete
 
 _MAX_LISTED = 10
 
@@ -29,13 +30,13 @@ class Points(Procedure):
         # One that is right on the limit moves out by the stage's tolerance.
         points += np.maximum(context.closest_mm - d_meas_mm, 0)[:, None] * normals
         allowed = context.stand_off.holds(points, context.tolerance_mm if context.waiver else 0.0)
-        problems = []
+        problems: list[Finding] = []
         for row in np.flatnonzero((d_meas_mm < context.closest_mm) | ~allowed).tolist():
             if distance_error := context.distance_error(d_meas_mm[row], can_fit=False):
-                problems += [each.about(self._name(row)) for each in distance_error.findings]
+                problems += distance_error.at(item=self._name(row)).findings
             elif not allowed[row]:
                 message = "it is within 1.7·D_p of the enclosure and of metal. Move it further out."
-                problems.append(error("5.3.6.1", f"{self._name(row)}: {message}"))
+                problems.append(error("5.3.6.1", message, "too-near", item=self._name(row)))
         if problems:
             raise Refused(*problems[:_MAX_LISTED])
         sides = [str(side) for side in context.enclosure.sides_of(normals)]
@@ -44,7 +45,7 @@ class Points(Procedure):
             for point, normal, side in zip(points, normals, sides, strict=True)
         ]
 
-        def steps() -> TaskGenerator:
+        def generate(earlier: Sequence[Target]) -> TaskGenerator:
             observed = yield targets
             missed = [self._name(row) for row, each in enumerate(observed) if not each.reached]
             if not missed:
@@ -54,9 +55,9 @@ class Points(Procedure):
                 f"the probe cannot reach {', '.join(missed[:_MAX_LISTED])}{more}. Move the point "
                 "or what is in the way, or use a head that tilts or a stage with more travel."
             )
-            return Conclusion(findings=(incomplete("5.3.6.3", message),))
+            return Conclusion(findings=(incomplete("5.3.6.3", message, "point-unreached"),))
 
-        return ScanStrategy(steps, tuple(dict.fromkeys(sides)))
+        return ScanStrategy(generate, tuple(dict.fromkeys(sides)))
 
     def _name(self, row: int) -> str:
         return f"point {row + 1} [{', '.join(f'{each:g}' for each in self.points_mm[row])}]"

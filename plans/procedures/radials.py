@@ -1,6 +1,7 @@
 """D.2.1: vertical lines all round an object that stands over a floor-mounted device."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -13,10 +14,9 @@ from plans.domains.free_space import FreeSpace
 from plans.model.eut import Eut
 from plans.procedures.base import Procedure
 from plans.procedures.lines import NEVER_AVERAGED, cleared, support_findings, up_from
-from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.procedures.strategy import ScanStrategy, search_strategy
 from plans.routing.context import ScanContext, TooNear
 from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, BODY_MM, LEG_MM, UNRELAXED
-from plans.search.maxima import search_budget, search_maxima
 from probes.findings import Finding, error, incomplete, warning
 
 MIN_RADIALS = 16
@@ -57,7 +57,11 @@ class Radials(Procedure):
 
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.count < MIN_RADIALS:
-            yield error("D.2.1", f"count = {self.count} is too few. Ask for {MIN_RADIALS} or more.")
+            yield error(
+                "D.2.1",
+                f"count = {self.count} is too few. Ask for {MIN_RADIALS} or more.",
+                "impossible-value",
+            )
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
         free = FreeSpace(context, BESIDE_AN_OBSTRUCTION if self.relaxes(context) else UNRELAXED)
@@ -70,11 +74,8 @@ class Radials(Procedure):
             try:
                 feet[name] = cleared(context, np.append(place, free.lowest_mm), self.height_mm)
             except TooNear as refusal:
-                raise TooNear(*(each.about(name) for each in refusal.findings)) from None
+                raise refusal.at(side=name) from None
         domain = free.lines(feet, self.height_mm)
-
-        def steps() -> TaskGenerator:
-            return (yield from search_maxima(domain, context, self)).conclusion
 
         findings = (
             *self._findings(outline, context),
@@ -83,8 +84,8 @@ class Radials(Procedure):
         )
         borders = [each for each in free.zones.borders_mm if each < self.height_mm]
         guides = _guides(outline, centre, list(feet.values()), borders)
-        budget = search_budget(domain, context, self)
-        return ScanStrategy(steps, tuple(feet), None, False, domain, budget, findings, guides)
+        strategy = search_strategy(domain, context, self, feet)
+        return replace(strategy, findings=findings, guides_mm=guides)
 
     def _findings(self, outline: shapely.Polygon, context: ScanContext) -> Iterator[Finding]:
         if self.height_mm < BODY_MM:
@@ -93,17 +94,19 @@ class Radials(Procedure):
                 "beside a metallic obstruction, as the average exposure height"
             )
             if self.rationale.strip():
-                yield warning("D.2.1", f"{message}.")
+                yield warning("D.2.1", f"{message}.", "radials-shortened")
             else:
-                yield incomplete("D.2.1", f'{message}, and needs rationale = "...".')
+                yield incomplete(
+                    "D.2.1", f'{message}, and needs rationale = "...".', "rationale-missing"
+                )
         if self.relax and self.height_mm < LEG_MM:
             message = "every radial is relaxed, so another assessment must cover head and torso."
-            yield warning("4.4.4", message)
+            yield warning("4.4.4", message, "only-relaxed")
         if self.outline_mm and not outline.buffer(1).contains(context.enclosure.footprint()):
             message = (
                 "part of the EUT lies outside outline_mm. If people can step on it, assess that."
             )
-            yield warning("D.2.1", message)
+            yield warning("D.2.1", message, "eut-outside-outline")
 
 
 def _between_lines(
@@ -120,14 +123,14 @@ def _between_lines(
                 f'a person can come within {nearest_mm:.0f} mm of the antenna "{antenna.name}", '
                 f"but the nearest radial is {read_mm:.0f} mm from it. Raise count."
             )
-            yield incomplete("D.2.1", message)
+            yield incomplete("D.2.1", message, "radials-too-sparse")
     gap_mm = np.linalg.norm(feet_mm - np.roll(feet_mm, 1, axis=0), axis=1).max()
     if not context.eut.antennas and gap_mm > _WIDE_GAP_MM:
         message = (
             f"the radials are up to {gap_mm:.0f} mm apart, and a source may lie between two. "
             "Declare the antennas, or raise count."
         )
-        yield warning("D.2.1", message)
+        yield warning("D.2.1", message, "radials-too-sparse")
 
 
 def _guides(

@@ -1,6 +1,6 @@
 """What a procedure gives the planner: a generator of targets, and what it will cover."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from geometry.records import Floats
@@ -8,18 +8,21 @@ from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
 from plans.model.target import Observation, Target
 from plans.model.task_info import Conclusion
+from plans.routing.context import ScanContext
+from plans.search.maxima import search_budget, search_maxima
+from plans.search.protocol import SearchSettings
 from probes.findings import Finding
 
 TaskGenerator = Generator[list[Target], list[Observation], Conclusion]
 
 
-def beginning_with(extra: list[Target], steps: TaskGenerator) -> TaskGenerator:
-    """`steps`, with more targets in its first batch. It is not told what came of those."""
-    first = next(steps)
+def beginning_with(extra: list[Target], generator: TaskGenerator) -> TaskGenerator:
+    """`generator`, with more targets in its first batch. It is not told what came of those."""
+    first = next(generator)
     observed = (yield first + extra)[: len(first)]
     while True:
         try:
-            batch = steps.send(observed)
+            batch = generator.send(observed)
         except StopIteration as end:
             conclusion: Conclusion = end.value
             return conclusion
@@ -30,8 +33,12 @@ def beginning_with(extra: list[Target], steps: TaskGenerator) -> TaskGenerator:
 class ScanStrategy:
     """One procedure, for one probe, in one scene."""
 
-    steps: Callable[[], TaskGenerator]
-    """Begins the dialogue. Its first batch depends on no reading."""
+    generate: Callable[[Sequence[Target]], TaskGenerator]
+    """Starts the generator, given the targets that an earlier plan has already read.
+
+    Its first batch depends on no reading. The same observations always bring the same targets,
+    which is how a stopped run resumes.
+    """
     sides: tuple[str, ...]
     """Each needs a final reading before the task can pass."""
     d_sep_mm: float | None = None
@@ -44,3 +51,15 @@ class ScanStrategy:
     """What is known before anything moves."""
     guides_mm: tuple[Floats, ...] = ()
     """Polylines (n, 3) that explain the layout in pictures."""
+
+
+def search_strategy(
+    domain: SampledDomain, context: ScanContext, settings: SearchSettings, sides: Iterable[str]
+) -> ScanStrategy:
+    """Return the strategy that finds the maximum of each side of `domain`, and does no more."""
+
+    def generate(earlier: Sequence[Target]) -> TaskGenerator:
+        return (yield from search_maxima(domain, context, settings, earlier)).conclusion
+
+    budget = search_budget(domain, context, settings)
+    return ScanStrategy(generate, tuple(sides), domain=domain, budget=budget)

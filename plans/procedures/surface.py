@@ -14,6 +14,7 @@ from plans.domains.sampled import SampledDomain
 from plans.domains.surface import surface_domain
 from plans.model.budget import RefinementBudget
 from plans.model.eut import Block, Configuration, Eut, Placement
+from plans.model.target import Target
 from plans.procedures.base import AssessmentPart, Choices, Procedure
 from plans.procedures.extrapolation_points import SAMPLES, perpendiculars
 from plans.procedures.strategy import ScanStrategy, TaskGenerator
@@ -35,7 +36,7 @@ ABOVE_A_TABLE: tuple[Side, ...] = ("top", "front", "back", "left", "right")
 class FollowUp:
     """What a procedure does once it knows the maximum of each side."""
 
-    steps: Callable[[Maxima], TaskGenerator] | None = None
+    generate: Callable[[Maxima], TaskGenerator] | None = None
     budget: RefinementBudget = field(default_factory=RefinementBudget)
     findings: tuple[Finding, ...] = ()
     guides_mm: tuple[Floats, ...] = ()
@@ -65,25 +66,25 @@ class SurfaceProcedure(Procedure):
         fitted = self.is_fitted(context)
         expected = tuple(side for side in sides if not _wholly_excluded(domain, side))
         buried = [
-            incomplete("5.3.6.3", f"{side}: {_IN_THE_SUPPORT}")
+            incomplete("5.3.6.3", _IN_THE_SUPPORT, "blocked-by-support", side=side)
             for side in expected
             if side not in domain.shares_reached(domain.candidates.access)
         ]
 
-        def steps() -> TaskGenerator:
-            maxima = yield from search_maxima(domain, context, self)
+        def generate(earlier: Sequence[Target]) -> TaskGenerator:
+            maxima = yield from search_maxima(domain, context, self, earlier)
             if fitted:
                 yield perpendiculars(context, maxima.candidates)
-            if follow_up.steps is None:
+            if follow_up.generate is None:
                 return maxima.conclusion
-            return maxima.conclusion + (yield from follow_up.steps(maxima))
+            return maxima.conclusion + (yield from follow_up.generate(maxima))
 
         budget = search_budget(domain, context, self)
         if fitted:
             budget = budget.plus(0, SAMPLES * budget.full_readings[0])
         budget, findings = budget + follow_up.budget, (*follow_up.findings, *buried)
         return ScanStrategy(
-            steps,
+            generate,
             expected,
             self.separation_mm,
             fitted,
@@ -113,10 +114,12 @@ class Surface(SurfaceProcedure):
 
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.relax and self.limb is None:
-            yield error("4.4.4", 'relax = true needs limb = "hand-foot", "arm" or "leg".')
+            yield error(
+                "4.4.4", 'relax = true needs limb = "hand-foot", "arm" or "leg".', "missing-key"
+            )
         if self.region and not _meets(self.region, eut):
             message = "the region holds none of the enclosure. Give its box in the EUT frame."
-            yield error("5.4.1", message)
+            yield error("5.4.1", message, "impossible-value")
 
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -153,7 +156,14 @@ class Surface(SurfaceProcedure):
         if not context.scene.against_wall or "back" not in self.sides:
             return self.sides, ()
         sides = tuple(side for side in self.sides if side != "back")
-        return sides, (info("D.4", "back: it lies against the wall, and is not assessed."),)
+        return sides, (
+            info(
+                "D.4",
+                "it lies against the wall, and is not assessed.",
+                "side-against-wall",
+                side="back",
+            ),
+        )
 
 
 _IN_THE_SUPPORT = (
@@ -201,4 +211,4 @@ def _refuse_metal(context: ScanContext, domain: SampledDomain) -> None:
             "mm. Move the metal away, use that separation or a smaller probe, or set "
             "extrapolate = true in place of the waiver."
         )
-        raise Refused(error("5.3.6.1", message))
+        raise Refused(error("5.3.6.1", message, "waiver-fails"))

@@ -43,7 +43,7 @@ def refuse_closed_aisles(enclosure: Enclosure, separation_mm: float) -> None:
                 f"in an aisle {width_mm:.0f} mm wide, nobody can keep {separation_mm:g} mm from "
                 "both sides. Use a separation_mm under half its width."
             )
-            raise Refused(error("4.2", message))
+            raise Refused(error("4.2", message, "no-room"))
 
 
 class TorsoGrid(SurfaceProcedure):
@@ -63,22 +63,28 @@ class TorsoGrid(SurfaceProcedure):
         names = [each.name for each in eut.keys.antennas]
         if not names:
             yield error(
-                "B.3", "the grid is sized to an antenna. Declare it under [[eut.antennas]]."
+                "B.3",
+                "the grid is sized to an antenna. Declare it under [[eut.antennas]].",
+                "missing-key",
             )
         elif len(chosen := self._chosen(eut.keys)) != 1:
             known = ", ".join(f'"{name}"' for name in names)
             message = f"antenna must name exactly one of {known}. Give each antenna its own name."
-            yield error("B.3", message)
+            yield error("B.3", message, "impossible-value")
         elif not faces(chosen[0], side := self._side(chosen[0])):
             options = " or ".join(f'"{each}"' for each in SIDES if faces(chosen[0], each))
             message = f'the grid is parallel to the aperture, and the side "{side}" is not.'
             yield error(
-                "B.3", f"{message} Use {options or 'surface'}, or check the antenna's normal."
+                "B.3",
+                f"{message} Use {options or 'surface'}, or check the antenna's normal.",
+                "impossible-value",
             )
         if self.average and is_floor_mounted(eut):
             yield NEVER_AVERAGED
         if self.average and "H" not in self.fields:
-            yield error("B.3", "only H is averaged on a grid. For E, use vertical-line.")
+            yield error(
+                "B.3", "only H is averaged on a grid. For E, use vertical-line.", "conflicting-keys"
+            )
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
         (antenna,) = self._chosen(context.eut)

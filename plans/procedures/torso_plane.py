@@ -55,9 +55,9 @@ class TorsoPlane:
         likely = np.array([[-0.5, 0], [0.5, 1]]) * self._size + [0, self._room[0, 1]]
         placing = RefinementBudget((0, 8), (0, 0), 1) if self._is_tall else self._places.budget(4)
         budget = (placing + self._span(likely).budget()).plus(0, 9)
-        return FollowUp(self._steps, budget, guides_mm=self._guides(likely))
+        return FollowUp(self._generate, budget, guides_mm=self._guides(likely))
 
-    def _steps(self, maxima: Maxima) -> TaskGenerator:
+    def _generate(self, maxima: Maxima) -> TaskGenerator:
         if not len(maxima.candidates):
             return Conclusion()
         highest = self.frame.from_parent(maxima.candidates.points_mm[0])[:2]
@@ -82,10 +82,12 @@ class TorsoPlane:
         if (beyond_mm := grids.overhang_mm(area, self._room)) < _MIN_MM:
             return read
         message = (
-            f"{self.side}: with its edge at the maximum, the grid reaches {beyond_mm:.0f} mm "
+            f"with its edge at the maximum, the grid reaches {beyond_mm:.0f} mm "
             "beyond the antenna, which lowers the mean. Confirm that ISED accepts that."
         )
-        return read + Conclusion(findings=(warning("D.1.1", message),))
+        return read + Conclusion(
+            findings=(warning("D.1.1", message, "grid-overhangs", side=self.side),)
+        )
 
     def _beside(self, highest_mm: Floats) -> Placing:
         """D.1.1: with an edge at the maximum; to its left or right, whichever reads higher."""

@@ -1,5 +1,6 @@
 """C.3.3 to C.3.5: the three regions under, around and inside a vehicle that is being charged."""
 
+from dataclasses import replace
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -14,11 +15,10 @@ from plans.domains.sampled import SampledDomain
 from plans.model.eut import Block
 from plans.procedures.base import Procedure
 from plans.procedures.radials import Outline
-from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.procedures.strategy import ScanStrategy, search_strategy
 from plans.routing.context import ScanContext
 from plans.rules.limb_zones import BODY_MM, REACHING_IN, SEATED, UNRELAXED, Zones
 from plans.rules.stand_off import counts_as_at_separation
-from plans.search.maxima import search_budget, search_maxima
 from probes.findings import Finding, Refused, error, incomplete
 
 _WIDEST_SCALE_MM = 300.0
@@ -46,10 +46,7 @@ class _Region(Procedure):
         shown = counts_as_at_separation(min_mm, self.separation_mm, context.tolerance_mm)
         domain, guides = self.layout(context)
         if not (sides := tuple(domain.shares_reached(domain.candidates.access))):
-            raise Refused(error("C.3", self.no_room(min_mm)))
-
-        def steps() -> TaskGenerator:
-            return (yield from search_maxima(domain, context, self)).conclusion
+            raise Refused(error("C.3", self.no_room(min_mm), "no-room"))
 
         message = (
             f"the probe can go no nearer to the vehicle than {min_mm:.3g} mm, which does not "
@@ -57,9 +54,9 @@ class _Region(Procedure):
             "separation_mm that the probe can keep, with a rationale, or assess the rest by "
             "simulation (RSS-102.NS.SIM)."
         )
-        findings = () if shown else (incomplete("5.3.1", message),)
-        budget = search_budget(domain, context, self)
-        return ScanStrategy(steps, sides, None, False, domain, budget, findings, guides)
+        findings = () if shown else (incomplete("5.3.1", message, "not-at-separation"),)
+        strategy = search_strategy(domain, context, self, sides)
+        return replace(strategy, findings=findings, guides_mm=guides)
 
     def min_mm(self, context: ScanContext) -> float:
         return max(self.separation_mm, context.closest_mm)

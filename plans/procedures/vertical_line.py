@@ -1,6 +1,6 @@
 """B.2: the field over the height of a standing person, and the average of E."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from plans.domains.lattices import evenly
 from plans.domains.surface import surface_domain
 from plans.model.budget import RefinementBudget
 from plans.model.eut import Eut
+from plans.model.target import Target
 from plans.model.task_info import Conclusion
 from plans.procedures.averages import average_at, maximum_stands, out_of_reach, placement_failed
 from plans.procedures.base import Choices, Procedure
@@ -74,14 +75,16 @@ class VerticalLine(Procedure):
         if self.average and is_floor_mounted(eut):
             yield NEVER_AVERAGED
         if self.average and "E" not in self.fields:
-            yield error("B.2", "only E is averaged on a line. For H, use torso-grid.")
+            yield error(
+                "B.2", "only E is averaged on a line. For H, use torso-grid.", "conflicting-keys"
+            )
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
         free = FreeSpace(context)
         try:
             foot = cleared(context, np.array([*self.at_mm, self._start_mm(context)]), BODY_MM)
         except TooNear as refusal:
-            raise TooNear(*(each.about("at_mm is too near") for each in refusal.findings)) from None
+            raise refusal.at(item="at_mm is too near") from None
         domain = free.lines({LINE: foot}, BODY_MM)
         findings = list(support_findings(domain))
         if foot[2] > free.lowest_mm:
@@ -89,14 +92,14 @@ class VerticalLine(Procedure):
                 f"the line starts {foot[2]:.1f} mm above the floor, as the probe may go no nearer "
                 "to the EUT. For a device that people stand on, use floor-mounted."
             )
-            findings.append(warning("5.3.6.1", message))
+            findings.append(warning("5.3.6.1", message, "blocked-by-support"))
         heights = np.maximum(self.heights_mm, free.lowest_mm)
         averages = self.average and context.probe.field == "E"
         if averages:
             findings += out_of_reach(context, up_from(foot, heights), LINE, "B.2")
 
-        def steps() -> TaskGenerator:
-            maxima = yield from search_maxima(domain, context, self)
+        def generate(earlier: Sequence[Target]) -> TaskGenerator:
+            maxima = yield from search_maxima(domain, context, self, earlier)
             if not averages or not len(maxima.candidates):
                 return maxima.conclusion
             top = maxima.candidates[0:1]
@@ -107,7 +110,7 @@ class VerticalLine(Procedure):
         guides: tuple[Floats, ...] = (up_from(foot, [0, BODY_MM]),)
         if averages:
             budget, guides = budget.plus(0, len(heights) + 1), guides + _ticks(foot, heights)
-        return ScanStrategy(steps, (LINE,), None, False, domain, budget, tuple(findings), guides)
+        return ScanStrategy(generate, (LINE,), None, False, domain, budget, tuple(findings), guides)
 
     def _start_mm(self, context: ScanContext) -> float:
         """As low as the probe fits: over the floor, or over an EUT that is lower than a foot."""
@@ -166,16 +169,20 @@ class LinesThroughMaxima(SurfaceProcedure):
 
         budget, guides = RefinementBudget(), tuple[Floats, ...]()
         for side in upright:
-            budget += span.budget().plus(0, averages * (len(heights) + 1))
+            budget += span.budget().plus(0, len(heights) + 1 if averages else 0)
             if len(
                 own := domain.nodes.points_mm[domain.nodes.reached & (domain.nodes.sides == side)]
             ):
                 foot = foot_of(own[np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()], side)
-                guides += (up_from(foot, [0, BODY_MM]), *(_ticks(foot, heights) * averages))
-        unfit = [maximum_stands("5.3.1", "E", "a fit gives no average")] * (self.average > averages)
-        return self.search_task(
-            context, domain, self.sides, FollowUp(lines, budget, tuple(unfit), guides)
+                guides += (
+                    up_from(foot, [0, BODY_MM]),
+                    *(_ticks(foot, heights) if averages else ()),
+                )
+        unfit = [maximum_stands("5.3.1", "", "a fit gives no average").at(field="E")]
+        follow_up = FollowUp(
+            lines, budget, tuple(unfit if self.average != averages else ()), guides
         )
+        return self.search_task(context, domain, self.sides, follow_up)
 
 
 def _ticks(foot_mm: Floats, heights_mm: Floats) -> tuple[Floats, ...]:

@@ -1,5 +1,6 @@
 """D.2.1: the vertical axis with the worst result over a device that people walk on."""
 
+from collections.abc import Sequence
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from geometry.records import Distance, Floats
 from plans.domains.free_space import FreeSpace
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
+from plans.model.target import Target
 from plans.procedures.base import Procedure
 from plans.procedures.lines import NEVER_AVERAGED, up_from
 from plans.procedures.strategy import ScanStrategy, TaskGenerator, beginning_with
@@ -63,7 +65,7 @@ class WorstAxis(Procedure):
             message = (
                 f"the scan would begin {start_mm:.0f} mm above the floor. Check the EUT's size."
             )
-            raise Refused(error("D.2.1", message))
+            raise Refused(error("D.2.1", message, "impossible-value"))
         levels = np.unique(np.maximum([FOOT_MM, *free.zones.borders_mm], start_mm))
         heights = {f"plane at {z / 10:.3g} cm": float(z) for z in levels}
         bounds = np.array([low[:2] - _MARGIN_MM, high[:2] + _MARGIN_MM])
@@ -72,14 +74,14 @@ class WorstAxis(Procedure):
         def axis_through(point_mm: Floats) -> SampledDomain:
             return free.lines({AXIS: np.append(point_mm[:2], start_mm)}, BODY_MM)
 
-        def steps() -> TaskGenerator:
-            maxima = yield from search_maxima(planes, context, self)
+        def generate(earlier: Sequence[Target]) -> TaskGenerator:
+            maxima = yield from search_maxima(planes, context, self, earlier)
             if not len(maxima.candidates):
                 return maxima.conclusion
             worst = maxima.candidates.points_mm[
                 np.argmax(maxima.values / maxima.candidates.relaxation)
             ]
-            along = yield from search_maxima(axis_through(worst), context, self)
+            along = yield from search_maxima(axis_through(worst), context, self, earlier)
             return maxima.conclusion + along.conclusion
 
         # No axis comes nearer to the enclosure, and so none needs more readings, than this one.
@@ -97,5 +99,12 @@ class WorstAxis(Procedure):
         top = targets_on(context, guides[0][1], AXIS, "survey")
         sides = (*heights, AXIS)
         return ScanStrategy(
-            lambda: beginning_with(top, steps()), sides, None, False, planes, budget, (), guides
+            lambda earlier: beginning_with(top, generate(earlier)),
+            sides,
+            None,
+            False,
+            planes,
+            budget,
+            (),
+            guides,
         )

@@ -112,7 +112,7 @@ class ScanContext:
             f"{reason}. This probe may go as close as {closest:g} mm. The options: a separation "
             f"of {closest:g} mm or more, if the use allows it (4.2); {'; '.join(options)}."
         )
-        return TooNear(error(clause, message))
+        return TooNear(error(clause, message, "too-near"))
 
     def access(self, points_mm: Floats, normals: Floats, *, tip_only: bool = False) -> Ints:
         """The `Access` of each point (n, 3), given its direction from the enclosure.

@@ -8,10 +8,10 @@ import numpy as np
 from geometry.records import Floats, Mask
 from plans.model.batch import Batch, MeasurementRequest
 from plans.model.setup import Setup
-from plans.planner import Plan
+from plans.routing.context import ScanContext
 from plans.routing.ordering import visiting_order
 from plans.routing.router import CheckedRoute
-from plans.scan_task import ScanTask
+from plans.routing.workcell import Workcell
 
 _OTHER_ORIENTATIONS = 2
 
@@ -35,10 +35,10 @@ class RoutedDwell:
     """From the last visit that had one. None means that the target cannot be reached."""
 
 
-def dwells_of(plan: Plan, batch: Batch) -> list[Dwell]:
+def dwells_of(batch: Batch, contexts: Sequence[ScanContext]) -> list[Dwell]:
     dwells = []
     for number, request in enumerate(batch.requests):
-        probe = plan.tasks[request.task_id].context.probe
+        probe = contexts[request.task_id].probe
         by_operator = probe.axes == 1 and probe.turned_by == "operator"
         elements = range(3) if probe.sequential else [None]
         dwells += [Dwell(number, each, each if by_operator else None) for each in elements]
@@ -58,47 +58,49 @@ def next_pass(
 
 
 def itinerary(
-    plan: Plan, batch: Batch, dwells: Sequence[Dwell], start: Floats
+    workcell: Workcell,
+    contexts: Sequence[ScanContext],
+    batch: Batch,
+    dwells: Sequence[Dwell],
+    start: Floats,
 ) -> list[RoutedDwell]:
     """Visits to all of `dwells`, in a quick order, beginning at the position `start`."""
-    workcell = plan.workcells[batch.setup]
     router = workcell.router
     requests = [batch.requests[dwell.request] for dwell in dwells]
     ends = np.zeros((len(dwells), len(start)))
     allowed = np.zeros(len(dwells), dtype=bool)
     for number in {request.task_id for request in requests}:
         rows = [row for row, request in enumerate(requests) if request.task_id == number]
-        positions, allowed[rows] = _positions(plan.tasks[number], [requests[row] for row in rows])
+        positions, allowed[rows] = _positions(contexts[number], [requests[row] for row in rows])
         ends[rows] = positions[np.arange(len(rows)), [dwells[row].element or 0 for row in rows]]
     routed = [RoutedDwell(dwells[row], None) for row in np.flatnonzero(~allowed).tolist()]
 
     rows = np.flatnonzero(allowed).tolist()
     normals = np.reshape([requests[row].target.normal for row in rows], (-1, 3))
-    request = visiting_order(workcell.kinematics.axes, start, ends[rows], normals)
-    rows = [rows[each] for each in request]
+    rows = [rows[n] for n in visiting_order(workcell.kinematics.axes, start, ends[rows], normals)]
     # Nearly every hop is a straight move, and those are checked all at once.
     hops = [None, *router.straight(ends[rows[:-1]], ends[rows[1:]])]
-    here, on_course = start, False
+    # Only the first position is read back, so only that one can already be off target.
+    here, start_error_mm, on_course = start, workcell.tolerance_mm, False
     for row, hop in zip(rows, hops, strict=False):
         route = hop if on_course else None
-        route = route or router.route(here, ends[row], workcell.tolerance_mm * (here is start))
+        route = route or router.route(here, ends[row], start_error_mm)
         on_course = route is not None
         if route is None and dwells[row].element is None:
             for skip in range(1, 1 + _OTHER_ORIENTATIONS):
-                other, clear = _positions(plan.tasks[requests[row].task_id], [requests[row]], skip)
+                other, clear = _positions(contexts[requests[row].task_id], [requests[row]], skip)
                 if clear[0] and (route := router.route(here, other[0, 0])):
                     break
         if route is not None:
-            here = np.array(route.waypoints[-1])
+            here, start_error_mm = np.array(route.waypoints[-1]), 0.0
         routed.append(RoutedDwell(dwells[row], route))
     return routed
 
 
 def _positions(
-    task: ScanTask, requests: Sequence[MeasurementRequest], skip: int = 0
+    context: ScanContext, requests: Sequence[MeasurementRequest], skip: int = 0
 ) -> tuple[Floats, Mask]:
     """Where the stage must stand. Whatever a procedure asks for, 5.3.6.1 is enforced here."""
-    context = task.context
     points = np.array([request.target.position_mm for request in requests])
     normals = np.array([request.target.normal for request in requests])
     positions, clear = context.solver.solve(points, normals, skip)

@@ -26,31 +26,23 @@ class PoseSolver:
 
     clearance: Clearance
     probe: ProbeSpec
-
-    @cached_property
-    def centres_mm(self) -> Floats:
-        """(stops, 3): the point of the head frame that stands on the target at each stop."""
-        centre = np.array([self.probe.offset_mm])
-        if self.probe.element_offsets_mm is not None:
-            return np.asarray(centre + self.probe.element_offsets_mm)
-        return centre.repeat(3 if self.probe.sequential else 1, axis=0)
+    by_hand: bool = False
 
     @property
     def room_mm(self) -> float:
         """How near to anything a target may lie for the housing to fit."""
-        swing = np.linalg.norm(self.centres_mm - self.probe.offset_mm, axis=1).max()
+        swing = np.linalg.norm(self.probe.centres_mm - self.probe.offset_mm, axis=1).max()
         return self.clearance.room_at_rest_mm(self.probe) + float(swing)
 
     @cached_property
     def orientations(self) -> Floats:
         """(choices, stops, rotary axes), the simplest choice first."""
         kinematics = self.clearance.kinematics
-        by_hand = kinematics.spec.driver == "manual"
         if self.probe.axes == 1 and self.probe.turned_by == "stage":
-            if by_hand or not len(triples := _orthogonal_triples(kinematics, self.probe)):
-                raise Refused(error("5.3.6.3", _CANNOT_TURN))
+            if self.by_hand or not len(triples := _orthogonal_triples(kinematics, self.probe)):
+                raise Refused(error("5.3.6.3", _CANNOT_TURN, "element-cannot-turn"))
             return triples
-        return _single_orientations(kinematics)[:, None].repeat(len(self.centres_mm), axis=1)
+        return _single_orientations(kinematics)[:, None].repeat(len(self.probe.centres_mm), axis=1)
 
     def solve(self, points_mm: Floats, normals: Floats, skip: int = 0) -> tuple[Floats, Mask]:
         """The positions (n, stops, axes) for each point, and whether any are clear.
@@ -59,14 +51,14 @@ class PoseSolver:
         routed to.
         """
         kinematics = self.clearance.kinematics
-        positions = np.zeros((len(points_mm), len(self.centres_mm), len(kinematics.axes)))
+        positions = np.zeros((len(points_mm), len(self.probe.centres_mm), len(kinematics.axes)))
         wanted = np.full(len(points_mm), skip + 1)
         first, count = 0, 1
         while len(rows := np.flatnonzero(wanted > 0)):
             choices = self._choices(points_mm[rows], normals[rows], slice(first, first + count))
             if choices.shape[1] == 0:
                 break
-            tried = kinematics.solve(points_mm[rows, None, None], choices, self.centres_mm)
+            tried = kinematics.solve(points_mm[rows, None, None], choices, self.probe.centres_mm)
             clear = self.clearance.at_rest(tried.reshape(-1, tried.shape[-1]))
             found = clear.reshape(tried.shape[:3]).all(axis=2).cumsum(axis=1)
             taken = np.argmax(found >= wanted[rows, None], axis=1)
@@ -90,9 +82,9 @@ class PoseSolver:
         ranking = np.argsort(-liking, axis=1, kind="stable")
         if not kinematics.has_turntable or np.ptp(self.orientations, axis=1).any():
             return np.asarray(self.orientations[ranking[:, ranks]])
-        own = _into_travel_deg(kinematics, points_mm, self.centres_mm.mean(axis=0))
+        own = _into_travel_deg(kinematics, points_mm, self.probe.centres_mm.mean(axis=0))
         angles = np.hstack([self.orientations[ranking, 0, 0], own])[:, ranks]
-        return angles[..., None, None].repeat(len(self.centres_mm), axis=2)
+        return angles[..., None, None].repeat(len(self.probe.centres_mm), axis=2)
 
 
 _CANNOT_TURN = (

@@ -32,17 +32,17 @@ class Router:
     by_hand: bool = False
     """A person finds their own way, so only the place of rest is checked."""
 
-    def route(self, start: Floats, end: Floats, spent_mm: float = 0.0) -> CheckedRoute | None:
+    def route(self, start: Floats, end: Floats, start_error_mm: float = 0.0) -> CheckedRoute | None:
         """A way from `start` to `end`, or None if none was found.
 
         A start that was read back, not planned, may have spent that much of the margin already,
         or lie that far beyond the travel. The route then begins at the end of the travel.
         """
         inside = np.clip(start, *self.clearance.kinematics.travel)
-        if np.abs(inside - start).max() <= spent_mm:
+        if np.abs(inside - start).max() <= start_error_mm:
             start = inside
-        if spent_mm and not self.by_hand and not self.clearance.at_rest(start[None])[0]:
-            closer = replace(self.clearance, margin_mm=self.clearance.margin_mm - spent_mm)
+        if start_error_mm and not self.by_hand and not self.clearance.at_rest(start[None])[0]:
+            closer = replace(self.clearance, margin_mm=self.clearance.margin_mm - start_error_mm)
             return self.route(start, end) or replace(self, clearance=closer).route(start, end)
         return self.straight(start[None], end[None])[0] or self._detour(start, end)
 

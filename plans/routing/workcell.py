@@ -12,7 +12,7 @@ from motion.spec import StageSpec
 from plans.model.eut import Configuration, Eut, Placement
 from plans.model.setup import Setup
 from plans.routing.clearance import Clearance
-from plans.routing.router import Router
+from plans.routing.router import CheckedRoute, Router
 from probes.findings import Finding, error, warning
 from probes.spec import ProbeSpec
 
@@ -24,6 +24,8 @@ class RigSpec:
     """A person as a stage."""
     probes: Mapping[str, ProbeSpec]
     clearance_mm: float
+    stage_is_manual: bool = False
+    """Whether the rig has no motors, so that the operator holds the probe throughout."""
 
     def mounted_with(self, name: str) -> tuple[str, ...]:
         """All the probes that are on the head while this one is."""
@@ -58,10 +60,16 @@ class Workcell:
     def scene(self) -> Scene:
         return self.clearance.scene
 
-    def resting_place(self, *, ending: bool) -> Floats:
-        """Where to retreat to. Without switches a run ends at zero, where the next must begin."""
-        kinematics = self.kinematics
-        return kinematics.zero if ending and kinematics.spec.homing == "here" else kinematics.park
+    def retreat(
+        self, start: Floats, *, ending: bool, start_error_mm: float = 0.0
+    ) -> CheckedRoute | None:
+        """Return a route away from the EUT, or None if none was found.
+
+        Without switches a run ends at zero, where the next one must begin.
+        """
+        to_zero = ending and self.kinematics.spec.homing == "here"
+        goal = self.kinematics.zero if to_zero else self.kinematics.park
+        return self.router.route(start, goal, start_error_mm)
 
 
 @dataclass(eq=False)
@@ -117,7 +125,7 @@ def workcell_findings(workcell: Workcell) -> list[Finding]:
                 "travel or not clear of the EUT, its support and the obstacles. Check origin_mm, "
                 "park_mm and travel_mm in the rig, and position_mm in the job."
             )
-            findings.append(error("", message))
+            findings.append(error("", message, "rest-position-blocked"))
     if kinematics.has_turntable:
         findings += _turntable_findings(scene, kinematics.spec)
     return findings
@@ -130,7 +138,13 @@ def _turning_radius_mm(scene: Scene, spec: StageSpec) -> float:
 
 def _turntable_findings(scene: Scene, spec: StageSpec) -> list[Finding]:
     if scene.against_wall:
-        return [error("", 'A wall cannot turn with the table. Use support = "stand" or "none".')]
+        return [
+            error(
+                "",
+                'A wall cannot turn with the table. Use support = "stand" or "none".',
+                "turntable-collision",
+            )
+        ]
     findings = []
     low, high = scene.enclosure.bounds_mm[:, 2]
     for obstacle in scene.obstacles:
@@ -143,11 +157,11 @@ def _turntable_findings(scene: Scene, spec: StageSpec) -> list[Finding]:
                 f'The EUT could strike "{obstacle.name}" as the table turns. Move it away, or set '
                 "on_turntable = true if it turns with the EUT."
             )
-            findings.append(error("", message))
+            findings.append(error("", message, "turntable-collision"))
         elif obstacle.on_turntable is None:
             message = (
                 f'The job does not say whether "{obstacle.name}" turns with the table, so the '
                 "probe keeps clear of it either way. Set on_turntable to reach more."
             )
-            findings.append(warning("", message))
+            findings.append(warning("", message, "turntable-obstacle"))
     return findings

@@ -106,7 +106,7 @@ def spread_findings(probe: ProbeSpec, tolerance_mm: float) -> list[Finding]:
             "mm, so it is not isotropic in the reactive near field. Use a concentric probe, or "
             "give element_offsets_mm so that each element can stand on the point in turn."
         )
-        return [error("5.3.6.2", message)]
+        return [error("5.3.6.2", message, "axes-too-far-apart")]
     # A centre that is off by the eccentricity can land on opposite sides of the point.
     budget = 2 * probe.eccentricity_mm + tolerance_mm
     if budget <= most + _ROUNDING_MM:
@@ -117,4 +117,4 @@ def spread_findings(probe: ProbeSpec, tolerance_mm: float) -> list[Finding]:
         f"more than D_p/20 = {most:g} mm. Run nsscan rig calibrate to compensate the "
         "eccentricity, or use a finer stage or a three-axis probe."
     )
-    return [error("5.3.6.3", message)]
+    return [error("5.3.6.3", message, "axes-too-far-apart")]

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import KDTree
 
-from geometry.records import Floats, Ints
+from geometry.records import Floats, Ints, Mask
 from plans.domains.candidates import CandidatePoints
 
 _PACKING = 0.88
@@ -59,6 +59,15 @@ def survey(candidates: CandidatePoints, pitch_mm: Floats, dimensions: int) -> In
     missed = [group for group in groups if not np.isin(rows, group).any()]
     middles = [group[_middle(candidates.points_mm[group])] for group in missed]
     return np.concatenate([rows, np.array(middles, dtype=np.int64)])
+
+
+def uncovered(
+    candidates: CandidatePoints, read: CandidatePoints, pitch_mm: Floats, dimensions: int
+) -> Mask:
+    """Return which candidates lie further from every point of `read` than a survey leaves them."""
+    gap_mm, nearest = KDTree(read.points_mm).query(candidates.points_mm)
+    on_another_line = (read.sides[nearest] != candidates.sides) & (dimensions == 1)
+    return np.asarray(on_another_line | (gap_mm > _REACH[dimensions] * pitch_mm + 1e-6))
 
 
 def _middle(points_mm: Floats) -> int:

@@ -1,16 +1,17 @@
 """5.4.1: survey a space, refine, take final readings, and own up to what was not reached."""
 
-from collections.abc import Generator, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import compress, takewhile
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from geometry.records import Floats, Ints, Mask
+from geometry.records import Floats, Ints, Mask, vector
 from plans.domains.candidates import CandidatePoints, targets_at
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
-from plans.model.target import Observation, Target
+from plans.model.target import SEARCH_ROLES, Observation, Target
 from plans.model.task_info import Conclusion, SearchRecord
 from plans.routing.context import Access, ScanContext
 from plans.search.peak_search import find_maxima, raster_loss_db, refinement_range
@@ -21,6 +22,7 @@ from probes.findings import Finding, incomplete, warning
 
 MIN_SHARE_REACHED = 0.9
 
+_ON_DOMAIN_MM = 0.05
 _REMEDY = (
     "Move what is in the way, use a head that tilts or a stage with more travel, take it by hand "
     '(by_hand = "beyond-reach"), or exclude the region with a rationale.'
@@ -42,45 +44,60 @@ class Maxima:
 
 
 def search_maxima(
-    domain: SampledDomain, context: ScanContext, settings: SearchSettings
+    domain: SampledDomain,
+    context: ScanContext,
+    settings: SearchSettings,
+    earlier: Sequence[Target] = (),
 ) -> Generator[list[Target], list[Observation], Maxima]:
-    """Searches `domain`, and ends with a final reading at the maximum of each of its regions."""
+    """Searches `domain`, and ends with a final reading at the maximum of each of its regions.
+
+    `earlier` holds the targets that another plan has read. They count toward the survey, and a
+    region that needs no further reading keeps its earlier final readings.
+    """
+    read_targets, read = _in_domain(domain, [t for t in earlier if t.role in SEARCH_ROLES])
     asked, answers = [domain.candidates[:0]], list[Observation]()
     hints = context.windings_mm() if context.eut.antennas else None
-    search = find_maxima(domain, settings, by_hand=context.by_hand, hints_mm=hints)
+    search = find_maxima(domain, settings, by_hand=context.by_hand, hints_mm=hints, read=read)
+    as_read = {target.position_mm: target for target in read_targets}
     try:
         request = next(search)
         while True:
-            observed = yield targets_at(request.candidates, request.role)
+            targets = targets_at(request.candidates, request.role)
+            answers += yield [as_read.get(target.position_mm, target) for target in targets]
             asked.append(request.candidates)
-            answers += observed
-            request = search.send(_values(observed))
+            request = search.send(_values(answers[len(answers) - len(targets) :]))
     except StopIteration as end:
         outcome = end.value
-    finals = yield targets_at(outcome.peaks, "final")
-    best = _best_of_each_region(outcome.peaks, _values(finals))
 
     seen = CandidatePoints.join(asked)
-    tried = np.vstack([seen.points_mm, outcome.peaks.points_mm])
+    newly_read = seen[[n for n, point in enumerate(seen.points_mm) if vector(point) not in as_read]]
+    # A final reading counts only if the search that it ended is all that was read.
+    since = takewhile(lambda target: target not in read_targets[-1:], reversed(earlier))
+    _, kept = _in_domain(domain, [target for target in since if target.role == "final"])
+    kept = kept[~kept.in_regions_of(newly_read)]
+    peaks = CandidatePoints.join([kept, outcome.peaks[~outcome.peaks.in_regions_of(kept)]])
+    finals = yield targets_at(peaks, "final")
+    best = _best_of_each_region(peaks, _values(finals))
+
+    tried = np.vstack([seen.points_mm, peaks.points_mm])
     access = access_found(domain, tried, np.array([each.reached for each in answers + finals]))
     shares = domain.shares_reached(access)
     coarse = settings.search == "raster" or context.by_hand
-    found, values = outcome.peaks[best], _values(finals)[best]
+    found, values = peaks[best], _values(finals)[best]
     unreached = domain.candidates[access == Access.UNREACHED]
     otherwise = ", or remove pitch_mm" if settings.pitch_mm and settings.search != "raster" else ""
+    gave_up = f"the search gave up. {outcome.stopped} {_STEADY}{otherwise}."
     findings = [
         *pitch_findings(domain, settings),
         *share_findings(shares),
-        *_edge_findings(domain, access, found, outcome.pitch_mm * coarse),
+        *_edge_findings(domain, access, found, outcome.pitch_mm if coarse else 0.0),
         *_antenna_findings(context, domain.candidates[access == Access.REACHED], unreached),
         *(
-            incomplete("5.3.6.3", f"{side}: {_RISES} {_REMEDY}")
+            incomplete("5.3.6.3", f"{_RISES} {_REMEDY}", "peak-may-be-unreached", side=side)
             for side in rising_into(unreached, seen, _values(answers), found, values)
         ),
         *(
-            incomplete(
-                "5.4.1", f"{side}: the search gave up. {outcome.stopped} {_STEADY}{otherwise}."
-            )
+            incomplete("5.4.1", gave_up, "search-unsettled", side=side)
             for side in outcome.unsettled
         ),
     ]
@@ -118,11 +135,16 @@ def share_findings(shares: Mapping[str, float]) -> list[Finding]:
     """5.3.6.3: the probe must be able to scan the evaluation surface without obstruction."""
     findings = []
     for side, share in shares.items():
-        said = f"{side}: the probe reaches {np.floor(share * 1000) / 10:g}% of it."
+        reached = f"the probe reaches {np.floor(share * 1000) / 10:g}% of it."
         if share < MIN_SHARE_REACHED:
-            findings.append(incomplete("5.3.6.3", f"{said} At least 90% is needed. {_REMEDY}"))
+            message = f"{reached} At least 90% is needed. {_REMEDY}"
+            findings.append(incomplete("5.3.6.3", message, "partly-reached", side=side))
         elif share < 1:
-            findings.append(warning("5.3.6.3", f"{said} The pictures mark the rest."))
+            findings.append(
+                warning(
+                    "5.3.6.3", f"{reached} The pictures mark the rest.", "partly-reached", side=side
+                )
+            )
     return findings
 
 
@@ -139,7 +161,7 @@ def pitch_findings(domain: SampledDomain, settings: SearchSettings) -> list[Find
         f"from {scale_mm:.4g} mm away, a {pitch_mm:g} mm raster can read a small coil "
         f'{loss_db:.1f} dB low. Use pitch_mm = {fine_mm:g} or less, or search = "adaptive".'
     )
-    return [(incomplete if pitch_mm > scale_mm else warning)("5.4.1", message)]
+    return [(incomplete if pitch_mm > scale_mm else warning)("5.4.1", message, "raster-too-coarse")]
 
 
 def _antenna_findings(
@@ -150,7 +172,21 @@ def _antenna_findings(
         own_mm = np.vstack([antenna.centre_mm, antenna.outline()])
         if screened(context.enclosure.frame.to_parent(own_mm), reached, unreached):
             message = f'the probe cannot get over the antenna "{antenna.name}". {_REMEDY}'
-            yield incomplete("5.3.6.3", message)
+            yield incomplete("5.3.6.3", message, "peak-may-be-unreached")
+
+
+def _in_domain(
+    domain: SampledDomain, targets: Sequence[Target]
+) -> tuple[list[Target], CandidatePoints]:
+    """The targets that lie in the reachable domain, and the same as candidate points."""
+    if not targets:
+        return [], domain.candidates[:0]
+    points_mm = np.array([target.position_mm for target in targets])
+    found = domain.locate(points_mm)
+    inside = found.reached & (np.linalg.norm(found.points_mm - points_mm, axis=1) < _ON_DOMAIN_MM)
+    inside &= found.sides == [target.side for target in targets]
+    inside &= found.relaxation == [target.relaxation for target in targets]
+    return list(compress(targets, inside)), replace(found, points_mm=points_mm)[inside]
 
 
 def _values(observations: list[Observation]) -> Floats:
@@ -178,12 +214,12 @@ def _edge_findings(
         apart = np.linalg.norm(candidates.points_mm - point, axis=1)
         beside = access[(candidates.sides == side) & (apart <= max(scale / 4, near_mm))]
         if Access.UNREACHED in beside:
-            message = f"{side}: the maximum borders on what the probe did not reach. {_REMEDY}"
-            findings.append(incomplete("5.3.6.3", message))
+            message = f"the maximum borders on what the probe did not reach. {_REMEDY}"
+            findings.append(incomplete("5.3.6.3", message, "peak-may-be-unreached", side=str(side)))
         elif Access.SUPPORT in beside:
             message = (
-                f"{side}: the maximum lies as near to the floor or the support as the probe can "
+                "the maximum lies as near to the floor or the support as the probe can "
                 "go, and may be higher beyond. Raise the EUT on a non-metallic stand to scan there."
             )
-            findings.append(warning("5.3.6.3", message))
+            findings.append(warning("5.3.6.3", message, "blocked-by-support", side=str(side)))
     return findings

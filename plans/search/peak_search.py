@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from geometry.records import Floats
 from plans.domains.candidates import CandidatePoints, SearchDomain
-from plans.search.cover import gaps, regions, survey
+from plans.search.cover import gaps, regions, survey, uncovered
 from plans.search.creases import creases
 from plans.search.protocol import SearchGenerator, SearchOutcome, SearchRequest, SearchSettings
 from plans.search.raster import raster
@@ -43,11 +43,14 @@ def find_maxima(
     *,
     by_hand: bool = False,
     hints_mm: Floats | None = None,
+    read: CandidatePoints | None = None,
 ) -> SearchGenerator:
     """Survey what can be reached of `domain`, then refine wherever a maximum could still be.
 
     The first request is the whole survey, and is empty if nothing can be reached. `by_hand` trades
     accuracy for fewer readings. `hints_mm` (n, 3) only ever add sites to an adaptive survey.
+    `read` holds points that have a reading already. The survey is then these, and what they leave
+    uncovered.
     """
     candidates = domain.candidates[domain.candidates.reached]
     if not len(candidates):
@@ -58,6 +61,13 @@ def find_maxima(
     if settings.search == "raster":
         return _best_of_raster(first, (yield SearchRequest("survey", first)), pitch_mm)
     most = effort.max_readings(len(regions(candidates)), len(first))
+    if read is not None and len(read) and not settings.pitch_mm:
+        unread = candidates[
+            uncovered(candidates, read, _pitches_mm(domain, candidates, effort), domain.dimensions)
+        ]
+        first = CandidatePoints.join(
+            [read, _survey(domain, unread, settings, effort)[0] if len(unread) else unread]
+        )
     if not by_hand:
         first = _with_suspects(creases(domain), first)
     if hints_mm is not None and len(hints_mm):
@@ -100,10 +110,12 @@ def _survey(
     if settings.search == "raster" or settings.pitch_mm:
         pitch_mm = settings.pitch_mm or float(f"{_RASTER_PITCH * candidates.scale_mm.min():.2g}")
         return raster(domain, candidates, pitch_mm), pitch_mm
-    pitches_mm = (
-        candidates.scale_mm * effort.pitch * (_ALONG_LINES if domain.dimensions == 1 else 1)
-    )
+    pitches_mm = _pitches_mm(domain, candidates, effort)
     return candidates[survey(candidates, pitches_mm, domain.dimensions)], float(pitches_mm.min())
+
+
+def _pitches_mm(domain: SearchDomain, candidates: CandidatePoints, effort: SearchEffort) -> Floats:
+    return candidates.scale_mm * effort.pitch * (_ALONG_LINES if domain.dimensions == 1 else 1)
 
 
 def _with_suspects(suspects: CandidatePoints, first: CandidatePoints) -> CandidatePoints:

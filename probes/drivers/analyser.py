@@ -196,7 +196,7 @@ class AnalyserProbe:
                     "A stronger peak came while the attenuation was being found, and not again. "
                     "Raise hold_s or attenuation_db, or hold the EUT in that state."
                 )
-                findings.append(incomplete("5.4.2.2", message))
+                findings.append(incomplete("5.4.2.2", message, "peak-lost"))
             room = peak_v < full_scale_v(attenuation_db - 2 * _STEP_DB)
             self._survey_db = max(least, attenuation_db - _STEP_DB * bool(room))
             return traces, findings
@@ -205,7 +205,7 @@ class AnalyserProbe:
             f"The analyser is overloaded even with {most} dB of attenuation, so the field is "
             "stronger than it reads. Fit an attenuator or a filter, and add it to cable_loss."
         )
-        return traces, [*findings, incomplete("5.3.5.3", message)]
+        return traces, [*findings, incomplete("5.3.5.3", message, "overload")]
 
     def _hold(self, band: Band, axis: int, final: bool) -> tuple[Trace, list[Finding]]:
         """5.4.2.2: max hold, in a final reading for at least 1 s and until it has converged."""
@@ -230,7 +230,7 @@ class AnalyserProbe:
                     f"rising after {held.seconds:.3g} s of max hold. Raise longest_hold_s, or "
                     "hold the EUT in its worst-case state."
                 )
-                return held, [incomplete("5.4.2.2", message)]
+                return held, [incomplete("5.4.2.2", message, "not-converged")]
         return held, []
 
     def _compared(

@@ -12,8 +12,8 @@ from probes.files.factors import FactorTable
 from probes.probe import ProbeContext
 from probes.signal.units import level_unit
 from probes.spec import ProbeSpec
+from probes.standard.frequency_range import assessed_range
 from probes.standard.limits import FULL_RANGE_HZ
-from probes.standard.qualification import assessed_range
 
 Tables = Text | tuple[Text, Text, Text]
 

@@ -47,6 +47,7 @@ class ManualProbeSettings(Record):
 
 class ManualProbe:
     Settings: ClassVar[type[Record]] = ManualProbeSettings
+    needs_operator = True
 
     def __init__(
         self, spec: ProbeSpec, settings: ManualProbeSettings, context: ProbeContext
@@ -145,7 +146,7 @@ class ManualProbe:
         frequency_hz = self._usual_frequency(request) or self._chain.range_hz[0]
         message = "The meter was overloaded. Use a higher range, or a less sensitive probe."
         components = [Component(frequency_hz=frequency_hz, x=least)]
-        return self._reading(components, request, [incomplete("5.3.5.3", message)])
+        return self._reading(components, request, [incomplete("5.3.5.3", message, "overload")])
 
     def _typed(self, answer: str, request: ReadRequest) -> Reading:
         parts = parse(answer, self._unit)
@@ -156,7 +157,9 @@ class ManualProbe:
         components = [self._component(part, request) for part in parts]
         self._frequency_hz = components[0].frequency_hz if len(parts) == 1 else None
         message = "The operator typed the readings, and vouches for the meter's settings and hold."
-        return self._reading(components, request, [info("5.4", message), *self._chain.findings])
+        return self._reading(
+            components, request, [info("5.4", message, "reading-typed"), *self._chain.findings]
+        )
 
     def _component(self, part: Typed, request: ReadRequest) -> Component:
         conversion, (low, high) = self._chain.of_element(request.element), self._chain.range_hz
@@ -198,7 +201,7 @@ class ManualProbe:
         findings = list(reading.findings)
         if request.final:
             named = (f"{p.name} (SHA-256 {d[:16]})" for p, d in zip(paths, digests, strict=True))
-            findings.append(info("5.4", f"Read from {', '.join(named)}."))
+            findings.append(info("5.4", f"Read from {', '.join(named)}.", "reading-from-file"))
         else:  # A survey reading may be short, and may leave part of the range out.
             short = duration_findings(reading.duration_s, "5.4.3.2")
             findings = [

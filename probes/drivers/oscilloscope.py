@@ -167,13 +167,13 @@ class _Ranging:
                 f"The oscilloscope clips even at {self.scale:g} V per division, so the field is "
                 "stronger than it reads. Fit dividers, and set probe_ratio."
             )
-            return [incomplete("5.3.5.3", message)]
+            return [incomplete("5.3.5.3", message, "overload")]
         if final and self.lost_peak:
             message = (
                 f"A peak of at least {self._seen_v:.3g} V came while the scale was being found, "
                 "and not again. Raise record_s or most_records, or hold the EUT in that state."
             )
-            return [incomplete("5.4.3.2", message)]
+            return [incomplete("5.4.3.2", message, "peak-lost")]
         return []
 
 
@@ -187,4 +187,4 @@ def _pieces(lengths_s: list[float]) -> list[Finding]:
         "which is no continuous second. Set the memory depth to the most, use a deeper memory, "
         "or show that a reduced range is allowed (5.3.4)."
     )
-    return [incomplete("5.4.3.2", message)]
+    return [incomplete("5.4.3.2", message, "reading-too-short")]

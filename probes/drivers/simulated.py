@@ -40,6 +40,7 @@ class SimulatedProbeSettings(Record):
 
 class SimulatedProbe:
     Settings: ClassVar[type[Record]] = SimulatedProbeSettings
+    simulated = reads_sources = True
 
     def __init__(
         self, spec: ProbeSpec, settings: SimulatedProbeSettings, context: ProbeContext
@@ -134,7 +135,7 @@ class SimulatedProbe:
             f"The probe is overloaded: the field is above {limit:g} {UNITS[self._spec.field]}. "
             "Use a probe with a wider linear range."
         )
-        return limit / value, (incomplete("5.3.5.3", message),)
+        return limit / value, (incomplete("5.3.5.3", message, "overload"),)
 
     def _spectrum(self, seen: list[Tone], final: bool, duration_s: float) -> Reading:
         lines = {hz: np.abs(phasor) for hz, phasor in by_frequency(seen).items()}

@@ -8,8 +8,8 @@ import numpy as np
 from geometry.records import Floats
 from probes.drivers.analyser_dialects import AnalyserDialect
 from probes.drivers.scpi import ScpiLink
-from probes.signal.spectra import RBW_SHARE
 from probes.signal.units import level_unit
+from probes.standard.limits import RBW_SHARE
 
 _BANDWIDTHS_HZ = (30.0, 100.0, 300.0, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 1e6)
 """The steps that all four makers offer."""

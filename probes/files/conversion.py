@@ -9,10 +9,7 @@ from geometry.records import Floats, InputError
 from probes.files.factors import FactorTable
 from probes.findings import Finding
 from probes.signal.units import Unit, hertz
-from probes.standard.limits import FieldName
-
-FLATNESS_DB = 1.0
-"""5.3.5.2."""
+from probes.standard.limits import FLATNESS_DB, FieldName
 
 
 @dataclass(frozen=True)

@@ -9,11 +9,10 @@ import numpy as np
 from geometry.records import InputError
 from probes.files.conversion import Conversion
 from probes.files.factors import FactorTable
-from probes.files.reduced_range import CrestCheck
 from probes.files.spectrum import MIN_SWEEP_ROWS, SpectrumFile, read_spectrum
 from probes.files.table import read_table
 from probes.files.waveform import WaveformFile, read_waveform
-from probes.files.waveform_checks import ClippingCheck
+from probes.files.waveform_checks import ClippingCheck, CrestCheck
 from probes.findings import Finding, distinct, incomplete, warning
 from probes.readings import Component, Reading
 from probes.signal.spectra import FrequencySweep, components, curve, rbw_findings
@@ -71,7 +70,7 @@ def spectrum_reading(
             "Each row is counted as one component. Confirm that there is no other from "
             f"{hertz(needed_hz[0])} to {hertz(needed_hz[1])}."
         )
-        findings.append(warning("5.3.4", message))
+        findings.append(warning("5.3.4", message, "component-list"))
     else:
         findings += _coverage_findings(sweeps, needed_hz)
     stated = [duration_s] if duration_s else [file.held_s for file in files]
@@ -110,7 +109,7 @@ def waveform_reading(
         findings.append(_missing_axes(_names(files), len(chosen)))
     if len(files) > 1:
         message = "The axes are in separate files. Confirm that they are of one acquisition."
-        findings.append(warning("5.4.3.1", message))
+        findings.append(warning("5.4.3.1", message, "axes-in-separate-files"))
     gains = np.array([conversion.flat_factor(range_hz, axis) for axis in range(len(chosen))])
     blocks: Iterable[Samples] = _side_by_side(files) if len(files) > 1 else files[0].blocks()
     if factors or channels:
@@ -177,7 +176,13 @@ def _axes_findings(members: list[_Member], axes: int) -> list[Finding]:
     if count > axes:
         raise InputError(f"{names}: {count} axes, where one is wanted. Give that one alone.")
     if len({sweep.levels.tobytes() for _, sweep in members}) < len(members):
-        return [warning("5.3.6.2", f"{names}: two axes are identical. Check that none is a copy.")]
+        return [
+            warning(
+                "5.3.6.2",
+                f"{names}: two axes are identical. Check that none is a copy.",
+                "axes-identical",
+            )
+        ]
     return [_missing_axes(names, count)] if count < axes else []
 
 
@@ -186,7 +191,7 @@ def _missing_axes(names: str, count: int) -> Finding:
         f"{names}: only {count} of the three axes, so the vector magnitude may be higher. "
         "Give x, y and z, taken with the same settings."
     )
-    return incomplete("5.3.6.2", message)
+    return incomplete("5.3.6.2", message, "axis-missing")
 
 
 def _converted(
@@ -219,7 +224,7 @@ def _unstated_findings(
     }
     unstated = [setting for setting, known in stated.items() if not known]
     message = f"Confirm what the file does not state: {'; '.join(unstated)}."
-    return [warning("5.4.2", message)] if unstated else []
+    return [warning("5.4.2", message, "settings-unstated")] if unstated else []
 
 
 def _resolution_findings(found: Sequence[Component], sweeps: list[FrequencySweep]) -> list[Finding]:
@@ -239,7 +244,7 @@ def _resolution_findings(found: Sequence[Component], sweeps: list[FrequencySweep
             "The trace's points are more than half an RBW apart, so close components may show as "
             "one. Use more points or a narrower span."
         )
-        findings.append(warning("5.4.2.1", message))
+        findings.append(warning("5.4.2.1", message, "trace-too-coarse"))
     return findings
 
 
@@ -259,7 +264,7 @@ def _coverage_findings(
         f"Not covered: {', '.join(gaps[:3])}{' and more' if gaps[3:] else ''}. Add sweeps for "
         "that, or give the reduced range that a survey has shown to be enough (--range-hz)."
     )
-    return [incomplete("5.3.4", message)]
+    return [incomplete("5.3.4", message, "range-not-covered")]
 
 
 def _chosen_channels(files: list[WaveformFile], channels: Sequence[int]) -> list[int]:

@@ -62,13 +62,13 @@ class SpectrumFile:
                     f"{self.name} was taken with '{stated}', not with {wanted}, so it may miss "
                     f"the highest level. Measure again with {wanted}."
                 )
-                found.append(incomplete(clause, message))
+                found.append(incomplete(clause, message, "wrong-receiver-setting"))
         if words(self.coupling) == "ac":
             message = (
                 f"{self.name} was taken with the input AC-coupled, which can weaken low "
                 "frequencies. Measure again with DC coupling."
             )
-            found.append(incomplete("5.3.5.2", message))
+            found.append(incomplete("5.3.5.2", message, "wrong-receiver-setting"))
         return found
 
 

@@ -4,9 +4,7 @@ from collections.abc import Sequence
 
 from probes.findings import distinct
 from probes.readings import Component, Reading
-
-_SAME_FREQUENCY = 0.01
-"""The narrowest RBW that 5.3.3 allows, as a share of the frequency."""
+from probes.standard.limits import RBW_SHARE
 
 
 def combined(readings: Sequence[Reading]) -> Reading:
@@ -19,7 +17,7 @@ def combined(readings: Sequence[Reading]) -> Reading:
     groups: list[dict[int, tuple[float, float]]] = []
     for frequency_hz, axis, level in lines:
         lowest_hz = min(hz for _, hz in groups[-1].values()) if groups else 0.0
-        if frequency_hz > lowest_hz * (1 + _SAME_FREQUENCY) or axis in groups[-1]:
+        if frequency_hz > lowest_hz * (1 + RBW_SHARE[0]) or axis in groups[-1]:
             groups.append({})
         groups[-1][axis] = level, frequency_hz
     components = []

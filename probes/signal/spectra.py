@@ -10,10 +10,7 @@ from probes.findings import Finding, distinct, incomplete, info, warning
 from probes.readings import Component, Curve
 from probes.signal.spectral_peaks import PROMINENCE, Hump, Tone, humps, noise_ceiling, response
 from probes.signal.units import hertz
-from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY
-
-RBW_SHARE = (0.01, 0.10)
-"""5.4.2.1: the RBW's least and greatest share of a carrier's frequency."""
+from probes.standard.limits import FULL_RANGE_HZ, RBW_SHARE, SENSITIVITY
 
 _MIN_TRACE_POINTS = 101
 
@@ -150,7 +147,7 @@ def rbw_findings(frequency_hz: float, rbw_hz: float) -> list[Finding]:
         f"The component at {hertz(frequency_hz)} was measured with an RBW of {hertz(rbw_hz)}. "
         f"Measure it with an RBW of {hertz(least)} to {hertz(most)}."
     )
-    return [incomplete("5.4.2.1", message)]
+    return [incomplete("5.4.2.1", message, "wrong-rbw")]
 
 
 def curve(sweeps: Sequence[FrequencySweep], points: int = 800) -> Curve:
@@ -212,7 +209,7 @@ def _trace_sightings(sweep: FrequencySweep, centred: bool) -> tuple[list[_Sighti
             "less attenuation or a more sensitive probe. If it is the EUT's own broadband "
             "emission, measure in the time domain (5.3.3)."
         )
-        findings.append(incomplete("5.3.5.1", message))
+        findings.append(incomplete("5.3.5.1", message, "noise-too-high"))
     return sightings, findings
 
 
@@ -248,7 +245,7 @@ def _resolved(
                 "or is modulated. Hold it at its worst-case frequency, or measure in the time "
                 "domain (5.3.3)."
             )
-            return [top], [incomplete("5.4.1", message)]
+            return [top], [incomplete("5.4.1", message, "wide-peak")]
     counting = [tone.magnitude for tone in tones if tone.magnitude > SENSITIVITY]
     if len(counting) < 2 or sum(counting) <= top.magnitude:
         return [top], []
@@ -256,7 +253,7 @@ def _resolved(
         f"The peak at {place} is wider than one component. It is counted as {len(counting)}, which "
         "overstates it if it is one carrier that moved. A narrower RBW or more points will tell."
     )
-    return tones, [warning("5.4.1", message)]
+    return tones, [warning("5.4.1", message, "wide-peak")]
 
 
 def _same_components(seen: list[_Sighting]) -> list[list[_Sighting]]:
@@ -281,13 +278,13 @@ def _placement_findings(sighting: _Sighting, *, alone: bool) -> list[Finding]:
         return []
     if not _assessed(frequency_hz, sighting.step_hz):
         message = f"The component at {hertz(frequency_hz)} is outside 3 kHz to 10 MHz: not counted."
-        return [info("5.3.4", message)]
+        return [info("5.3.4", message, "component-out-of-scope")]
     if alone and sighting.edge and _assessed(frequency_hz + sighting.edge * sighting.step_hz):
         message = (
             f"The trace is still rising where it ends, at {hertz(frequency_hz)}, so that "
             "component's peak may lie beyond it. Widen the sweep."
         )
-        return [incomplete("5.3.4", message)]
+        return [incomplete("5.3.4", message, "range-not-covered")]
     return []
 
 
@@ -307,7 +304,7 @@ def _zero_response_findings(
         f"The analyser's own response at 0 Hz hides components up to {hertz(frequency[hidden][-1])}"
         ". Measure that part with an RBW of 1 to 10% of its frequencies."
     )
-    return [incomplete("5.4.2.1", message)]
+    return [incomplete("5.4.2.1", message, "range-not-covered")]
 
 
 def _assessed(frequency_hz: Floats | float, slack_hz: float = 0.0) -> np.ndarray:

@@ -88,7 +88,7 @@ class RunningRms:
                 f"{self._invalid:,} of {self._samples:,} samples are missing or out of range, so "
                 "the maximum may be among them. Record again, on a higher range if it clipped."
             )
-            found.append(incomplete("5.4.3.2", message))
+            found.append(incomplete("5.4.3.2", message, "value-missing"))
         if final or not self._samples:
             found += duration_findings(self.duration_s, "5.4.3.2")
         if final and not self.converged:
@@ -96,7 +96,7 @@ class RunningRms:
                 f"The maximum rose by more than {CONVERGED_DB} dB in the last quarter of the "
                 "record, so it has not converged. Record for longer."
             )
-            found.append(incomplete("5.4.3.2", message))
+            found.append(incomplete("5.4.3.2", message, "not-converged"))
         return found
 
     def reading(self, *, final: bool = True) -> Reading:
@@ -165,7 +165,7 @@ def rate_findings(rate_hz: float, max_frequency_hz: float) -> list[Finding]:
         f"{hertz(max_frequency_hz)}. Sample at {hertz(2 * max_frequency_hz)} or more, or give "
         "the reduced range that a survey allows (5.3.4): range_hz, or --max-frequency-hz."
     )
-    return [incomplete("5.3.3", message)]
+    return [incomplete("5.3.3", message, "sampling-too-slow")]
 
 
 def duration_findings(duration_s: float, clause: str) -> list[Finding]:
@@ -176,7 +176,7 @@ def duration_findings(duration_s: float, clause: str) -> list[Finding]:
         f"The field was observed for only {duration_s:.6g} s. "
         f"Measure for at least {FINAL_READING_S:g} s."
     )
-    return [incomplete(clause, message)]
+    return [incomplete(clause, message, "reading-too-short")]
 
 
 def _squared_magnitude(block: Samples) -> Samples:

@@ -21,6 +21,11 @@ SENSITIVITY = 1.0
 FINAL_READING_S = 1.0
 """5.4.2.2 and 5.4.3.2: the least time for a reading that sets a level."""
 
+RBW_SHARE = (0.01, 0.10)
+"""5.4.2.1: the RBW's least and greatest share of a carrier's frequency."""
+
+FLATNESS_DB = 1.0
+"""5.3.5.2."""
 RELAXATION: dict[BodyPart, float] = {"head-torso": 1.0, "leg": 1.5, "arm": 2.5, "hand-foot": 5.0}
 """Table 4-1: for the NS-based H level only."""
 
@@ -47,3 +52,10 @@ def sar_reference_level(
 def sar_sensitivity(frequency_hz: float) -> float:
     """5.3.5.1: the sensitivity in A/m that the SAR-based H level calls for."""
     return 0.1 / (frequency_hz / 1e6)
+
+
+def exposure_ratio(
+    value: float, field: FieldName, environment: Environment, relaxation: float = 1.0
+) -> float:
+    """Equations 4, 5, 9 and 10. Table 4-1 relaxes the H level only."""
+    return value / (reference_level(field, environment) * (relaxation if field == "H" else 1.0))

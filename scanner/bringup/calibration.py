@@ -14,11 +14,14 @@ from scipy.optimize import least_squares
 from geometry.antennas import Antenna
 from geometry.frames import Frame, aperture_axes, unit
 from geometry.records import Floats, InputError, Vector, vector
+from plans.model.eut import Eut
 from plans.procedures.points import Points
 from plans.rules.stand_off import min_d_meas_mm
 from probes import physics
 from probes.spec import ProbeSpec
 from scanner.config.loading import LoadedJob
+from scanner.config.rig import Rig
+from scanner.journal.measurements import measurements_of
 from scanner.results.run_results import RunResults
 
 ALLOWED_FOR_MM = 3.0
@@ -42,7 +45,7 @@ class Mount:
 
 def calibration_job(loaded: LoadedJob, name: str | None) -> LoadedJob:
     """The job's EUT as the source, with the calibration's grids as its only assessment."""
-    name, probe = _probe(loaded, name)
+    name, probe = _probe(loaded.rig, name)
     if len(loaded.job.eut.antennas) != 1:
         raise InputError(
             "Calibration needs a job whose EUT is one small source: a coil for H, a sphere for E. "
@@ -51,7 +54,7 @@ def calibration_job(loaded: LoadedJob, name: str | None) -> LoadedJob:
     slack_mm = max(probe.eccentricity_mm, ALLOWED_FOR_MM)
     clearance_mm = loaded.job.clearance_mm + slack_mm
     d_mm = 2 + max(min_d_meas_mm(probe.d_p_mm) + slack_mm, probe.tip_radius_mm + clearance_mm)
-    grids = Points(name="calibration", fields=(probe.field,), points_mm=_grids(loaded, d_mm))
+    grids = Points(name="calibration", fields=(probe.field,), points_mm=_grids(loaded.eut, d_mm))
     changes = {"assessments": (grids,), "configurations": (), "clearance_mm": clearance_mm}
     probes = {
         key: replace(each, spec=each.spec.model_copy(update={"eccentricity_mm": 0.0}))
@@ -64,14 +67,13 @@ def calibration_job(loaded: LoadedJob, name: str | None) -> LoadedJob:
 
 def fit_mount(results: RunResults) -> Mount:
     """Raises `InputError` unless the source explains the readings."""
-    loaded, task = results.loaded, next(each for each in results.tasks if each.sides)
-    probe = loaded.rig.probes[task.probe].spec
-    batches = {each.number: each.batch for each in results.contents.batches}
+    task = next(task for task in results.tasks if task.sides)
+    probe = results.rig.probes[task.probe].spec
     stops = [
-        (each.axes, each.reading.value)
-        for each in results.contents.readings
-        if each.status == "ok" and each.reading and each.reading.valid
-        if results.tasks[batches[each.batch].requests[each.request].task_id] is task
+        (record.axes, record.reading.value)
+        for measurement in measurements_of(results.snapshot)[1]
+        for record in measurement.records
+        if measurement.task is task and record.reading and record.reading.valid
     ]
     if len(stops) < 45 or max(value for _, value in stops) <= 0:
         raise InputError(
@@ -79,13 +81,13 @@ def fit_mount(results: RunResults) -> Mount:
             "above it."
         )
     axes, values = (np.array(column) for column in zip(*stops, strict=True))
-    kinematics = loaded.workcells[task.setup].kinematics
+    kinematics = results.workcells[task.setup].kinematics
     rotations = kinematics.rotation(axes[:, 3:])
     along_shaft = bool(np.ptp(rotations[..., 2], axis=0).max() > 0.1)
-    source = _source_frame(loaded)
+    source = _source_frame(results.eut)
     predict = _model(
         probe,
-        loaded.job.eut.antennas[0],
+        results.job.eut.antennas[0],
         source.from_parent(kinematics.point(axes, np.array(probe.offset_mm))),
         source.rotation.T @ rotations,
     )
@@ -105,7 +107,7 @@ def fit_mount(results: RunResults) -> Mount:
             "allowed. Use a steady source without ferrite or metal near it, declare it "
             "where it is, and check element_direction."
         )
-    count = 2 + along_shaft
+    count = 3 if along_shaft else 2
     deviation_mm = misfit * math.sqrt(np.trace(np.linalg.pinv(fit.jac.T @ fit.jac)[:count, :count]))
     offset_mm = probe.offset_mm + np.pad(fit.x[:count], (0, 3 - count))
     left_mm = max(_DEVIATIONS * deviation_mm, 0.01)
@@ -114,10 +116,10 @@ def fit_mount(results: RunResults) -> Mount:
     )
 
 
-def _probe(loaded: LoadedJob, name: str | None) -> tuple[str, ProbeSpec]:
+def _probe(rig: Rig, name: str | None) -> tuple[str, ProbeSpec]:
     turned = {
         key: each.spec
-        for key, each in loaded.rig.probes.items()
+        for key, each in rig.probes.items()
         if each.spec.axes == 1 and each.spec.turned_by == "stage"
     }
     if not turned:
@@ -130,21 +132,21 @@ def _probe(loaded: LoadedJob, name: str | None) -> tuple[str, ProbeSpec]:
     return name, turned[name]
 
 
-def _source_frame(loaded: LoadedJob) -> Frame:
-    return loaded.job.eut.antennas[0].frame.then(loaded.eut.frame())
+def _source_frame(eut: Eut) -> Frame:
+    return eut.keys.antennas[0].frame.then(eut.frame())
 
 
-def _grids(loaded: LoadedJob, d_mm: float) -> tuple[Vector, ...]:
+def _grids(eut: Eut, d_mm: float) -> tuple[Vector, ...]:
     """A fine grid at `d_mm` from the enclosure, and a coarse one half as far again."""
-    antenna = loaded.job.eut.antennas[0]
-    depth_mm = antenna.frame.from_parent(loaded.eut.shape.vertices_mm)[:, 2].max()
+    antenna = eut.keys.antennas[0]
+    depth_mm = antenna.frame.from_parent(eut.shape.vertices_mm)[:, 2].max()
     points = [
         (x, y, depth_mm + height * d_mm)
         for height, count in ((1.0, 5), (1.5, 3))
         for x in np.linspace(-0.8 * d_mm, 0.8 * d_mm, count)
         for y in np.linspace(-0.8 * d_mm, 0.8 * d_mm, count)
     ]
-    return tuple(map(vector, _source_frame(loaded).to_parent(points)))
+    return tuple(map(vector, _source_frame(eut).to_parent(points)))
 
 
 def _model(

@@ -15,24 +15,24 @@ from probes.standard.qualification import qualify
 from scanner.bringup.pendant import pendant
 from scanner.config.input_files import InputFiles
 from scanner.config.rig import Rig
-from scanner.control.locks import owning_rig
 from scanner.control.operator import Operator
+from scanner.journal.locks import owning_rig
 
 
 def check_connections(
     rig: Rig, files: InputFiles, operator: Operator, wall: Clock
 ) -> list[Finding]:
-    findings = [each.about("Stage") for each in _stage(rig, operator, wall)]
+    findings = [finding.at(item="Stage") for finding in _stage(rig, operator, wall)]
     with owning_rig(rig):
         for name, probe in rig.probes.items():
             load = partial(files.load, "rig")
             context = ProbeContext(name, wall.now, wall.sleep, lambda: None, operator.ask, load)
             try:
-                with closing(probe.driver(probe.spec, probe.settings, context)) as driver:
-                    findings.append(info("", f"Probe {name}: {driver.connect()}"))
+                with closing(probe.create(context)) as driver:
+                    findings.append(info("", f"Probe {name}: {driver.connect()}", "device-found"))
             except (ProbeFault, InputError) as problem:
-                findings.append(error("", str(problem)))
-    real = {name: each.spec for name, each in rig.probes.items() if not each.spec.simulated}
+                findings.append(error("", str(problem), "device-fault"))
+    real = {name: each.spec for name, each in rig.probes.items() if not each.capabilities.simulated}
     today = datetime.datetime.now().astimezone().date()
     # 5.3.3 is about a job's emissions, and there is no job here.
     qualified = qualify(real, (), "uncontrolled", today)
@@ -40,20 +40,20 @@ def check_connections(
 
 
 def _stage(rig: Rig, operator: Operator, wall: Clock) -> Iterator[Finding]:
-    if rig.stage.spec.driver == "manual":
-        yield info("", "the operator, by hand.")
+    if rig.stage.capabilities.needs_operator:
+        yield info("", "the operator, by hand.", "device-found")
         return
     try:
         with pendant(rig, operator, wall) as stage:
             found = stage.info
     except InputError as problem:
-        yield error("", str(problem))
+        yield error("", str(problem), "device-fault")
     except StageFault as fault:
         ports = ports_present()
-        yield error("", str(fault) if ports in str(fault) else f"{fault} {ports}")
+        yield error("", str(fault) if ports in str(fault) else f"{fault} {ports}", "device-fault")
     else:
         axes = zip(rig.stage.spec.axis_list, found.steps, strict=True)
         steps = ", ".join(f"{axis.name} {step:.6g} {axis.unit}" for axis, step in axes if step)
         state = "It knows its position." if found.position_kept else "It needs homing."
-        yield info("", f"{found.identity}. Steps: {steps or 'not told'}. {state}")
-        yield from (warning("", note) for note in found.notes)
+        yield info("", f"{found.identity}. Steps: {steps or 'not told'}. {state}", "device-found")
+        yield from (warning("", note, "device-note") for note in found.notes)

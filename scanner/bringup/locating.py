@@ -66,9 +66,13 @@ def registration_findings(located: Located, nominal_mm: Floats, eut: Eut) -> Ite
             f"The EUT is turned by {turn_deg:.0f}° from the job. If it is not, the points were "
             "found in another order: locate it again."
         )
-        yield warning("", message)
+        yield warning("", message, "located-turned")
     if len(nominal_mm) == 3:
-        yield warning("", "Three points cannot show a wrong height of one of them. Four can.")
+        yield warning(
+            "",
+            "Three points cannot show a wrong height of one of them. Four can.",
+            "located-weakly",
+        )
     if np.linalg.norm(np.ptp(nominal_mm, axis=0)) < np.linalg.norm(eut.shape.extents_mm) / 2:
         message = "The points span under half of the EUT, so its far parts may be further off."
-        yield warning("", message)
+        yield warning("", message, "located-weakly")

@@ -10,14 +10,14 @@ from motion.clock import Clock, VirtualClock
 from motion.stage import Position, StageContext, StageInfo
 from scanner.config.rig import Rig
 from scanner.control.guarded_stage import GuardedStage
-from scanner.control.locks import owning_rig
 from scanner.control.operator import Operator, Stopped
 from scanner.control.recovery import homing_warning
+from scanner.journal.locks import owning_rig
 
 
 class Pendant:
-    def __init__(self, rig: Rig, gate: GuardedStage, info: StageInfo, operator: Operator) -> None:
-        self._stage, self._operator = gate, operator
+    def __init__(self, rig: Rig, stage: GuardedStage, info: StageInfo, operator: Operator) -> None:
+        self._stage, self._operator = stage, operator
         self.info = info
         self.kinematics = rig.rig_spec(0.0).kinematics()
         self._visited: list[Position] = []
@@ -31,7 +31,7 @@ class Pendant:
     def begin(self) -> None:
         """Homes, unless the controller still has its zero from switches."""
         kept = self.info.position_kept and self._stage.spec.homing == "switches"
-        if not (kept and self._stage.trust([self._stage.stage.position()])):
+        if not (kept and self._stage.trust([self._stage.driver.position()])):
             self.home()
 
     @property
@@ -61,8 +61,7 @@ class Pendant:
 @contextmanager
 def pendant(rig: Rig, operator: Operator, wall: Clock) -> Iterator[Pendant]:
     """Connects without moving. Leaving it stops the motors."""
-    spec = rig.stage.spec
-    if spec.driver == "manual":
+    if rig.stage.capabilities.needs_operator:
         raise InputError("The manual stage has no motors to move. Nothing needs setting up.")
     braking = False
 
@@ -70,15 +69,13 @@ def pendant(rig: Rig, operator: Operator, wall: Clock) -> Iterator[Pendant]:
         if operator.wants_stop() and not braking:
             raise Stopped("Stopped by the operator.")
 
-    clock = VirtualClock() if spec.driver == "simulated" else wall
-    stage = rig.stage.driver(
-        spec, rig.stage.settings, StageContext(clock, checkpoint, operator.ask, str)
-    )
-    gate = GuardedStage(stage, spec, lambda kind, waypoints: None)
+    clock = VirtualClock() if rig.stage.capabilities.simulated else wall
+    driver = rig.stage.create(StageContext(clock, checkpoint, operator.ask, str))
+    stage = GuardedStage(driver, rig.stage.spec, lambda kind, waypoints: None)
     with owning_rig(rig):
         try:
-            yield Pendant(rig, gate, gate.connect(), operator)
+            yield Pendant(rig, stage, stage.connect(), operator)
         finally:
             braking = True
-            gate.halt()
-            stage.close()
+            stage.halt()
+            driver.close()

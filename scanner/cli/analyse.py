@@ -155,16 +155,17 @@ def _conclude(
     environment: Environment,
     as_json: bool,
 ) -> NoReturn:
-    from probes.files.reduced_range import reduced_range_findings
     from probes.findings import distinct, warning
     from probes.readings import counted
-    from probes.standard.limits import UNITS
+    from probes.standard.frequency_range import reduced_range_findings
+    from probes.standard.limits import UNITS, exposure_ratio
     from scanner.cli import console
-    from scanner.exposure.cloud import exposure_ratio
     from scanner.exposure.results import shown_ratio, verdict_of
 
     reduced = reduced_range_findings(reading, range_hz) if range_hz else []
-    silent = warning("5.3.5.1", "There is no field at all. Check that the EUT was transmitting.")
+    silent = warning(
+        "5.3.5.1", "There is no field at all. Check that the EUT was transmitting.", "no-field"
+    )
     findings = distinct([*reading.findings, *reduced, *[silent] * (reading.value == 0)])
     ratio = exposure_ratio(reading.value, field.value, environment.value)
     verdict, unit = verdict_of(ratio, findings), UNITS[field.value]

@@ -67,6 +67,10 @@ def _refuse(problem: ValueError) -> NoReturn:
 
     if not isinstance(problem, InputError):
         raise problem
-    findings = problem.findings if isinstance(problem, Refused) else [error("", str(problem))]
+    findings = (
+        problem.findings
+        if isinstance(problem, Refused)
+        else [error("", str(problem), "invalid-input")]
+    )
     console.say_findings(findings, errors=True)
     sys.exit(console.EXIT_REFUSED)

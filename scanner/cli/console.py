@@ -71,11 +71,13 @@ def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None
 
 
 def say_briefly(findings: Sequence["Finding"]) -> None:
-    """Without the notes, and with one finding for all that differ only in their place."""
+    """Print the findings without the notes, and one for all that differ only in their place."""
+    from probes.findings import UNSPECIFIED
+
     alike: dict[object, list[Finding]] = {}
-    for each in findings:
-        key = each.severity, re.sub(r"\d[\d.]* mm", "", each.message.rpartition(": ")[2])
-        alike.setdefault(key, []).append(each)
+    for finding in findings:
+        kind = finding.text if finding.code == UNSPECIFIED else finding.code
+        alike.setdefault((finding.severity, finding.clause, kind), []).append(finding)
     for first, *others in alike.values():
         more = f" (And {len(others)} more like it.)" if others else ""
         if first.severity != "info":

@@ -204,7 +204,7 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
         console.say(
             f"SAR-based ratio, apart: {shown_ratio(max(each.ratio for each in results.sar))}"
         )
-    console.say(f"{len(results.points)} readings in {console.duration(results.contents.time_s)}.")
+    console.say(f"{len(results.points)} readings in {console.duration(results.snapshot.time_s)}.")
     console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
     console.say(f"For the brief: nsscan report {quoted(folder)}")
     raise typer.Exit(console.VERDICT_EXITS[results.exposure.verdict])

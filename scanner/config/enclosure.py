@@ -38,7 +38,11 @@ def _from_mesh(eut: EutTable, name: str, data: bytes, findings: list[Finding]) -
     mesh = read_mesh(data, name)
     shape = mesh.shape(eut.mesh_unit)
     if mesh.format == "step" and eut.mesh_unit:
-        findings.append(warning("", f"{name} declares its own unit, so mesh_unit is not used."))
+        findings.append(
+            warning(
+                "", f"{name} declares its own unit, so mesh_unit is not used.", "mesh-unit-unused"
+            )
+        )
     bodies = loose_bodies(shape)
     listed = "; ".join(
         f"{number}: {size_in_words(body)}" for number, body in enumerate(bodies[:_MAX_LISTED], 1)
@@ -54,7 +58,7 @@ def _from_mesh(eut: EutTable, name: str, data: bytes, findings: list[Finding]) -
             f"{name} holds {len(bodies)} loose bodies ({listed}), and all are taken as the "
             "enclosure. To keep only some, list them under [eut], as in bodies = [1]."
         )
-        findings.append(warning("", message))
+        findings.append(warning("", message, "loose-bodies"))
     return shape
 
 
@@ -63,7 +67,7 @@ def _implausible(eut: EutTable, shape: Shape) -> Iterator[Finding]:
     if not PLAUSIBLE_MM[0] <= longest <= PLAUSIBLE_MM[1]:
         key = "mesh_unit" if eut.mesh else "that the size is in millimetres"
         message = f"The enclosure measures {size_in_words(shape)}, which is implausible."
-        yield warning("", f"{message} Check {key}.")
+        yield warning("", f"{message} Check {key}.", "implausible-size")
     low, high = shape.bounds_mm
     for antenna in eut.antennas:
         outline = antenna.outline()
@@ -73,4 +77,4 @@ def _implausible(eut: EutTable, shape: Shape) -> Iterator[Finding]:
                 f"({size_in_words(shape)}). Its centre_mm counts from the enclosure's bottom "
                 "centre. Check that, its normal, and the enclosure's unit and rotation."
             )
-            yield warning("4.3.2", message)
+            yield warning("4.3.2", message, "antenna-outside")

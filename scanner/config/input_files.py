@@ -20,6 +20,8 @@ class InputFiles:
     def load(self, owner: Owner, name: str) -> bytes:
         """The kept copy, or else the file. Raises `InputError`."""
         if (owner, name) not in self.contents:
+            if owner not in self.folders:
+                raise InputError(f"The journal lacks {name}. Copy the run's folder again.")
             self.contents[owner, name] = self.read(owner, name)
         return self.contents[owner, name]
 

@@ -3,10 +3,10 @@
 from collections import Counter
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Field, model_validator
 
 from geometry.io.meshes import MeshUnit
-from geometry.records import Count, Length, Text, Vector
+from geometry.records import Count, Length, NonNegative, Record, Text, Vector
 from geometry.scene import Obstacle
 from plans.assessments import AnyAssessment
 from plans.checks import Checks
@@ -15,7 +15,6 @@ from probes.simulation.sources import Sources
 from probes.spec import Emission
 from probes.standard.limits import FULL_RANGE_HZ, Environment
 from scanner.config.brief import BriefKeys
-from scanner.exposure.total import ExternalContribution
 
 
 class EutTable(EutKeys):
@@ -51,6 +50,16 @@ class EutTable(EutKeys):
         return self
 
 
+class ExternalContribution(Record):
+    """A transmitter that can run at the same time, assessed against the basic restriction."""
+
+    name: Text
+    ratio: NonNegative
+    """Its NS exposure ratio."""
+    source: str = ""
+    """Where that assessment is reported."""
+
+
 class JobConfiguration(Configuration):
     """One way of running the EUT. Configurations are alternatives: the worst one counts."""
 
@@ -62,6 +71,8 @@ class JobConfiguration(Configuration):
 
 class JobFile(Checks):
     """What is assessed, and how."""
+
+    model_config = ConfigDict(title="Job")
 
     format: Literal[1] = 1
     """The version of this file's format."""

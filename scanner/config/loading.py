@@ -1,7 +1,6 @@
 """A job and a rig, read and checked. Nothing here opens a device."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -14,24 +13,15 @@ from plans.model.eut import AS_IT_STANDS, Configuration, Eut
 from plans.planner import Plan, make_plan, parts_of
 from plans.routing.workcell import WorkcellCache
 from probes.files.text import code_page_is_assumed
-from probes.findings import Finding, Refused, distinct, error, incomplete, warning
+from probes.findings import Finding, Refused, collect_errors, distinct, warning
 from probes.probe import Probe, ProbeContext
-from probes.spec import ProbeSpec
 from scanner.config.enclosure import shape_of
 from scanner.config.input_files import InputFiles, Owner
 from scanner.config.job import EutTable, JobFile
 from scanner.config.rig import DefaultOrigin, Rig, Tables, rig_of
 from scanner.config.toml import read_toml, validated
-from scanner.results.shutdown import Shutdown, shutdowns
 
 _HEADROOM_MM = 100.0
-
-NO_SOURCES = incomplete(
-    "",
-    "The probes are simulated, and the job has no [[simulation.coils]] or "
-    "[[simulation.electrodes]] with a frequency_hz from 3000 to 10000000, so there is no field "
-    "to read. Add one, or give a rig with real probes (--rig).",
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,10 +46,6 @@ class LoadedJob:
         return make_plan(self.workcells, self.job.assessments, self.job.configurations, self.job)
 
     @cached_property
-    def shutdowns(self) -> tuple[Shutdown, ...]:
-        return shutdowns(self.job.assessments, partial(self.files.load, "job"))
-
-    @cached_property
     def idle_probes(self) -> dict[str, Probe]:
         """The drivers, never connected: they check their settings, and know their pace."""
         clock, load = VirtualClock(), partial(self.files.load, "rig")
@@ -68,32 +54,16 @@ class LoadedJob:
         for name, probe in self.rig.probes.items():
             context = ProbeContext(name, clock.now, clock.sleep, lambda: None, str, load)
             with collect_errors(problems, self.rig_name):
-                probes[name] = probe.driver(probe.spec, probe.settings, context)
+                probes[name] = probe.create(context)
         if problems:
             raise Refused(*problems)
         return probes
-
-    def assessment_probes(self, field: str) -> list[ProbeSpec]:
-        """The probes that share a field's frequency range (5.3.4)."""
-        specs = (probe.spec for probe in self.rig.probes.values())
-        return [spec for spec in specs if spec.field == field and spec.purpose == "assessment"]
-
-
-@contextmanager
-def collect_errors(problems: list[Finding], subject: str = "") -> Iterator[None]:
-    """Turns an `InputError` into findings, so that the search for more can go on."""
-    try:
-        yield
-    except Refused as refusal:
-        problems += refusal.findings
-    except InputError as problem:
-        problems.append(error("", f"{subject}: {problem}" if subject else str(problem)))
 
 
 def load_job(job: Path, rig: Path | None = None) -> LoadedJob:
     """Raises `Refused` with every problem of the files."""
     files = InputFiles({"job": job.absolute().parent, "rig": (rig or job).absolute().parent})
-    return from_bundle(files, job.name, rig.name if rig else "")
+    return load_files(files, job.name, rig.name if rig else "")
 
 
 def load_rig(path: Path) -> tuple[Rig, InputFiles]:
@@ -102,7 +72,7 @@ def load_rig(path: Path) -> tuple[Rig, InputFiles]:
     return rig_of(_tables(files, "rig", path.name), path.name), files
 
 
-def from_bundle(
+def load_files(
     files: InputFiles, job_name: str, rig_name: str, rig_tables: Tables | None = None
 ) -> LoadedJob:
     """`rig_tables`, if given, take the place of the rig file's own."""
@@ -113,7 +83,7 @@ def from_bundle(
         job = validated(JobFile, tables, job_name)
         if code_page_is_assumed(files.load("job", job_name)):
             message = "is read as Windows-1252. If names look wrong, save it as UTF-8."
-            findings.append(warning("", f"{job_name} {message}"))
+            findings.append(warning("", f"{job_name} {message}", "code-page-assumed"))
     if keys := job.eut if job else _eut_alone(tables):
         with collect_errors(findings, f"{job_name}: eut.mesh"):
             shape, doubts = shape_of(keys, partial(files.load, "job"))
@@ -123,10 +93,16 @@ def from_bundle(
         if rig_tables is None:
             rig_tables = _tables(files, "rig", rig_name) if rig_name else {}
         rig = rig_of(rig_tables, rig_name)
-        if job and eut and rig.stage.spec.driver == "simulated":
+        if job and eut and rig.stage.capabilities.simulated:
             rig = rig_of(rig_tables, rig_name, _default_origin(job, eut, rig))
-        if not rig_tables.get("probes") and rig.stage.spec.driver != "simulated":
-            findings.append(warning("", f"{rig_name} has no [probes.NAME], so they are simulated."))
+        if not rig_tables.get("probes") and not rig.stage.capabilities.simulated:
+            findings.append(
+                warning(
+                    "",
+                    f"{rig_name} has no [probes.NAME], so they are simulated.",
+                    "probes-simulated",
+                )
+            )
     if job is None or eut is None or rig is None:
         raise Refused(*distinct(findings))
     return LoadedJob(job, rig, eut, files, job_name, rig_name, distinct(findings))

@@ -5,22 +5,23 @@ import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from importlib.metadata import EntryPoint, entry_points
 from typing import Any, Generic, Literal, TypeVar
 
-from pydantic import create_model
+from pydantic import ConfigDict, create_model
 
 from geometry.records import Distance, Record, Vector
 from motion.drivers.manual import HAND
 from motion.spec import AXIS_NAMES, StageSpec
+from motion.stage import StageContext
 from plans.routing.workcell import RigSpec
-from probes.findings import Finding, Refused, error
+from probes.findings import Finding, Refused, collect_errors, error
+from probes.probe import ProbeContext
 from probes.spec import ProbeSpec
-from scanner.config.toml import KeyPath, validated
+from scanner.config.registry import Capabilities, capabilities_of, load_driver
+from scanner.config.toml import KeyPath, Model, validated
 
 Spec = TypeVar("Spec", StageSpec, ProbeSpec)
 Tables = dict[str, Any]
-Group = Literal["nsscan.stages", "nsscan.probes"]
 
 IDEAL_PROBE = {
     "antenna_size_mm": 12.0,
@@ -29,6 +30,7 @@ IDEAL_PROBE = {
     "shaft_radius_mm": 4.0,
     "shaft_length_mm": 300.0,
 }
+_DEFAULT_DRIVER: Tables = {"driver": "simulated"}
 _LINEAR = {"travel_mm": [-5e4, 5e4], "speed_mm_s": 50, "acceleration_mm_s2": 200, "step_mm": 0.005}
 _ROTARY = {
     "travel_deg": [-180, 180],
@@ -51,7 +53,7 @@ class RigFile(Record):
 
     format: Literal[1] = 1
     """The version of this file's format."""
-    stage: Tables = {"driver": "simulated"}  # noqa: RUF012
+    stage: Tables = _DEFAULT_DRIVER
     probes: dict[str, Tables] = {}  # noqa: RUF012
     hand: Hand = Hand()
 
@@ -64,52 +66,72 @@ class DefaultOrigin:
     turntable_centre_mm: tuple[float, float] = (0.0, 0.0)
 
 
+class _StoredSettings(Record):
+    """A driver's keys as a journal holds them. Only that driver could validate them."""
+
+    model_config = ConfigDict(extra="allow")
+
+
 @dataclass(frozen=True)
 class DeviceConfig(Generic[Spec]):
-    driver: Any
-    """A class that follows the `Stage` or the `Probe` protocol."""
+    """The stage or one probe, as the rig describes it."""
+
     spec: Spec
     settings: Record
+    capabilities: Capabilities
+    driver: Any = None
+    """A class that follows the `Stage` or the `Probe` protocol. None in a rig from `stored_rig`."""
+
+    def create(self, context: StageContext | ProbeContext) -> Any:
+        """Return an instance of its driver, which opens no device yet."""
+        return self.driver(self.spec, self.settings, context)
 
     def tables(self) -> Tables:
+        """Return every key with its value, defaults included."""
         return self.spec.model_dump(mode="json") | self.settings.model_dump(mode="json")
 
 
 @dataclass(frozen=True)
 class Rig:
+    """The equipment: a stage, the probes, and the operator's hand."""
+
     stage: DeviceConfig[StageSpec]
     probes: Mapping[str, DeviceConfig[ProbeSpec]]
     hand: Hand
 
     @property
+    def capabilities(self) -> dict[str, Capabilities]:
+        """Those of each device, by its key in the rig file."""
+        probes = {f"probes.{name}": probe.capabilities for name, probe in self.probes.items()}
+        return {"stage": self.stage.capabilities} | probes
+
+    @property
     def simulated(self) -> bool:
-        """Whether any part is."""
-        return any(self._simulated_parts())
+        """Whether any device is simulated."""
+        return any(device.simulated for device in self.capabilities.values())
 
     @property
     def virtual(self) -> bool:
-        """Whether every part is simulated, so that nothing moves and nobody is needed."""
-        return all(self._simulated_parts())
+        """Whether every device is simulated, so that nothing moves and nobody is needed."""
+        devices = self.capabilities.values()
+        return all(device.simulated and not device.needs_operator for device in devices)
 
     def rig_spec(self, clearance_mm: float) -> RigSpec:
-        stage = self.stage.spec
-        hand = stage if stage.driver == "manual" else HAND.model_copy(update=dict(self.hand))
+        """Return what a plan may know of the rig."""
+        stage, manual = self.stage.spec, self.stage.capabilities.needs_operator
+        hand = stage if manual else HAND.model_copy(update=dict(self.hand))
         specs = {name: probe.spec for name, probe in self.probes.items()}
-        return RigSpec(stage, hand, specs, clearance_mm)
+        return RigSpec(stage, hand, specs, clearance_mm, manual)
+
+    def assessment_probes(self, field: str) -> list[ProbeSpec]:
+        """Return the probes that share a field's frequency range (5.3.4)."""
+        specs = (probe.spec for probe in self.probes.values())
+        return [spec for spec in specs if spec.field == field and spec.purpose == "assessment"]
 
     def tables(self) -> Tables:
-        """Every key with its value, defaults included. `rig_of` reads it back."""
+        """Return every key with its value, defaults included. `rig_of` reads them back."""
         probes = {name: probe.tables() for name, probe in self.probes.items()}
         return {"stage": self.stage.tables(), "probes": probes, "hand": self.hand.model_dump()}
-
-    def _simulated_parts(self) -> Iterator[bool]:
-        yield self.stage.spec.driver == "simulated"
-        yield from (probe.spec.simulated for probe in self.probes.values())
-
-
-@cache
-def drivers(group: Group) -> dict[str, EntryPoint]:
-    return {point.name: point for point in entry_points(group=group)}
 
 
 @cache
@@ -118,64 +140,75 @@ def table_model(spec: type[Record], settings: type[Record]) -> type[Record]:
     return create_model(spec.__name__, __base__=(spec, settings), __doc__=spec.__doc__)
 
 
-def rig_of(tables: Tables, name: str, spot: DefaultOrigin | None = None) -> Rig:
-    """The rig that the tables of the file `name` describe. Raises `Refused` with every problem."""
+def rig_of(tables: Tables, name: str, origin: DefaultOrigin | None = None) -> Rig:
+    """Return the rig in the tables of the file `name`. Raises `Refused` with every problem."""
     file = validated(RigFile, tables, name)
     problems: list[Finding] = []
-
-    def device(
-        spec: type[Spec], group: Group, keys: Tables, at: KeyPath
-    ) -> DeviceConfig[Spec] | None:
-        try:
-            return _device(spec, group, keys, name, at)
-        except Refused as refusal:
-            problems.extend(refusal.findings)
-            return None
-
-    stage = device(
-        StageSpec, "nsscan.stages", _stage_keys(file.stage, spot or DefaultOrigin()), ["stage"]
-    )
-    probes = {
-        key: probe
-        for key, keys in _probe_keys(file).items()
-        if (probe := device(ProbeSpec, "nsscan.probes", keys, ["probes", key]))
-    }
-    problems += [error("", f"{name}: {each}") for each in _contradictions(stage, probes)]
+    stage, probes = None, {}
+    with collect_errors(problems):
+        driver = load_driver("nsscan.stages", file.stage.get("driver"), f"{name}: stage.driver")
+        keys = _stage_keys(file.stage, capabilities_of(driver), origin or DefaultOrigin())
+        stage = _device(StageSpec, driver, keys, name, ["stage"])
+    given = file.probes or {field.lower(): {"field": field} | _DEFAULT_DRIVER for field in "EH"}
+    drivers = {}
+    for key, keys in given.items():
+        with collect_errors(problems):
+            place = f"{name}: probes.{key}.driver"
+            drivers[key] = load_driver("nsscan.probes", keys.get("driver"), place)
+    simulated = {key: given[key] for key in drivers if capabilities_of(drivers[key]).simulated}
+    given = given | _ideal_probes(simulated, bool(stage and stage.capabilities.simulated))
+    for key, driver in drivers.items():
+        with collect_errors(problems):
+            probes[key] = _device(ProbeSpec, driver, given[key], name, ["probes", key])
+    problems += [
+        error("", f"{name}: {problem}", "conflicting-keys")
+        for problem in _contradictions(stage, probes)
+    ]
     if problems or stage is None:
         raise Refused(*problems)
     return Rig(stage, probes, file.hand)
 
 
+def stored_rig(tables: Tables, capabilities: Mapping[str, Capabilities]) -> Rig:
+    """Return the rig that a journal describes, without its drivers. It cannot be run."""
+
+    def device(spec: type[Spec], keys: Tables, place: str) -> DeviceConfig[Spec]:
+        others = _StoredSettings(**{k: v for k, v in keys.items() if k not in spec.model_fields})
+        return DeviceConfig(_picked(spec, keys), others, capabilities[place])
+
+    probes = {
+        key: device(ProbeSpec, keys, f"probes.{key}") for key, keys in tables["probes"].items()
+    }
+    return Rig(device(StageSpec, tables["stage"], "stage"), probes, Hand(**tables["hand"]))
+
+
 def _device(
-    spec: type[Spec], group: Group, keys: Tables, name: str, at: KeyPath
+    spec: type[Spec], driver: Any, keys: Tables, name: str, at: KeyPath
 ) -> DeviceConfig[Spec]:
-    wanted, known = keys.get("driver"), drivers(group)
-    if not isinstance(wanted, str) or wanted not in known:
-        choices = ", ".join(f'"{each}"' for each in sorted(known))
-        state = "is missing" if wanted is None else f"is {wanted!r}"
-        key = ".".join(map(str, at))
-        raise Refused(error("", f"{name}: {key}.driver {state}. It must be one of {choices}."))
-    driver = known[wanted].load()
     validated(table_model(spec, driver.Settings), keys, name, at)
-    own = {key: value for key, value in keys.items() if key in driver.Settings.model_fields}
-    shared = {key: value for key, value in keys.items() if key in spec.model_fields}
-    return DeviceConfig(driver, spec.model_validate(shared), driver.Settings.model_validate(own))
+    settings = _picked(driver.Settings, keys)
+    return DeviceConfig(_picked(spec, keys), settings, capabilities_of(driver), driver)
 
 
-def _stage_keys(given: Tables, spot: DefaultOrigin) -> Tables:
+def _picked(model: type[Model], keys: Tables) -> Model:
+    return model.model_validate({key: keys[key] for key in keys if key in model.model_fields})
+
+
+def _stage_keys(given: Tables, capabilities: Capabilities, origin: DefaultOrigin) -> Tables:
     """A real stage has no default for its geometry."""
-    if given.get("driver") == "manual":
+    if capabilities.needs_operator:
         defaults = HAND.model_dump(mode="json", exclude_none=True)
         if "axes" in given or given.get("kinematics", HAND.kinematics) != HAND.kinematics:
-            return _with_axes(defaults | given, defaults["axes"]["x"], defaults["axes"]["pan"])
+            linear, rotary = defaults["axes"]["x"], defaults["axes"]["pan"]
+            return _with_axes(defaults | given, linear, rotary, drop_unused=True)
         return defaults | given
-    if given.get("driver") != "simulated":
+    if not capabilities.simulated:
         return given
     defaults = {
         "kinematics": "xyz-pan-tilt",
         "homing": "here",
-        "origin_mm": spot.origin_mm,
-        "turntable_centre_mm": spot.turntable_centre_mm,
+        "origin_mm": origin.origin_mm,
+        "turntable_centre_mm": origin.turntable_centre_mm,
         "repeatability_mm": 0.02,
     }
     keys = _with_axes(defaults | given, _LINEAR, _ROTARY)
@@ -186,12 +219,14 @@ def _stage_keys(given: Tables, spot: DefaultOrigin) -> Tables:
     return keys
 
 
-def _with_axes(keys: Tables, linear: Tables, rotary: Tables) -> Tables:
+def _with_axes(
+    keys: Tables, linear: Tables, rotary: Tables, *, drop_unused: bool = False
+) -> Tables:
     given = keys.get("axes", {})
     if not isinstance(given, dict):
         return keys
     names = AXIS_NAMES.get(str(keys["kinematics"]), ("x", "y", "z"))  # type: ignore[call-overload]
-    if keys["driver"] == "manual":
+    if drop_unused:
         given = {name: table for name, table in given.items() if name in names}
     axes = dict(given)
     for name in names:
@@ -200,40 +235,38 @@ def _with_axes(keys: Tables, linear: Tables, rotary: Tables) -> Tables:
     return keys | {"axes": axes}
 
 
-def _probe_keys(file: RigFile) -> dict[str, Tables]:
+def _ideal_probes(simulated: dict[str, Tables], stage_is_simulated: bool) -> dict[str, Tables]:
     """Simulated probes share the head, unless that would make one stand in another's way."""
-    given = file.probes or {each.lower(): {"field": each, "driver": "simulated"} for each in "EH"}
-    ideal = {
-        name: IDEAL_PROBE | keys
-        for name, keys in given.items()
-        if keys.get("driver") == "simulated"
-    }
+    ideal = {name: IDEAL_PROBE | keys for name, keys in simulated.items()}
     builds = [[keys.get(key) for key in _BUILD_KEYS] for keys in ideal.values()]
-    share = file.stage.get("driver") != "simulated" or all(each == builds[0] for each in builds)
-    return given | {name: {"shares_head": share} | keys for name, keys in ideal.items()}
+    share = not stage_is_simulated or all(build == builds[0] for build in builds)
+    return {name: {"shares_head": share} | keys for name, keys in ideal.items()}
 
 
 def _contradictions(
     stage: DeviceConfig[StageSpec] | None, probes: Mapping[str, DeviceConfig[ProbeSpec]]
 ) -> Iterator[str]:
     has_head = stage and stage.spec.kinematics == "xyz-pan-tilt"
-    if stage and has_head and stage.spec.driver != "simulated" and stage.spec.pivot_mm is None:
+    if stage and has_head and not stage.capabilities.simulated and stage.spec.pivot_mm is None:
         yield (
             "stage.pivot_mm is missing. Give the distance from the measurement centre to where "
             "the head's axes cross: every turn swings the probe about that point."
         )
     for name, probe in probes.items():
-        spec = probe.spec
-        if not (spec.simulated or spec.sequential or "element_spread_mm" in spec.model_fields_set):
+        stated = "element_spread_mm" in probe.spec.model_fields_set
+        if not (stated or probe.capabilities.simulated or probe.spec.sequential):
             yield (
                 f"probes.{name}.element_spread_mm is missing. Give the largest distance between "
                 "its elements' centres, from its maker: 0 if they are concentric."
             )
-    sharing = [(name, each.spec) for name, each in probes.items() if each.spec.shares_head]
+    sharing = [
+        (name, probe.spec)
+        for name, probe in probes.items()
+        if probe.spec.shares_head and not probe.capabilities.simulated
+    ]
     for (first, one), (second, other) in itertools.combinations(sharing, 2):
         apart = math.dist(one.offset_mm, other.offset_mm)
-        real = not (one.simulated or other.simulated)
-        if real and apart < one.tip_radius_mm + other.tip_radius_mm and one.model != other.model:
+        if apart < one.tip_radius_mm + other.tip_radius_mm and one.model != other.model:
             yield (
                 f'the probes "{first}" and "{second}" share the head, but their housings would '
                 "overlap. Give each its own offset_mm or, if they are one housing, the same model."

@@ -7,13 +7,12 @@ from geometry.records import Record
 from motion.spec import StageSpec
 from probes.spec import ProbeSpec
 from scanner.config.job import JobFile
-from scanner.config.rig import Group, RigFile, drivers, table_model
+from scanner.config.registry import Group, capabilities_of, installed_drivers
+from scanner.config.rig import RigFile, table_model
 
 Schema = dict[str, Any]
 
 _DIALECT = "http://json-schema.org/draft-07/schema#"
-_FILLS_IN = {"nsscan.stages": ("simulated", "manual"), "nsscan.probes": ("simulated",)}
-"""The drivers for which every key of the geometry has a default."""
 
 
 def job_schema() -> Schema:
@@ -36,10 +35,13 @@ def schema_files() -> dict[str, str]:
 
 def _tables(spec: type[Record], group: Group) -> list[Schema]:
     tables = []
-    for name, point in sorted(drivers(group).items()):
-        table = _inlined(table_model(spec, point.load().Settings).model_json_schema())
+    for name, point in sorted(installed_drivers(group).items()):
+        driver = point.load()
+        table = _inlined(table_model(spec, driver.Settings).model_json_schema())
         table["properties"]["driver"]["const"] = name
-        if name in _FILLS_IN[group]:
+        declared = capabilities_of(driver)
+        if declared.simulated or (declared.needs_operator and spec is StageSpec):
+            # Every key of the geometry has a default.
             table["required"] = [key for key in table["required"] if key in ("driver", "field")]
             if spec is StageSpec:
                 table["properties"]["axes"] = _without(table["properties"]["axes"], "required")

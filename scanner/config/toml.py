@@ -61,11 +61,13 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
     try:
         tables = tomllib.loads(_with_plain_spaces(text))
     except (ValueError, RecursionError) as problem:
-        raise Refused(error("", f"{name}: {_syntax_problem(problem, text)}")) from None
+        raise Refused(
+            error("", f"{name}: {_syntax_problem(problem, text)}", "invalid-toml")
+        ) from None
     version = tables.get("format", FORMAT)
     if type(version) is int and version > FORMAT:
         message = f"{name} has format = {version}, and this nsscan reads {FORMAT}. Update nsscan."
-        raise Refused(error("", message))
+        raise Refused(error("", message, "newer-format"))
     return tables
 
 
@@ -110,6 +112,20 @@ def validated(model: type[Model], tables: Any, name: str, at: KeyPath = ()) -> M
         raise Refused(*_findings(model, details, tables, name, at)) from None
 
 
+def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
+    """Yield each key whose value differs, as in `assessments[2].sides`, with both values."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in old | new:
+            yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new:
+        alike = isinstance(old, tuple) and isinstance(new, tuple) and len(old) == len(new)
+        if alike and isinstance(old[0], dict):
+            for number, pair in enumerate(zip(old, new, strict=True), 1):
+                yield from differences(*pair, f"{key}[{number}]")
+        else:
+            yield key, old, new
+
+
 def _findings(
     model: type[BaseModel], details: list[ErrorDetails], tables: Any, name: str, at: KeyPath
 ) -> list[Finding]:
@@ -121,7 +137,7 @@ def _findings(
         if not any(other[: len(path)] == path for other in by_key) or _stands_alone(detail):
             by_key.setdefault(path, _problem(detail, model))
     messages = [f"{name}: {_key([*at, *path])}{said}" for path, said in by_key.items()]
-    return [error("", message) for message in messages[:_MAX_PROBLEMS]]
+    return [error("", message, "invalid-key") for message in messages[:_MAX_PROBLEMS]]
 
 
 def _stands_alone(detail: ErrorDetails) -> bool:

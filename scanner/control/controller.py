@@ -19,10 +19,9 @@ from scanner.config.loading import LoadedJob
 from scanner.control.drivers import RigDrivers
 from scanner.control.operator import Operator, Stopped
 from scanner.control.progress import ProgressTracker
-from scanner.control.queue import MeasurementQueue
+from scanner.control.queue import open_queue
 from scanner.control.recovery import Recovery
 from scanner.control.states import FINAL, STATES, TABLE
-from scanner.journal.records import JournalSnapshot
 from scanner.journal.store import Journal, JournalFault
 
 FAULTS = (StageFault, ProbeFault, JournalFault, InputError)
@@ -35,19 +34,17 @@ class Controller:
         def trigger(self, event: str) -> bool: ...
 
     def __init__(
-        self,
-        loaded: LoadedJob,
-        journal: Journal,
-        past: JournalSnapshot,
-        operator: Operator,
-        wall: Clock,
+        self, loaded: LoadedJob, journal: Journal, operator: Operator, wall: Clock
     ) -> None:
-        self._loaded, self._journal, self._operator = loaded, journal, operator
+        """Raises `JournalFault`."""
+        past = journal.read()
+        self._rig, self._plan = loaded.rig, loaded.plan
+        self._journal, self._operator = journal, operator
+        self._queue = open_queue(loaded.plan, journal, past)
         self._drivers = RigDrivers(loaded, journal, operator, wall, past.time_s)
         self._drivers.setup = past.setup
-        self._recovery = Recovery(loaded, self._drivers, operator, past)
-        self._queue = MeasurementQueue(loaded.plan, journal, past)
-        self._tracker = ProgressTracker(loaded, self._queue.seen)
+        self._recovery = Recovery(loaded.job.eut.name, self._drivers, operator, past)
+        self._tracker = ProgressTracker(loaded.job, loaded.plan, self._queue.taken)
         self._routed: deque[RoutedDwell] = deque()
         self._request: MeasurementRequest | None = None
         self._wanted: Setup | None = None
@@ -66,11 +63,9 @@ class Controller:
             self._enter("start")
             while self.state not in FINAL:
                 self._enter(getattr(self, f"_{self.state}")())
-        except (Stopped, KeyboardInterrupt) as dwell:
-            self.cause = (
-                dwell if isinstance(dwell, Stopped) else Stopped("Stopped by the operator.")
-            )
-        except FAULTS as fault:
+        except KeyboardInterrupt:
+            self.cause = Stopped("Stopped by the operator.")
+        except (Stopped, *FAULTS) as fault:
             self.cause = fault
         finally:
             self._drivers.close()
@@ -82,13 +77,13 @@ class Controller:
         self.trigger(event)
         now = self._drivers.clock.now()
         self._journal.event(now, self.state, event, detail)
-        pending = len(self._queue.left)
+        pending = len(self._queue.pending)
         self._operator.progress(self._tracker.progress(self.state, self._request, pending, now))
 
     def _connect(self) -> str:
         drivers = self._drivers
         identities, trusted = self._recovery.connect()
-        for name in dict.fromkeys(task.info.probe for task in self._loaded.plan.tasks):
+        for name in dict.fromkeys(task.info.probe for task in self._plan.tasks):
             identities[f"probes.{name}"] = drivers.probes[name].connect()
         self._journal.identify(identities)
         self._recovery.confirm(homing=not trusted)
@@ -113,45 +108,48 @@ class Controller:
             if (batch := self._queue.advance()) is None:
                 self._wanted = None
                 return "finish"
-            self._wanted, dwells = next_pass(batch, list(self._queue.left), drivers.setup)
+            self._wanted, dwells = next_pass(batch, list(self._queue.pending), drivers.setup)
             if self._wanted != drivers.setup or self._changing:
                 return "change"
-            self._routed += itinerary(self._loaded.plan, batch, dwells, self._start())
+            contexts = self._plan.contexts
+            self._routed += itinerary(drivers.workcell, contexts, batch, dwells, self._start())
 
     def _move(self) -> str:
         dwell, route = self._routed[0].dwell, self._routed[0].route
         assert self._queue.batch is not None
         assert route is not None
         self._request = self._queue.batch.requests[dwell.request]
-        task = self._loaded.plan.tasks[self._request.task_id]
-        self._drivers.holding = task.info.probe, task.context.solver.centres_mm[dwell.element or 0]
-        self._drivers.gate.follow(route)
+        task = self._plan.tasks[self._request.task_id]
+        self._drivers.holding = task.info.probe, task.context.probe.centres_mm[dwell.element or 0]
+        self._drivers.positioner.follow(route)
         self._came_by += route.waypoints[:-1]
         return "arrived"
 
     def _settle(self) -> str:
-        self._drivers.gate.power(False)
+        self._drivers.positioner.power(False)
         self._drivers.settle()
-        self._read_back = self._drivers.gate.verify()
+        self._read_back = self._drivers.positioner.verify()
         return "settled"
 
     def _measure(self) -> str:
         drivers, dwell = self._drivers, self._routed[0].dwell
         assert self._request is not None
         name, centre_mm = drivers.holding
-        reading = drivers.probes[name].read(self._tracker.request(self._request, dwell.element))
+        reading = drivers.probes[name].read(
+            self._tracker.read_request(self._request, dwell.element)
+        )
         kinematics = drivers.workcell.kinematics
         where = self._read_back, vector(kinematics.point(np.array(self._read_back), centre_mm))
         with drivers.uninterrupted():
             try:
-                drivers.gate.verify()
+                drivers.positioner.verify()
             except StageFault:
                 with suppress(JournalFault):
                     self._queue.record(dwell, "flagged", drivers.clock.now(), *where, reading)
                 raise
             self._queue.record(dwell, "ok", drivers.clock.now(), *where, reading)
             self._routed.popleft()
-            drivers.gate.power(True)
+            drivers.positioner.power(True)
         return "recorded"
 
     def _pause(self) -> str:
@@ -163,15 +161,14 @@ class Controller:
     def _retreat(self) -> str:
         setup, wanted = self._drivers.setup, self._wanted
         if setup is not None and not setup.by_hand and not self._changing:
-            self._back_off(setup, ending=wanted is None)
+            self._back_off(ending=wanted is None)
         return "ended" if wanted is None else "parked"
 
     def _wait(self) -> str:
         drivers, wanted = self._drivers, self._wanted
         assert wanted is not None
-        mounts = {each.mounted for each in self._loaded.plan.setups}
-        steps = wanted.steps_from(drivers.setup, several_mounts=len(mounts) > 1)
-        if steps and not self._loaded.rig.virtual:
+        steps = self._plan.operator_steps(drivers.setup, wanted)
+        if steps and not self._rig.virtual:
             self._journal.set_up(drivers.setup, changing=True)
             drivers.ask("\n".join([*steps, "Press Enter when that is done, and stand clear."]))
         self._journal.set_up(wanted)
@@ -180,11 +177,11 @@ class Controller:
 
     def _start(self) -> Floats:
         """Where the next route begins, once within the travel. No route from contact is safe."""
-        workcell, gate = self._drivers.workcell, self._drivers.gate
-        start = np.array(gate.at)
+        workcell, stage = self._drivers.workcell, self._drivers.positioner
+        start = np.array(stage.at)
         if not workcell.kinematics.within_travel(start) and (way := workcell.router.way_in(start)):
-            gate.follow(way)
-            start = np.array(gate.at)
+            stage.follow(way)
+            start = np.array(stage.at)
         if not workcell.setup.by_hand and not workcell.router.route(
             start, start, workcell.tolerance_mm
         ):
@@ -196,19 +193,18 @@ class Controller:
             )
         return start
 
-    def _back_off(self, setup: Setup, *, ending: bool) -> None:
+    def _back_off(self, *, ending: bool) -> None:
         """Where no way out is found, it goes back the way that it came until one is."""
-        workcell, gate = self._loaded.workcells[setup], self._drivers.gate
-        goal = workcell.resting_place(ending=ending)
+        workcell, stage = self._drivers.workcell, self._drivers.positioner
         for fallback in [*reversed(self._came_by), None]:
             here = self._start()
-            if route := workcell.router.route(here, goal, workcell.tolerance_mm):
-                gate.follow(route)
-                gate.verify()
+            if route := workcell.retreat(here, ending=ending, start_error_mm=workcell.tolerance_mm):
+                stage.follow(route)
+                stage.verify()
                 return
             if not fallback or not (route := workcell.router.route(here, np.array(fallback))):
                 break
-            gate.follow(route)
+            stage.follow(route)
         message = "No checked route leads away from the EUT, so the probe has stayed where it was."
-        self._journal.note(warning("", message))
+        self._journal.note(warning("", message, "no-retreat"))
         self._operator.tell(message)

@@ -1,8 +1,9 @@
 """A rig's drivers, each given its share of the program around it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from geometry.frames import Frame
 from motion.clock import Clock
 from motion.drivers.manual import ManualStage, ManualStageSettings
 from motion.drivers.simulated import SimulatedStage, SimulatedStageSettings
+from motion.simulation import SimulatedAxes
 from motion.stage import Position, StageContext
 from plans.model.setup import Setup
 from plans.routing.workcell import Workcell
@@ -31,8 +33,9 @@ class RigDrivers:
     def __init__(
         self, loaded: LoadedJob, journal: Journal, operator: Operator, wall: Clock, start_s: float
     ) -> None:
-        self._loaded, self._journal, self._operator, self._wall = loaded, journal, operator, wall
-        rig = loaded.rig
+        self._journal, self._operator, self._wall = journal, operator, wall
+        self._workcells, self._sources_in = loaded.workcells, loaded.job.sources_in
+        self.rig = rig = loaded.rig
         self.clock = RunClock(None if rig.virtual else wall, start_s)
         self.setup: Setup | None = None
         """The one that the operator confirmed last."""
@@ -40,30 +43,25 @@ class RigDrivers:
         """The probe that is measuring, and the point of the head frame that goes to the target."""
         self._interruptible = True
 
-        def context(clock: Clock) -> StageContext:
-            return StageContext(clock, self.checkpoint, self.ask, self._describe)
-
         self.stage: GuardedStage | None = None
-        if (spec := rig.stage.spec).driver != "manual":
-            clock = self.clock if spec.driver == "simulated" else wall
-            driver = rig.stage.driver(spec, rig.stage.settings, context(clock))
-            self.stage = GuardedStage(driver, spec, self._journal_move)
-        spec = loaded.workcells.rig_spec.hand
-        if rig.virtual:
-            steady = spec.model_copy(update={"repeatability_mm": 0.0})
-            self.hand = GuardedStage(
-                SimulatedStage(steady, SimulatedStageSettings(), context(self.clock)),
-                spec,
-                self._journal_hand,
-            )
+        """None on a rig without motors."""
+        clock = self.clock if rig.stage.capabilities.simulated else wall
+        stage_context = StageContext(clock, self.checkpoint, self.ask, self._describe)
+        driver, hand_spec = rig.stage.create(stage_context), loaded.workcells.rig_spec.hand
+        if rig.stage.capabilities.needs_operator:
+            hand = driver
         else:
-            self.hand = GuardedStage(
-                ManualStage(spec, ManualStageSettings(), context(wall)), spec, self._journal_hand
-            )
-        self.probes = {name: self._probe(name) for name in rig.probes}
+            self.stage = GuardedStage(driver, rig.stage.spec, self._journal_move)
+            hand = ManualStage(hand_spec, ManualStageSettings(), stage_context)
+        if rig.virtual:
+            steady = hand_spec.model_copy(update={"repeatability_mm": 0.0})
+            hand = SimulatedStage(steady, SimulatedStageSettings(), stage_context)
+        self.hand = GuardedStage(hand, hand_spec, self._journal_hand)
+        load = partial(loaded.files.load, "rig")
+        self.probes = {name: self._probe(name, load) for name in rig.probes}
 
     @property
-    def gate(self) -> GuardedStage:
+    def positioner(self) -> GuardedStage:
         """That of the present set-up."""
         return (
             self.hand if self.stage is None or (self.setup and self.setup.by_hand) else self.stage
@@ -72,7 +70,7 @@ class RigDrivers:
     @property
     def workcell(self) -> Workcell:
         assert self.setup is not None
-        return self._loaded.workcells[self.setup]
+        return self._workcells[self.setup]
 
     def checkpoint(self) -> None:
         if self._interruptible and self._operator.wants_stop():
@@ -92,12 +90,10 @@ class RigDrivers:
             return self._operator.ask(question)
 
     def settle(self) -> None:
-        """Only a real probe on a real stage swings."""
-        spec = self.gate.spec
-        if spec.driver == "simulated" or self._loaded.rig.probes[self.holding[0]].spec.simulated:
-            self.clock.sleep(spec.settle_s)
-        else:
-            self._wall.sleep(spec.settle_s)
+        """Wait for the probe to stop swinging. Only a real probe on a real stage takes real time."""
+        devices = self.rig.stage, self.rig.probes[self.holding[0]]
+        simulated = any(device.capabilities.simulated for device in devices)
+        (self.clock if simulated else self._wall).sleep(self.positioner.spec.settle_s)
 
     def stand_by(self) -> None:
         with self.clock.standing_still():
@@ -112,7 +108,8 @@ class RigDrivers:
                     self.stage.halt()
         finally:
             if self.stage is not None:
-                self.stage.stage.close()
+                self.stage.driver.close()
+            self.hand.driver.close()
             for probe in self.probes.values():
                 probe.close()
 
@@ -127,29 +124,21 @@ class RigDrivers:
     def _describe(self, position: Position) -> str:
         return directions(self.workcell, position, *self.holding)
 
-    def _probe(self, name: str) -> Probe:
-        probe = self._loaded.rig.probes[name]
-        simulated = probe.spec.simulated
-        context = ProbeContext(
-            name,
-            self.clock.now,
-            self.clock.sleep if simulated else self._wall.sleep,
-            self.checkpoint,
-            self.ask,
-            partial(self._loaded.files.load, "rig"),
-            World(self._sources, self._head, self._turn) if simulated else None,
-        )
-        made: Probe = probe.driver(probe.spec, probe.settings, context)
-        return made
+    def _probe(self, name: str, load: Callable[[str], bytes]) -> Probe:
+        declared = self.rig.probes[name].capabilities
+        sleep = self.clock.sleep if declared.simulated else self._wall.sleep
+        world = World(self._sources, self._head, self._turn) if declared.reads_sources else None
+        context = ProbeContext(name, self.clock.now, sleep, self.checkpoint, self.ask, load, world)
+        return cast(Probe, self.rig.probes[name].create(context))
 
     def _sources(self) -> Sources:
         assert self.setup is not None
-        sources = self._loaded.job.sources_in(self.setup.configuration)
+        sources = self._sources_in(self.setup.configuration)
         return sources if self.setup.eut_on else sources.eut_off()
 
     def _head(self) -> Frame:
-        workcell, gate = self.workcell, self.gate
-        true = gate.stage.true_position() if isinstance(gate.stage, SimulatedStage) else gate.at
+        workcell, stage = self.workcell, self.positioner
+        true = stage.driver.true_position() if isinstance(stage.driver, SimulatedAxes) else stage.at
         return workcell.kinematics.head(np.array(true)).then(
             workcell.scene.enclosure.frame.inverse()
         )

@@ -19,9 +19,12 @@ class GuardedStage:
     """A scan moves only along a `CheckedRoute`, from a trusted position, after journaling it."""
 
     def __init__(
-        self, stage: Stage, spec: StageSpec, journal: Callable[[MoveKind, Sequence[Position]], None]
+        self,
+        driver: Stage,
+        spec: StageSpec,
+        journal: Callable[[MoveKind, Sequence[Position]], None],
     ) -> None:
-        self.stage, self.spec = stage, spec
+        self.driver, self.spec = driver, spec
         self._journal = journal
         self._slack = [axis.step + _ROUNDING for axis in spec.axis_list]
         self.at: Position | None = None
@@ -30,7 +33,7 @@ class GuardedStage:
 
     def connect(self) -> StageInfo:
         """Raises `InputError` if the steps are coarser than the plan has allowed for."""
-        info = self.stage.connect()
+        info = self.driver.connect()
         for axis, step in zip(self.spec.axis_list, info.steps, strict=True):
             if step is not None and step > axis.step * 1.001:
                 raise InputError(
@@ -42,7 +45,7 @@ class GuardedStage:
 
     def trust(self, candidates: Sequence[Position]) -> bool:
         """Takes the position as it is if it is one of those where an earlier process left it."""
-        found = self.stage.position()
+        found = self.driver.position()
         if not any(self._same(found, each) for each in candidates):
             return False
         self._found(found)
@@ -51,8 +54,8 @@ class GuardedStage:
     def home(self) -> None:
         self.at = None
         self._journal("homing", ())
-        self.stage.home()
-        self._found(self.stage.position())
+        self.driver.home()
+        self._found(self.driver.position())
 
     def follow(self, route: CheckedRoute) -> None:
         if not isinstance(route, CheckedRoute):
@@ -65,7 +68,7 @@ class GuardedStage:
         self._under_way = True
         with self._distrust_on_fault():
             for waypoint in route.waypoints[1:]:
-                self.stage.move(waypoint)
+                self.driver.move(waypoint)
                 self.at = waypoint
                 if waypoint is not route.waypoints[-1]:
                     self.verify()
@@ -76,13 +79,13 @@ class GuardedStage:
         self.verify()
         self._under_way = True
         with self._distrust_on_fault():
-            self.stage.move(target)
+            self.driver.move(target)
         self.at, self._under_way = target, False
 
     def verify(self) -> Position:
         """The position read back, which must be the one that the stage was sent to."""
         with self._distrust_on_fault():
-            found = self.stage.position()
+            found = self.driver.position()
             if self.at is None or not self._same(found, self.at):
                 raise StageFault(
                     f"The stage reads {self._in_words(found)}, but was sent to "
@@ -93,11 +96,11 @@ class GuardedStage:
     def power(self, on: bool) -> None:
         if self.spec.motors == "release":
             with self._distrust_on_fault():
-                self.stage.power(on)
+                self.driver.power(on)
 
     def halt(self) -> None:
         """Brakes, and journals where the stage stands or that this is in doubt."""
-        found = self.stage.stop()
+        found = self.driver.stop()
         if found is None or self.at is None or not (self._under_way or self._same(found, self.at)):
             self.at = None
             self._journal("lost", ())

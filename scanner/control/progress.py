@@ -4,24 +4,26 @@ from collections import defaultdict
 
 from plans.model.batch import MeasurementRequest
 from plans.model.target import SEARCH_ROLES
+from plans.planner import Plan
 from probes.probe import ReadRequest
 from probes.readings import Reading
-from probes.standard.limits import SENSITIVITY
-from scanner.config.loading import LoadedJob
+from probes.standard.limits import SENSITIVITY, exposure_ratio
+from scanner.config.job import JobFile
 from scanner.control.operator import Progress
-from scanner.exposure.cloud import exposure_ratio
 
 
 class ProgressTracker:
-    def __init__(self, loaded: LoadedJob, seen: list[tuple[MeasurementRequest, Reading]]) -> None:
-        self._job, self._works, self._seen = loaded.job, loaded.plan.tasks, seen
+    def __init__(
+        self, job: JobFile, plan: Plan, seen: list[tuple[MeasurementRequest, Reading]]
+    ) -> None:
+        self._job, self._tasks, self._seen = job, plan.tasks, seen
         self._counted = 0
         self._highest = 0.0
         self._carriers: dict[tuple[str, str], set[float]] = defaultdict(set)
-        dwells = [3 if task.context.probe.sequential else 1 for task in self._works]
-        requests = [request for batch in loaded.plan.known_batches() for request in batch.requests]
+        dwells = [3 if task.context.probe.sequential else 1 for task in self._tasks]
+        requests = [request for batch in plan.known_batches() for request in batch.requests]
         self._expected = float(sum(dwells[request.task_id] for request in requests))
-        for each, task in zip(dwells, self._works, strict=True):
+        for each, task in zip(dwells, self._tasks, strict=True):
             for least, most in (
                 task.strategy.budget.short_readings,
                 task.strategy.budget.full_readings,
@@ -36,14 +38,14 @@ class ProgressTracker:
         left = 0.0 if state == "done" else max(self._expected - done, pending, 1)
         subject = ""
         if request is not None:
-            about = self._works[request.task_id].info
-            subject = f"{about.title}: {request.target.side}, {about.field}"
+            task = self._tasks[request.task_id].info
+            subject = f"{task.title}: {request.target.side}, {task.field}"
         seconds_left = left * time_s / done if done >= 5 else None
         return Progress(
             state, subject, done, self._highest, done / (done + left or 1), seconds_left
         )
 
-    def request(self, request: MeasurementRequest, element: int | None) -> ReadRequest:
+    def read_request(self, request: MeasurementRequest, element: int | None) -> ReadRequest:
         if request.target.role not in SEARCH_ROLES:
             return ReadRequest(True, element=element)
         if self._job.survey_range == "full":
@@ -55,12 +57,12 @@ class ProgressTracker:
         return ReadRequest(False, () if wanders else tuple(sorted(carriers)), element)
 
     def _key(self, request: MeasurementRequest) -> tuple[str, str]:
-        subject = self._works[request.task_id].info
-        return subject.probe, subject.setup.configuration.name
+        task = self._tasks[request.task_id].info
+        return task.probe, task.setup.configuration.name
 
     def _catch_up(self) -> None:
         for request, reading in self._seen[self._counted :]:
-            field, target = self._works[request.task_id].info.field, request.target
+            field, target = self._tasks[request.task_id].info.field, request.target
             ratio = exposure_ratio(reading.value, field, self._job.environment, target.relaxation)
             self._highest = max(self._highest, ratio)
             if request.check == "before":

@@ -1,8 +1,7 @@
 """Before the first move of a process: whether the position can be trusted, and homing if not."""
 
-from motion.drivers.simulated import SimulatedStage
+from motion.simulation import SimulatedAxes
 from motion.stage import Position
-from scanner.config.loading import LoadedJob
 from scanner.control.drivers import RigDrivers
 from scanner.control.guarded_stage import GuardedStage
 from scanner.control.operator import Operator, Stopped
@@ -16,28 +15,36 @@ _TO_ZERO = (
 )
 
 
-def homing_warning(gate: GuardedStage) -> str:
+def homing_warning(stage: GuardedStage) -> str:
     """What homing will do, for the operator to agree to."""
     said = []
-    if gate.spec.homing == "here":
+    if stage.spec.homing == "here":
         said.append(
             "The stage takes the place where it stands as its zero, so the measurement centre "
-            f"must be at [{_zero(gate)}] in the lab frame."
+            f"must be at [{_zero(stage)}] in the lab frame."
         )
-    if motion := gate.stage.homing_motion():
-        said.append(f"The stage homes. {motion} Homing is blind: see that the probe has room.")
+    if motion := stage.driver.homing_motion():
+        said.append(
+            f"The stage homes. {motion} Homing has no collision checking: give the probe room."
+        )
     return " ".join(said)
 
 
-def _zero(gate: GuardedStage) -> str:
-    return ", ".join(f"{each:g}" for each in gate.spec.origin_mm)
+def _zero(stage: GuardedStage) -> str:
+    return ", ".join(f"{each:g}" for each in stage.spec.origin_mm)
 
 
 class Recovery:
     def __init__(
-        self, loaded: LoadedJob, drivers: RigDrivers, operator: Operator, past: JournalSnapshot
+        self, eut_name: str, drivers: RigDrivers, operator: Operator, past: JournalSnapshot
     ) -> None:
-        self._loaded, self._drivers, self._operator, self._past = loaded, drivers, operator, past
+        self._eut_name, self._drivers, self._operator, self._past = (
+            eut_name,
+            drivers,
+            operator,
+            past,
+        )
+        self._simulated = drivers.rig.stage.capabilities.simulated
         self._moves = [move for move in past.moves if not (move.setup and move.setup.by_hand)]
 
     def connect(self) -> tuple[dict[str, str], bool]:
@@ -45,41 +52,40 @@ class Recovery:
         drivers = self._drivers
         hand = drivers.hand.connect()
         drivers.hand.home()
-        if (gate := drivers.stage) is None:
+        if (stage := drivers.stage) is None:
             return {"stage": hand.identity}, True
         # A program that was killed leaves the controller to finish the move that it had sent.
         left_at = self._moves[-1].waypoints if self._moves else ()
-        if self._past.events and isinstance(gate.stage, SimulatedStage):
-            gate.stage.restore(left_at[-1] if left_at else None)
-        info = gate.connect()
+        if self._past.events and isinstance(stage.driver, SimulatedAxes):
+            stage.driver.restore(left_at[-1] if left_at else None)
+        info = stage.connect()
         for note in info.notes:
             self._operator.tell(note)
-        return {"stage": info.identity}, info.position_kept and bool(left_at) and gate.trust(
-            left_at
-        )
+        kept = info.position_kept and bool(left_at) and stage.trust(left_at)
+        return {"stage": info.identity}, kept and stage.trust(left_at)
 
     def confirm(self, *, homing: bool) -> None:
         """A simulated stage and a hand need no leave to move."""
-        gate = self._drivers.stage
-        if gate is None or gate.spec.driver == "simulated":
+        stage = self._drivers.stage
+        if stage is None or self._simulated:
             return
-        lines = [f"The stage will now scan {self._loaded.job.eut.name}."]
+        lines = [f"The stage will now scan {self._eut_name}."]
         if (setup := self._past.setup) and not self._past.changing:
             lines.append("The EUT and the probes must be as they were when the run stopped.")
             lines += setup.steps_from(None, several_mounts=True)
         if homing:
-            lines.append(homing_warning(gate))
+            lines.append(homing_warning(stage))
         with self._drivers.clock.standing_still():
             if not self._operator.confirm("\n".join(lines)):
                 raise Stopped("The motion was not confirmed, so nothing has moved.")
 
     def home(self) -> None:
-        gate = self._drivers.stage
-        assert gate is not None
+        stage = self._drivers.stage
+        assert stage is not None
         # The rig's word for the zero holds only until the stage has first left it.
-        if gate.spec.homing == "here" and gate.spec.driver != "simulated" and self._has_moved:
-            self._drivers.ask(_TO_ZERO.format(_zero(gate)))
-        gate.home()
+        if stage.spec.homing == "here" and not self._simulated and self._has_moved:
+            self._drivers.ask(_TO_ZERO.format(_zero(stage)))
+        stage.home()
 
     def came_by(self) -> list[Position]:
         """The waypoints since the stage was last homed or the set-up changed."""

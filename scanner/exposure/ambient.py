@@ -33,8 +33,7 @@ def without_ambient(
         if not (off := [point for point in own if point.check == "ambient"]):
             continue
         removed, said = _judged(own, off, emissions)
-        subject = ", ".join(filter(None, [configuration, f'probe "{probe}"']))
-        findings += [each.about(subject) for each in said]
+        findings += [finding.at(configuration=configuration, probe=probe) for finding in said]
         for row in rows:
             kept = tuple(each for each in points[row].components if not _among(each, removed))
             if points[row].check != "ambient" and len(kept) < len(points[row].components):
@@ -48,13 +47,19 @@ def _judged(
     """The frequencies to remove, and the findings that document each decision."""
     unit = UNITS[off[0].field]
     if (highest := max(point.value for point in off)) <= SENSITIVITY:
-        return [], [info("5.3.2", "with the EUT off, nothing is above the sensitivity level.")]
+        return [], [
+            info(
+                "5.3.2",
+                "with the EUT off, nothing is above the sensitivity level.",
+                "ambient-clear",
+            )
+        ]
     if not any(point.components for point in off):
         message = (
             f"with the EUT off, up to {highest:.3g} {unit} remains. Nothing is removed from a "
             "waveform, so the results include it."
         )
-        return [], [warning("5.3.2", message)]
+        return [], [warning("5.3.2", message, "ambient-kept")]
     levels = [point for point in points if point.role not in (*SEARCH_ROLES, "reference")]
     pairs = [(on, _partner(on, off)) for on in levels]
     ambient = _distinct(c for point in off for c in point.components if c.magnitude > SENSITIVITY)
@@ -76,10 +81,10 @@ def _judged(
         else:
             removed.append(hz)
             message = f"the ambient signal of {seen} is the same with the EUT off, and is removed."
-            findings.append(info("5.3.2", message))
+            findings.append(info("5.3.2", message, "ambient-removed"))
             continue
         message = f"with the EUT off, {seen} remains. The results include it, since {reason}."
-        findings.append(warning("5.3.2", message))
+        findings.append(warning("5.3.2", message, "ambient-kept"))
     return removed, findings
 
 

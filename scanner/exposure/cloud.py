@@ -1,27 +1,13 @@
 """The point cloud: what the exposure analysis is given."""
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 from geometry.records import Vector
 from plans.model.batch import Check
 from plans.model.target import Role
-from probes.findings import Finding
+from probes.findings import Finding, Location
 from probes.readings import Component, Curve
-from probes.standard.limits import Environment, FieldName, reference_level
-
-
-class Location(NamedTuple):
-    """What one result speaks for."""
-
-    assessment: str
-    part: str
-    configuration: str
-    side: str
-    field: FieldName
-
-    def __str__(self) -> str:
-        return ", ".join(filter(None, self[1:]))
+from probes.standard.limits import Environment, FieldName, exposure_ratio
 
 
 @dataclass(frozen=True)
@@ -55,8 +41,8 @@ class Point:
     curve: Curve | None = None
     check: Check = ""
     """What a reading of role `reference` is for."""
-    task_id: int = 0
-    """In a run, an index into its subjects."""
+    task_id: int | None = None
+    """In a run, an index into its tasks. None if no task of the current plan covers it."""
 
     @property
     def location(self) -> Location:
@@ -68,10 +54,3 @@ class Point:
 
     def ratio(self, environment: Environment) -> float:
         return exposure_ratio(self.value, self.field, environment, self.relaxation)
-
-
-def exposure_ratio(
-    value: float, field: FieldName, environment: Environment, relaxation: float = 1.0
-) -> float:
-    """Equations 4, 5, 9 and 10. Table 4-1 relaxes the H level only."""
-    return value / (reference_level(field, environment) * (relaxation if field == "H" else 1.0))

@@ -9,15 +9,17 @@ from plans.rules.stand_off import counts_as_at_separation
 from probes.findings import Finding, incomplete, warning
 from probes.signal.units import hertz
 from probes.spec import Emission
-from probes.standard.limits import SENSITIVITY
+from probes.standard.limits import SENSITIVITY, UNITS, Environment
 from scanner.exposure.cloud import Point
+from scanner.exposure.results import shown_ratio
+from scanner.exposure.worst_case import MAX_DROP
 
 _AS_DECLARED = 0.05
 
 
 def coverage_findings(points: Sequence[Point]) -> Iterator[Finding]:
     if not points:
-        yield incomplete("5.4.1", "There are no readings.")
+        yield incomplete("5.4.1", "There are no readings.", "no-final-reading")
     yield from _silence(points)
     yield from _both_fields(points)
     yield from _equally_near(points)
@@ -37,7 +39,7 @@ def unseen_emissions(points: Sequence[Point], emissions: Sequence[Emission]) -> 
                 f"The declared emission at {hertz(low)} appears in no reading. Check that its "
                 "transmitter was on, and its frequency_hz."
             )
-            yield warning("5.4.1", message)
+            yield warning("5.4.1", message, "emission-not-seen")
 
 
 def _both_fields(points: Sequence[Point]) -> Iterator[Finding]:
@@ -51,8 +53,14 @@ def _both_fields(points: Sequence[Point]) -> Iterator[Finding]:
         if len(fields) == 1 and (not side or len(seen[configuration, ""]) == 2):
             missing = "E" if "H" in fields else "H"
             message = f"{missing} was not measured. Both fields are, and neither may be derived."
-            subject = ", ".join(filter(None, [configuration, side]))
-            yield incomplete("5.4.1", f"{subject}: {message}" if subject else message)
+            yield incomplete(
+                "5.4.1",
+                message,
+                "field-not-measured",
+                configuration=configuration,
+                side=side,
+                field=missing,
+            )
 
 
 def _silence(points: Sequence[Point]) -> Iterator[Finding]:
@@ -67,7 +75,9 @@ def _silence(points: Sequence[Point]) -> Iterator[Finding]:
                 f"No reading of {field_name} is above the sensitivity level. Check that the EUT "
                 "was transmitting, and that the probe was connected."
             )
-            yield _within(configuration, warning("5.3.5.1", message))
+            yield warning(
+                "5.3.5.1", message, "no-field", configuration=configuration, field=field_name
+            )
 
 
 def _equally_near(points: Sequence[Point]) -> Iterator[Finding]:
@@ -84,10 +94,12 @@ def _equally_near(points: Sequence[Point]) -> Iterator[Finding]:
         other = nearest.get((configuration, side, "E" if field_name == "H" else "H"))
         if other and not counts_as_at_separation(_shown_at_mm(other), d_sep_mm, other.tolerance_mm):
             message = (
-                f"{side}: {field_name} is assessed at {d_sep_mm:g} mm, but {other.field} only at "
+                f"{field_name} is assessed at {d_sep_mm:g} mm, but {other.field} only at "
                 f"{_shown_at_mm(other):.4g} mm. Assess both fields at the same separation."
             )
-            yield _within(configuration, incomplete("5.4.1", message))
+            yield incomplete(
+                "5.4.1", message, "separations-differ", configuration=configuration, side=side
+            )
 
 
 def _shown_at_mm(point: Point) -> float:
@@ -105,11 +117,13 @@ def _searched(points: Sequence[Point]) -> Iterator[Finding]:
                 f"The maximum of {field_name} was not searched for: its unrelaxed result holds "
                 "only for the points that the job lists."
             )
-            yield _within(configuration, warning("5.4.1", message))
-
-
-def _within(configuration: str, finding: Finding) -> Finding:
-    return finding.about(configuration) if configuration else finding
+            yield warning(
+                "5.4.1",
+                message,
+                "maximum-not-searched",
+                configuration=configuration,
+                field=field_name,
+            )
 
 
 def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
@@ -122,7 +136,28 @@ def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
     for configuration, kinds in relaxed.items():
         if True in kinds and configuration in averaged:
             message = "H is relaxed in one place and averaged in another. Ask for only one."
-            yield _within(configuration, incomplete("4.4.4", message))
+            yield incomplete("4.4.4", message, "relaxed-and-averaged", configuration=configuration)
         if kinds == {True}:
             message = "H has only relaxed results. Assess the head and torso position too."
-            yield _within(configuration, incomplete("4.4.4", message))
+            yield incomplete("4.4.4", message, "only-relaxed", configuration=configuration)
+
+
+def orphan_findings(points: Sequence[Point], environment: Environment) -> Iterator[Finding]:
+    """Yield a finding for each field in which an orphan is the highest reading.
+
+    An orphan was read under an earlier plan, in a place that the current plan does not assess.
+    """
+    for field in UNITS:
+        of_field = [point for point in points if point.field == field and not point.check]
+        highest = max(of_field, key=lambda point: point.ratio(environment), default=None)
+        if highest and highest.task_id is None:
+            assessed = (point.ratio(environment) for point in of_field if point.task_id is not None)
+            ratio, rest = highest.ratio(environment), max(assessed, default=0.0)
+            message = (
+                f"an earlier plan read a ratio of {shown_ratio(ratio)} here, and the current plan "
+                "has no result for this place. Assess it in a run of its own."
+            )
+            if ratio > rest * MAX_DROP or ratio > 1 >= rest:
+                yield incomplete(
+                    "5.4.1", message, "earlier-reading-higher", **vars(highest.location)
+                )

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from probes.findings import Finding, incomplete, warning
 from probes.standard.limits import SENSITIVITY, UNITS
 from scanner.exposure.cloud import Point
-from scanner.exposure.results import Drift, Exposure
+from scanner.exposure.results import Drift, Result, Total
 
 NOTABLE_DB = 20 * math.log10(1.05)
 MAX_DB = 1.0
@@ -18,7 +18,8 @@ def drifts(points: Sequence[Point]) -> list[Drift]:
     found = []
     for after in points:
         first = before.get(after.task_id)
-        if after.check == "after" and first and max(first.value, after.value) > SENSITIVITY:
+        both_read = after.check == "after" and after.task_id is not None
+        if both_read and first and max(first.value, after.value) > SENSITIVITY:
             least = SENSITIVITY / 1000
             found.append(
                 Drift(
@@ -34,34 +35,37 @@ def drifts(points: Sequence[Point]) -> list[Drift]:
     return found
 
 
-def drift_findings(found: Sequence[Drift], exposure: Exposure) -> Iterator[Finding]:
+def drift_findings(
+    found: Sequence[Drift], results: Sequence[Result], total: Total
+) -> Iterator[Finding]:
     """Each drift is set against the TER that it would give if its own results grew by as much."""
-    results = [result for each in exposure.assessments for result in each.results]
-    total = exposure.total
     for drift in found:
         key = drift.field, drift.configuration
         own = [each for each in results if (each.field, each.configuration) == key]
         ratio, others = max((each.ratio for each in own), default=0.0), total.elsewhere
         if any(each.transmitter for each in own):
             others += (total.e_sum if drift.field == "E" else total.h_sum) - ratio
-        yield from _judged(drift, ratio, others)
+        for finding in _judged(drift, ratio, others):
+            yield finding.at(run=drift.run, configuration=drift.configuration, field=drift.field)
 
 
 def _judged(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
     """`ratio` is the highest that the change could have made too low. `others` add to it (5.5)."""
     unit, size_db = UNITS[drift.field], abs(drift.change_db)
     said = (
-        f"{drift.field} at the reference point went from {drift.before:.4g} to {drift.after:.4g} "
+        f"the reference reading went from {drift.before:.4g} to {drift.after:.4g} "
         f"{unit} ({drift.change_db:+.2f} dB) during the scan"
     )
-    if drift.configuration:
-        said = f"{drift.configuration}: {said}"
     remedy = (
         "Keep the EUT at its highest power, as with a fixed load for a battery, and scan again."
     )
     if size_db > MAX_DB:
-        yield incomplete("5.4.1", f"{said}, so the worst case may have been missed. {remedy}")
+        yield incomplete(
+            "5.4.1", f"{said}, so the worst case may have been missed. {remedy}", "drift"
+        )
     elif others + ratio <= 1 < others + ratio * 10 ** (size_db / 20):
-        yield incomplete("5.4.1", f"{said}, which is more than its margin to the limit. {remedy}")
+        yield incomplete(
+            "5.4.1", f"{said}, which is more than its margin to the limit. {remedy}", "drift"
+        )
     elif size_db > NOTABLE_DB:
-        yield warning("5.4.1", f"{said}. Check that the EUT was at its highest power.")
+        yield warning("5.4.1", f"{said}. Check that the EUT was at its highest power.", "drift")

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable
 from typing import Literal
 
+from pydantic import Field
+
 from geometry.records import Record, Vector
-from probes.findings import Finding
+from probes.findings import Finding, Location
 from probes.standard.limits import Environment, FieldName
 
 Verdict = Literal["pass", "incomplete", "exceeded"]
@@ -28,6 +30,10 @@ class Result(Record):
     part: str = ""
     configuration: str = ""
     transmitter: str = ""
+
+    def location(self, assessment: str) -> Location:
+        """Return what it concerns, given the assessment that it belongs to."""
+        return Location(assessment, self.part, self.configuration, self.side, self.field)
 
 
 class AssessmentResult(Record):
@@ -86,6 +92,8 @@ class Drift(Record):
     before: float
     after: float
     change_db: float
+    run: str = Field("", exclude=True)
+    """The run's name, in a brief of several runs."""
 
 
 class Contribution(Record):

@@ -2,30 +2,38 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
-from probes.findings import Finding, warning
+from probes.findings import Finding, Location, warning
 from probes.readings import same_frequency
 from probes.standard.limits import SENSITIVITY, Environment, sar_reference_level, sar_sensitivity
-from scanner.exposure.cloud import Location, Point
+from scanner.exposure.cloud import Point
 from scanner.exposure.results import SarResult, shown_ratio
+from scanner.exposure.worst_case import FittedLevel
 
 Terms = list[tuple[float, float]]
 """Each component's frequency, and the square of its share of the reference level."""
 
 
 def sar_results(
-    points: Iterable[Point], environment: Environment, growth: Mapping[Location, float]
+    points: Sequence[Point],
+    environment: Environment,
+    fits: Mapping[Location, Mapping[str, FittedLevel]],
 ) -> tuple[list[SarResult], list[Finding]]:
-    """The worst of each side. `growth` carries a fitted place's readings in to `d_sep`.
+    """The worst of each side. The readings of a fitted side grow as its fit does.
 
     E and H are each taken at their own worst point, without relaxation or averaging.
     """
     worst: dict[tuple[Location, str], tuple[Point, Terms]] = {}
+    growth: dict[Location, float] = {}
+    for location, by_probe in fits.items():
+        for probe, fit in by_probe.items():
+            values = (p.value for p in points if p.probe == probe and p.location == location)
+            if read := max(values, default=0.0):
+                growth[location] = max(growth.get(location, 1.0), fit.value / read)
     findings = []
     for point in points:
-        if point.role == "reference":
-            continue
         if point.value > 0 and not point.components:
             findings.append(_NO_SPECTRUM)
             continue
@@ -33,9 +41,9 @@ def sar_results(
         key = point.location, point.probe
         if key not in worst or _total(terms) > _total(worst[key][1]):
             worst[key] = point, terms
-    sides: dict[tuple[str, ...], list[tuple[Point, Terms]]] = defaultdict(list)
+    sides: dict[Location, list[tuple[Point, Terms]]] = defaultdict(list)
     for (location, _), found in worst.items():
-        sides[location[:4]].append(found)
+        sides[replace(location, field="")].append(found)
     results = []
     for own in sides.values():
         e, h = ([t for point, terms in own if point.field == f for t in terms] for f in "EH")
@@ -55,7 +63,7 @@ def sar_results(
             f"The SAR-based ratio is {shown_ratio(highest)}, above 1. It does not enter this "
             "verdict, but calls for an assessment of SAR."
         )
-        findings.append(warning("5.5", message))
+        findings.append(warning("5.5", message, "sar-exceeded"))
     return results, findings
 
 
@@ -88,4 +96,5 @@ _NO_SPECTRUM = warning(
     "5.5",
     "The SAR-based ratio needs each component's frequency, and time-domain readings have none. "
     "Assess it apart, by RSS-102.SAR.MEAS.",
+    "sar-needs-spectrum",
 )

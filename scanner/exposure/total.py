@@ -3,26 +3,15 @@
 import math
 from collections.abc import Sequence
 
-from geometry.records import NonNegative, Record, Text
 from probes.standard.limits import FieldName
 from scanner.exposure.results import Result, Total
 
 
-class ExternalContribution(Record):
-    """A transmitter that can run at the same time, assessed against the basic restriction."""
-
-    name: Text
-    ratio: NonNegative
-    """Its NS exposure ratio."""
-    source: str = ""
-    """Where that assessment is reported."""
-
-
-def total_exposure(results: Sequence[Result], elsewhere: Sequence[ExternalContribution]) -> Total:
+def total_exposure(results: Sequence[Result], elsewhere: float) -> Total:
     return Total(
         e_sum=_sum_of_ratios(results, "E"),
         h_sum=_sum_of_ratios(results, "H"),
-        elsewhere=math.fsum(each.ratio for each in elsewhere),
+        elsewhere=elsewhere,
     )
 
 

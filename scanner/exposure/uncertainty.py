@@ -6,8 +6,8 @@ from collections.abc import Iterator, Sequence
 from probes.signal.units import DB_PER_NEPER
 from probes.spec import ProbeSpec
 from probes.standard.limits import UNITS
-from scanner.exposure.cloud import Location, Point
-from scanner.exposure.results import Budget, Contribution, Exposure
+from scanner.exposure.cloud import Point
+from scanner.exposure.results import Budget, Contribution, Drift, Exposure
 
 COVERAGE = 2.0
 
@@ -20,7 +20,7 @@ def worst_readings(points: Sequence[Point], exposure: Exposure) -> Iterator[Poin
     """For E and for H, the highest reading behind the result with the highest ratio."""
     for field in UNITS:
         ratios = {
-            (Location(each.name, r.part, r.configuration, r.side, r.field), r.relaxation): r.ratio
+            (r.location(each.name), r.relaxation): r.ratio
             for each in exposure.assessments
             for r in each.results
             if r.field == field
@@ -38,12 +38,14 @@ def budget(
     around: Sequence[Point],
     probe: ProbeSpec,
     residual_mm: float,
-    drift_db: float | None,
+    drifts: Sequence[Drift],
     fit_db: float | None,
 ) -> Budget:
     """`around` is the rest of `peak`'s task. `residual_mm` is that of locating the EUT."""
     position_mm = peak.tolerance_mm + probe.eccentricity_mm + residual_mm
     gradient, basis = gradient_db_mm(peak, around)
+    key = peak.configuration, peak.probe
+    changes_db = (drift.change_db for drift in drifts if (drift.configuration, drift.probe) == key)
     stated = probe.calibration
     rows = [
         ("Probe calibration", stated and stated.uncertainty_db, "normal"),
@@ -52,7 +54,7 @@ def budget(
         ("Linearity", stated and stated.linearity_db, "rectangular"),
         ("Isotropy", stated and (stated.isotropy_db or 0.0), "rectangular"),
         ("Positioning", position_mm * gradient, "rectangular"),
-        ("Drift of the EUT", drift_db and abs(drift_db), "rectangular"),
+        ("Drift of the EUT", max(map(abs, changes_db), default=None), "rectangular"),
         ("Fit, on readings that it did not use", 2 * (fit_db or 0.0), "normal"),
     ]
     divisors = {"normal": COVERAGE, "rectangular": math.sqrt(3)}

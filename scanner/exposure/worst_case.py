@@ -10,12 +10,12 @@ from geometry.records import Vector
 from plans.model.target import SEARCH_ROLES
 from plans.rules.stand_off import counts_as_at_separation, is_truly_at_separation
 from probes.findings import Finding, incomplete, info, warning
-from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment
+from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment, exposure_ratio
 from scanner.exposure.averaging import why_not_averaged
-from scanner.exposure.cloud import Point, exposure_ratio
+from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result
 
-_MAX_DROP = 10 ** (1 / 20)
+MAX_DROP = 10 ** (1 / 20)
 """A final reading more than 1 dB under a survey reading did not catch the worst case."""
 
 _LEVEL_ROLES = ("final", "average")
@@ -58,11 +58,16 @@ def _of_one_probe(
 ) -> tuple[Result | None, list[Finding]]:
     findings = list(_findings_of_readings(points))
     if not all(math.isfinite(point.value) for point in points):
-        findings.append(incomplete("5.4.1", "a reading has no value. Measure it again."))
+        findings.append(
+            incomplete("5.4.1", "a reading has no value. Measure it again.", "value-missing")
+        )
         points = [point for point in points if math.isfinite(point.value)]
     levels = [point for point in points if point.role in _LEVEL_ROLES]
     if not levels:
-        return None, [*findings, incomplete("5.4.1", "it has no final reading.")]
+        return None, [
+            *findings,
+            incomplete("5.4.1", "it has no final reading.", "no-final-reading"),
+        ]
     peak = max(levels, key=lambda point: point.value)
     findings += _reading_findings(points, peak, environment, bridged=fit is not None)
     result = Result(
@@ -86,11 +91,17 @@ def _of_one_probe(
         update = {"method": "fitted", "position_mm": fit.position_mm}
     elif averaged := [point for point in points if point.role == "average"]:
         if reason := why_not_averaged(averaged, peak.value):
-            findings.append(warning("B.1", f"the maximum stands, and not the average: {reason}."))
+            findings.append(
+                warning(
+                    "B.1", f"the maximum stands, and not the average: {reason}.", "average-not-used"
+                )
+            )
         else:
             value = fmean(point.value for point in averaged)
             update = {"method": "averaged", "maximum": peak.value}
-            findings.append(info("B.1", f"the result is the mean of {len(averaged)} readings."))
+            findings.append(
+                info("B.1", f"the result is the mean of {len(averaged)} readings.", "average-used")
+            )
     ratio = exposure_ratio(value, peak.field, environment, peak.relaxation)
     return result.model_copy(update={**update, "value": value, "ratio": ratio}), findings
 
@@ -102,7 +113,7 @@ def _findings_of_readings(points: Sequence[Point]) -> Iterator[Finding]:
     for finding, count in counts.items():
         shown[finding.severity, finding.clause] += 1
         if shown[finding.severity, finding.clause] <= 3:
-            yield finding if count == 1 else finding.about(f"{count} readings")
+            yield finding if count == 1 else finding.at(item=f"{count} readings")
 
 
 def _reading_findings(
@@ -112,7 +123,7 @@ def _reading_findings(
     full = [point for point in points if point.role not in SEARCH_ROLES]
     if (shortest := min(point.duration_s for point in full)) < FINAL_READING_S:
         message = f"a reading that sets the level lasted {shortest:.6g} s, and needs at least 1 s."
-        yield incomplete("5.4.2.2", message)
+        yield incomplete("5.4.2.2", message, "reading-too-short")
     too_far = [
         (point.d_meas_mm, point.d_sep_mm)
         for point in full
@@ -126,18 +137,18 @@ def _reading_findings(
             "it was measured at {:.4g} mm, which does not show compliance at {:.4g} mm without a "
             "fit that passes its check."
         )
-        yield incomplete("5.3.1", message.format(*max(too_far)))
+        yield incomplete("5.3.1", message.format(*max(too_far)), "not-at-separation")
     elif not bridged:
         yield from _only_within_tolerance(peak, environment)
     searched = [point for point in points if point.role in SEARCH_ROLES]
     highest = max(searched, key=lambda point: point.value, default=peak)
-    dropped = highest.value > max(peak.value * _MAX_DROP, SENSITIVITY)
+    dropped = highest.value > max(peak.value * MAX_DROP, SENSITIVITY)
     if dropped or highest.ratio(environment) > 1 >= peak.ratio(environment):
         message = (
             f"the search saw {highest.value:.5g} {unit}, but the final reading only "
             f"{peak.value:.5g} {unit}. Check that the EUT held its power, and scan again."
         )
-        yield incomplete("5.4.1", message)
+        yield incomplete("5.4.1", message, "final-below-survey")
 
 
 def _only_within_tolerance(peak: Point, environment: Environment) -> Iterator[Finding]:
@@ -151,4 +162,4 @@ def _only_within_tolerance(peak: Point, environment: Environment) -> Iterator[Fi
             "positioning's wide tolerance. Set extrapolate = true, or position it more finely."
         )
         could_exceed = peak.ratio(environment) * d_meas_mm**3 > d_sep_mm**3
-        yield (incomplete if could_exceed else warning)("5.3.1", message)
+        yield (incomplete if could_exceed else warning)("5.3.1", message, "wide-tolerance")

@@ -1,18 +1,21 @@
 """What the journal holds. Stored runs depend on these names: a change needs a migration."""
 
 import datetime
+import zlib
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from pydantic import AliasChoices, Field
-
 from geometry.records import Record, Vector
 from motion.stage import Position
+from plans.domains.layout import ScanLayout
 from plans.model.batch import Batch
 from plans.model.setup import Setup
 from plans.model.task_info import Conclusion, ScanTaskInfo
+from plans.planner import Plan
 from probes.findings import Finding
 from probes.readings import Reading
+from scanner.config.input_files import Owner
+from scanner.config.registry import Capabilities
 
 Status = Literal["ok", "flagged", "unreached"]
 """`flagged`: the position could not be confirmed after the reading, so it was taken again."""
@@ -33,16 +36,18 @@ class RunHeader(Record):
     """Where the job and the rig were. Only `report` looks there, for a corrected `[brief]`."""
     rig: dict[str, Any]
     """The rig's tables, with every default filled in."""
+    capabilities: dict[str, Capabilities]
+    """What each device's driver declared, by its key in the rig file."""
     findings: tuple[Finding, ...]
-    tasks: tuple[ScanTaskInfo, ...] = Field(validation_alias=AliasChoices("tasks", "subjects"))
 
 
 @dataclass(frozen=True)
 class ReadingRecord:
     """What came of one stop."""
 
-    batch: int
+    batch_id: int
     request: int
+    """An index into the batch's requests."""
     element: int | None
     status: Status
     time_s: float
@@ -52,6 +57,10 @@ class ReadingRecord:
     centre_mm: Vector | None = None
     """The same, as the measurement centre in the lab frame."""
     reading: Reading | None = None
+    copy_of: int | None = None
+    """If an earlier plan took this reading: the id of that record."""
+    id: int = 0
+    """Its place in the journal, from 1. It is 0 until it has been read back."""
 
 
 @dataclass(frozen=True)
@@ -74,8 +83,32 @@ class EventRecord:
 
 @dataclass(frozen=True)
 class BatchRecord:
-    number: int
+    """One batch, as it was issued."""
+
+    id: int
+    plan: int
+    """An index into `JournalSnapshot.plans`."""
     batch: Batch
+
+
+@dataclass(frozen=True)
+class PlanRecord:
+    """The tasks of one plan. A run has another for each time that a changed planner resumed it."""
+
+    tasks: tuple[ScanTaskInfo, ...]
+    layouts: tuple[bytes, ...]
+    """For each task, its `ScanLayout`, compressed. Empty bytes in a journal of format 1."""
+
+    @staticmethod
+    def of(plan: Plan) -> "PlanRecord":
+        """Return what the journal stores of a plan."""
+        layouts = (zlib.compress(task.layout().to_bytes(), 1) for task in plan.tasks)
+        return PlanRecord(tuple(task.info for task in plan.tasks), tuple(layouts))
+
+    def layout(self, task_id: int) -> ScanLayout | None:
+        """Return a task's layout, or None if the journal has none."""
+        packed = self.layouts[task_id]
+        return ScanLayout.from_bytes(zlib.decompress(packed)) if packed else None
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,8 +116,12 @@ class JournalSnapshot:
     """A journal, read whole."""
 
     header: RunHeader
+    files: dict[tuple[Owner, str], bytes]
+    """The job, the rig, and every file that they name."""
+    plans: list[PlanRecord]
+    """The last is the current one."""
     batches: list[BatchRecord]
-    """In the order of issue, without those that a changed plan has superseded."""
+    """Of all plans, in the order of issue."""
     readings: list[ReadingRecord]
     moves: list[MoveRecord]
     events: list[EventRecord]
@@ -97,7 +134,12 @@ class JournalSnapshot:
     findings: list[Finding]
     """Those that arose during the run."""
     conclusions: dict[int, Conclusion] | None
-    """By work. None until the last reading is in."""
+    """By task id. None until the last reading is in."""
+
+    @property
+    def tasks(self) -> tuple[ScanTaskInfo, ...]:
+        """Those of the current plan, by task id."""
+        return self.plans[-1].tasks
 
     @property
     def time_s(self) -> float:

@@ -1,9 +1,11 @@
 """Writing and reading the journal. A method that returns has made its entry durable."""
 
 import datetime
+import hashlib
 import json
 import sqlite3
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from pathlib import Path
@@ -15,37 +17,40 @@ from geometry.records import InputError
 from motion.stage import Position
 from plans.model.batch import Batch, MeasurementRequest
 from plans.model.setup import Setup
-from plans.model.task_info import Conclusion
+from plans.model.task_info import Conclusion, ScanTaskInfo
 from probes.findings import Finding
 from probes.readings import Reading
 from scanner.config.input_files import InputFiles, Owner
+from scanner.config.rig import Rig
+from scanner.journal.migration import PLAN_TABLES, migrate_format_1
 from scanner.journal.records import (
     BatchRecord,
     EventRecord,
     JournalSnapshot,
     MoveKind,
     MoveRecord,
+    PlanRecord,
     ReadingRecord,
     RunHeader,
 )
 
 NAME = "run.sqlite"
-FORMAT = 1
+FORMAT = 2
 """SQLite's `user_version`."""
 
 _APPLICATION_ID = 0x4E535343
-_SCHEMA = """
+_SCHEMA = f"""
+{PLAN_TABLES}
 CREATE TABLE facts (key TEXT PRIMARY KEY, value TEXT NOT NULL);
 CREATE TABLE files (owner TEXT, name TEXT, zlib_content BLOB NOT NULL, PRIMARY KEY (owner, name));
 CREATE TABLE setups (id INTEGER PRIMARY KEY, setup TEXT NOT NULL UNIQUE);
 CREATE TABLE batches (
-    id INTEGER PRIMARY KEY, setup INTEGER NOT NULL, orders TEXT NOT NULL,
-    superseded INTEGER NOT NULL DEFAULT 0
+    id INTEGER PRIMARY KEY, setup INTEGER NOT NULL, requests TEXT NOT NULL, plan INTEGER NOT NULL
 );
 CREATE TABLE readings (
     id INTEGER PRIMARY KEY, batch INTEGER NOT NULL, target INTEGER NOT NULL, element INTEGER,
     status TEXT NOT NULL, time_s REAL NOT NULL, at TEXT NOT NULL, axes TEXT, centre_mm TEXT,
-    reading TEXT
+    reading TEXT, copy_of INTEGER
 );
 CREATE TABLE moves (
     id INTEGER PRIMARY KEY, kind TEXT NOT NULL, setup INTEGER, time_s REAL NOT NULL,
@@ -57,7 +62,7 @@ CREATE TABLE events (
 );
 CREATE TABLE findings (finding TEXT PRIMARY KEY);
 """
-_ORDERS = TypeAdapter(tuple[MeasurementRequest, ...])
+_REQUESTS = TypeAdapter(tuple[MeasurementRequest, ...])
 _CONCLUSIONS = TypeAdapter(dict[int, Conclusion])
 
 
@@ -76,15 +81,22 @@ class Journal:
             raise InputError(f"{folder} holds no {NAME}. Give the folder that `nsscan run` made.")
         try:
             self._db = sqlite3.connect(self.path)
-            self._check_format()
+            outdated = self._format() < FORMAT
             if not read_only:
                 self._db.execute("PRAGMA journal_mode = WAL")
                 self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
+            elif outdated:  # Reading never alters an archived file, so a copy is migrated.
+                with closing(self._db) as stored:
+                    self._db = sqlite3.connect(":memory:")
+                    stored.backup(self._db)
+            if outdated:
+                with self._transaction():
+                    migrate_format_1(self._db)
         except sqlite3.Error as problem:
             raise self._unreadable(problem) from None
 
     @staticmethod
-    def create(folder: Path, header: RunHeader, files: InputFiles) -> None:
+    def create(folder: Path, header: RunHeader, files: InputFiles, plan: PlanRecord) -> None:
         """Writes it under another name first, so that a `run.sqlite` that exists is whole."""
         draft = folder / f"{NAME}.new"
         try:
@@ -97,6 +109,7 @@ class Journal:
                 )
                 db.execute("INSERT INTO facts VALUES ('header', ?)", [header.model_dump_json()])
                 db.executemany("INSERT INTO files VALUES (?, ?, ?)", _packed(files.contents))
+                _store_plan(db, 0, plan)
                 db.commit()
             for ending in ("-wal", "-shm"):  # of a run that is being replaced
                 (folder / f"{NAME}{ending}").unlink(missing_ok=True)
@@ -130,27 +143,33 @@ class Journal:
         with self._writing():
             pass
 
-    def issue(self, batch: Batch) -> int:
-        """Returns the batch's number."""
-        row = self._setup_id(batch.setup), _ORDERS.dump_json(batch.requests).decode()
+    def issue(self, plan: int, batch: Batch) -> int:
+        """Store a batch of that plan, and return its id."""
+        row = self._setup_id(batch.setup), _REQUESTS.dump_json(batch.requests).decode(), plan
         with self._writing():
-            added = self._db.execute("INSERT INTO batches (setup, orders) VALUES (?, ?)", row)
+            added = self._db.execute(
+                "INSERT INTO batches (setup, requests, plan) VALUES (?, ?, ?)", row
+            )
         return added.lastrowid or 0
 
-    def supersede(self, first: int, finding: Finding) -> None:
-        """Sets aside this batch and all later ones. Their readings stay in the file."""
+    def store_plan(self, number: int, plan: PlanRecord) -> None:
+        """Store the tasks of a further plan, or replace those of the current one."""
         with self._writing():
-            self._db.execute("UPDATE batches SET superseded = 1 WHERE id >= ?", [first])
-            self._note(finding)
+            _store_plan(self._db, number, plan)
 
-    def record(self, taken: ReadingRecord) -> None:
-        reading = taken.reading and taken.reading.model_dump_json(exclude_defaults=True)
-        row = (
-            *(taken.batch, taken.request, taken.element, taken.status, taken.time_s),
-            *(taken.at.isoformat(), json.dumps(taken.axes), json.dumps(taken.centre_mm), reading),
-        )
+    def record(self, *records: ReadingRecord) -> None:
+        """Store readings, all or none."""
+        rows = [
+            (
+                *(record.batch_id, record.request, record.element, record.status, record.time_s),
+                *(record.at.isoformat(), json.dumps(record.axes), json.dumps(record.centre_mm)),
+                record.reading and record.reading.model_dump_json(exclude_defaults=True),
+                record.copy_of,
+            )
+            for record in records
+        ]
         with self._writing():
-            self._db.execute("INSERT INTO readings VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)", row)
+            self._db.executemany(f"INSERT INTO readings VALUES (NULL{', ?' * 10})", rows)
 
     def move(
         self, kind: MoveKind, setup: Setup | None, time_s: float, waypoints: Sequence[Position] = ()
@@ -161,7 +180,9 @@ class Journal:
 
     def note(self, finding: Finding) -> None:
         with self._writing():
-            self._note(finding)
+            self._db.execute(
+                "INSERT OR IGNORE INTO findings VALUES (?)", [finding.model_dump_json()]
+            )
 
     def set_up(self, setup: Setup | None, *, changing: bool = False) -> None:
         self._fact(
@@ -174,39 +195,45 @@ class Journal:
     def conclude(self, conclusions: dict[int, Conclusion]) -> None:
         self._fact("conclusions", _CONCLUSIONS.dump_json(conclusions).decode())
 
-    def revise(self, header: RunHeader) -> None:
-        self._fact("header", header.model_dump_json())
+    def update_rig(self, rig: Rig) -> None:
+        """Store the rig that the run goes on with. A device that was ever simulated stays so."""
+        with self._transaction():
+            header = RunHeader.model_validate_json(dict(self._rows("*", "facts"))["header"])
+        simulated = {key: was for key, was in header.capabilities.items() if was.simulated}
+        update = {"rig": rig.tables(), "capabilities": rig.capabilities | simulated}
+        self._fact("header", header.model_copy(update=update).model_dump_json())
 
     def keep(self, contents: Mapping[tuple[Owner, str], bytes]) -> None:
         """Adds files, or replaces those of the same name."""
         with self._writing():
             self._db.executemany("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", _packed(contents))
 
-    def files(self) -> dict[tuple[Owner, str], bytes]:
-        with self._reading():
-            rows = self._db.execute("SELECT owner, name, zlib_content FROM files ORDER BY rowid")
-            return {(owner, name): zlib.decompress(content) for owner, name, content in rows}
-
     def read(self) -> JournalSnapshot:
-        with self._reading():
+        with self._transaction():
             facts = dict(self._rows("key, value", "facts"))
             setups = {n: Setup.model_validate_json(text) for n, text in self._rows("*", "setups")}
             current = json.loads(facts.get("setup", "{}"))
             concluded = facts.get("conclusions")
-            batches = self._rows("id, setup, orders", "batches WHERE NOT superseded")
+            layouts = dict(self._rows("sha256, zlib_content", "layouts"))
+            plans = defaultdict(list)
+            for plan, text, layout in self._rows("plan, info, layout", "tasks"):
+                plans[plan].append(
+                    (ScanTaskInfo.model_validate_json(text), layouts.get(layout, b""))
+                )
             return JournalSnapshot(
                 header=RunHeader.model_validate_json(facts["header"]),
+                files={
+                    (owner, name): zlib.decompress(data)
+                    for owner, name, data in self._rows("*", "files")
+                },
+                plans=[PlanRecord(*zip(*plans[plan], strict=True)) for plan in sorted(plans)],
                 batches=[
-                    BatchRecord(
-                        number,
-                        Batch(
-                            setups[setup],
-                            _ORDERS.validate_json(requests.replace('"work":', '"task_id":')),
-                        ),
+                    BatchRecord(number, plan, Batch(setups[setup], _REQUESTS.validate_json(text)))
+                    for number, setup, text, plan in self._rows(
+                        "id, setup, requests, plan", "batches"
                     )
-                    for number, setup, requests in batches
                 ],
-                readings=[_taken(*row[1:]) for row in self._rows("*", "readings")],
+                readings=[_reading_record(*row) for row in self._rows("*", "readings")],
                 moves=[
                     MoveRecord(
                         kind, setups.get(setup), time_s, tuple(map(tuple, json.loads(places)))
@@ -227,9 +254,6 @@ class Journal:
     def _fact(self, key: str, value: str) -> None:
         with self._writing():
             self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", [key, value])
-
-    def _note(self, finding: Finding) -> None:
-        self._db.execute("INSERT OR IGNORE INTO findings VALUES (?)", [finding.model_dump_json()])
 
     def _setup_id(self, setup: Setup) -> int:
         if setup not in self._setups:
@@ -256,8 +280,8 @@ class Journal:
         self._events.clear()
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
-        """One snapshot, even while another process is scanning."""
+    def _transaction(self) -> Iterator[None]:
+        """All or nothing. A reader sees one state, even while another process is scanning."""
         try:
             with self._db:
                 self._db.execute("BEGIN")
@@ -265,7 +289,7 @@ class Journal:
         except (sqlite3.Error, zlib.error, ValueError, KeyError) as problem:
             raise self._unreadable(problem) from None
 
-    def _check_format(self) -> None:
+    def _format(self) -> int:
         try:
             (application,) = self._db.execute("PRAGMA application_id").fetchone()
             (version,) = self._db.execute("PRAGMA user_version").fetchone()
@@ -279,6 +303,7 @@ class Journal:
         except BaseException:
             self._db.close()
             raise
+        return int(version)
 
     def _unreadable(self, problem: Exception) -> InputError:
         return InputError(
@@ -287,16 +312,32 @@ class Journal:
         )
 
 
+def read_snapshot(folder: Path) -> JournalSnapshot:
+    """Return the journal in `folder`, read whole and left unchanged. Raises `InputError`."""
+    with Journal(folder, read_only=True) as journal:
+        return journal.read()
+
+
 def _packed(contents: Mapping[tuple[Owner, str], bytes]) -> Iterator[tuple[str, str, bytes]]:
     return ((owner, name, zlib.compress(data, 1)) for (owner, name), data in contents.items())
 
 
-def _taken(*row: Any) -> ReadingRecord:
-    batch, order, element, status, time_s, at, axes, centre, reading = row
+def _store_plan(db: sqlite3.Connection, number: int, plan: PlanRecord) -> None:
+    db.execute("DELETE FROM tasks WHERE plan = ?", [number])
+    for task, layout in zip(plan.tasks, plan.layouts, strict=True):
+        digest = hashlib.sha256(layout).hexdigest()
+        db.execute("INSERT OR IGNORE INTO layouts VALUES (?, ?)", [digest, layout])
+        db.execute("INSERT INTO tasks VALUES (?, ?, ?)", [number, task.model_dump_json(), digest])
+
+
+def _reading_record(*row: Any) -> ReadingRecord:
+    number, batch_id, request, element, status, time_s, at, axes, centre, reading, copy_of = row
     axes, centre = json.loads(axes), json.loads(centre)
     return ReadingRecord(
-        *(batch, order, element, status, time_s, datetime.datetime.fromisoformat(at)),
+        *(batch_id, request, element, status, time_s, datetime.datetime.fromisoformat(at)),
         axes=axes and tuple(axes),
         centre_mm=centre and tuple(centre),
         reading=reading and Reading.model_validate_json(reading),
+        copy_of=copy_of,
+        id=number,
     )

@@ -2,13 +2,15 @@
 
 import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 
 from geometry.records import Floats, Record
 from motion.timing import move_time_s
-from plans.model.batch import Batch, MeasurementRequest
+from plans.model.batch import Batch
 from plans.model.setup import Setup
 from plans.model.target import SEARCH_ROLES
 from plans.planner import Plan
@@ -17,11 +19,14 @@ from plans.routing.router import CheckedRoute
 from plans.scan_task import ScanTask
 from probes.findings import Finding
 from probes.probe import ReadRequest
+from scanner.config.job import JobFile
 from scanner.config.loading import LoadedJob
 from scanner.exposure.cloud import Point
+from scanner.journal.measurements import Measurement
+from scanner.journal.records import MoveRecord
 from scanner.preflight.checks import preflight
-from scanner.results.point_cloud import targets_as_points
-from scanner.results.trajectory import Move, Trajectory, trajectories_of
+from scanner.results.point_cloud import as_points
+from scanner.results.trajectory import Trajectory, trajectories_of
 
 _OTHER_ORDER = 0.15
 """A run may find another order of visits, whose moves take this much more or less time."""
@@ -65,7 +70,8 @@ class PlanSummary(Record):
 
 @dataclass(frozen=True, eq=False)
 class DryRun:
-    loaded: LoadedJob
+    job: JobFile
+    plan: Plan
     summary: PlanSummary
     points: list[Point]
     """Their values are NaN."""
@@ -75,16 +81,18 @@ class DryRun:
 
 @dataclass(eq=False)
 class _Walk:
-    """The foreseen batches, walked as the controller would."""
+    """The known batches, routed and timed as the controller would make them."""
 
-    loaded: LoadedJob
-    at: dict[bool, Floats]
-    """Where the stage (False) and the hand (True) are."""
+    plan: Plan
+    dwell_s: Callable[[ScanTask, bool], Floats]
+    """The least and the most time of one dwell, given its task and whether it is final."""
+    stage_position: Floats
+    hand_position: Floats
     setup: Setup | None = None
-    moves: list[Move] = field(default_factory=list)
+    moves: list[MoveRecord] = field(default_factory=list)
     steps: list[str] = field(default_factory=list)
-    reached: list[tuple[Setup, MeasurementRequest]] = field(default_factory=list)
-    missed: list[tuple[Setup, MeasurementRequest]] = field(default_factory=list)
+    reached: list[Measurement] = field(default_factory=list)
+    missed: list[Measurement] = field(default_factory=list)
     hops_s: dict[Setup, list[float]] = field(default_factory=dict)
     """The time of each route."""
     standing_s: Floats = field(default_factory=lambda: np.zeros(2))
@@ -92,47 +100,49 @@ class _Walk:
     time_s: float = 0.0
 
     def read(self, batch: Batch) -> None:
-        plan, missed = self.loaded.plan, set()
-        left = dwells_of(plan, batch)
-        while left:
-            setup, dwells = next_pass(batch, left, self.setup)
+        plan, workcell, missed = self.plan, self.plan.workcells[batch.setup], set()
+        pending = dwells_of(batch, plan.contexts)
+        while pending:
+            setup, dwells = next_pass(batch, pending, self.setup)
             self.change_to(setup)
-            for routed_dwell in itinerary(plan, batch, dwells, self.at[setup.by_hand]):
-                request = batch.requests[routed_dwell.dwell.request]
-                if routed_dwell.route is None:
-                    missed.add(routed_dwell.dwell.request)
+            start = self.hand_position if setup.by_hand else self.stage_position
+            for routed in itinerary(workcell, plan.contexts, batch, dwells, start):
+                request = batch.requests[routed.dwell.request]
+                if routed.route is None:
+                    missed.add(routed.dwell.request)
                     continue
-                self.follow(routed_dwell.route)
+                self.follow(routed.route)
                 final = request.target.role not in SEARCH_ROLES
-                seconds = _stop_s(self.loaded, plan.tasks[request.task_id], final)
+                seconds = self.dwell_s(plan.tasks[request.task_id], final)
                 self.standing_s += seconds
                 self.time_s += seconds[0]
-            left = [dwell for dwell in left if dwell.turn not in (None, setup.turn)]
-        for number, request in enumerate(batch.requests):
-            (self.missed if number in missed else self.reached).append((batch.setup, request))
+            pending = [dwell for dwell in pending if dwell.turn not in (None, setup.turn)]
+        for index, request in enumerate(batch.requests):
+            measurement = Measurement(plan.tasks[request.task_id].info, request, ())
+            (self.missed if index in missed else self.reached).append(measurement)
 
     def change_to(self, setup: Setup | None) -> None:
         if setup == self.setup:
             return
         if self.setup is not None and not self.setup.by_hand:
-            workcell = self.loaded.workcells[self.setup]
-            goal = workcell.resting_place(ending=setup is None)
-            if route := workcell.router.route(self.at[False], goal):
+            workcell = self.plan.workcells[self.setup]
+            if route := workcell.retreat(self.stage_position, ending=setup is None):
                 self.follow(route)
         if setup is not None:
-            mounts = {each.mounted for each in self.loaded.plan.setups}
-            self.steps += setup.steps_from(self.setup, several_mounts=len(mounts) > 1)
+            self.steps += self.plan.operator_steps(self.setup, setup)
             self.setup = setup
 
     def follow(self, route: CheckedRoute) -> None:
         assert self.setup is not None
-        workcell = self.loaded.workcells[self.setup]
-        self.moves.append(Move(self.setup, self.time_s, route.waypoints))
-        changes = np.diff(route.waypoints, axis=0)
-        seconds = float(move_time_s(workcell.kinematics.axes, changes).sum())
+        self.moves.append(MoveRecord("route", self.setup, self.time_s, route.waypoints))
+        axes = self.plan.workcells[self.setup].kinematics.axes
+        seconds = float(move_time_s(axes, np.diff(route.waypoints, axis=0)).sum())
         self.hops_s.setdefault(self.setup.arrangement, []).append(seconds)
         self.time_s += seconds
-        self.at[self.setup.by_hand] = np.array(route.waypoints[-1])
+        if self.setup.by_hand:
+            self.hand_position = np.array(route.waypoints[-1])
+        else:
+            self.stage_position = np.array(route.waypoints[-1])
 
 
 def dry_run(loaded: LoadedJob) -> DryRun:
@@ -141,14 +151,14 @@ def dry_run(loaded: LoadedJob) -> DryRun:
     plan, rig_spec = loaded.plan, loaded.workcells.rig_spec
     stage = rig_spec.kinematics()
     start = stage.zero if stage.spec.homing == "here" else stage.park
-    walk = _Walk(loaded, {False: start, True: rig_spec.kinematics(by_hand=True).zero})
+    walk = _Walk(plan, partial(_dwell_s, loaded), start, rig_spec.kinematics(by_hand=True).zero)
     for batch in plan.known_batches():
         walk.read(batch)
     walk.change_to(None)
 
     trajectories = trajectories_of(walk.moves, rig_spec)
     parts = [_task_summary(number, task, walk) for number, task in enumerate(plan.tasks)]
-    readings, time_s = _ranges(loaded, walk)
+    readings, time_s = _ranges(walk)
     summary = PlanSummary(
         simulated=loaded.rig.simulated,
         targets=len(walk.reached),
@@ -161,27 +171,26 @@ def dry_run(loaded: LoadedJob) -> DryRun:
         parts=tuple(parts),
         findings=findings,
     )
-    points, missed = (targets_as_points(loaded, each) for each in (walk.reached, walk.missed))
-    return DryRun(loaded, summary, points, missed, trajectories)
+    points = as_points(walk.reached, plan.workcells, summary.simulated)
+    missed = as_points(walk.missed, plan.workcells, summary.simulated)
+    return DryRun(loaded.job, plan, summary, points, missed, trajectories)
 
 
 def _task_summary(number: int, task: ScanTask, walk: _Walk) -> TaskSummary:
-    subject = task.info
+    task_info = task.info
     return TaskSummary(
-        assessment=subject.assessment,
-        part=subject.part,
-        configuration=subject.setup.configuration.name,
-        field=subject.field,
-        probe=subject.probe,
-        by_hand=subject.setup.by_hand,
-        targets=Counter(
-            request.target.side for _, request in walk.reached if request.task_id == number
-        ),
+        assessment=task_info.assessment,
+        part=task_info.part,
+        configuration=task_info.setup.configuration.name,
+        field=task_info.field,
+        probe=task_info.probe,
+        by_hand=task_info.setup.by_hand,
+        targets=Counter(m.request.target.side for m in walk.reached if m.request.task_id == number),
         share_reached=task.shares_reached(),
     )
 
 
-def _stop_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
+def _dwell_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
     """The least and the most time at one stop."""
     probe = loaded.idle_probes[task.info.probe]
     request = ReadRequest(final, element=0 if task.context.probe.sequential else None)
@@ -193,9 +202,9 @@ def _stop_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
     return np.array([least + settle_s, most + settle_s])
 
 
-def _ranges(loaded: LoadedJob, walk: _Walk) -> tuple[tuple[int, int], tuple[float, float]]:
+def _ranges(walk: _Walk) -> tuple[tuple[int, int], tuple[float, float]]:
     """The readings and the time: what was walked, and all that refinement may add."""
-    plan = loaded.plan
+    plan = walk.plan
     moving_s = math.fsum(seconds for own in walk.hops_s.values() for seconds in own)
     readings = np.full(2, len(walk.reached))
     seconds = walk.standing_s + moving_s * np.array([1 - _OTHER_ORDER, 1 + _OTHER_ORDER])
@@ -204,22 +213,23 @@ def _ranges(loaded: LoadedJob, walk: _Walk) -> tuple[tuple[int, int], tuple[floa
         usual_s = float(np.median(hops_s[hops_s > 0])) if hops_s.any() else 0.0
         tasks = plan.tasks_in(setup).values()
         for task in tasks:
-            budget, dwells = task.strategy.budget, len(task.context.solver.centres_mm)
+            budget, dwells = task.strategy.budget, len(task.context.probe.centres_mm)
             full = np.array(budget.full_readings) * (2 if plan.checks.ambient else 1)
             for final, counts in ((False, np.array(budget.short_readings)), (True, full)):
                 readings += counts
-                each_s = _stop_s(loaded, task, final) + np.array([0, usual_s])
+                each_s = walk.dwell_s(task, final) + np.array([0, usual_s])
                 seconds += counts * dwells * each_s
         # Each further batch may have to make all of the survey's long moves again.
         batches = max(task.strategy.budget.max_batches for task in tasks)
-        batches += bool(batches and plan.checks.ambient)
+        if batches and plan.checks.ambient:
+            batches += 1
         seconds[1] += batches * np.maximum(hops_s - usual_s, 0).sum()
     return (int(readings[0]), int(readings[1])), (float(seconds[0]), float(seconds[1]))
 
 
-def _min_clearance_mm(plan: Plan, moves: list[Move]) -> float | None:
+def _min_clearance_mm(plan: Plan, moves: list[MoveRecord]) -> float | None:
     least = math.inf
-    for setup in dict.fromkeys(move.setup for move in moves if not move.setup.by_hand):
+    for setup in dict.fromkeys(m.setup for m in moves if m.setup and not m.setup.by_hand):
         routes = [np.array(move.waypoints) for move in moves if move.setup == setup]
         starts = np.vstack([routes[0][:1], *(route[:-1] for route in routes)])
         ends = np.vstack([routes[0][:1], *(route[1:] for route in routes)])

@@ -10,7 +10,7 @@ from scanner.config.writing import make_folder, write_all
 from scanner.journal.store import NAME
 from scanner.preflight.dry_run import DryRun
 from scanner.report.tables import path_csv, points_csv, points_ply
-from scanner.report.view import View
+from scanner.report.view import View, dry_run_view, run_view
 from scanner.results.run_results import RunResults
 
 RESULT_FORMAT = 1
@@ -20,17 +20,18 @@ def write_plan(dry_run: DryRun, folder: Path, *, pictures: bool = True) -> None:
     if (folder / NAME).exists():
         raise InputError(f"{folder} holds a run, whose files a plan would replace. Give another.")
     make_folder(folder)
-    loaded = dry_run.loaded
     makers = {
         "plan.json": lambda: _json(dry_run.summary.model_dump(mode="json")),
-        "points.csv": lambda: points_csv(dry_run.points, loaded.job.environment, complete=False),
-        "path.csv": lambda: path_csv(dry_run.trajectories, loaded.rig.simulated),
+        "points.csv": lambda: points_csv(dry_run.points, dry_run.job.environment, complete=False),
+        "path.csv": lambda: path_csv(dry_run.trajectories, dry_run.summary.simulated),
     }
-    write_all(folder, makers | (_pictures("plan", lambda: view_of(dry_run)) if pictures else {}))
+    write_all(
+        folder, makers | (_pictures("plan", lambda: dry_run_view(dry_run)) if pictures else {})
+    )
 
 
-def write_scan(results: RunResults, *, pictures: bool = True) -> None:
-    environment, simulated = results.loaded.job.environment, results.loaded.rig.simulated
+def write_scan(results: RunResults, folder: Path, *, pictures: bool = True) -> None:
+    environment, simulated = results.job.environment, results.rig.simulated
     doubts = any(finding.forbids_pass for finding in results.exposure.findings)
     complete = not doubts and not results.exposure.total.elsewhere
     makers = {
@@ -39,20 +40,12 @@ def write_scan(results: RunResults, *, pictures: bool = True) -> None:
         "path.csv": lambda: path_csv(results.trajectories, simulated),
         "points.ply": lambda: points_ply(results.points, environment, simulated),
     }
-    write_all(
-        results.folder, makers | (_pictures("scan", lambda: view_of(results)) if pictures else {})
-    )
-
-
-def view_of(run: DryRun | RunResults) -> View:
-    loaded, exposure = run.loaded, run.exposure if isinstance(run, RunResults) else None
-    parts = loaded.plan, run.trajectories, run.points, run.unreached
-    return View(loaded.job.eut.name, *parts, loaded.rig.simulated, exposure)
+    write_all(folder, makers | (_pictures("scan", lambda: run_view(results)) if pictures else {}))
 
 
 def result_of(results: RunResults) -> dict[str, Any]:
     """The keys of `result.json`."""
-    contents = results.contents
+    snapshot = results.snapshot
 
     def about(task_id: int) -> dict[str, Any]:
         task = results.tasks[task_id]
@@ -61,15 +54,15 @@ def result_of(results: RunResults) -> dict[str, Any]:
 
     return {
         "format": RESULT_FORMAT,
-        "eut": results.loaded.job.eut.name,
+        "eut": results.job.eut.name,
         **results.exposure.model_dump(mode="json"),
-        "finished": contents.conclusions is not None,
-        "machine_time_s": contents.time_s,
+        "finished": snapshot.conclusions is not None,
+        "machine_time_s": snapshot.time_s,
         "readings": len(results.points),
-        "motors": results.loaded.rig.stage.spec.motors,
+        "motors": results.rig.stage.spec.motors,
         "searches": [
             about(task_id) | search.model_dump(mode="json")
-            for task_id, conclusion in sorted((contents.conclusions or {}).items())
+            for task_id, conclusion in sorted((snapshot.conclusions or {}).items())
             for search in conclusion.searches
         ],
         "fits": [
@@ -79,9 +72,9 @@ def result_of(results: RunResults) -> dict[str, Any]:
         ],
         "sar_ratio": max((each.ratio for each in results.sar), default=None),
         "sar": [each.model_dump(mode="json") for each in results.sar],
-        "drift": [each.model_dump(mode="json") for each in results.drifts],
+        "drift": [each.model_dump(mode="json") for each in results.context.drifts],
         "uncertainty": [each.model_dump(mode="json") for each in results.budgets],
-        "shutdowns": [each.model_dump(mode="json") for each in results.loaded.shutdowns],
+        "shutdowns": [each.model_dump(mode="json") for each in results.shutdowns],
     }
 
 

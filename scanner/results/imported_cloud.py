@@ -11,22 +11,32 @@ from probes.findings import Finding, distinct, incomplete, info, warning
 from probes.standard.limits import RELAXATION, UNITS, Environment, FieldName
 from scanner.exposure.cloud import Point
 
-_INVALID = incomplete("5.4", "the file marks a reading as not valid. Measure it again.")
+_INVALID = incomplete(
+    "5.4", "the file marks a reading as not valid. Measure it again.", "cloud-invalid-reading"
+)
 _FITTED = incomplete(
     "5.3.1",
     "The file has readings for a fit, so its final readings lie further out than the separation "
     "distance. The fit is not repeated here: see the result of the run that took them.",
+    "cloud-not-enough",
 )
 _NOT_COMPLETE = incomplete(
     "5.4.1",
     "The run that wrote this file had doubts, or ratios from elsewhere, that no cloud holds "
     "(complete = false). See its result.json.",
+    "cloud-not-enough",
 )
 _ONLY_THE_FILE = info(
     "5.4.1",
     "Only what the file holds is judged: not the probes, nor whether it has every accessible side.",
+    "cloud-only",
 )
-_AVERAGED = warning("4.4.3", "Spatial averaging needs a written rationale, which no cloud holds.")
+_AVERAGED = warning(
+    "4.4.3", "Spatial averaging needs a written rationale, which no cloud holds.", "cloud-averaged"
+)
+
+
+_BY_ROLE = {"fit": _FITTED, "average": _AVERAGED}
 
 
 def read_cloud(
@@ -46,17 +56,19 @@ def read_cloud(
     findings = _ratio_findings(measured, points, environment)
     if empty := [row for row in rows if row.number("value") is None]:
         message = f"{empty[0].place}: a point has no value ({len(empty)} in all). Measure it."
-        findings.append(incomplete("5.4.1", message))
+        findings.append(incomplete("5.4.1", message, "value-missing"))
     if untimed := [row for row in measured if row.number("duration") is None]:
         message = f"{untimed[0].place}: no duration_s, so it is taken as 0 s. Fill in that column."
-        findings.append(warning("5.4.2.2", message))
+        findings.append(warning("5.4.2.2", message, "cloud-duration-missing"))
     if any((point.d_enc_mm or 0.0) < 0 for point in points):
         message = "A d_enc_mm is negative: the probe's housing would be inside the EUT. Correct it."
-        findings.append(incomplete("5.3.1", message))
+        findings.append(incomplete("5.3.1", message, "cloud-inconsistent"))
     if not all(row.flag("complete", default=True) for row in measured):
         findings.append(_NOT_COMPLETE)
     roles = {point.role for point in points}
-    findings += [_FITTED] * ("fit" in roles) + [_AVERAGED] * ("average" in roles)
+    findings += [finding for role, finding in _BY_ROLE.items() if role in roles] + [_AVERAGED] * (
+        "average" in roles
+    )
     return points, distinct([*findings, _ONLY_THE_FILE])
 
 
@@ -119,5 +131,7 @@ def _ratio_findings(
             f"{environment} environment, and that is used. Check the values' unit, the "
             "relaxation column and --environment."
         )
-        first.setdefault(too_high, (incomplete if too_high else warning)("4.4.2", message))
+        first.setdefault(
+            too_high, (incomplete if too_high else warning)("4.4.2", message, "cloud-inconsistent")
+        )
     return list(first.values())

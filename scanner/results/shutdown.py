@@ -60,7 +60,7 @@ class _Envelope:
     """Where each slot begins, and where the last one ends."""
 
 
-def shutdowns(
+def read_shutdowns(
     assessments: Iterable[Assessment], load: Callable[[str], bytes]
 ) -> tuple[Shutdown, ...]:
     """One for each assessment that names a recording. Raises `InputError` for a bad file."""
@@ -122,6 +122,7 @@ def _shutdown(device: Wpt, record: ShutdownRecord, envelope: _Envelope) -> Shutd
     step = math.ceil(len(envelope.peaks) / _MAX_PLOTTED)
     starts = np.arange(0, len(envelope.peaks), step)
     shares = np.maximum.reduceat(envelope.peaks, starts) / level
+    findings = _findings(device, record, time_s, float(edges_s[-1]) - removed_s)
     return Shutdown(
         assessment=device.name,
         file=record.waveform,
@@ -131,7 +132,7 @@ def _shutdown(device: Wpt, record: ShutdownRecord, envelope: _Envelope) -> Shutd
         limit_s=removed_s + LIMIT_S,
         threshold=OFF_SHARE,
         envelope=Curve(kind="waveform", x=edges_s[starts].tolist(), y=shares.tolist()),
-        findings=tuple(_findings(device, record, time_s, float(edges_s[-1]) - removed_s)),
+        findings=tuple(finding.at(assessment=device.name) for finding in findings),
     )
 
 
@@ -155,19 +156,23 @@ def _findings(
     if time_s is not None:
         said = f"the source powers down {time_s:.4g} s after {since}."
     if is_prompt(time_s):
-        yield info(CLAUSE, said)
+        yield info(CLAUSE, said, "shutdown-time")
         if watched_s < LIMIT_S:
             message = f"{record.waveform} ends before 1 s has passed. Confirm that it stays off."
-            yield warning(CLAUSE, message)
+            yield warning(CLAUSE, message, "shutdown-record-short")
     elif device.scans_after_removal:
-        yield info(CLAUSE, f"{said} So the energised source is assessed with no client.")
+        yield info(
+            CLAUSE, f"{said} So the energised source is assessed with no client.", "shutdown-time"
+        )
     elif device.removal_measures.strip():
         yield warning(
-            CLAUSE, f"{said} Compliance rests on the removal_measures that the job gives."
+            CLAUSE,
+            f"{said} Compliance rests on the removal_measures that the job gives.",
+            "removal-measures",
         )
     else:
         message = (
             f"{said} Unless it powers down in less than 1 s, it must be assessed energised with no "
             "client: set after_removal = true. If it only goes on searching, give ping_s."
         )
-        yield incomplete(CLAUSE, message)
+        yield incomplete(CLAUSE, message, "shutdown-too-slow")

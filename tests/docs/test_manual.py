@@ -10,10 +10,10 @@ from unittest.mock import patch
 import pytest
 import trimesh
 
-from docs.generate import pages
+from docs.generate import described_codes, finding_calls, pages
 from motion.clock import VirtualClock
 from scanner import api
-from scanner.config.rig import drivers
+from scanner.config.registry import installed_drivers
 from tests.cli import nsscan
 from tests.motion.emulators.rigs import gantry
 from tests.scanner.jobs import SPOTS, pad, probes, result_in, rows_in, scanned, worst
@@ -78,7 +78,7 @@ def test_the_example_driver_scans(tmp_path):
     job = pad(SPOTS | {"points_mm": [[0, 0, 840]]}, eut={"emissions": [{"frequency_hz": 1e5}]})
     point = EntryPoint("my-meter", f"{__name__}:MyMeter", "nsscan.probes")
     with (
-        patch.dict(drivers("nsscan.probes"), {"my-meter": point}),
+        patch.dict(installed_drivers("nsscan.probes"), {"my-meter": point}),
         patch.dict(globals(), names),
     ):
         ran, result = scanned(tmp_path, job, rig, input="\n\n1e5 3 4 12\n", clock=VirtualClock())
@@ -109,3 +109,11 @@ def test_links_lead_somewhere_and_toml_parses(page):
             assert anchor in slugs, f"{target}#{anchor}"
     for block in re.findall(r"```toml\n(.*?)```", text, re.DOTALL):
         assert tomllib.loads(block)
+
+
+def test_every_finding_has_a_code_and_every_code_is_described_once():
+    calls = list(finding_calls())
+    assert [place for place, code, _, _ in calls if code is None] == []
+    described = [code for codes in described_codes().values() for code in codes]
+    assert sorted(described) == sorted({code for _, code, _, _ in calls})
+    assert all(re.fullmatch(r"[a-z]+(-[a-z]+)*", code) for code in described)

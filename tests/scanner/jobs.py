@@ -6,6 +6,8 @@ import math
 
 import tomlkit
 
+from scanner.journal.store import read_snapshot
+from scanner.results.run_results import evaluate_run
 from tests.cli import nsscan
 
 COIL = {
@@ -96,3 +98,7 @@ def said(result, severity, clause=None):
 
 def decibels(value, truth):
     return 20 * math.log10(value / truth)
+
+
+def results_of(folder):
+    return evaluate_run(read_snapshot(folder))

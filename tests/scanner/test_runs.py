@@ -169,7 +169,7 @@ def test_a_newer_or_foreign_journal_is_refused_clearly(tmp_path):
     scanned(tmp_path, pad(SPOTS))
     journal = tmp_path / "out" / "run.sqlite"
     with closing(sqlite3.connect(journal)) as db:
-        db.execute("PRAGMA user_version = 2")
+        db.execute("PRAGMA user_version = 99")
     ran = nsscan("resume", journal.parent)
     assert (ran.code, "Update nsscan" in ran.err) == (2, True)
     journal.write_bytes(b"not a database at all" * 100)

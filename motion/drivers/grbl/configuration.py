@@ -7,7 +7,7 @@ from typing import Literal
 
 from geometry.records import InputError
 from motion.drivers.gcode import check_letters, check_travel, excess_span
-from motion.drivers.grbl.protocol import Status
+from motion.drivers.grbl.protocol import GrblStatus
 from motion.spec import Axis, StageSpec
 
 Firmware = Literal["Grbl", "grblHAL", "FluidNC"]
@@ -62,7 +62,7 @@ class GrblConfiguration:
         return self.firmware == "grblHAL" and self.mask(384) != 1
 
 
-def read_setup(build: Sequence[str], dump: Sequence[str], status: Status) -> GrblConfiguration:
+def read_setup(build: Sequence[str], dump: Sequence[str], status: GrblStatus) -> GrblConfiguration:
     """From the replies to `$I`, `$$` and `?`."""
     tags = dict(re.findall(r"^\[(\w+):(.*)\]$", "\n".join(build), flags=re.MULTILINE))
     pairs = (re.fullmatch(r"\$(\d+)=(-?\d+(?:\.\d*)?)", line) for line in dump)

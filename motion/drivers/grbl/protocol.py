@@ -35,7 +35,7 @@ _ERRORS = {
 
 
 @dataclass(frozen=True)
-class Status:
+class GrblStatus:
     state: str
     values: tuple[str, ...]
     """As printed: their decimals are the only mark of their unit."""
@@ -43,11 +43,11 @@ class Status:
     fields: tuple[str, ...]
 
 
-def parse_status(line: str) -> Status | None:
+def parse_status(line: str) -> GrblStatus | None:
     if not (match := _STATUS.fullmatch(line)):
         return None
     state, frame, values, rest = match.groups()
-    return Status(state, tuple(values.split(",")), frame == "W", tuple(rest.split("|")[1:]))
+    return GrblStatus(state, tuple(values.split(",")), frame == "W", tuple(rest.split("|")[1:]))
 
 
 def _raise_on_trouble(line: str) -> None:
@@ -79,7 +79,7 @@ class Dialogue:
             "hold, an open door or a loose cable."
         )
 
-    def status(self, request: bytes = b"?") -> Status:
+    def status(self, request: bytes = b"?") -> GrblStatus:
         for _ in range(2):  # Asking again is harmless, and mends a garbled report.
             self._send(request)
             for line in self._link.lines(REPLY_S / 2):
@@ -88,7 +88,7 @@ class Dialogue:
                     return status
         raise StageFault("The controller has stopped answering. Check its power and cable.")
 
-    def idle_status(self) -> Status:
+    def idle_status(self) -> GrblStatus:
         status = self.status()
         if status.state == "Run":  # The report can lag a moment behind the last step.
             self._link.pause(_POLL_S)
@@ -151,7 +151,7 @@ class Dialogue:
                 break
         self._ask([], REPLY_S / 2)
 
-    def _ask(self, heard: list[str], seconds: float) -> Status | None:
+    def _ask(self, heard: list[str], seconds: float) -> GrblStatus | None:
         """A status report, if one comes. Other lines are added to `heard`."""
         self._link.write(b"?")
         for line in self._link.lines(seconds):

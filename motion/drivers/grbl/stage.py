@@ -8,14 +8,14 @@ back to G0, and with `homing = "here"` the zero, as a G92 offset.
 import re
 
 from geometry.records import Count, Record, Text
-from motion.drivers.gcode import ENABLE_S, GcodeMove, GcodeStage, Reading, number, words
+from motion.drivers.gcode import ENABLE_S, AxisValues, GcodeMove, GcodeStage, number, words
 from motion.drivers.grbl.configuration import (
     GrblConfiguration,
     check_startup_lines,
     compare,
     read_setup,
 )
-from motion.drivers.grbl.protocol import Dialogue, Status
+from motion.drivers.grbl.protocol import Dialogue, GrblStatus
 from motion.drivers.link import SerialLink, intact
 from motion.spec import Axis, StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
@@ -37,7 +37,7 @@ class GrblStage(GcodeStage):
         super().__init__(spec, SerialLink(settings.port, context, settings.baud_rate))
         self._grbl = Dialogue(self._link)
         self._known: GrblConfiguration | None = None
-        self._work_offset: Reading = ()
+        self._work_offset: AxisValues = ()
 
     def homing_motion(self) -> str:
         if self._spec.homing == "here":
@@ -134,7 +134,7 @@ class GrblStage(GcodeStage):
         # On a line of its own, the dwell is answered only once the move has ended.
         self._grbl.command("G4 P0", move.timeout_s)
 
-    def _read(self) -> Reading:
+    def _read(self) -> AxisValues:
         return self._machine_reading(self._grbl.idle_status())
 
     def _halt(self) -> None:
@@ -166,13 +166,13 @@ class GrblStage(GcodeStage):
             rows[2] = [rows[2][0] if letter == "Z" else "0" for letter in self._setup.letters]
         self._work_offset = tuple(map(sum, zip(*map(self._in_mm, rows), strict=True)))
 
-    def _machine_reading(self, status: Status) -> Reading:
+    def _machine_reading(self, status: GrblStatus) -> AxisValues:
         reading = self._in_mm(list(status.values))
         if status.in_work_frame:
             return tuple(map(sum, zip(reading, self._work_offset, strict=True)))
         return reading
 
-    def _in_mm(self, values: list[str]) -> Reading:
+    def _in_mm(self, values: list[str]) -> AxisValues:
         """The rig's axes out of a list of all the controller's."""
         setup = self._setup
         try:

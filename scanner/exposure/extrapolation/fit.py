@@ -174,15 +174,15 @@ class _Rule:
                 f"{bound.value:.3g} {unit}, is a cautious bound: it puts all of the field down to "
                 f"a {what} {answers.BOUND_DEPTH_MM[self.field]:g} mm under the surface."
             )
-            return bound, [info(CLAUSE, message)]
+            return bound, [info(CLAUSE, message, "fit-bounded")]
         if self.field == "E" and by_line and by_line.passes(self.threshold_db):
             message = (
                 "No source model explains the readings of E, so the result is the best line fit "
                 f"with a margin of {by_line.margin_db:.1f} dB. It may be far above the true field."
             )
             if by_line.value >= strongest:
-                return by_line, [warning(CLAUSE, message)]
-        return highest, [incomplete(CLAUSE, self._refusal(count, by_source))]
+                return by_line, [warning(CLAUSE, message, "fit-by-line")]
+        return highest, [incomplete(CLAUSE, self._refusal(count, by_source), "fit-rejected")]
 
     def _refusal(self, count: int, checked: ExtrapolatedLevel | None) -> str:
         if count < MIN_SAMPLES:
@@ -214,7 +214,7 @@ class _Rule:
                 f"{unit} ({chosen.model}), but the readings show neither that it is under "
                 f"{self.level:g} {unit} nor that it is over. Declare every coil, {_OTHERWISE}."
             )
-            yield incomplete(CLAUSE, message)
+            yield incomplete(CLAUSE, message, "fit-undecided")
 
     def _remarks(
         self, chosen: ExtrapolatedLevel, source: SourceFit | None, count: int, d_meas_mm: float
@@ -224,14 +224,14 @@ class _Rule:
                 f"Only {count} readings lie on the perpendicular. ISED accepts a fit without an "
                 f"inquiry from {NOTICE_SAMPLES} on. Make room for the probe, or raise the EUT."
             )
-            yield warning(CLAUSE, message)
+            yield warning(CLAUSE, message, "fit-few-samples")
         if source and source.nearest_reading_mm > _RECESS * d_meas_mm:
             message = (
                 f"The fitted maximum of {self.field} lies where the probe could not go near: the "
                 f"closest reading is {source.nearest_reading_mm:.0f} mm from it, not "
                 f"{d_meas_mm:.0f} mm. The fit is less certain there; a smaller probe gets closer."
             )
-            yield warning(CLAUSE, message)
+            yield warning(CLAUSE, message, "fit-in-recess")
         if self.field == "H" and source:
             yield from self._assumptions(source, chosen.value)
         message = (
@@ -239,7 +239,7 @@ class _Rule:
             "what adds little to the readings but much at the enclosure, such as "
             f"{_BLIND_SPOT[self.field]}. Confirm from the EUT's design that there is none."
         )
-        yield info(CLAUSE, message)
+        yield info(CLAUSE, message, "result-fitted")
 
     def _assumptions(self, source: SourceFit, value: float) -> Iterator[Finding]:
         """What a fit of H takes on trust, where that could decide the verdict."""
@@ -249,7 +249,7 @@ class _Rule:
                 f"least {SMALLEST_MM:g} mm wide and {SHALLOWEST_MM:g} mm deep. Declare each coil "
                 "under [[eut.antennas]], with its size and its place."
             )
-            yield warning(CLAUSE, message)
+            yield warning(CLAUSE, message, "fit-undeclared-coil")
         if (depth_mm := source.declared_depth_mm) is not None and 0 < value <= self.level:
             spare_mm = 20 * math.log10(self.level / value) / max(source.db_per_mm, 1e-9)
             if spare_mm < _DOUBTFUL_DEPTH_MM:
@@ -258,4 +258,4 @@ class _Rule:
                     "surface, which the readings can hardly confirm. If it lies about "
                     f"{spare_mm:.1f} mm nearer, H reaches the reference level. Check centre_mm."
                 )
-                yield warning(CLAUSE, message)
+                yield warning(CLAUSE, message, "fit-rests-on-depth")

@@ -5,20 +5,19 @@ A correction is kept in the journal beside the job, which stays as it was.
 
 import datetime
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from geometry.records import InputError, Record
-from probes.findings import Finding, Refused, error, info, warning
+from probes.findings import Finding, Refused, collect_errors, error, info, warning
 from scanner.config.brief import BriefKeys
 from scanner.config.input_files import InputFiles, Owner
 from scanner.config.job import JobFile
-from scanner.config.loading import collect_errors
-from scanner.config.toml import read_toml, validated
-from scanner.control.locks import owning_folder
+from scanner.config.toml import differences, read_toml, validated
+from scanner.journal.locks import owning_folder
 from scanner.journal.store import Journal, JournalFault
 from scanner.report.brief.attachments import pages_of
 from scanner.report.brief.wording import listed
@@ -60,23 +59,27 @@ def digest(data: bytes) -> str:
     return hashlib.sha256(data).hexdigest()
 
 
-def current_text(results: RunResults, job: Path | None) -> tuple[BriefText, list[Finding]]:
+def current_text(
+    folder: Path, results: RunResults, job: Path | None
+) -> tuple[BriefText, list[Finding]]:
     """Takes a correction from `job` or else from the job's own place. Only `job` is refused."""
-    text = _stored(results, results.loaded.files.contents)
+    text = _stored(results, results.snapshot.files)
     if job is not None:
-        return _corrected(results, text, job.absolute(), text.latest)
+        return _corrected(folder, results, text, job.absolute(), text.latest)
     place = Path(text.revisions[0].source)
     # A job that has not changed since it was last read must not undo a later --job.
     last_read = next(each for each in reversed(text.revisions) if each.source == str(place))
     try:
-        return _corrected(results, text, place, last_read) if place.is_file() else (text, [])
+        return (
+            _corrected(folder, results, text, place, last_read) if place.is_file() else (text, [])
+        )
     except (InputError, OSError) as problem:
         message = f"{place} is not used, and the brief has the text that the run holds. {problem}"
-        return text, [warning("", message)]
+        return text, [warning("", message, "brief-correction-refused")]
 
 
 def _stored(results: RunResults, files: Mapping[tuple[Owner, str], bytes]) -> BriefText:
-    header, keys = results.contents.header, results.loaded.job.brief
+    header, keys = results.snapshot.header, results.job.brief
     own = {name: data for (owner, name), data in files.items() if owner == "job"}
     first = BriefRevision(
         at=header.started,
@@ -92,7 +95,7 @@ def _stored(results: RunResults, files: Mapping[tuple[Owner, str], bytes]) -> Br
 
 
 def _corrected(
-    results: RunResults, text: BriefText, path: Path, known: BriefRevision
+    folder: Path, results: RunResults, text: BriefText, path: Path, known: BriefRevision
 ) -> tuple[BriefText, list[Finding]]:
     given = InputFiles({"job": path.parent})
     data = given.load("job", path.name)
@@ -118,8 +121,14 @@ def _corrected(
             pages_of(name, content)
     if problems:
         raise Refused(*problems)
-    text = _keep(results, revision, [data, *files.values()])
-    return text, [info("", f"The [brief] table of {path} is used, and is now kept with the run.")]
+    text = _keep(folder, results, revision, [data, *files.values()])
+    return text, [
+        info(
+            "",
+            f"The [brief] table of {path} is used, and is now kept with the run.",
+            "brief-corrected",
+        )
+    ]
 
 
 def _attached(given: InputFiles, name: str, text: BriefText) -> bytes:
@@ -139,11 +148,11 @@ def _keys_alone(
     """Raises `Refused` if anything but `[brief]` differs from the job that was scanned."""
     if "brief" in tables and set(tables) <= {"brief", "format"}:
         return validated(BriefKeys, tables["brief"], name, ["brief"])
-    job, scanned = validated(JobFile, tables, name), results.loaded.job
+    job, scanned = validated(JobFile, tables, name), results.job
     old, new = (each.model_dump(exclude={"brief"}) for each in (scanned, job))
-    changes = list(_changes(old, new, ""))
-    may_change = {results.loaded.job_name, *scanned.brief.files()}
-    for (owner, file), data in results.loaded.files.contents.items():
+    changes = [key for key, _, _ in differences(old, new)]
+    may_change = {results.snapshot.header.job_name, *scanned.brief.files()}
+    for (owner, file), data in results.snapshot.files.items():
         with suppress(InputError):  # One that has gone has not changed.
             bears = owner == "job" and file not in may_change and not file.startswith(PREFIX)
             if bears and given.read(owner, file) != data:
@@ -154,31 +163,19 @@ def _keys_alone(
             "only [brief] may change. Undo the rest, give --job a file that holds only [brief], "
             "or scan again."
         )
-        raise Refused(error("", message))
+        raise Refused(error("", message, "brief-correction-refused"))
     return job.brief
 
 
-def _changes(old: Any, new: Any, key: str) -> Iterator[str]:
-    """As in `assessments[2].sides`, counting from 1."""
-    if isinstance(old, dict) and isinstance(new, dict):
-        for name in old | new:
-            yield from _changes(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif old != new:
-        tables = all(isinstance(each, tuple) and len(each) == len(old) for each in (old, new))
-        if tables and isinstance(old[0], dict):
-            for number, (one, other) in enumerate(zip(old, new, strict=True), 1):
-                yield from _changes(one, other, f"{key}[{number}]")
-        else:
-            yield key
-
-
-def _keep(results: RunResults, revision: BriefRevision, contents: list[bytes]) -> BriefText:
-    with owning_folder(results.folder), Journal(results.folder) as journal:
-        text = _stored(results, journal.files())
+def _keep(
+    folder: Path, results: RunResults, revision: BriefRevision, contents: list[bytes]
+) -> BriefText:
+    with owning_folder(folder), Journal(folder) as journal:
+        text = _stored(results, journal.read().files)
         new = {digest(data): data for data in contents if digest(data) not in text.contents}
         new[f"{len(text.revisions)}.json"] = revision.model_dump_json().encode()
         try:
             journal.keep({("job", PREFIX + name): data for name, data in new.items()})
         except JournalFault as fault:
             raise InputError(str(fault)) from None
-        return _stored(results, journal.files())
+        return _stored(results, journal.read().files)

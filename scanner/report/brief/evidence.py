@@ -1,32 +1,28 @@
 """The runs that a brief reports, and what they show together."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TypeVar
 
-import numpy as np
-
 from geometry.records import InputError
 from plans.model.task_info import ScanTaskInfo, SearchRecord
 from plans.procedures.base import Assessment
-from probes.findings import Finding, warning
+from probes.findings import Finding, Location
 from probes.standard.limits import FieldName
 from scanner.config.brief import BriefKeys
-from scanner.exposure.cloud import Location, Point
-from scanner.exposure.evaluate import EvaluationContext, evaluate
+from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Exposure, Result, Verdict
-from scanner.exposure.total import ExternalContribution
+from scanner.journal.store import read_snapshot
 from scanner.report.brief.corrections import BriefText, current_text
-from scanner.report.brief.views import view_in
 from scanner.report.grouping import grouped
-from scanner.report.view import View
-from scanner.results.run_results import RunResults, location_of, open_scan
+from scanner.report.view import View, run_view
+from scanner.results.combined import combined_exposure, label, require_same_eut
+from scanner.results.run_results import RunResults, evaluate_run
 
 _Item = TypeVar("_Item")
-_SAME_SIZE_MM = 1.0
 _MAX_DRAWN = 6
 
 
@@ -43,11 +39,11 @@ class ReportedRun:
 
     def label(self, name: str) -> str:
         """Keeps one of its names apart from those of other runs. No folder's name has a /."""
-        return " / ".join(filter(None, [self.name, name]))
+        return label(self.name, name)
 
     @property
     def finished(self) -> bool:
-        return self.results.contents.conclusions is not None
+        return self.results.snapshot.conclusions is not None
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,12 +71,17 @@ class ReportedAssessment:
             task_id: each
             for task_id, each in enumerate(results.tasks)
             if each.assessment == self.keys.name
-            and results.loaded.rig.probes[each.probe].spec.purpose == "assessment"
+            and results.rig.probes[each.probe].spec.purpose == "assessment"
         }
 
     @cached_property
     def points(self) -> list[Point]:
         return [p for p in self.run.results.points if p.task_id in self.tasks and not p.check]
+
+    def tasks_of(self, points: Iterable[Point]) -> dict[int, ScanTaskInfo]:
+        """Return the tasks that took these points, by task id."""
+        task_ids = {point.task_id for point in points}
+        return {task_id: task for task_id, task in self.tasks.items() if task_id in task_ids}
 
     def worst(self, field: FieldName) -> Result | None:
         return highest(each for each in self.results if each.field == field)
@@ -92,14 +93,9 @@ class ReportedAssessment:
         worst = {max(own, key=lambda result: result.ratio).configuration for own in groups}
         return worst or {each.setup.configuration.name for each in [*self.tasks.values()][:1]}
 
-    def location(self, result: Result) -> Location:
-        return Location(
-            self.keys.name, result.part, result.configuration, result.side, result.field
-        )
-
     def points_at(self, result: Result) -> tuple[Point, ...]:
         """In every relaxation zone of its place."""
-        return self._by_location.get(self.location(result), ())
+        return self._by_location.get(result.location(self.keys.name), ())
 
     def procedure_at(self, result: Result) -> str:
         """A gate's grids and lines pass for surfaces in the cloud, since they cover its sides."""
@@ -111,7 +107,7 @@ class ReportedAssessment:
 
     def searches(self, task_ids: Iterable[int]) -> list[SearchRecord]:
         """None until the run has finished."""
-        conclusions = self.run.results.contents.conclusions or {}
+        conclusions = self.run.results.snapshot.conclusions or {}
         return [
             each
             for task_id in task_ids
@@ -125,7 +121,7 @@ class ReportedAssessment:
             task.probe: each
             for task_id, task in self.tasks.items()
             for each in self.run.results.estimates.get(task_id, ())
-            if location_of(task, each.side) == self.location(result)
+            if replace(task.location, side=each.side) == result.location(self.keys.name)
         }
 
     @cached_property
@@ -146,7 +142,7 @@ class Evidence:
         return [
             ReportedAssessment(run, keys, own.verdict, own.results)
             for run in self.runs
-            for keys in run.results.loaded.job.assessments
+            for keys in run.results.job.assessments
             if (own := found.get(run.label(keys.name)))
         ]
 
@@ -161,14 +157,19 @@ class Evidence:
         return self.worst_assessments(_MAX_DRAWN)
 
     @cached_property
-    def views(self) -> dict[ReportedRun, View | None]:
-        return {
-            own[0].run: view_in(
-                own[0].run.results,
-                {assessment.keys.name: assessment.worst_configurations for assessment in own},
-            )
-            for own in grouped(self.drawn, lambda assessment: assessment.run)
-        }
+    def views(self) -> dict[ReportedRun, View]:
+        """For each run that has figures, the view of its assessments' worst configurations."""
+        views = {}
+        for drawn in grouped(self.drawn, lambda assessment: assessment.run):
+            view = run_view(drawn[0].run.results)
+            worst = {(item.keys.name, name) for item in drawn for name in item.worst_configurations}
+            tasks = {
+                n: task
+                for n, task in view.tasks.items()
+                if (task.info.assessment, task.info.setup.configuration.name) in worst
+            }
+            views[drawn[0].run] = replace(view, tasks=tasks)
+        return views
 
     @cached_property
     def keys(self) -> BriefKeys:
@@ -193,27 +194,20 @@ def gather(folders: Sequence[Path], job: Path | None) -> tuple[Evidence, list[Fi
     """The evidence, and what to tell whoever asked for the brief. Raises `InputError`."""
     if not folders:
         raise InputError("Give the folder of at least one run.")
-    all_results = [open_scan(folder) for folder in folders]
-    _require_same_eut(all_results)
-    runs, notes = [], []
-    for results, name in zip(all_results, _names(folders), strict=True):
-        text, said = current_text(results, job if results is all_results[0] else None)
+    all_results = [evaluate_run(read_snapshot(folder)) for folder in folders]
+    require_same_eut(list(zip(folders, all_results, strict=True)))
+    runs: list[ReportedRun] = []
+    notes = []
+    for folder, results, name in zip(folders, all_results, _names(folders), strict=True):
+        text, findings = current_text(folder, results, None if runs else job)
         runs.append(ReportedRun(name, results, text))
-        notes += said
-    return Evidence(tuple(runs), _together(runs) if runs[1:] else all_results[0].exposure), notes
-
-
-def elsewhere(runs: Iterable[ReportedRun]) -> list[ExternalContribution]:
-    """A transmitter that several jobs name counts once, at its highest."""
-    own = [run.results.loaded.job.elsewhere for run in runs]
-    return [
-        each
-        for name in dict.fromkeys(each.name for listed in own for each in listed)
-        for each in max(
-            ([each for each in listed if each.name == name] for listed in own),
-            key=lambda same: sum(each.ratio for each in same),
-        )
-    ]
+        notes += findings
+    exposure = (
+        combined_exposure({run.name: run.results for run in runs})
+        if runs[1:]
+        else all_results[0].exposure
+    )
+    return Evidence(tuple(runs), exposure), notes
 
 
 def _names(folders: Sequence[Path]) -> list[str]:
@@ -221,74 +215,3 @@ def _names(folders: Sequence[Path]) -> list[str]:
     if len(set(filter(None, names))) < len(names):
         names = [f"{name} ({number})".strip() for number, name in enumerate(names, 1)]
     return names if names[1:] else [""]
-
-
-def _require_same_eut(all_results: Sequence[RunResults]) -> None:
-    first = all_results[0]
-    for number, results in enumerate(all_results[1:], 1):
-        one, other = first.loaded.job, results.loaded.job
-        for earlier in all_results[:number]:
-            if earlier.contents.header.started == results.contents.header.started:
-                raise InputError(
-                    f"{earlier.folder} and {results.folder} hold the same run. Give it only once."
-                )
-        if one.environment != other.environment:
-            raise InputError(
-                f"{first.folder} is for the {one.environment} environment, and {results.folder} for "
-                f"the {other.environment} one. Their limits differ: make a brief of each."
-            )
-        if len(list(_unlike(first, results))) > 1:
-            raise InputError(
-                f'{first.folder} is a run of "{one.eut.name}", and {results.folder} of '
-                f'"{other.eut.name}", which has another size. Make a brief of each EUT.'
-            )
-
-
-def _unlike(first: RunResults, other: RunResults) -> Iterator[str]:
-    if first.loaded.job.eut.name != other.loaded.job.eut.name:
-        yield f'is named "{other.loaded.job.eut.name}"'
-    sizes = [np.sort(each.loaded.eut.shape.extents_mm) for each in (first, other)]
-    if np.abs(sizes[0] - sizes[1]).max() > _SAME_SIZE_MM:
-        yield "has another size"
-
-
-def _together(runs: Sequence[ReportedRun]) -> Exposure:
-    """5.5, over the union of the readings. Configurations of the same name are the same."""
-    environment = runs[0].results.loaded.job.environment
-    points = [
-        replace(point, assessment=run.label(point.assessment))
-        for run in runs
-        for point in run.results.points
-    ]
-
-    def renamed(run: ReportedRun, location: Location) -> Location:
-        return location._replace(assessment=run.label(location.assessment))
-
-    own = [(run, run.results.context) for run in runs]
-    findings: dict[str, list[Finding]] = {"": list(_of_unlike_euts(runs))}
-    for run, each in own:
-        findings |= {run.label(name): list(said) for name, said in each.findings.items() if name}
-        findings[""] += [finding.about(run.name) for finding in each.findings[""]]
-    context = EvaluationContext(
-        expected=[(renamed(run, at), probe) for run, each in own for at, probe in each.expected],
-        findings=findings,
-        fits={renamed(run, at): fits for run, each in own for at, fits in each.fits.items()},
-        elsewhere=elsewhere(runs),
-        simulated=any(each.simulated for _, each in own),
-    )
-    first = evaluate(points, environment, context)
-    findings[""] += [f.about(run.name) for run in runs for f in run.results.further_findings(first)]
-    return evaluate(points, environment, context)
-
-
-def _of_unlike_euts(runs: Sequence[ReportedRun]) -> Iterator[Finding]:
-    """Runs that may be of different devices do not make up for what each other lacks."""
-    unlike = [(run, how) for run in runs[1:] for how in _unlike(runs[0].results, run.results)]
-    for run, how in unlike:
-        message = (
-            f"its EUT {how}, unlike that of {runs[0].name}, so each run must be complete by "
-            "itself. Confirm that they are of the same device."
-        )
-        yield warning("4.3.1", message).about(run.name)
-    for run in runs if unlike else ():
-        yield from (f.about(run.name) for f in run.results.exposure.findings if f.forbids_pass)

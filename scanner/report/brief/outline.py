@@ -124,7 +124,7 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
     ]
     document = Document(
         title="RF exposure technical brief",
-        subject=evidence.runs[0].results.loaded.job.eut.name,
+        subject=evidence.runs[0].results.job.eut.name,
         reference=cover.reference(evidence),
         marks=cover.marks(evidence),
         cover=list(cover.first_page(evidence, len({number for number, _ in missing}))),
@@ -133,7 +133,7 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
     notes += attached.problems(evidence)
     if lacking := letters_it_lacks(document):
         message = f"The PDF's font lacks {lacking[:20]}. The HTML and Word files have them."
-        notes.append(warning("", message))
+        notes.append(warning("", message, "font-lacks-letters"))
     return Brief(document, evidence.exposure, tuple(missing), tuple(notes))
 
 

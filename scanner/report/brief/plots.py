@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, FuncFormatter, LogLocator, NullLocator
 
 from probes.readings import Component, counted
+from probes.standard.frequency_range import NEGLIGIBLE_DB
 from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
-from probes.standard.qualification import NEGLIGIBLE_DB
 from scanner.exposure.cloud import Point
 from scanner.report.brief import wording
 from scanner.report.pictures import style

@@ -6,13 +6,13 @@ import numpy as np
 
 from geometry.enclosure import SIDES
 from geometry.records import Floats, Mask
-from plans.domains.sampled import SampledDomain
+from plans.domains.layout import DomainMap
 from plans.routing.context import Access
-from plans.scan_task import ScanTask
 from probes.standard.limits import RELAXATION
 from scanner.report.pictures import style
 from scanner.report.pictures.cutting import PartitionedMesh, segments_of, skin
 from scanner.report.pictures.layers import Layer, Lines, Note, Solid
+from scanner.report.view import TaskView
 
 _DRAWN = (Access.REACHED, Access.UNREACHED, Access.EXCLUDED)
 _MAX_NAMED_SIDES = 6
@@ -33,30 +33,30 @@ _ZONES = {
 _SPACES = {1: "scan line", 2: "evaluation surface", 3: "scan volume"}
 
 
-def extent_of(task: ScanTask) -> Floats:
+def extent_of(task: TaskView) -> Floats:
     """Points (n, 3) that a picture of the work must hold."""
     points = [
-        np.reshape([each.position_mm for each in task.survey], (-1, 3)),
-        *task.strategy.guides_mm,
+        task.layout.survey_mm,
+        *task.layout.guides_mm,
     ]
-    if domain := task.strategy.domain:
+    if domain := task.layout.domain:
         points.append(domain.nodes.points_mm[np.isin(domain.nodes.access, _DRAWN)])
     return np.vstack(points)
 
 
-def reach_of(task: ScanTask) -> Hashable:
+def reach_of(task: TaskView) -> Hashable:
     """The same for works whose probes get to the same places."""
-    domain = task.strategy.domain
+    domain = task.layout.domain
     return domain and (domain.nodes.points_mm.tobytes(), domain.nodes.access.tobytes())
 
 
-def guides_of(tasks: Sequence[ScanTask]) -> Lines:
-    guides = {guide.tobytes(): guide for task in tasks for guide in task.strategy.guides_mm}
+def guides_of(tasks: Sequence[TaskView]) -> Lines:
+    guides = {guide.tobytes(): guide for task in tasks for guide in task.layout.guides_mm}
     segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, guides.values())])
     return Lines("planned layout", "#4b2a75", segments, 1.1, hidden_opacity=0.4)
 
 
-def regions_of(domain: SampledDomain, patches: PartitionedMesh, zoned: bool) -> Iterator[Layer]:
+def regions_of(domain: DomainMap, patches: PartitionedMesh, zoned: bool) -> Iterator[Layer]:
     """What the probe reaches: coloured by zone if any has a relaxation, or else by side."""
     nodes = domain.nodes
     if zoned:
@@ -70,7 +70,7 @@ def regions_of(domain: SampledDomain, patches: PartitionedMesh, zoned: bool) -> 
     yield part_of(domain, patches, others, _SPACES[domain.dimensions], style.SKY)
 
 
-def gaps_of(domain: SampledDomain, patches: PartitionedMesh, within: Mask) -> Iterator[Layer]:
+def gaps_of(domain: DomainMap, patches: PartitionedMesh, within: Mask) -> Iterator[Layer]:
     """Of the nodes `within`, those that are not scanned; and the borders between all regions."""
     access = np.where(within, domain.nodes.access, Access.OUTSIDE)
     yield part_of(
@@ -82,7 +82,7 @@ def gaps_of(domain: SampledDomain, patches: PartitionedMesh, within: Mask) -> It
 
 
 def part_of(
-    domain: SampledDomain,
+    domain: DomainMap,
     patches: PartitionedMesh,
     rows: Mask,
     label: str,
@@ -110,10 +110,10 @@ def dot_size_pt(count: int, largest: float) -> float:
     return float(largest * np.clip(np.cbrt(120 / (count + 1)), 0.2, 1))
 
 
-def names_of(tasks: Sequence[ScanTask], toward: Floats) -> Iterator[Note]:
+def names_of(tasks: Sequence[TaskView], toward: Floats) -> Iterator[Note]:
     """Names the parts if there are several, or else the sides; of many sides, only four."""
     for task in tasks:
-        domain = task.strategy.domain
+        domain = task.layout.domain
         if domain is None or not domain.nodes.reached.any():
             continue
         nodes = domain.nodes[domain.nodes.reached]

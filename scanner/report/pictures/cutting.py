@@ -11,7 +11,7 @@ from skimage.measure import marching_cubes
 from geometry.frames import unit
 from geometry.records import Floats, Ints, Mask
 from geometry.shapes import Shape
-from plans.domains.sampled import SampledDomain
+from plans.domains.layout import DomainMap
 
 _MAX_LATTICE_FACES = 24_000
 _MAX_LEVELS = 128
@@ -98,7 +98,7 @@ def skin(points_mm: Floats, inside: Mask) -> Shape:
     return Shape(np.column_stack(columns), faces.astype(np.int64))
 
 
-def uncovered(domain: SampledDomain, rows: Mask, point_mm: Floats) -> Mask:
+def uncovered(domain: DomainMap, rows: Mask, point_mm: Floats) -> Mask:
     """The nodes `rows`, less any separate piece in front of the point, as of a second pedestal."""
     if not rows.any():
         return rows
@@ -136,7 +136,7 @@ class PartitionedMesh:
         return self.shape.only(np.flatnonzero(nodes[self.nodes]))
 
 
-def partitioned_mesh(domain: SampledDomain) -> PartitionedMesh:
+def partitioned_mesh(domain: DomainMap) -> PartitionedMesh:
     nodes, points = domain.nodes, domain.lattice.points_mm
     faces = thinned(Shape(points, domain.lattice.faces), _MAX_LATTICE_FACES)
     ends = faces[:, _SIDES]
@@ -149,7 +149,7 @@ def partitioned_mesh(domain: SampledDomain) -> PartitionedMesh:
 
     # Each side of a mixed triangle is cut: where the space found a border, or else in the middle.
     cuts = points[ends].mean(axis=2)
-    if len(found := domain.candidates.points_mm[len(nodes) :]):
+    if len(found := domain.borders_mm):
         apart, nearest = KDTree(found).query(cuts)
         lengths = np.linalg.norm(points[ends[..., 0]] - points[ends[..., 1]], axis=2)
         near = crosses & (apart <= 0.6 * lengths)

@@ -10,7 +10,6 @@ from scipy.spatial import KDTree
 from geometry.enclosure import SIDES
 from geometry.records import Floats
 from geometry.scene import Scene
-from plans.scan_task import ScanTask
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result
 from scanner.report.grouping import grouped
@@ -24,6 +23,7 @@ from scanner.report.pictures.cutting import (
 )
 from scanner.report.pictures.index import Tasks, ViewIndex, caption, has_surface, in_volume
 from scanner.report.pictures.layers import Drawing, Layer, Lines, Marks, Scale, Solid, is_empty
+from scanner.report.view import TaskView
 
 _FRONT_RIGHT = np.array([1.0, -1.0, 1.0])
 _MAX_NOTES = 6
@@ -32,16 +32,16 @@ _MAX_NOTES = 6
 class DrawingBuilder:
     """What several drawings share is worked out once."""
 
-    def __init__(self, contents: ViewIndex) -> None:
-        self._contents = contents
+    def __init__(self, index: ViewIndex) -> None:
+        self._index = index
         self._enclosures: dict[Scene, Solid] = {}
-        self._patches: dict[ScanTask, PartitionedMesh] = {}
+        self._patches: dict[TaskView, PartitionedMesh] = {}
 
     def plan(self, tasks: Tasks) -> Drawing:
         """The set-up, the targets and the path."""
-        path = self._contents.path_mm(tasks)
+        path = self._index.path_mm(tasks)
         bounds = self._crop(tasks, path.reshape(-1, 3))
-        targets = heat.positions_of([it for task in tasks for it in self._contents.points[task]])
+        targets = heat.positions_of([it for task in tasks for it in self._index.points[task]])
         targets = targets[one_per_cell(targets, 0.2)[0]]
         layers = [
             *self._scenery(tasks, bounds),
@@ -54,13 +54,13 @@ class DrawingBuilder:
         h_first = sorted(tasks, key=lambda task: task.info.field != "H")
         parts = grouped(h_first, lambda task: (task.info.assessment, task.info.part))
         leading = [w for same in parts for w in same if w.info.probe == same[0].info.probe]
-        zoned = any(each.relaxation != 1 for task in tasks for each in task.survey)
+        zoned = any(task.layout.relaxed for task in tasks)
         for task in leading:
-            if domain := task.strategy.domain:
+            if domain := task.layout.domain:
                 by_zone = zoned and task.info.field == "H"
                 layers += coverage.regions_of(domain, self._mesh(task), by_zone)
         for task, *_ in grouped(h_first, coverage.reach_of):
-            if domain := task.strategy.domain:
+            if domain := task.layout.domain:
                 everywhere = np.ones(len(domain.nodes), dtype=bool)
                 layers += coverage.gaps_of(domain, self._mesh(task), everywhere)
         layers += [
@@ -73,11 +73,11 @@ class DrawingBuilder:
 
     def heat_map(self, tasks: Tasks, side: str | None = None) -> Drawing:
         """The field and its maxima; if a side is given, there alone, with nothing to cover it."""
-        contents = self._contents
-        assert contents.view.exposure is not None
-        readings = [each for task in tasks for each in contents.readings(task)]
-        scale = heat.scale_of(tasks[0].info.field, readings, contents.view.exposure.environment)
-        results = [it for task in tasks for it in contents.results(task) if side in (None, it.side)]
+        index = self._index
+        assert index.view.exposure is not None
+        readings = [each for task in tasks for each in index.readings(task)]
+        scale = heat.scale_of(tasks[0].info.field, readings, index.view.exposure.environment)
+        results = [it for task in tasks for it in index.results(task) if side in (None, it.side)]
         results.sort(key=lambda result: -result.ratio)
         bounds = self._crop(tasks, np.empty((0, 3)))
         layers = [
@@ -94,16 +94,16 @@ class DrawingBuilder:
             bounds,
             _kept(layers),
             tuple(heat.note_on(result, len(tasks) > 1) for result in results[:_MAX_NOTES]),
-            _facing(tasks[0].context.scene, results),
+            _facing(tasks[0].scene, results),
             scale,
         )
 
     def _field(
-        self, task: ScanTask, scale: Scale, side: str | None, worst: Sequence[Result]
+        self, task: TaskView, scale: Scale, side: str | None, worst: Sequence[Result]
     ) -> Iterator[Layer]:
         on: list[Point] = []
-        off = self._contents.readings(task)
-        if domain := task.strategy.domain:
+        off = self._index.readings(task)
+        if domain := task.layout.domain:
             patches = self._mesh(task)
             within = (domain.nodes.sides == side) | (side is None)
             if side and worst:
@@ -121,27 +121,27 @@ class DrawingBuilder:
 
     def _crop(self, tasks: Tasks, path_mm: Floats) -> Floats:
         shown = [coverage.extent_of(task) for task in tasks]
-        for points in (self._contents.points, self._contents.unreached):
+        for points in (self._index.points, self._index.unreached):
             shown += [heat.positions_of(points[task]) for task in tasks]
-        return scenery.crop(tasks[0].context.scene, np.vstack(shown), path_mm)
+        return scenery.crop(tasks[0].scene, np.vstack(shown), path_mm)
 
     def _scenery(self, tasks: Tasks, bounds_mm: Floats) -> Iterator[Layer]:
-        scene = tasks[0].context.scene
+        scene = tasks[0].scene
         if scene not in self._enclosures:
             self._enclosures[scene] = scenery.enclosure_of(scene)
         # A volume lies in it or under it.
         yield replace(self._enclosures[scene], opacity=0.25 if any(map(in_volume, tasks)) else 1.0)
         yield from scenery.furniture_of(scene, bounds_mm)
-        yield scenery.antennas_of(scene, tasks[0].context.eut.antennas)
+        yield scenery.antennas_of(scene, tasks[0].antennas)
 
-    def _mesh(self, task: ScanTask) -> PartitionedMesh:
-        assert task.strategy.domain is not None
+    def _mesh(self, task: TaskView) -> PartitionedMesh:
+        assert task.layout.domain is not None
         if task not in self._patches:
-            self._patches[task] = partitioned_mesh(task.strategy.domain)
+            self._patches[task] = partitioned_mesh(task.layout.domain)
         return self._patches[task]
 
     def _not_reached(self, tasks: Tasks) -> Marks:
-        points = heat.positions_of([it for task in tasks for it in self._contents.unreached[task]])
+        points = heat.positions_of([it for task in tasks for it in self._index.unreached[task]])
         size = coverage.dot_size_pt(len(points), 5)
         return Marks("target not reached", style.ALARM, points, "x", size, hidden_opacity=0.6)
 

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from plans.scan_task import ScanTask
 from scanner.report.grouping import grouped
 from scanner.report.pictures import strips
 from scanner.report.pictures.drawings import DrawingBuilder
@@ -13,7 +12,7 @@ from scanner.report.pictures.index import ViewIndex, has_surface
 from scanner.report.pictures.layers import Drawing, Note
 from scanner.report.pictures.strips import Face, Strip
 from scanner.report.pictures.style import FONT_PT, PAGE_WIDTH_CM, safe_text, shortened
-from scanner.report.view import View
+from scanner.report.view import TaskView, View
 
 _SCREEN_WIDTH_CM = 28.0
 _SCREEN_DPI = 140
@@ -25,19 +24,19 @@ _MAX_SIDES = 6
 
 def png(view: View) -> bytes:
     """The picture of a dry run or, if the view has an exposure, of a scan."""
-    contents, width = ViewIndex(view), _SCREEN_WIDTH_CM
-    builder = DrawingBuilder(contents)
+    index, width = ViewIndex(view), _SCREEN_WIDTH_CM
+    builder = DrawingBuilder(index)
     if view.exposure is None:
-        everything = contents.layouts()
+        everything = index.layouts()
         drawings = [builder.plan(tasks) for tasks in everything[:_MAX_ON_SCREEN]]
         rest = "plan.html has more scenes"
     else:
-        everything, worst = contents.maps(), contents.worst_maps()
+        everything, worst = index.maps(), index.worst_maps()
         each_field = [same[0] for same in grouped(worst, lambda tasks: tasks[0].info.field)]
         chosen = list(dict.fromkeys(each_field + worst))[:_MAX_ON_SCREEN]
         drawings = [builder.heat_map(tasks) for tasks in worst if tasks in chosen]
         rest = "The worst case of each field is among these. scan.html has more maps"
-    title = f"{shortened(view.title, 70)}: {contents.headline}"
+    title = f"{shortened(view.title, 70)}: {index.headline}"
     stack = [strips.words(title, FONT_PT + 4, width - 3.2, "bold")]
     for drawing in drawings:
         stack.append(strips.heading(drawing, width))
@@ -52,9 +51,9 @@ def png(view: View) -> bytes:
 
 def setup_pngs(view: View) -> list[tuple[str, bytes]]:
     """A caption and a picture, a page wide, of the set-up and the path in each distinct scene."""
-    contents = ViewIndex(view)
-    builder = DrawingBuilder(contents)
-    scenes = contents.layouts()
+    index = ViewIndex(view)
+    builder = DrawingBuilder(index)
+    scenes = index.layouts()
     pictures = []
     for number, tasks in enumerate(scenes[:_MAX_SETUPS], 1):
         drawing = builder.plan(tasks)
@@ -70,10 +69,10 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
 
     A surface has a map for each side. Lines, points and volumes are shown where they stand.
     """
-    contents = ViewIndex(view)
-    builder = DrawingBuilder(contents)
+    index = ViewIndex(view)
+    builder = DrawingBuilder(index)
     pictures = []
-    for tasks in contents.worst_maps() if view.exposure else ():
+    for tasks in index.worst_maps() if view.exposure else ():
         if tasks[0].info.assessment != assessment:
             continue
         whole = builder.heat_map(tasks)
@@ -102,19 +101,19 @@ def _one_above_three(drawing: Drawing) -> list[Strip]:
     return [strips.oblique(drawing, PAGE_WIDTH_CM, 8.5), *flat]
 
 
-def _sides_with_area(task: ScanTask) -> list[str]:
+def _sides_with_area(task: TaskView) -> list[str]:
     """Not a line that follows from the search, such as the worst axis."""
-    domain = task.strategy.domain
+    domain = task.layout.domain
     return [side for side in task.info.sides if domain and side in domain.nodes.sides]
 
 
 def _face(
-    builder: DrawingBuilder, whole: Drawing, task: ScanTask, side: str, with_part: bool
+    builder: DrawingBuilder, whole: Drawing, task: TaskView, side: str, with_part: bool
 ) -> Face:
     """One side under its worst result, along the axis that looks most squarely at it."""
     drawing = replace(builder.heat_map((task,), side), scale=whole.scale)
-    assert task.strategy.domain is not None
-    nodes = task.strategy.domain.nodes[task.strategy.domain.nodes.sides == side]
+    assert task.layout.domain is not None
+    nodes = task.layout.domain.nodes[task.layout.domain.nodes.sides == side]
     outward, flat = nodes.normals.mean(axis=0), np.ptp(nodes.points_mm, axis=0) < 1e-3
     axis = np.argmax(np.abs(outward) + 2 * flat)
     toward = np.eye(3)[axis] * (1 if outward[axis] >= 0 else -1)

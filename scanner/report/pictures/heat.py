@@ -8,7 +8,6 @@ from scipy.spatial import KDTree
 from geometry.bodies import MeshBody
 from geometry.records import Floats, Mask
 from geometry.shapes import Shape
-from plans.scan_task import ScanTask
 from probes.standard.limits import SENSITIVITY, UNITS, Environment, FieldName, reference_level
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result, shown_ratio
@@ -16,6 +15,7 @@ from scanner.report.pictures import style
 from scanner.report.pictures.coverage import dot_size_pt, part_of
 from scanner.report.pictures.cutting import PartitionedMesh, contour, one_per_cell
 from scanner.report.pictures.layers import Layer, Lines, Marks, Note, Scale, Solid
+from scanner.report.view import TaskView
 
 _WIDEST_RANGE = 100.0
 _NARROWEST_RANGE = 2.0
@@ -50,10 +50,10 @@ def on_and_off(
 
 
 def surface_of(
-    task: ScanTask, patches: PartitionedMesh, within: Mask, readings: Sequence[Point], scale: Scale
+    task: TaskView, patches: PartitionedMesh, within: Mask, readings: Sequence[Point], scale: Scale
 ) -> Iterator[Layer]:
     """The field between the readings, over the nodes `within` of the work's surface."""
-    domain = task.strategy.domain
+    domain = task.layout.domain
     assert domain is not None
     points, nodes = positions_of(readings), domain.nodes
     wanted = within & nodes.reached
@@ -83,11 +83,11 @@ def readings_of(on: Sequence[Point], off: Sequence[Point]) -> Iterator[Marks]:
     yield Marks("in the average", "white", averaged, "square", 3.6)
 
 
-def _near_readings(task: ScanTask, points_mm: Floats, scale_mm: Floats, read_mm: Floats) -> Mask:
+def _near_readings(task: TaskView, points_mm: Floats, scale_mm: Floats, read_mm: Floats) -> Mask:
     """Which points have a reading about as near as the survey meant them to have."""
-    if not len(read_mm) or not task.survey:
+    if not len(read_mm) or not len(task.layout.survey_mm):
         return np.zeros(len(points_mm), dtype=bool)
-    meant, _ = KDTree([each.position_mm for each in task.survey]).query(points_mm)
+    meant, _ = KDTree(task.layout.survey_mm).query(points_mm)
     return np.asarray(KDTree(read_mm).query(points_mm)[0] <= meant + scale_mm / 4)
 
 

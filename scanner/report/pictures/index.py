@@ -9,16 +9,15 @@ from scipy.spatial import KDTree
 
 from geometry.enclosure import SIDES
 from geometry.records import Floats
-from plans.model.setup import Setup
-from plans.scan_task import ScanTask
+from plans.model.setup import Setup, in_working_order
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result, shown_ratio
 from scanner.report.grouping import grouped
 from scanner.report.pictures.cutting import segments_of
-from scanner.report.view import View
+from scanner.report.view import TaskView, View
 from scanner.results.trajectory import Trajectory
 
-Tasks = tuple[ScanTask, ...]
+Tasks = tuple[TaskView, ...]
 """Those that one drawing shows. They share a scene."""
 
 _SAME_PLACE_MM = 0.5
@@ -29,11 +28,9 @@ class ViewIndex:
 
     def __init__(self, view: View) -> None:
         self.view = view
-        self.points = self._by_work(view.points)
-        self.unreached = self._by_work(view.unreached)
-        self._works = [
-            task for task in view.plan.tasks if task.context.probe.purpose == "assessment"
-        ]
+        self.points = self._by_task(view.points)
+        self.unreached = self._by_task(view.unreached)
+        self._tasks = list(view.tasks.values())
         self._trails: dict[Setup, list[Trajectory]] = defaultdict(list)
         for trajectory in view.trajectories:
             self._trails[trajectory.setup.arrangement] += (
@@ -53,11 +50,11 @@ class ViewIndex:
         A volume is apart, and so are E and H if their parts differ. Mere variations come last.
         """
 
-        def key(task: ScanTask) -> Hashable:
-            return task.context.scene, task.info.assessment, task.info.part * in_volume(task)
+        def key(task: TaskView) -> Hashable:
+            return task.scene, task.info.assessment, task.info.part * in_volume(task)
 
         layouts = []
-        for tasks in grouped(self._works, key):
+        for tasks in grouped(self._tasks, key):
             repeats = grouped(tasks, lambda w: (_part(w), w.info.sides, w.info.probe))
             fields = grouped((same[0] for same in repeats), lambda task: task.info.field)
             layouts += [sum(same, ()) for same in grouped(fields, _parts)]
@@ -66,14 +63,17 @@ class ViewIndex:
 
     def setups(self) -> list[Tasks]:
         """In the order of the scan."""
-        rank = {setup: number for number, setup in enumerate(self.view.plan.setups)}
-        in_order = sorted(self._works, key=lambda task: rank[task.info.setup])
+        rank = {
+            setup: number
+            for number, setup in enumerate(in_working_order(t.info.setup for t in self._tasks))
+        }
+        in_order = sorted(self._tasks, key=lambda task: rank[task.info.setup])
         return grouped(in_order, lambda task: task.info.setup)
 
     def maps(self) -> list[Tasks]:
         """The works that share a heat map, the highest ratio first."""
 
-        def key(task: ScanTask) -> Hashable:
+        def key(task: TaskView) -> Hashable:
             return _mapped(task), task.info.setup.configuration.name, task.info.probe
 
         def highest(tasks: Tasks) -> tuple[float, float]:
@@ -81,22 +81,22 @@ class ViewIndex:
             values = (each.value for task in tasks for each in self.readings(task))
             return max(ratios, default=-1.0), max(values, default=-1.0)
 
-        return sorted(grouped(self._works, key), key=highest, reverse=True)
+        return sorted(grouped(self._tasks, key), key=highest, reverse=True)
 
     def worst_maps(self) -> list[Tasks]:
         """Those of the worst configuration."""
         return [same[0] for same in grouped(self.maps(), lambda tasks: _mapped(tasks[0]))]
 
-    def readings(self, task: ScanTask) -> list[Point]:
+    def readings(self, task: TaskView) -> list[Point]:
         return [each for each in self.points[task] if math.isfinite(each.value)]
 
-    def results(self, task: ScanTask) -> list[Result]:
+    def results(self, task: TaskView) -> list[Result]:
         places = {each.location for each in self.points[task]}
         return [
             it
             for assessment in (self.view.exposure.assessments if self.view.exposure else ())
             for it in assessment.results
-            if (assessment.name, it.part, it.configuration, it.side, it.field) in places
+            if it.location(assessment.name) in places
         ]
 
     def trajectories(self, tasks: Tasks) -> list[Trajectory]:
@@ -115,7 +115,7 @@ class ViewIndex:
         names = {task.info.assessment for task in tasks}
         others = [
             task
-            for task in self._works
+            for task in self._tasks
             if task.info.setup in setups and task.info.assessment not in names
         ]
         own, foreign = (
@@ -127,20 +127,20 @@ class ViewIndex:
         near, far = (KDTree(each).query(segments[:, 1])[0] for each in (own, foreign))
         return np.asarray(segments[near <= far + _SAME_PLACE_MM])
 
-    def _by_work(self, points: Iterable[Point]) -> dict[ScanTask, list[Point]]:
-        found = defaultdict(list)
+    def _by_task(self, points: Iterable[Point]) -> dict[TaskView, list[Point]]:
+        found, tasks = defaultdict(list), self.view.tasks
         for point in points:
-            if point.role != "reference":
-                found[self.view.plan.tasks[point.task_id]].append(point)
+            if point.role != "reference" and point.task_id is not None and point.task_id in tasks:
+                found[tasks[point.task_id]].append(point)
         return found
 
 
-def has_surface(task: ScanTask) -> bool:
-    return task.strategy.domain is not None and len(task.strategy.domain.lattice.faces) > 0
+def has_surface(task: TaskView) -> bool:
+    return task.layout.domain is not None and len(task.layout.domain.lattice.faces) > 0
 
 
-def in_volume(task: ScanTask) -> bool:
-    return task.strategy.domain is not None and task.strategy.domain.dimensions == 3
+def in_volume(task: TaskView) -> bool:
+    return task.layout.domain is not None and task.layout.domain.dimensions == 3
 
 
 def caption(tasks: Tasks) -> str:
@@ -158,7 +158,7 @@ def caption(tasks: Tasks) -> str:
     return f"{fields}: {', '.join(_distinct(words))}"
 
 
-def _part(task: ScanTask) -> Hashable:
+def _part(task: TaskView) -> Hashable:
     return task.info.assessment, task.info.part, task.info.setup.placement
 
 
@@ -166,7 +166,7 @@ def _parts(tasks: Tasks) -> Hashable:
     return frozenset(map(_part, tasks))
 
 
-def _mapped(task: ScanTask) -> Hashable:
+def _mapped(task: TaskView) -> Hashable:
     """An assessment's parts share a map, but for a volume, or a surface that would hide others."""
     subject = task.info
     wraps = len(set(subject.sides) & set(SIDES)) > 2

@@ -46,20 +46,20 @@ class _Arrays:
 
 def html(view: View) -> str:
     """The page of a dry run or, if the view has an exposure, of a scan."""
-    contents, arrays = ViewIndex(view), _Arrays()
-    builder = DrawingBuilder(contents)
+    index, arrays = ViewIndex(view), _Arrays()
+    builder = DrawingBuilder(index)
     if view.exposure is None:
-        everything, draw = contents.setups(), builder.plan
+        everything, draw = index.setups(), builder.plan
     else:
-        worst = contents.worst_maps()
-        everything = worst + [tasks for tasks in contents.maps() if tasks not in worst]
+        worst = index.worst_maps()
+        everything = worst + [tasks for tasks in index.maps() if tasks not in worst]
         draw = builder.heat_map
     names, entries = [], []
     for tasks in everything[:_MAX_DRAWINGS]:
         drawing = draw(tasks)
         probes = " + ".join(dict.fromkeys(task.info.probe for task in tasks))
         names.append(f"{drawing.caption}; probe {probes}")
-        entries.append(_entry(drawing, arrays) | _motion(contents, tasks, arrays))
+        entries.append(_entry(drawing, arrays) | _motion(index, tasks, arrays))
     folder = files(__package__)
     template = jinja2.Environment(autoescape=True).from_string(
         (folder / "page.html").read_text("utf-8")
@@ -67,7 +67,7 @@ def html(view: View) -> str:
     data = json.dumps({"arrays": list(arrays.stored), "drawings": entries}, allow_nan=False)
     return template.render(
         title=view.title,
-        headline=contents.headline,
+        headline=index.headline,
         simulated=view.simulated,
         names=names,
         left_out=len(everything) - len(entries),
@@ -208,14 +208,14 @@ def _colour_axis(scale: Scale) -> _Json:
     }
 
 
-def _motion(contents: ViewIndex, tasks: Tasks, arrays: _Arrays) -> _Json:
+def _motion(index: ViewIndex, tasks: Tasks, arrays: _Arrays) -> _Json:
     """The probe, and its rows of `path.csv` without the time spent in other set-ups."""
     rows, end_s = [np.empty((0, 7))], 0.0
-    for trajectory in contents.trajectories(tasks):
+    for trajectory in index.trajectories(tasks):
         rows.append(trajectory.rows.copy())
         rows[-1][:, 0] += end_s - trajectory.rows[0, 0]
         end_s = rows[-1][-1, 0] + _HAND_STOP_S * trajectory.setup.by_hand
-    probe = contents.view.plan.workcells.rig_spec.probes[tasks[0].info.setup.mounted[0]]
+    probe = index.view.probes[tasks[0].info.setup.mounted[0]]
     return {
         "motion": arrays(np.vstack(rows)),
         "probe": probe.model_dump(include={"tip_radius_mm", "shaft_radius_mm", "shaft_length_mm"}),

@@ -1,7 +1,7 @@
 """Runs a job's plan against exact fields, with no stage, and holds each task to its promises."""
 
 import math
-from collections import Counter, defaultdict
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,12 +11,12 @@ from plans import planner
 from plans.model.eut import Eut
 from plans.model.target import SEARCH_ROLES, Observation
 from plans.routing.workcell import WorkcellCache
-from probes.findings import Refused
+from probes.findings import Location, Refused
 from probes.simulation.sources import phasors
 from scanner.config.enclosure import shape_of
 from scanner.config.job import JobFile
 from scanner.config.rig import rig_of
-from scanner.exposure.cloud import Location, Point
+from scanner.exposure.cloud import Point
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import Exposure
 
@@ -77,7 +77,7 @@ class Rehearsed:
 def rehearse(job, field=None, rig=None, files=None):
     """`field(points (n, 3))` takes the place of the job's simulated sources."""
     plan = plan_of(job, rig, files)
-    points, findings, expected = [], defaultdict(list), []
+    points, findings, expected = [], [], []
     for task in plan.tasks:
         subject = task.info
         name, configuration = subject.assessment, subject.setup.configuration.name
@@ -87,9 +87,9 @@ def rehearse(job, field=None, rig=None, files=None):
         expected += [(place, subject.probe) for place in places]
         own, conclusion = _talk(task, field or _simulated(job, task))
         points += own
-        findings[name] += [*subject.findings, *conclusion.findings]
+        findings += task.info.located(conclusion.findings)
     return Rehearsed(
-        points, evaluate(points, job.environment, EvaluationContext(expected, findings))
+        points, evaluate(points, job.environment, EvaluationContext(findings, expected))
     )
 
 
@@ -105,7 +105,7 @@ def _simulated(job, task):
 
 
 def _talk(task, field):
-    talk, points, batches = task.strategy.steps(), [], []
+    talk, points, batches = task.strategy.generate(()), [], []
     try:
         batch = next(talk)
         while True:

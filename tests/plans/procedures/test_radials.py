@@ -105,7 +105,7 @@ def test_a_small_gantry_says_what_it_cannot_reach_and_a_hand_can_take_it():
     stage = {"driver": "simulated", "origin_mm": [0, 0, 900], "kinematics": "xyz"}
     rig = {"stage": stage | {"axes": {"z": {"travel_mm": [-900, 0]}}}}
     scan = rehearse(job_of(MAT, RADIALS), lambda at: 10 - at[:, 2] / 500, rig)
-    assert "radial 0°: the probe reaches 4" in scan.said("5.3.6.3")
+    assert "radial 0°, H: the probe reaches 4" in scan.said("5.3.6.3")
     (task,) = plan_of(job_of(MAT, RADIALS | {"by_hand": "beyond-reach"}), rig).tasks
     assert task.context.by_hand
     assert max(target.position_mm[2] for target in task.survey) > 1700

@@ -6,13 +6,8 @@ from pydantic import ValidationError
 from probes.findings import incomplete
 from probes.readings import Component, Reading
 from probes.spec import Calibration, Emission, ProbeSpec
-from probes.standard.qualification import (
-    assessed_range,
-    beyond_linear_range,
-    gaps,
-    qualify,
-    reduced_range,
-)
+from probes.standard.frequency_range import assessed_range, range_gaps, survey_findings
+from probes.standard.qualification import beyond_linear_range, qualify
 
 TODAY = date(2026, 6, 1)
 CARRIER = Emission(frequency_hz=127.7e3)
@@ -135,14 +130,14 @@ def test_sequential_measurement_is_for_the_frequency_domain(keys):
 def test_set_ups_share_the_range_in_the_frequency_domain_only():
     low, high = probe(range_hz=(1.0, 400e3)), probe(range_hz=(100e3, 30e6))
     assert assessed_range([high, low]) == [(3e3, 10e6)]
-    assert gaps([high, low]) == []
+    assert range_gaps([high, low]) == []
     assert key_errors(low, high) == []
     assert key_errors(low, probe(range_hz=(100e3, 10e6), domain="time")) == [("error", "5.3.4")]
 
 
 def test_gaps():
     probes = [probe(range_hz=(9e3, 1e5)), probe(range_hz=(2e4, 5e4)), probe(range_hz=(2e5, 1e6))]
-    assert gaps(probes) == [(3e3, 9e3), (1e5, 2e5), (1e6, 10e6)]
+    assert range_gaps(probes) == [(3e3, 9e3), (1e5, 2e5), (1e6, 10e6)]
 
 
 @pytest.mark.parametrize(
@@ -170,9 +165,9 @@ def test_a_range_given_in_kilohertz_is_an_error():
     ],
 )
 def test_a_reduced_range_needs_both_conditions(survey, severity):
-    (finding,) = reduced_range([probe(range_hz=(9e3, 10e6))], survey)
+    (finding,) = survey_findings([probe(range_hz=(9e3, 10e6))], survey)
     assert (finding.severity, finding.clause) == (severity, "5.3.4")
-    assert reduced_range([probe()], survey) == []
+    assert survey_findings([probe()], survey) == []
 
 
 def test_a_reading_above_the_linear_range_forbids_a_pass():

@@ -62,9 +62,8 @@ class _Saboteur(Operator):
 def unbroken(folder):
     with gantry("grbl") as machine:
         inputs = load_job(job_file(folder), rig_file(folder, machine))
-        return start_run(
-            inputs, folder / "run", Operator(), pictures=False, wall=machine.clock
-        ).folder
+        start_run(inputs, folder / "run", Operator(), pictures=False, wall=machine.clock)
+    return folder / "run"
 
 
 def trial(seed, folder, reference, faults=4):

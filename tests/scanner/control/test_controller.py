@@ -13,11 +13,10 @@ from motion.drivers.simulated import SimulatedStage
 from probes.drivers.simulated import SimulatedProbe
 from probes.probe import ProbeFault
 from scanner.config.loading import load_job
-from scanner.control.locks import owning_folder, owning_rig
 from scanner.control.operator import Operator, Stopped
 from scanner.control.states import ACTIVE, STATES, TABLE
-from scanner.journal.store import Journal
-from scanner.results.run_results import open_scan
+from scanner.journal.locks import owning_folder, owning_rig
+from scanner.journal.store import Journal, read_snapshot
 from scanner.runs import resume_run, start_run
 from tests.cli import nsscan
 from tests.motion.emulators.rigs import gantry, rig_file
@@ -66,7 +65,7 @@ def resume(folder, operator=None):
 def transitions(folder):
     """(source, event, destination), as the journal has them."""
     found, state = set(), "idle"
-    for event in open_scan(folder).contents.events:
+    for event in read_snapshot(folder).events:
         found.add(("idle" if event.event == "start" else state, event.event, event.state))
         state = event.state
     return found
@@ -134,7 +133,7 @@ def test_a_search_broken_by_a_fault_is_homed_and_resumes_to_the_same_points(tmp_
     for name in ("job.toml", "rig.toml"):
         (tmp_path / name).unlink()
     assert nsscan("resume", tmp_path / "out").code == 0
-    kinds = [move.kind for move in open_scan(tmp_path / "out").contents.moves]
+    kinds = [move.kind for move in read_snapshot(tmp_path / "out").moves]
     assert kinds[kinds.index("lost") + 1] == "homing"
     assert rows_in(tmp_path / "out/points.csv") == rows_in(tmp_path / "whole/out/points.csv")
 
@@ -156,7 +155,7 @@ def test_a_reading_after_which_the_position_is_wrong_is_flagged_and_taken_again(
     ):
         assert scanned(tmp_path, pad(SPOTS))[0].code == 5
     assert nsscan("resume", tmp_path / "out").code == 0
-    statuses = [each.status for each in open_scan(tmp_path / "out").contents.readings]
+    statuses = [each.status for each in read_snapshot(tmp_path / "out").readings]
     assert statuses == ["ok", "ok", "flagged"] + ["ok"] * 6
     assert len(rows_in(tmp_path / "out/points.csv")) == 8
     assert "flagged" in said(result_in(tmp_path / "out"), "info")
@@ -175,10 +174,10 @@ def test_a_full_disk_stops_the_scan_cleanly(tmp_path):
     with patch.object(sqlite3, "connect", onto_a_small_disk):
         ran, _ = scanned(tmp_path, pad(TOP))
     assert (ran.code, "disk is full" in ran.err, "Free some space" in ran.err) == (5, True, True)
-    before = open_scan(tmp_path / "out").contents.readings
+    before = read_snapshot(tmp_path / "out").readings
     assert before
     assert nsscan("resume", tmp_path / "out").code == 0
-    assert open_scan(tmp_path / "out").contents.readings[: len(before)] == before
+    assert read_snapshot(tmp_path / "out").readings[: len(before)] == before
 
 
 def test_an_output_that_cannot_be_written_loses_nothing(tmp_path):
@@ -187,16 +186,6 @@ def test_an_output_that_cannot_be_written_loses_nothing(tmp_path):
     assert (ran.code, result["verdict"], "complete and safe" in ran.err) == (5, "pass", True)
     (tmp_path / "out" / "points.csv").rmdir()
     assert nsscan("resume", tmp_path / "out").code == 0
-
-
-def test_a_plan_that_asks_otherwise_on_resuming_repeats_the_scan_from_there(tmp_path):
-    with pytest.raises(Stopped):
-        run(inputs_of(tmp_path, pad(SPOTS)), tmp_path / "out", Script("pause", Stopped("enough")))
-    with closing(sqlite3.connect(tmp_path / "out" / "run.sqlite")) as db, db:
-        db.execute("UPDATE batches SET orders = replace(orders, '840.0', '841.0')")
-    scan = resume(tmp_path / "out")
-    assert len(scan.points) == 8 < len(scan.contents.readings)
-    assert "asked for other points" in said(result_in(tmp_path / "out"), "warning")
 
 
 def test_resume_takes_another_address_but_no_other_change_to_the_rig(tmp_path):
@@ -252,7 +241,7 @@ def test_the_operator_is_asked_only_after_a_retreat_and_yes_does_not_answer(tmp_
 
     stage = {"driver": "simulated", "park_mm": [0, 50, 200], "origin_mm": [0, 0, 900]}
     scanned(tmp_path / "gantry", job, {"stage": stage})
-    moves = open_scan(tmp_path / "gantry/out").contents.moves
+    moves = read_snapshot(tmp_path / "gantry/out").moves
     last = [m for m in moves if m.kind == "route" and m.setup.configuration.name == "idle"][-1]
     assert last.waypoints[-1] == (0, 50, 200, 0, 0)
 

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import pytest
 
-from probes.findings import incomplete
-from scanner.exposure.cloud import Location, Point
+from probes.findings import Location, incomplete
+from scanner.exposure.cloud import Point
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import shown_ratio
 from scanner.exposure.sar import sar_ratio
-from scanner.exposure.total import ExternalContribution
 from scanner.exposure.worst_case import FittedLevel
 
 
@@ -44,7 +43,7 @@ def test_the_ter_is_elsewhere_plus_the_larger_sum():
     exposure = evaluate(
         points,
         "uncontrolled",
-        EvaluationContext(elsewhere=[ExternalContribution(name="C", ratio=0.2)]),
+        EvaluationContext(elsewhere=0.2),
     )
     assert (exposure.total.e_sum, exposure.total.h_sum) == pytest.approx((0.6, 0.5))
     assert exposure.ter == pytest.approx(0.8)

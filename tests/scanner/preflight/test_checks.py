@@ -45,7 +45,7 @@ def test_a_reference_point_shows_drift(tmp_path, change, code, severity):
     # The first reading comes about 4 s in, by when an eighth of the change has happened.
     assert drift["change_db"] == pytest.approx(decibels(1 + change, 1 + change / 8), rel=0.1)
     for each in ("warning", "incomplete"):
-        assert ("reference point" in said(result, each)) == (each == severity)
+        assert ("reference reading" in said(result, each)) == (each == severity)
 
 
 def test_a_small_drift_that_is_larger_than_the_margin_forbids_a_pass(tmp_path):

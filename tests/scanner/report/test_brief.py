@@ -116,8 +116,8 @@ def test_users_text_stays_text(text):
 
 
 def test_it_has_the_hash_of_each_input(filed, text):
-    assert len(filed.loaded) == 4
-    for name, data in filed.loaded.items():
+    assert len(filed.inputs) == 4
+    for name, data in filed.inputs.items():
         assert re.search(f"{name}(job|rig){sha256(data).hexdigest()}", squeezed(text))
 
 

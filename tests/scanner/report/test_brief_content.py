@@ -3,7 +3,6 @@
 import datetime
 import re
 import shutil
-from dataclasses import replace
 
 import pytest
 
@@ -24,8 +23,6 @@ from scanner.report.brief.sections import (
     workings,
 )
 from scanner.report.brief.sections import findings as findings_section
-from scanner.report.brief.views import view_in
-from scanner.results.run_results import open_scan
 from tests.scanner.jobs import COIL, SPOTS, TOP, on_axis_h, pad, probes, scanned
 
 ABOVE = SPOTS | {"points_mm": [[0, 0, 840]]}
@@ -273,8 +270,9 @@ def test_many_configurations_make_a_short_brief(run):
     assert sum(len(each.rows) for each in tables) < 30
     assert "of 40 rows" in said(results.summary(evidence))
     (view,) = evidence.views.values()
-    assert 1 <= len({work.info.setup.configuration.name for work in view.plan.tasks}) <= 2
-    assert all(view.plan.tasks[p.task_id].info.field == p.field for p in view.points)
+    assert 1 <= len({work.info.setup.configuration.name for work in view.tasks.values()}) <= 2
+    drawn = [point for point in view.points if point.task_id in view.tasks]
+    assert all(view.tasks[point.task_id].info.field == point.field for point in drawn)
     (listed,) = [each for each in findings_section.listing(evidence) if isinstance(each, Table)]
     doubts = [each for each in evidence.exposure.findings if each.forbids_pass]
     assert len(doubts) > 20 > 8 > len(listed.rows)
@@ -300,17 +298,3 @@ def test_a_real_rig_has_no_mark_and_gives_its_probes_figures(tmp_path):
         assert line in text
     assert "Probe calibration | normal | 1.000 | 0.500" in text
     assert "The operator holds the probe" in text
-
-
-def test_a_version_that_plans_otherwise_draws_only_what_was_scanned(run):
-    scan = open_scan(run("old", pad(ABOVE | {"fields": ["H"]})))
-
-    def drawn(**keys):
-        job = scan.loaded.job
-        job = job.model_copy(update={"assessments": [job.assessments[0].model_copy(update=keys)]})
-        return view_in(replace(scan, loaded=replace(scan.loaded, job=job)), {"spots": [""]})
-
-    wider = drawn(fields=("E", "H"))
-    assert [work.info.field for work in wider.plan.tasks] == ["H"]
-    assert [point.task_id for point in wider.points] == [0]
-    assert drawn(points_mm=[(90.0, 0.0, 806.0)]) is None

@@ -14,12 +14,12 @@ from PIL import Image
 
 from geometry.records import InputError
 from scanner.config.brief import BriefKeys
-from scanner.control.locks import owning_folder
+from scanner.journal.locks import owning_folder
+from scanner.journal.store import read_snapshot
 from scanner.report.brief.attachments import MAX_PAGES, pages_of
 from scanner.report.brief.evidence import gather
-from scanner.results.run_results import open_scan
 from tests.cli import nsscan
-from tests.scanner.jobs import SPOTS, pad, scanned, written
+from tests.scanner.jobs import SPOTS, pad, results_of, scanned, written
 
 ABOVE = SPOTS | {"points_mm": [[0, 0, 840]]}
 
@@ -57,7 +57,7 @@ def test_a_job_that_has_not_changed_leaves_the_journal_alone(out):
 
 
 def test_a_correction_is_kept_beside_the_job_that_was_scanned(out, tmp_path):
-    original, before = (tmp_path / "job.toml").read_bytes(), open_scan(out).exposure
+    original, before = (tmp_path / "job.toml").read_bytes(), results_of(out).exposure
     (later := tmp_path / "later").mkdir()
     (later / "photo.png").write_bytes(picture())
     (path,) = written(later, job("second", photographs=[{"file": "photo.png"}]))
@@ -67,7 +67,7 @@ def test_a_correction_is_kept_beside_the_job_that_was_scanned(out, tmp_path):
     text = evidence.runs[0].text
     assert (evidence.keys.laboratory, notes) == ("second", [])
     assert text.contents[text.latest.files["photo.png"]] == picture()
-    assert open_scan(out).loaded.files.contents["job", "job.toml"] == original
+    assert read_snapshot(out).files["job", "job.toml"] == original
     assert evidence.exposure == before
     assert nsscan("resume", out).code == 0
 

@@ -21,12 +21,12 @@ from scanner.control.operator import Operator
 from scanner.exposure.evaluate import evaluate
 from scanner.preflight.dry_run import dry_run
 from scanner.report import pictures
-from scanner.report.outputs import view_of
 from scanner.report.pictures import cutting, heat, style
 from scanner.report.pictures.drawings import DrawingBuilder
 from scanner.report.pictures.index import ViewIndex
 from scanner.report.pictures.layers import Solid
 from scanner.report.pictures.raster import Camera, render
+from scanner.report.view import dry_run_view, run_view
 from scanner.runs import start_run
 from tests.browser import open_page
 
@@ -88,7 +88,7 @@ def views_of(job, folder):
     (folder / "job.toml").write_text(job, encoding="utf-8")
     inputs = load_job(folder / "job.toml")
     scan = start_run(inputs, folder / "run", Operator(), pictures=False)
-    return view_of(dry_run(inputs)), view_of(scan)
+    return dry_run_view(dry_run(inputs)), run_view(scan)
 
 
 @pytest.fixture(scope="module")

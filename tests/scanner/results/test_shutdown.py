@@ -6,7 +6,7 @@ import pytest
 from geometry.records import InputError
 from plans.eut_types.wpt import Wpt
 from plans.procedures.surface import Surface
-from scanner.results.shutdown import shutdowns
+from scanner.results.shutdown import read_shutdowns
 
 RATE_HZ = 20_000
 
@@ -28,7 +28,7 @@ def measured(samples, keys=None, **record):
         Surface(name="other", separation_mm=25),
         Wpt(name="pad", shutdown=record, **keys or {}),
     ]
-    (shutdown,) = shutdowns(assessments, lambda name: file.getvalue())
+    (shutdown,) = read_shutdowns(assessments, lambda name: file.getvalue())
     return shutdown
 
 
@@ -94,7 +94,7 @@ def test_times_are_the_files_own():
     rows = [f"{ms};{'1,0' if ms < 400 else '0,0'}" for ms in range(-300, 1200)]
     data = "\r\n".join(["Time (ms);CH1 (V)", *rows]).encode("utf-16")
     device = Wpt(name="pad", shutdown={"waveform": "off.csv", "removed_s": 0})
-    (shutdown,) = shutdowns([device], lambda name: data)
+    (shutdown,) = read_shutdowns([device], lambda name: data)
     assert (shutdown.envelope.x[0], shutdown.time_s) == pytest.approx((-0.3, 0.4))
 
 

@@ -40,7 +40,7 @@ def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
     """Another run's certificate serves only for a probe of the same name and calibration."""
 
     def probes(run: ReportedRun) -> dict[str, object]:
-        specs = {s.probe: run.results.loaded.rig.probes[s.probe].spec for s in run.results.tasks}
+        specs = {s.probe: run.results.rig.probes[s.probe].spec for s in run.results.tasks}
         return {name: (name, spec.model, spec.calibration) for name, spec in specs.items()}
 
     covered = {
@@ -63,7 +63,7 @@ def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
 
 
 def shutdown(evidence: Evidence) -> Content:
-    recorded = [(run, each) for run in evidence.runs for each in run.results.loaded.shutdowns]
+    recorded = [(run, each) for run in evidence.runs for each in run.results.shutdowns]
     files = _distinct(evidence, lambda keys: keys.shutdown_plots)
     for run, each in recorded:
         said = "The recording does not show the source powering down."
@@ -71,7 +71,7 @@ def shutdown(evidence: Evidence) -> Content:
             within = "less" if is_prompt(each.time_s) else "not less"
             said = f"The source powers down after {each.time_s:.4g} s, {within} than 1 s."
         caption = f"{run.label(each.assessment)}: the client is removed ({each.file}). {said}"
-        yield Picture(caption, plots.shutdown(each, run.results.loaded.rig.simulated))
+        yield Picture(caption, plots.shutdown(each, run.results.rig.simulated))
     yield from _pictures(files, _HALF_A_PAGE_CM)
     yield from _unreadable(files, "shutdown_plots")
     if recorded or files:
@@ -86,7 +86,7 @@ def problems(evidence: Evidence) -> tuple[Finding, ...]:
     """Files that the run stored, and that cannot be shown."""
     files = _distinct(evidence, lambda k: (*k.photographs, *k.certificates, *k.shutdown_plots))
     return distinct(
-        warning("", f"{each.problem} The brief is written without it.")
+        warning("", f"{each.problem} The brief is written without it.", "attachment-unreadable")
         for each in files
         if each.problem
     )

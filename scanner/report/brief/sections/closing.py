@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import PureWindowsPath
 
+from scanner.config.rig import Rig
 from scanner.exposure.results import Budget
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
@@ -131,7 +132,7 @@ def _unverified_interpretations(evidence: Evidence) -> Iterator[tuple[str, str, 
 def _stands_on_the_floor(assessment: ReportedAssessment) -> bool:
     if (stated := getattr(assessment.keys, "floor_standing", None)) is not None:
         return bool(stated)
-    eut = assessment.run.results.loaded.eut
+    eut = assessment.run.results.eut
     placements = (each.setup.placement for each in assessment.tasks.values())
     return assessment.keys.procedure == "floor-standing" or "floor" in map(eut.support, placements)
 
@@ -142,7 +143,7 @@ def records(evidence: Evidence) -> Content:
         "journal (run.sqlite). The journal holds every input and every reading."
     )
     for run in evidence.runs:
-        results, header = run.results, run.results.contents.header
+        results, header = run.results, run.results.snapshot.header
         if run.name:
             yield Heading(f"Run {run.name}", 3)
         corrected = (each.at.strftime(_MOMENT) for each in reversed(run.text.revisions[1:]))
@@ -152,9 +153,9 @@ def records(evidence: Evidence) -> Content:
                 ("Begun", f"{header.started.strftime(_MOMENT)}, with nsscan {header.version}"),
                 (
                     "Scan",
-                    f"{len(results.points)} readings in {results.contents.time_s / 60:.0f} min, {state}",
+                    f"{len(results.points)} readings in {results.snapshot.time_s / 60:.0f} min, {state}",
                 ),
-                ("Simulated", wording.listed(_simulated_parts(run))),
+                ("Simulated", wording.listed(_simulated_parts(results.rig))),
                 ("Text corrected after the scan", wording.listed(corrected, 3)),
             ]
         )
@@ -166,14 +167,14 @@ def records(evidence: Evidence) -> Content:
         )
 
 
-def _simulated_parts(run: ReportedRun) -> Iterator[str]:
-    rig = run.results.loaded.rig
-    yield "the stage" * (rig.stage.spec.driver == "simulated")
-    yield from (f"probe “{name}”" for name, each in rig.probes.items() if each.spec.simulated)
+def _simulated_parts(rig: Rig) -> Iterator[str]:
+    if rig.stage.capabilities.simulated:
+        yield "the stage"
+    yield from (f"probe “{name}”" for name in rig.probes if rig.probes[name].capabilities.simulated)
 
 
 def _hashes(run: ReportedRun) -> Iterator[tuple[str, str, str]]:
-    for (owner, name), data in run.results.loaded.files.contents.items():
+    for (owner, name), data in run.results.snapshot.files.items():
         if not name.startswith(PREFIX):
             yield name, owner, digest(data)
     first, latest = run.text.revisions[0], run.text.latest

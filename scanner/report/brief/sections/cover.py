@@ -79,7 +79,7 @@ def _cautions(evidence: Evidence) -> Iterator[DocumentBlock]:
         which = f" ({wording.listed(stopped)})" if any(stopped) else ""
         said = f"The scan has not finished{which}, so the worst case may not have been found."
         yield Notice("incomplete", "UNFINISHED.", said)
-    names = [run.results.loaded.job.eut.name for run in evidence.runs]
+    names = [run.results.job.eut.name for run in evidence.runs]
     if len(set(names)) > 1:
         yield Notice("incomplete", "The runs name different EUTs:", f"{wording.listed(names)}.")
 

@@ -31,8 +31,8 @@ def dates(runs: Iterable[ReportedRun]) -> str:
         moment.date().isoformat()
         for run in runs
         for moment in (
-            run.results.contents.header.started,
-            *(t.at for t in run.results.contents.readings),
+            run.results.snapshot.header.started,
+            *(t.at for t in run.results.snapshot.readings),
         )
     )
     return " to ".join(dict.fromkeys([days[0], days[-1]]))
@@ -111,7 +111,7 @@ def antennas(evidence: Evidence) -> Content:
 
 
 def waveforms(evidence: Evidence) -> Content:
-    emissions = evidence.among_runs(lambda results: results.loaded.job.eut.emissions)
+    emissions = evidence.among_runs(lambda results: results.job.eut.emissions)
     yield from paragraphs(evidence.keys.waveforms)
     yield from table(
         "Transmit waveforms, as declared.",
@@ -140,7 +140,7 @@ def waveforms(evidence: Evidence) -> Content:
 def operating_states(evidence: Evidence) -> Content:
     yield from text_of(evidence, "operating_states", "each state, its triggers and its timings")
     for run in evidence.runs:
-        for each in run.results.loaded.shutdowns:
+        for each in run.results.shutdowns:
             if each.time_s is not None:
                 yield Paragraph(
                     f"In the recording for “{run.label(each.assessment)}”, the source powers down "
@@ -157,15 +157,15 @@ def _lacking(evidence: Evidence, **whats: str) -> Iterator[Missing]:
 
 
 def _name_and_shape(results: RunResults) -> Iterator[tuple[str, str]]:
-    eut = results.loaded.job.eut
+    eut = results.job.eut
     kind = f"from {eut.mesh}" if eut.mesh else "taken as a " + ("box" if eut.box_mm else "cylinder")
     yield "Name", eut.name
-    yield "Enclosure", f"{wording.size(results.loaded.eut.shape.extents_mm.tolist())} mm, {kind}"
+    yield "Enclosure", f"{wording.size(results.eut.shape.extents_mm.tolist())} mm, {kind}"
 
 
 def _antenna_rows(results: RunResults) -> Iterator[tuple[str, ...]]:
-    enclosure = MeshBody("", results.loaded.eut.shape)
-    for each in results.loaded.job.eut.antennas:
+    enclosure = MeshBody("", results.eut.shape)
+    for each in results.job.eut.antennas:
         yield (
             *(each.name, wording.size(each.size_mm), wording.size(each.inner_size_mm)),
             wording.position(each.centre_mm),

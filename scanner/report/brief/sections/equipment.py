@@ -6,9 +6,10 @@ from dataclasses import dataclass
 from motion.spec import StageSpec
 from plans.rules.stand_off import max_spread_mm
 from probes.spec import Calibration, ProbeSpec
+from probes.standard.frequency_range import assessed_range, range_gaps
 from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
-from probes.standard.qualification import assessed_range, gaps, needs_time_domain
-from scanner.control.locks import ADDRESS_KEYS
+from probes.standard.qualification import needs_time_domain
+from scanner.config.registry import ADDRESS_KEYS
 from scanner.report.brief import plots, wording
 from scanner.report.brief.content import (
     Content,
@@ -47,18 +48,18 @@ class UsedProbe:
 
 def used_probes(results: RunResults) -> Iterator[UsedProbe]:
     for name in dict.fromkeys(task.probe for task in results.tasks):
-        probe = results.loaded.rig.probes[name]
+        probe = results.rig.probes[name]
         settings = [
             f"{key} = {value}"
             for key, value in probe.settings.model_dump(mode="json", exclude_none=True).items()
             if not any(word in key for word in _NOT_REPORTED)
         ]
-        identity = results.contents.devices.get(f"probes.{name}", "")
+        identity = results.snapshot.devices.get(f"probes.{name}", "")
         yield UsedProbe(name, probe.spec, identity, ", ".join(settings))
 
 
 def domain(evidence: Evidence) -> Content:
-    emissions = evidence.among_runs(lambda results: results.loaded.job.eut.emissions)
+    emissions = evidence.among_runs(lambda results: results.job.eut.emissions)
     yield from table(
         "The emissions under consideration, and the domain that each allows (5.3.3).",
         ["Run", "Emission", "Frequency", "Domain", "Because it"],
@@ -123,21 +124,21 @@ def frequency_range(evidence: Evidence) -> Content:
     for run in evidence.runs:
         surveyed = [point for point in run.results.points if point.check == "range"]
         for own in grouped(surveyed, lambda point: point.field):
-            field, loaded = own[0].field, run.results.loaded
+            field = own[0].field
             yield Picture(
                 f"{run.label(field)}: the survey of the full range, over its {len(own)} readings. "
                 "Outside the assessed range, no component may reach either line.",
-                plots.range_survey(own, assessed_range(loaded.assessment_probes(field))),
+                plots.range_survey(own, assessed_range(run.results.rig.assessment_probes(field))),
             )
 
 
 def _coverage(results: RunResults) -> Iterator[str]:
     fields: list[FieldName] = sorted({task.field for task in results.tasks})
-    whole = [field for field in fields if not gaps(results.loaded.assessment_probes(field))]
+    whole = [field for field in fields if not range_gaps(results.rig.assessment_probes(field))]
     if whole:
         yield f"The full range is covered for {' and '.join(whole)}."
     for field in fields:
-        probes = results.loaded.assessment_probes(field)
+        probes = results.rig.assessment_probes(field)
         if len(probes) > 1:
             yield (
                 f"For {field}, {len(probes)} set-ups share the range. Each finds its own "
@@ -145,7 +146,7 @@ def _coverage(results: RunResults) -> Iterator[str]:
             )
         if field not in whole:
             yield (
-                f"{field} is not assessed from {' or '.join(map(wording.band, gaps(probes)))}. "
+                f"{field} is not assessed from {' or '.join(map(wording.band, range_gaps(probes)))}. "
                 "That needs a survey of the full range which shows nothing there above the "
                 "sensitivity level, and nothing within 20 dB of the maximum. The findings under "
                 "5.3.4 give the outcome."
@@ -216,9 +217,7 @@ def stages(evidence: Evidence) -> Content:
 
 def _stage(results: RunResults) -> Iterator[list[DocumentBlock]]:
     if not all(task.setup.by_hand for task in results.tasks):
-        yield [
-            *_stage_blocks(results.loaded.rig.stage.spec, results.contents.devices.get("stage", ""))
-        ]
+        yield [*_stage_blocks(results.rig.stage.spec, results.snapshot.devices.get("stage", ""))]
 
 
 def _by_hand(results: RunResults) -> Iterator[tuple[str, float]]:

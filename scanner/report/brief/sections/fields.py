@@ -21,7 +21,6 @@ from scanner.report.brief.content import (
 )
 from scanner.report.brief.evidence import Evidence, ReportedAssessment
 from scanner.report.grouping import grouped
-from scanner.report.view import View
 
 _MAX_PANELS = 4
 _VOLUMES = ("cabin", "around-vehicle")
@@ -42,20 +41,12 @@ def distribution(evidence: Evidence) -> Content:
     )
     for assessment in assessments:
         yield Heading(f"Assessment “{assessment.name}”", 3)
-        yield from _heat_maps(assessment, evidence.views[assessment.run])
+        for caption, png in pictures.heat_map_pngs(
+            evidence.views[assessment.run], assessment.keys.name
+        ):
+            yield Picture(caption, png)
         for figures in (_profiles, _grids, _radials, _fits):
             yield from figures(assessment, evidence.exposure.environment)
-
-
-def _heat_maps(assessment: ReportedAssessment, view: View | None) -> Iterator[DocumentBlock]:
-    if view is None:
-        yield Paragraph(
-            "The set-up and the heat maps cannot be drawn, since this version of nsscan lays the "
-            "job out otherwise than the run did. The results do not depend on that."
-        )
-        return
-    for caption, png in pictures.heat_map_pngs(view, assessment.keys.name):
-        yield Picture(caption, png)
 
 
 def _worst_of(assessment: ReportedAssessment, procedures: Sequence[str]) -> list[Result]:
@@ -120,7 +111,7 @@ def _radials(assessment: ReportedAssessment, environment: Environment) -> Iterat
     if worst:
         yield Picture(
             f"{assessment.name}: The highest ratio on each radial, seen from above. 0° is along +x.",
-            charts.radials(worst, assessment.run.results.loaded.rig.simulated),
+            charts.radials(worst, assessment.run.results.rig.simulated),
         )
 
 
@@ -153,7 +144,7 @@ def _fits(assessment: ReportedAssessment, environment: Environment) -> Iterator[
     )
     for (result, estimate), *_ in grouped(fitted, lambda each: each[0].field):
         about = f"{assessment.name}, {wording.joined(wording.where(result), result.configuration)}"
-        simulated = assessment.run.results.loaded.rig.simulated
+        simulated = assessment.run.results.rig.simulated
         yield Picture(
             f"{about}: {result.field} along the perpendicular through the maximum.",
             charts.fit(estimate, result, environment, simulated),

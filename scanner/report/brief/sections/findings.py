@@ -1,8 +1,6 @@
 """The findings, with those that repeat each other said once."""
 
-import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 
 from probes.findings import Finding
 from scanner.report.brief import wording
@@ -23,7 +21,7 @@ from scanner.report.grouping import grouped
 _MAX_VARIANTS = 3
 """Of a finding that forbids a pass, this many that differ in their figures are each given whole."""
 
-_MAX_SUBJECTS = 4
+_MAX_PLACES = 4
 _LABELS: dict[str, tuple[str, Style]] = {
     "error": ("Error", "exceeded"),
     "incomplete": ("Incomplete", "incomplete"),
@@ -32,17 +30,9 @@ _LABELS: dict[str, tuple[str, Style]] = {
 }
 
 
-@dataclass(frozen=True)
-class _Said:
-    finding: Finding
-    subject: str
-    """The run, assessment, configuration, side and field that its message begins with."""
-    rest: str
-
-
 def listing(evidence: Evidence) -> Content:
     findings = evidence.exposure.findings
-    rows = list(_rows(findings, _names(evidence)))
+    rows = list(_rows(findings))
     if not rows:
         yield Paragraph("There are none.")
     else:
@@ -60,42 +50,18 @@ def listing(evidence: Evidence) -> Content:
         yield from paragraphs(evidence.keys.remarks)
 
 
-def _names(evidence: Evidence) -> set[str]:
-    names = {"E", "H", *(run.name for run in evidence.runs)}
-    for assessment in evidence.assessments:
-        names |= {
-            assessment.name,
-            assessment.keys.name,
-            *(point.side for point in assessment.points),
-        }
-        for each in assessment.tasks.values():
-            names |= {
-                each.part,
-                each.setup.configuration.name,
-                f'probe "{each.probe}"',
-                *each.sides,
-            }
-    return names - {""}
-
-
-def _rows(findings: Sequence[Finding], names: set[str]) -> Iterator[list[Words]]:
-    name = "|".join([*map(re.escape, sorted(names, key=len, reverse=True)), r"\d+ readings"])
-    subjects = re.compile(rf"((?:(?:{name})(?:, |: ))*(?<=: ))?(.*)", re.DOTALL)
-    every = []
-    for finding in findings:
-        subject, rest = subjects.findall(finding.message)[0]
-        every.append(_Said(finding, subject.removesuffix(": ").replace(": ", ", "), rest))
+def _rows(findings: Sequence[Finding]) -> Iterator[list[Words]]:
     for alike in grouped(
-        every, lambda s: (s.finding.severity, s.finding.clause, wording.without_figures(s.rest))
+        findings, lambda f: (f.code, f.severity, f.clause, wording.without_figures(f.text))
     ):
-        variants = grouped(alike, lambda each: each.rest)
-        whole = alike[0].finding.forbids_pass and len(variants) <= _MAX_VARIANTS
+        variants = grouped(alike, lambda finding: finding.text)
+        whole = alike[0].forbids_pass and len(variants) <= _MAX_VARIANTS
         yield from map(_row, variants if whole else [alike])
 
 
-def _row(same: Sequence[_Said]) -> list[Words]:
-    first, text = same[0].finding, wording.merged(each.rest for each in same)
-    said: Words = text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
-    if subjects := wording.listed((each.subject for each in same), _MAX_SUBJECTS, "; "):
-        said = phrase("{}\n{}", said, styled(f"Concerns: {subjects}", "note"))
-    return [styled(*_LABELS[first.severity]), first.clause, said]
+def _row(same: Sequence[Finding]) -> list[Words]:
+    text = wording.merged(finding.text for finding in same)
+    words: Words = text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text
+    if places := wording.listed((str(finding.where) for finding in same), _MAX_PLACES, "; "):
+        words = phrase("{}\n{}", words, styled(f"Concerns: {places}", "note"))
+    return [styled(*_LABELS[same[0].severity]), same[0].clause, words]

@@ -13,8 +13,9 @@ from scanner.report.brief.content import (
     phrase,
     table,
 )
-from scanner.report.brief.evidence import Evidence, ReportedAssessment, elsewhere, highest
+from scanner.report.brief.evidence import Evidence, ReportedAssessment, highest
 from scanner.report.grouping import grouped
+from scanner.results.combined import external_contributions
 
 MAX_ROWS = 24
 MAX_CASES = 12
@@ -52,7 +53,7 @@ def _total(evidence: Evidence) -> Iterator[DocumentBlock]:
         yield Paragraph("There is no final reading, and so no exposure ratio.")
         return
     results = [result for assessment in evidence.assessments for result in assessment.results]
-    others = elsewhere(evidence.runs)
+    others = external_contributions(run.results for run in evidence.runs)
     yield Paragraph(
         "The TER† is the larger of the sum of the E ratios and the sum of the H ratios, plus any "
         "ratio assessed elsewhere against the basic restriction. The sums are over transmitters "

@@ -84,17 +84,17 @@ def set_up(evidence: Evidence) -> Content:
                 *(runs, each.name, wording.size(each.box_mm), wording.position(each.position_mm)),
                 "yes" if each.metallic else "no",
             ]
-            for runs, each in evidence.among_runs(lambda results: results.loaded.job.obstacles)
+            for runs, each in evidence.among_runs(lambda results: results.job.obstacles)
         ),
         MAX_ROWS // 2,
     )
     for run, *_ in grouped(evidence.views, lambda run: tuple(s.title for s in run.results.tasks)):
-        for caption, png in pictures.setup_pngs(view) if (view := evidence.views[run]) else ():
+        for caption, png in pictures.setup_pngs(evidence.views[run]):
             yield Picture(run.label(caption), png)
 
 
 def _set_up_facts(results: RunResults) -> Iterator[tuple[str, str]]:
-    job, eut, stage = results.loaded.job, results.loaded.eut, results.loaded.rig.stage.spec
+    job, eut, stage = results.job, results.eut, results.rig.stage.spec
     probes = (
         f"“{each.name}” for {each.spec.field}: {each.spec.model or each.spec.driver}"
         for each in used_probes(results)
@@ -159,10 +159,8 @@ def distances(evidence: Evidence) -> Content:
 
 
 def _distance_row(assessment: ReportedAssessment, points: Sequence[Point]) -> list[Words]:
-    tasks = [
-        assessment.tasks[task_id] for task_id in dict.fromkeys(point.task_id for point in points)
-    ]
-    first, antennas = tasks[0], assessment.run.results.loaded.job.eut.antennas
+    tasks = list(assessment.tasks_of(points).values())
+    first, antennas = tasks[0], assessment.run.results.job.eut.antennas
     least = [
         min((mm for point in points if (mm := getattr(point, key)) is not None), default=None)
         for key in ("d_meas_mm", "d_enc_mm", "d_ant_mm")
@@ -213,7 +211,7 @@ def procedure(evidence: Evidence) -> Content:
 
 
 def _search_row(assessment: ReportedAssessment, points: Sequence[Point]) -> list[str]:
-    searches = assessment.searches(dict.fromkeys(point.task_id for point in points))
+    searches = assessment.searches(assessment.tasks_of(points))
     roles = Counter[str](point.role for point in points)
     shares = [share for each in searches for share in each.share_reached.values()]
     return [
@@ -243,7 +241,7 @@ def _exclusions(assessments: Sequence[ReportedAssessment]) -> Iterator[DocumentB
 
 
 def _drift(evidence: Evidence) -> Iterator[DocumentBlock]:
-    found = [(run, each) for run in evidence.runs for each in run.results.drifts]
+    found = [(run, each) for run in evidence.runs for each in run.results.context.drifts]
     found.sort(key=lambda each: -abs(each[1].change_db))
     yield from table(
         "Drift: one reference point, read before and after the search, the largest change first.",

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from dataclasses import astuple
 from statistics import fmean
 
 from probes.readings import Component, counted
@@ -161,7 +162,7 @@ def _reading(assessment: ReportedAssessment, peak: Point) -> Iterator[Step]:
         phrase("{}, d_meas = {} mm, for {}", said, wording.length(peak.d_meas_mm), held),
     )
     value = wording.level(peak.value, peak.field)
-    spec = assessment.run.results.loaded.rig.probes[peak.probe].spec
+    spec = assessment.run.results.rig.probes[peak.probe].spec
     if spec.domain == "time":
         window_us = 1e6 / min(spec.range_hz[1], FULL_RANGE_HZ[1])
         yield "Highest RMS value", f"{value}, with T = {window_us:.3g} µs"
@@ -218,7 +219,10 @@ def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
     terms = [
         (point.field, each, level)
         for point, *_ in grouped(
-            sorted((p for p in there if p.location[:4] == place), key=lambda point: -point.value),
+            sorted(
+                (p for p in there if astuple(p.location)[:4] == place),
+                key=lambda point: -point.value,
+            ),
             lambda point: point.probe,
         )
         for each in point.components
@@ -261,7 +265,7 @@ def _plot(assessment: ReportedAssessment, peak: Point, limit: float) -> Iterator
             if each.check == "ambient" and each.task_id == peak.task_id
         ]
         ambient = min(off, key=lambda p: math.dist(p.position_mm, peak.position_mm), default=None)
-        range_hz = results.loaded.rig.probes[peak.probe].spec.range_hz
+        range_hz = results.rig.probes[peak.probe].spec.range_hz
         caption = f"The spectrum of {about}. The reference level applies to the sum."
         caption += " What is removed as ambient (5.3.2) has no mark." * bool(ambient)
         yield Picture(caption, plots.spectrum(peak, ambient, range_hz, limit))

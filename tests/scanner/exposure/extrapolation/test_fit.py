@@ -57,7 +57,7 @@ def scanned(read, declared=(), sides=TOP, noise=0.0):
 
 
 def fitted(field, samples, declared=(), separation_mm=0.0, **keys):
-    enclosure = pad_on_table(TOP).bench.enclosure
+    enclosure = pad_on_table(TOP).context.enclosure
     return fit_field(field, samples, declared, enclosure, separation_mm, **keys)
 
 

@@ -9,10 +9,8 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from geometry.records import InputError
+from scanner.config.registry import ADDRESS_KEYS
 from scanner.config.rig import Rig
-
-ADDRESS_KEYS = ("port", "resource")
-"""The drivers' keys that say where a device is."""
 
 
 @contextmanager

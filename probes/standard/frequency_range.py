@@ -1,0 +1,184 @@
+"""5.3.4: the frequency range that the probes cover, and when it may be reduced."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+
+from probes.findings import Finding, error, incomplete, info, warning
+from probes.readings import Component, Reading
+from probes.signal.units import hertz
+from probes.spec import Emission, ProbeSpec
+from probes.standard.limits import FULL_RANGE_HZ, RBW_SHARE, SENSITIVITY, UNITS, FieldName
+
+FrequencyRange = tuple[float, float]
+"""The lowest and the highest frequency, in hertz."""
+
+NEGLIGIBLE_DB = 20.0
+"""5.3.4: how far below the maximum a component outside a reduced range must be."""
+
+_LEFT_OUT_OF_A_FIT = incomplete(
+    "5.3.4",
+    "The survey shows a component outside the range. It is negligible where the probe can go, but "
+    "may not be at the separation that the result is fitted to. Measure it too.",
+    "outside-reduced-range",
+)
+
+
+def assessed_range(probes: Iterable[ProbeSpec]) -> list[FrequencyRange]:
+    """5.3.4: the parts of the full range that one field's set-ups cover between them, rising."""
+    spans: list[FrequencyRange] = []
+    for low, high in sorted(spec.range_hz for spec in probes):
+        low, high = max(low, FULL_RANGE_HZ[0]), min(high, FULL_RANGE_HZ[1])
+        if low >= high:
+            continue
+        if spans and low <= spans[-1][1]:
+            spans[-1] = (spans[-1][0], max(spans[-1][1], high))
+        else:
+            spans.append((low, high))
+    return spans
+
+
+def range_gaps(probes: Iterable[ProbeSpec]) -> list[FrequencyRange]:
+    """5.3.4: what one field's set-ups leave out. Any gap calls for a full-range survey."""
+    covered = [edge for span in assessed_range(probes) for edge in span]
+    edges = [FULL_RANGE_HZ[0], *covered, FULL_RANGE_HZ[1]]
+    return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if low < high]
+
+
+def survey_findings(
+    probes: Sequence[ProbeSpec], survey: Reading | None, *, fitted: bool = False
+) -> list[Finding]:
+    """5.3.4: whether a survey of the full range, if there is one, allows these set-ups' gaps."""
+    if not (missing := range_gaps(probes)):
+        return []
+    field, covered = probes[0].field, assessed_range(probes)
+    subject = f"{field} is not measured {ranges_in_words(missing)}"
+    if survey is None or not survey.valid or not survey.components:
+        remedy = "Survey the full range with a probe that covers it, or add a set-up"
+        return [
+            incomplete(
+                "5.3.4",
+                f"{subject}, and no valid spectrum allows that. {remedy}.",
+                "range-survey-missing",
+            )
+        ]
+    worst, allowed = _worst_left_out(survey.components, covered)
+    if worst is None:
+        message = (
+            f"{subject}. The survey shows nothing there above the sensitivity level "
+            f"or within {NEGLIGIBLE_DB:g} dB of the maximum."
+        )
+        seen = (component.frequency_hz for component in survey.components)
+        left_out = any(low < hz < high for hz in seen for low, high in missing)
+        return [
+            info("5.3.4", message, "range-survey-clear"),
+            *([_LEFT_OUT_OF_A_FIT] if fitted and left_out else []),
+        ]
+    message = (
+        f"{subject}, but the survey shows {worst.magnitude:.3g} {UNITS[field]} at "
+        f"{hertz(worst.frequency_hz)}, where {allowed:.3g} {UNITS[field]} is the most that may "
+        "be left out. Add a set-up that covers it."
+    )
+    return [incomplete("5.3.4", message, "outside-reduced-range")]
+
+
+def range_findings(
+    field: FieldName, probes: Mapping[str, ProbeSpec], emissions: Sequence[Emission]
+) -> Iterator[Finding]:
+    names, covered = ", ".join(probes), assessed_range(probes.values())
+    if len(probes) > 1 and any(spec.domain == "time" for spec in probes.values()):
+        yield error(
+            "5.3.4",
+            f"Set-ups {names} all measure {field}, but only in the frequency domain may several "
+            "share the range. Use one of them.",
+            "wrong-domain",
+        )
+    elif len(probes) > 1:
+        yield info("5.3.4", f"Set-ups {names} share the range for {field}.", "range-shared")
+    for name, spec in probes.items():
+        if not assessed_range([spec]):
+            yield error(
+                "5.3.4",
+                f"range_hz holds nothing {ranges_in_words([FULL_RANGE_HZ])}. Give it in hertz.",
+                "impossible-value",
+                probe=name,
+            )
+    if missing := range_gaps(probes.values()):
+        yield info(
+            "5.3.4",
+            f"{field} is not measured {ranges_in_words(missing)}. A pass then needs a survey of the "
+            "full range that shows nothing there.",
+            "range-reduced",
+        )
+    for emission in emissions:
+        if is_within(emission.span_hz, [FULL_RANGE_HZ]) and not is_within(
+            emission.span_hz, covered
+        ):
+            yield error(
+                "5.3.4",
+                f"The {emission_in_words(emission)} is outside the range in which {field} is measured "
+                f"({names}). Widen range_hz, or add a set-up that covers it.",
+                "emission-out-of-range",
+            )
+
+
+def out_of_range_findings(emissions: Sequence[Emission]) -> Iterator[Finding]:
+    for emission in emissions:
+        if not is_within(emission.span_hz, [FULL_RANGE_HZ]):
+            yield error(
+                "5.3.4",
+                f"The {emission_in_words(emission)} is not within the assessment, which runs "
+                f"{ranges_in_words([FULL_RANGE_HZ])}. Give the carrier's frequency in hertz, or assess "
+                "this transmitter elsewhere and take it out of the emissions.",
+                "emission-out-of-range",
+            )
+
+
+def ranges_in_words(spans: Iterable[FrequencyRange]) -> str:
+    return " and ".join(f"from {hertz(low)} to {hertz(high)}" for low, high in spans)
+
+
+def is_within(span: FrequencyRange, spans: Iterable[FrequencyRange]) -> bool:
+    return any(low <= span[0] and span[1] <= high for low, high in spans)
+
+
+def emission_in_words(emission: Emission) -> str:
+    name = f" {emission.name}" if emission.name else ""
+    low, high = emission.span_hz
+    where = f"at {hertz(low)}" if low == high else ranges_in_words([(low, high)])
+    return f"emission{name} {where}"
+
+
+def reduced_range_findings(reading: Reading, range_hz: tuple[float, float]) -> list[Finding]:
+    """Where `range_hz` is all that is assessed: a reminder, or the component that forbids it."""
+    low, high = range_hz
+    if low <= FULL_RANGE_HZ[0] and high >= FULL_RANGE_HZ[1]:
+        return []
+    # An analyser places a component only to within the narrowest RBW.
+    covered = [(low * (1 - RBW_SHARE[0]), high * (1 + RBW_SHARE[0]))]
+    if worst := _worst_left_out(reading.components, covered)[0]:
+        message = (
+            f"There is a component at {hertz(worst.frequency_hz)}, outside the reduced range, "
+            "above the sensitivity level or within 20 dB of the maximum. Widen the range."
+        )
+        return [incomplete("5.3.4", message, "outside-reduced-range")]
+    message = (
+        f"The range is reduced to {hertz(low)} to {hertz(high)}. That holds only with a survey of "
+        "the full range that shows nothing outside it; put its plot in the brief."
+    )
+    return [warning("5.3.4", message, "range-reduced")]
+
+
+def _worst_left_out(
+    components: Sequence[Component], covered: Sequence[FrequencyRange]
+) -> tuple[Component | None, float]:
+    """The strongest component outside `covered` that may not be left out, and the level that may.
+
+    The clause joins its two conditions with "or". Both are demanded here.
+    """
+    strongest = max((component.magnitude for component in components), default=0.0)
+    allowed = min(SENSITIVITY, strongest * 10 ** (-NEGLIGIBLE_DB / 20))
+    for component in sorted(components, key=lambda component: -component.magnitude):
+        span = component.frequency_hz, component.frequency_hz
+        left_out = is_within(span, [FULL_RANGE_HZ]) and not is_within(span, covered)
+        if left_out and component.magnitude > allowed:
+            return component, allowed
+    return None, allowed
