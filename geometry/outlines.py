@@ -79,7 +79,9 @@ def radial_feet(
     angles = np.radians(angles_deg)
     directions = np.round(np.column_stack([np.cos(angles), np.sin(angles)]), 15)
     ring = ring_around(outline, distance_mm)
-    rays = [shapely.LineString([centre, centre + ring.length * each]) for each in directions]
+    rays = [
+        shapely.LineString([centre, centre + ring.length * direction]) for direction in directions
+    ]
     lengths = shapely.distance(middle, shapely.intersection(rays, ring))
     # A buffer's arcs are chords, which lie a little too near.
     for _ in range(_POLISHING_STEPS):

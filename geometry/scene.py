@@ -83,5 +83,8 @@ class Scene:
     @property
     def clutter_mm(self) -> Floats:
         """(2, 3): the bounds of the enclosure and the obstacles together."""
-        bounds = [self.enclosure.bounds_mm, *(each.body.bounds_mm for each in self.obstacles)]
+        bounds = [
+            self.enclosure.bounds_mm,
+            *(obstacle.body.bounds_mm for obstacle in self.obstacles),
+        ]
         return np.array([np.min(bounds, axis=(0, 1)), np.max(bounds, axis=(0, 1))])

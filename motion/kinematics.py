@@ -136,7 +136,7 @@ class Kinematics:
     def bend_mm(self, starts: Floats, ends: Floats, in_head_mm: Floats) -> Floats:
         """How far those points can stray from a straight line. Halving a move quarters it."""
         angle, arm = self.swing(starts, ends, in_head_mm)
-        straight = np.linalg.norm((ends - starts)[:, :3], axis=1) * self._turning
+        straight = np.linalg.norm((ends - starts)[:, :3], axis=1) if self._turning else 0.0
         return np.asarray(angle * (arm * angle + 2 * straight) / 8)
 
     def step_mm(self, table_radius_mm: float) -> float:

@@ -32,7 +32,7 @@ def move_time_s(axes: Sequence[Axis], change: ArrayLike) -> Floats:
 
 def elapsed_s(axes: Sequence[Axis], change: ArrayLike, fractions: Floats) -> Floats:
     """When one move has covered each of `fractions` of its way."""
-    cruise, ramp = (float(each) for each in _limits(axes, change))
+    cruise, ramp = (float(limit) for limit in _limits(axes, change))
     if cruise == 0:
         return np.zeros_like(fractions)
     ramp_fraction = min(0.5, ramp / (2 * cruise**2))

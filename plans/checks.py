@@ -83,7 +83,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
         targets += [Target(vector(points[n]), vector(outward[n]), side, "reference") for n in rows]
 
     def generate(earlier: Sequence[Target]) -> TaskGenerator:
-        if all(each.reached for each in (yield targets)):
+        if all(observation.reached for observation in (yield targets)):
             return Conclusion()
         return Conclusion(findings=(incomplete("5.3.4", _NO_SURVEY, "range-survey-missing"),))
 
@@ -93,7 +93,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
 def _nearest_to_each_source(context: ScanContext, points_mm: Floats) -> list[int]:
     """The row nearest to each declared winding, where neither field has a null; else the middle."""
     enclosure = context.enclosure
-    sources = [enclosure.frame.to_parent(each.outline(360)) for each in context.eut.antennas]
+    sources = [enclosure.frame.to_parent(antenna.outline(360)) for antenna in context.eut.antennas]
     return [
         int(np.argmin(np.round(KDTree(source).query(points_mm)[0], 3)))
         for source in sources or [enclosure.bounds_mm.mean(axis=0)[None]]

@@ -73,7 +73,7 @@ class Plan:
         """The batches, and the parts of batches, that depend on no reading."""
         for setup in self.setups:
             tasks = self.tasks_in(setup).items()
-            surveys = tuple(task.request(n, each) for n, task in tasks for each in task.survey)
+            surveys = tuple(task.request(n, target) for n, task in tasks for target in task.survey)
             yield from self._reference_batches(setup, "before")
             yield Batch(setup, surveys)
             yield from self._reference_batches(setup, "after")
@@ -135,7 +135,11 @@ def parts_of(
     assessment: Assessment, eut: Eut, configurations: Sequence[Configuration]
 ) -> list[AssessmentPart]:
     wanted = assessment.configurations
-    chosen = [each for each in configurations if wanted is None or each.name in wanted]
+    chosen = [
+        configuration
+        for configuration in configurations
+        if wanted is None or configuration.name in wanted
+    ]
     return assessment.parts(eut, chosen or [Configuration(name="")])
 
 

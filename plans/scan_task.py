@@ -55,7 +55,7 @@ class ScanTask:
         if self.strategy.domain is not None:
             findings += pitch_findings(self.strategy.domain, self.settings)
         elif len(missed := self.missed_mm()):
-            first = ", ".join(f"{each:g}" for each in missed[0])
+            first = ", ".join(f"{mm:g}" for mm in missed[0])
             message = f"the probe cannot reach {len(missed)} of the points, the first at [{first}]."
             findings.append(incomplete("5.3.6.3", message, "point-unreached"))
         return findings

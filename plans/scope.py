@@ -14,7 +14,7 @@ from probes.findings import Finding, warning
 
 
 def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Finding]:
-    kinds = {each.procedure for each in assessments}
+    kinds = {assessment.procedure for assessment in assessments}
     for assessment in assessments:
         if assessment.average and kinds & {"floor-mounted", "ev"}:
             yield NEVER_AVERAGED.at(assessment=assessment.name)
@@ -22,8 +22,8 @@ def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Find
             separation_mm = getattr(assessment, "separation_mm", 0.0)
             for finding in separation_findings(separation_mm, assessment.rationale, touched=None):
                 yield finding.at(assessment=assessment.name)
-    assessed = {side for each in assessments for side in dict(each).get("sides", ())}
-    assessed |= {side for each in assessments if (side := dict(each).get("side"))}
+    assessed = {side for assessment in assessments for side in dict(assessment).get("sides", ())}
+    assessed |= {side for assessment in assessments if (side := dict(assessment).get("side"))}
     if assessed:
         on_a_wall = eut.keys.support == "wall" or "wall-mounted" in kinds
         hidden = "back" if on_a_wall else "" if eut.keys.support == "none" else "bottom"

@@ -101,7 +101,7 @@ def info(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Fi
 def distinct(findings: Iterable[Finding]) -> tuple[Finding, ...]:
     """Each finding once, the gravest first."""
     rank = ["error", "incomplete", "warning", "info"]
-    return tuple(sorted(dict.fromkeys(findings), key=lambda each: rank.index(each.severity)))
+    return tuple(sorted(dict.fromkeys(findings), key=lambda finding: rank.index(finding.severity)))
 
 
 class Refused(InputError):

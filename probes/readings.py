@@ -67,7 +67,11 @@ def same_frequency(one_hz: float, other_hz: float) -> bool:
 def counted(components: Sequence[Component]) -> list[Component]:
     """5.4.2.2: the components above the sensitivity level, and always the strongest one."""
     strongest = max(components, key=lambda component: component.magnitude, default=None)
-    return [each for each in components if each is strongest or each.magnitude > SENSITIVITY]
+    return [
+        component
+        for component in components
+        if component is strongest or component.magnitude > SENSITIVITY
+    ]
 
 
 def summed(components: Sequence[Component]) -> float:

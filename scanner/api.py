@@ -155,7 +155,7 @@ def report(
     """Writes the brief of one run, or of several, into `folder`. Returns its three files."""
     from scanner.report.brief import write_brief
 
-    folders = [Path(each) for each in (folder, *others)]
+    folders = [Path(path) for path in (folder, *others)]
     return write_brief(folders, None if job is None else Path(job))
 
 

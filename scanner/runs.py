@@ -164,8 +164,8 @@ def _with_rig(stored: LoadedJob, path: Path) -> LoadedJob:
         )
         raise Refused(
             *(
-                error("", f"{path.name}: {each} differs. {remedy}", "rig-differs")
-                for each in changes
+                error("", f"{path.name}: {change} differs. {remedy}", "rig-differs")
+                for change in changes
             )
         )
     return replace(stored, rig=given.rig)

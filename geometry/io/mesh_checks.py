@@ -103,7 +103,11 @@ def _whole_3mf(data: bytes, name: str) -> bytes:
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             if sum(member.file_size for member in archive.infolist()) > 2 * MAX_BYTES:
                 raise InputError(f"{name} unpacks to over 1 GB. {_EXPORT_LESS}.")
-            models = [each for each in archive.namelist() if each.lower().endswith(".model")]
+            models = [
+                member_name
+                for member_name in archive.namelist()
+                if member_name.lower().endswith(".model")
+            ]
             count = sum(archive.read(model).count(b"<triangle ") for model in models)
     except (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise _truncated(name) from None

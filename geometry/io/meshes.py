@@ -50,7 +50,7 @@ class MeshFile:
         """
         if stated is None or self.format == "step":
             if self.declared_unit is None:
-                size = " x ".join(f"{each:.4g}" for each in np.ptp(self.vertices, axis=0))
+                size = " x ".join(f"{extent:.4g}" for extent in np.ptp(self.vertices, axis=0))
                 raise InputError(
                     f"{self.name} does not say which unit it is in, and it measures {size}. "
                     'Add mesh_unit = "mm", "cm", "m" or "in" under [eut].'

@@ -51,12 +51,12 @@ def _face(words: list[bytes], vertices_so_far: int) -> list[int]:
     numbers = [int(word.partition(b"/")[0]) for word in words]
     if len(numbers) < 3 or 0 in numbers or min(numbers) < -vertices_so_far:
         raise ValueError("not a face")
-    return [each - 1 if each > 0 else vertices_so_far + each for each in numbers]
+    return [number - 1 if number > 0 else vertices_so_far + number for number in numbers]
 
 
 def _triangles(vertices: Floats, polygons: Ints) -> Ints:
     """Splits polygons (n, corners): as a fan where that stays within them."""
-    fans = polygons[:, [[0, each, each + 1] for each in range(1, polygons.shape[1] - 1)]]
+    fans = polygons[:, [[0, corner, corner + 1] for corner in range(1, polygons.shape[1] - 1)]]
     if polygons.shape[1] == 3 or not (np.abs(vertices) < 1e30).all():
         return fans.reshape(-1, 3)
     spokes = vertices[fans[..., 1:]] - vertices[fans[..., :1]]

@@ -215,7 +215,7 @@ class GcodeStage(ABC):
 
     def _plan(self, aim: AxisValues) -> GcodeMove:
         change = [new - old for old, new in zip(self._aim, aim, strict=True)]
-        moved = [each for each in zip(self._axes, change, aim, strict=True) if each[1]]
+        moved = [of_axis for of_axis in zip(self._axes, change, aim, strict=True) if of_axis[1]]
         linear = [distance for axis, distance, _ in moved if not axis.rotary]
         return GcodeMove(
             targets={axis.letter: value for axis, _, value in moved},

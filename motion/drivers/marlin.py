@@ -186,7 +186,7 @@ class MarlinStage(GcodeStage):
         disturbed = any(re.search(r"start$|^Error:|busy:", line) for line in heard)
         return StageInfo(
             identity=name[1] if name else "Marlin",
-            steps=tuple(1 / each if each else None for each in per_unit),
+            steps=tuple(1 / steps if steps else None for steps in per_unit),
             # No step counted is also what a restart that nobody saw leaves behind.
             position_kept=not disturbed and any(counts.values()),
             notes=self._compare_travel(zero_is_set=self._spec.homing == "switches"),

@@ -51,7 +51,7 @@ class FreeSpace:
         columns = [
             block(foot[:1], foot[1:2], self._steps(foot, 2, (foot[2], top_mm), 1)) for foot in feet
         ]
-        return self._domain(1, joined([lattice_of(each) for each in columns]), place)
+        return self._domain(1, joined([lattice_of(column) for column in columns]), place)
 
     def planes(self, heights_mm: Mapping[str, float], bounds_mm: Floats) -> SampledDomain:
         """Level rectangles within `bounds_mm` (2, 2), each at its named height."""

@@ -15,7 +15,7 @@ def graded(
     low: float, high: float, step: Callable[[Floats], Floats], through: Floats | None = None
 ) -> Floats:
     """Values from `low` to `high`, about `step(value)` apart, and those of `through` between."""
-    inner = [] if through is None else [each for each in through if low < each < high]
+    inner = [] if through is None else [value for value in through if low < value < high]
     values = [np.array([low])]
     for start, end in itertools.pairwise([low, *inner, high] if high > low else []):
         fine = np.linspace(start, end, _FINE_STEPS + 1)
@@ -52,11 +52,11 @@ def lattice_of(points_mm: Floats) -> Lattice:
 
 
 def joined(lattices: Sequence[Lattice]) -> Lattice:
-    starts = np.cumsum([0, *(len(each.points_mm) for each in lattices)])
+    starts = np.cumsum([0, *(len(lattice.points_mm) for lattice in lattices)])
     pairs = list(zip(lattices, starts, strict=False))
     return Lattice(
-        np.vstack([each.points_mm for each in lattices]),
-        np.vstack([each.edges + start for each, start in pairs]),
-        np.concatenate([each.weights for each in lattices]),
-        np.vstack([each.faces + start for each, start in pairs]),
+        np.vstack([lattice.points_mm for lattice in lattices]),
+        np.vstack([lattice.edges + start for lattice, start in pairs]),
+        np.concatenate([lattice.weights for lattice in lattices]),
+        np.vstack([lattice.faces + start for lattice, start in pairs]),
     )

@@ -26,7 +26,7 @@ def surface_domain(
     """
     enclosure = context.enclosure
     if grid_pitch_mm(enclosure, d_meas_mm) > d_meas_mm:
-        size = " x ".join(f"{each:.0f}" for each in enclosure.shape.extents_mm)
+        size = " x ".join(f"{mm:.0f}" for mm in enclosure.shape.extents_mm)
         message = (
             f"the enclosure measures {size} mm, and scanning all of it at {d_meas_mm:.4g} mm would "
             "take more points than the limit allows. Check mesh_unit, or use a larger separation."

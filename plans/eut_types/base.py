@@ -55,7 +55,7 @@ class EutType(Assessment):
             self.separation_mm, self.rationale, touched=self.is_touched
         )
         notes = (*separation, *(item for item in composed if isinstance(item, Finding)))
-        parts = [each for each in composed if isinstance(each, AssessmentPart)]
+        parts = [item for item in composed if isinstance(item, AssessmentPart)]
         at_touch = self.separation_mm == 0
         return [
             replace(

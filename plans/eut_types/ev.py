@@ -97,8 +97,8 @@ class Ev(EutType):
         matrix = list(self._matrix(eut, declared))
         alone = _with_pad(ALONE, eut, declared, matrix[0].pad)
         *charging, searching = varied(configurations, [*(e.configuration for e in matrix), alone])
-        for parked, each in zip(matrix, charging, strict=True):
-            yield from self._regions(eut, each, parked)
+        for parked, variants in zip(matrix, charging, strict=True):
+            yield from self._regions(eut, variants, parked)
         if "ground-assembly" in self.regions:
             prompt = "Drive the vehicle away. Leave the ground assembly where it is when aligned."
             keys = {"name": ALONE.name, "prompt": prompt, "without_eut": True}
@@ -107,7 +107,7 @@ class Ev(EutType):
             yield from walked_over(plain, eut, searching, bare)
 
     def _regions(
-        self, eut: Eut, each: Sequence[Configuration], parked: _Parked
+        self, eut: Eut, configurations: Sequence[Configuration], parked: _Parked
     ) -> Iterator[AssessmentPart]:
         pad, stands = parked.pad, parked.placement
         outline = self._outline_mm(eut, stands)
@@ -122,13 +122,13 @@ class Ev(EutType):
                 by_hand="always",
                 sar=False,
             )
-            yield from named("under the vehicle", under.parts(eut, each, stands))
+            yield from named("under the vehicle", under.parts(eut, configurations, stands))
         if "around" in self.regions:
             around = self.scan(Around, pad=pad, outline_mm=outline, relax=False)
-            yield from named("around the vehicle", around.parts(eut, each, stands))
+            yield from named("around the vehicle", around.parts(eut, configurations, stands))
         if "cabin" in self.regions:
             cabin = self.scan(Cabin, pad=pad, cabin=self._cabin(eut), by_hand="always")
-            yield from named("in the cabin", cabin.parts(eut, each, stands))
+            yield from named("in the cabin", cabin.parts(eut, configurations, stands))
 
     def _matrix(self, eut: Eut, declared: Addition) -> Iterator[_Parked]:
         """C.3.2. The aligned case comes first."""
@@ -217,7 +217,7 @@ class Ev(EutType):
             )
             yield warning("", message, "vehicle-without-wheels")
         antennas = eut.keys.antennas
-        if antennas and not any(pad.holds(each.centre_mm) for each in antennas):
+        if antennas and not any(pad.holds(antenna.centre_mm) for antenna in antennas):
             floor_mm = pad.position_mm[2] + 0.0
             message = (
                 f"no declared antenna lies in the ground assembly, which is at z = {floor_mm:g} to "
@@ -239,8 +239,10 @@ def _with_pad(plain: Configuration, eut: Eut, declared: Addition, pad: Addition)
     """The antennas that lie in the ground assembly go with it, and the vehicle's stay."""
     shift = np.subtract(pad.position_mm, declared.position_mm)
     centres = tuple(
-        vector(each.centre_mm + shift) if declared.holds(each.centre_mm) else each.centre_mm
-        for each in eut.keys.antennas
+        vector(antenna.centre_mm + shift)
+        if declared.holds(antenna.centre_mm)
+        else antenna.centre_mm
+        for antenna in eut.keys.antennas
     )
     return plain.model_copy(update={"additions": (pad,), "antenna_centres_mm": centres})
 

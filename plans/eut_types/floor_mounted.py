@@ -86,7 +86,10 @@ def walked_over(
     """D.2.1: what is stood on, the sides of one that stands high, and the worst axis above."""
     underfoot = device.scan(Underfoot, sides=("top",), limb="hand-foot")
     yield from named("underfoot", underfoot.parts(eut, configurations, placement))
-    top_mm = max(eut.scene(placement, each).enclosure.bounds_mm[1, 2] for each in configurations)
+    top_mm = max(
+        eut.scene(placement, configuration).enclosure.bounds_mm[1, 2]
+        for configuration in configurations
+    )
     if top_mm > FOOT_MM:
         limb = "leg" if top_mm + device.separation_mm < LEG_MM else "head-torso"
         beside = device.scan(Surface, sides=("front", "back", "left", "right"), limb=limb)

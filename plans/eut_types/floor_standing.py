@@ -51,7 +51,7 @@ class FloorStanding(EutType):
                 "impossible-value",
             )
         if self.average and "H" in self.fields:
-            names = [each.name for each in eut.keys.antennas]
+            names = [antenna.name for antenna in eut.keys.antennas]
             if not names or len(set(names)) < len(names):
                 message = (
                     "each torso grid is sized to an antenna. Declare them all under "
@@ -65,9 +65,11 @@ class FloorStanding(EutType):
         placement = on_the_floor(eut, placement)
         yield from moved_findings(eut, placement, "D.1")
         if self.in_situ or self.installations:
-            configurations = [c for each in varied(configurations, self._sites()) for c in each]
-        for each in configurations:
-            refuse_closed_aisles(eut.scene(placement, each).enclosure, self.separation_mm)
+            configurations = [
+                c for variants in varied(configurations, self._sites()) for c in variants
+            ]
+        for configuration in configurations:
+            refuse_closed_aisles(eut.scene(placement, configuration).enclosure, self.separation_mm)
         if "H" in self.fields:
             yield from self._magnetic(eut, configurations, placement)
         if "E" in self.fields:
@@ -89,7 +91,9 @@ class FloorStanding(EutType):
             # The grids of a side cover its surface, so they answer for it beside E (5.4.1).
             grid = grid.model_copy(update={"procedure": "surface"})
             yield from named(f"{side} of {name}", grid.parts(eut, configurations, placement))
-        if rest := tuple(side for side in self.sides if all(side != own for _, own in grids)):
+        if rest := tuple(
+            side for side in self.sides if all(side != grid_side for _, grid_side in grids)
+        ):
             surface = self.scan(Surface, fields=("H",), sides=rest, average=False, turn_over=False)
             yield from surface.parts(eut, configurations, placement)
 

@@ -78,12 +78,12 @@ def table_findings(
         "stands along that edge, with 10 cm or more between components."
     )
     yield info("D.5.1", message, "annex-set-up")
-    own = eut.shape.moved(eut.frame(placement)).bounds_mm
+    eut_bounds = eut.shape.moved(eut.frame(placement)).bounds_mm
     for configuration in configurations:
-        standing = [("the EUT", own)] + [
-            (f'"{each.name}"', each.body.bounds_mm)
-            for each in eut.obstacles + configuration.obstacles
-            if abs(each.position_mm[2] - own[0, 2]) <= _ON_THE_TABLE_MM
+        standing = [("the EUT", eut_bounds)] + [
+            (f'"{obstacle.name}"', obstacle.body.bounds_mm)
+            for obstacle in eut.obstacles + configuration.obstacles
+            if abs(obstacle.position_mm[2] - eut_bounds[0, 2]) <= _ON_THE_TABLE_MM
         ]
         for (first, one), (second, other) in itertools.combinations(standing, 2):
             if (gap_mm := _gap_mm(one, other)) < APART_MM - 1e-6:

@@ -33,15 +33,15 @@ def levels(names: Sequence[str] | None, prompt: str, otherwise: str) -> list[Con
 
 def combined(*several: Configuration) -> Configuration:
     """All of `several` at once. It is a variant of the first that has a name."""
-    names = [each.name for each in several if each.name]
-    centres = [each.antenna_centres_mm for each in several if each.antenna_centres_mm]
+    names = [part.name for part in several if part.name]
+    centres = [part.antenna_centres_mm for part in several if part.antenna_centres_mm]
     return Configuration(
         name=", ".join(names),
-        prompt=" ".join(each.prompt for each in several if each.prompt),
+        prompt=" ".join(part.prompt for part in several if part.prompt),
         transmitter=several[0].transmitter,
         variant_of=next(iter(names), ""),
-        additions=tuple(box for each in several for box in each.additions),
-        obstacles=tuple(box for each in several for box in each.obstacles),
+        additions=tuple(box for part in several for box in part.additions),
+        obstacles=tuple(box for part in several for box in part.obstacles),
         antenna_centres_mm=centres[-1] if centres else (),
     )
 
@@ -54,13 +54,16 @@ def varied(
     One that the job names after a generated configuration, or after what that is a variant of, is
     not varied. It describes the generated one further: a prompt, boxes, simulated sources.
     """
-    taken = {name for each in variants for name in (each.name, each.variant_of)}
-    taken |= {combined(base, each).name for base in listed if base.name for each in variants}
-    bases = [each for each in listed if not each.name or each.name not in taken]
-    described = {each.name: each for each in listed if each not in bases}
+    taken = {name for variant in variants for name in (variant.name, variant.variant_of)}
+    taken |= {combined(base, variant).name for base in listed if base.name for variant in variants}
+    bases = [given for given in listed if not given.name or given.name not in taken]
+    described = {given.name: given for given in listed if given not in bases}
     return [
-        [_described(_variant(base, each), described) for base in bases or [Configuration(name="")]]
-        for each in variants
+        [
+            _described(_variant(base, variant), described)
+            for base in bases or [Configuration(name="")]
+        ]
+        for variant in variants
     ]
 
 
@@ -74,5 +77,5 @@ def _described(generated: Configuration, described: dict[str, Configuration]) ->
     names = dict.fromkeys([generated.variant_of, generated.name])
     more = [described[name] for name in names if name in described]
     keys = {"name": generated.name, "variant_of": generated.variant_of}
-    transmitter = next((each.transmitter for each in (generated, *more) if each.transmitter), "")
+    transmitter = next((part.transmitter for part in (generated, *more) if part.transmitter), "")
     return combined(generated, *more).model_copy(update=keys | {"transmitter": transmitter})

@@ -128,8 +128,8 @@ class Wpt(HandledEutType):
         direct = [NO_CLIENT, CLIENT_REMOVED]
         *charging, searching, removed = varied(configurations, [*self._matrix(eut), *direct])
         surface = self.hands_and_torso(self.sides)
-        for each in charging:
-            yield from named("power transfer", surface.parts(eut, each, placement))
+        for variants in charging:
+            yield from named("power transfer", surface.parts(eut, variants, placement))
         alone = searching + removed if self.scans_after_removal else searching
         yield from named("direct exposure", surface.parts(eut, alone, placement))
         yield from self._findings()

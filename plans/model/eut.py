@@ -123,7 +123,7 @@ class Eut:
         if not configuration.antenna_centres_mm:
             return self.keys
         pairs = zip(self.keys.antennas, configuration.antenna_centres_mm, strict=True)
-        moved = tuple(each.model_copy(update={"centre_mm": centre}) for each, centre in pairs)
+        moved = tuple(antenna.model_copy(update={"centre_mm": centre}) for antenna, centre in pairs)
         return self.keys.model_copy(update={"antennas": moved})
 
     def frame(self, placement: Placement = AS_IT_STANDS, *, as_drawn: bool = False) -> Frame:
@@ -144,7 +144,7 @@ class Eut:
     def scene(self, placement: Placement, configuration: Configuration) -> Scene:
         keys = self.keys
         frame = self.frame(placement)
-        added = [each.body.shape for each in configuration.additions]
+        added = [addition.body.shape for addition in configuration.additions]
         enclosure = Enclosure(
             joined(added if placement.without_eut else [self.shape, *added]), frame
         )

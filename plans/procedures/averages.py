@@ -36,7 +36,7 @@ def average_at(context: ScanContext, points_mm: Floats, side: str, clause: str) 
     if findings := out_of_reach(context, points_mm, side, clause):
         return Conclusion(findings=tuple(findings))
     observed = yield targets_on(context, points_mm, side, "average")
-    if all(each.reached for each in observed):
+    if all(observation.reached for observation in observed):
         return Conclusion()
     message = (
         "no route leads to some points of the average, so it is not the one that the "

@@ -21,7 +21,7 @@ NEVER_AVERAGED = error(
 
 def is_floor_mounted(eut: Eut) -> bool:
     """D.2: it lies on the floor, lower than a torso, and is flat or faces up or down."""
-    facing = np.reshape([each.frame.rotation[:, 2] for each in eut.keys.antennas], (-1, 3))
+    facing = np.reshape([antenna.frame.rotation[:, 2] for antenna in eut.keys.antennas], (-1, 3))
     low = (
         eut.keys.support == "floor" and eut.frame().origin_mm[2] + eut.shape.extents_mm[2] < LEG_MM
     )

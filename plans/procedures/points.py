@@ -47,7 +47,11 @@ class Points(Procedure):
 
         def generate(earlier: Sequence[Target]) -> TaskGenerator:
             observed = yield targets
-            missed = [self._name(row) for row, each in enumerate(observed) if not each.reached]
+            missed = [
+                self._name(row)
+                for row, observation in enumerate(observed)
+                if not observation.reached
+            ]
             if not missed:
                 return Conclusion()
             more = f" and {len(missed) - _MAX_LISTED} more" if len(missed) > _MAX_LISTED else ""
@@ -60,4 +64,4 @@ class Points(Procedure):
         return ScanStrategy(generate, tuple(dict.fromkeys(sides)))
 
     def _name(self, row: int) -> str:
-        return f"point {row + 1} [{', '.join(f'{each:g}' for each in self.points_mm[row])}]"
+        return f"point {row + 1} [{', '.join(f'{mm:g}' for mm in self.points_mm[row])}]"

@@ -82,7 +82,7 @@ class Radials(Procedure):
             *_between_lines(context, np.array(list(feet.values())), outline, self.separation_mm),
             *support_findings(domain),
         )
-        borders = [each for each in free.zones.borders_mm if each < self.height_mm]
+        borders = [z for z in free.zones.borders_mm if z < self.height_mm]
         guides = _guides(outline, centre, list(feet.values()), borders)
         strategy = search_strategy(domain, context, self, feet)
         return replace(strategy, findings=findings, guides_mm=guides)

@@ -60,7 +60,7 @@ class TorsoGrid(SurfaceProcedure):
     no_averaging: ClassVar[Finding | None] = None
 
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
-        names = [each.name for each in eut.keys.antennas]
+        names = [antenna.name for antenna in eut.keys.antennas]
         if not names:
             yield error(
                 "B.3",
@@ -72,7 +72,7 @@ class TorsoGrid(SurfaceProcedure):
             message = f"antenna must name exactly one of {known}. Give each antenna its own name."
             yield error("B.3", message, "impossible-value")
         elif not faces(chosen[0], side := self._side(chosen[0])):
-            options = " or ".join(f'"{each}"' for each in SIDES if faces(chosen[0], each))
+            options = " or ".join(f'"{other}"' for other in SIDES if faces(chosen[0], other))
             message = f'the grid is parallel to the aperture, and the side "{side}" is not.'
             yield error(
                 "B.3",
@@ -90,12 +90,12 @@ class TorsoGrid(SurfaceProcedure):
         (antenna,) = self._chosen(context.eut)
         side, d_meas_mm = self._side(antenna), self.d_meas_mm(context)
         refuse_closed_aisles(context.enclosure, self.separation_mm)
-        rivals = [each for each in context.eut.antennas if faces(each, side)]
+        rivals = [antenna for antenna in context.eut.antennas if faces(antenna, side)]
 
         def before_it(points_mm: Floats) -> Mask:
             """Antennas share a side between them, each taking what is nearest to it."""
             points = context.enclosure.frame.from_parent(points_mm)
-            nearest = np.min([_from_aperture(each, points) for each in rivals], axis=0)
+            nearest = np.min([_from_aperture(rival, points) for rival in rivals], axis=0)
             return np.asarray(_from_aperture(antenna, points) <= nearest + _SHARED_MM)
 
         domain = surface_domain(context, d_meas_mm, [side], within=before_it)
@@ -118,7 +118,7 @@ class TorsoGrid(SurfaceProcedure):
         return self.search_task(context, domain, [side], follow_up)
 
     def _chosen(self, eut: EutKeys) -> list[Antenna]:
-        return [each for each in eut.antennas if self.antenna in (None, each.name)]
+        return [antenna for antenna in eut.antennas if self.antenna in (None, antenna.name)]
 
     def _side(self, antenna: Antenna) -> Side:
         return self.side or SIDES[int(np.argmax(SIDE_DIRECTIONS @ antenna.normal))]

@@ -94,9 +94,9 @@ class TorsoPlane:
         areas = grids.beside(self._room, highest_mm[0])
         if len(areas) == 1:
             return areas[0]
-        points = np.array([self._lab(grids.corners(each), self._out_mm(each)) for each in areas])
+        points = np.array([self._lab(grids.corners(area), self._out_mm(area)) for area in areas])
         observed = yield targets_on(self.context, points, self.side, "refine")
-        sums = np.reshape([each.value for each in observed], (-1, 4)).sum(axis=1)
+        sums = np.reshape([observation.value for observation in observed], (-1, 4)).sum(axis=1)
         return areas[int(sums.argmax())] if np.isfinite(sums).all() else None
 
     def _highest_corners(self) -> Placing:
@@ -169,4 +169,4 @@ class TorsoPlane:
         middles = grids.perimeter(area_mm)[4:]
         lines = [grids.corners(self._room)[closed], grids.corners(area_mm)[closed]]
         out_mm = self._out_mm(area_mm)
-        return tuple(self._lab(each, out_mm) for each in (*lines, middles[::2], middles[1::2]))
+        return tuple(self._lab(line, out_mm) for line in (*lines, middles[::2], middles[1::2]))

@@ -103,9 +103,9 @@ class Under(_Region):
         covered = [Box.standing("", e.box_mm, e.position_mm).bounds_mm for e in context.exclusions]
         edges = [
             outline.exterior,
-            *(shapely.box(*each[:, :2].ravel()).exterior for each in covered),
+            *(shapely.box(*corners[:, :2].ravel()).exterior for corners in covered),
         ]
-        return domain, tuple(at_height(each, z) for each in edges for z in (0, self.clearance_mm))
+        return domain, tuple(at_height(edge, z) for edge in edges for z in (0, self.clearance_mm))
 
     def no_room(self, min_mm: float) -> str:
         return (

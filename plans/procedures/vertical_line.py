@@ -171,9 +171,13 @@ class LinesThroughMaxima(SurfaceProcedure):
         for side in upright:
             budget += span.budget().plus(0, len(heights) + 1 if averages else 0)
             if len(
-                own := domain.nodes.points_mm[domain.nodes.reached & (domain.nodes.sides == side)]
+                on_side := domain.nodes.points_mm[
+                    domain.nodes.reached & (domain.nodes.sides == side)
+                ]
             ):
-                foot = foot_of(own[np.linalg.norm(own - own.mean(axis=0), axis=1).argmin()], side)
+                foot = foot_of(
+                    on_side[np.linalg.norm(on_side - on_side.mean(axis=0), axis=1).argmin()], side
+                )
                 guides += (
                     up_from(foot, [0, BODY_MM]),
                     *(_ticks(foot, heights) if averages else ()),

@@ -106,8 +106,12 @@ class Clearance:
         scene = self.scene
         if not self.kinematics.has_turntable:
             return [(self.kinematics, scene.bodies)]
-        turning = [each.body for each in scene.obstacles if each.on_turntable is not False]
-        standing = [each.body for each in scene.obstacles if each.on_turntable is not True]
+        turning = [
+            obstacle.body for obstacle in scene.obstacles if obstacle.on_turntable is not False
+        ]
+        standing = [
+            obstacle.body for obstacle in scene.obstacles if obstacle.on_turntable is not True
+        ]
         return [
             (self.kinematics, [scene.enclosure, *scene.ground, *turning]),
             *([(self.kinematics.seen_from_room(), standing)] if standing else []),

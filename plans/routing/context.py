@@ -119,7 +119,10 @@ class ScanContext:
 
         `tip_only` spares the search for an attitude, which each target still gets in its turn.
         """
-        excluded = [Box.standing("", each.box_mm, each.position_mm) for each in self.exclusions]
+        excluded = [
+            Box.standing("", exclusion.box_mm, exclusion.position_mm)
+            for exclusion in self.exclusions
+        ]
         access = np.full(len(points_mm), Access.UNREACHED, dtype=np.int64)
         access[distance_to(excluded, points_mm) == 0] = Access.EXCLUDED
         access[distance_to(self.scene.ground, points_mm) < self.solver.room_mm] = Access.SUPPORT

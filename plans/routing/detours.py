@@ -66,7 +66,7 @@ def _by_hop(clearance: Clearance, start: Floats, end: Floats) -> Floats | None:
     ends = np.vstack([option[1:] for option in options])
     seconds = move_time_s(clearance.kinematics.axes, ends - starts)
     seconds[~clearance.in_motion(starts, ends)] = np.inf
-    totals = np.add.reduceat(seconds, np.cumsum([0, *(len(each) - 1 for each in options[:-1])]))
+    totals = np.add.reduceat(seconds, np.cumsum([0, *(len(option) - 1 for option in options[:-1])]))
     return options[int(np.argmin(totals))] if np.isfinite(totals.min()) else None
 
 
@@ -77,7 +77,7 @@ def _ways_out(clearance: Clearance, position: Floats, other: Floats) -> Floats:
     level = unit(away * [1, 1, 0])
     shifts = [0 * away, 10 * away, 50 * away, 150 * level, 500 * level, 60 * along, 400 * along]
     out = _shifted(clearance, position, np.array([*shifts, 10 * away + 400 * along]))
-    bulk = max(each.tip_radius_mm + np.linalg.norm(each.offset_mm) for each in clearance.probes)
+    bulk = max(probe.tip_radius_mm + np.linalg.norm(probe.offset_mm) for probe in clearance.probes)
     above = scene.clutter_mm[1, 2] + bulk + clearance.margin_mm + 10 - kinematics.spec.origin_mm[2]
     raised = []
     for orientation in (position[3:], other[3:]):

@@ -41,7 +41,7 @@ def dwells_of(batch: Batch, contexts: Sequence[ScanContext]) -> list[Dwell]:
         probe = contexts[request.task_id].probe
         by_operator = probe.axes == 1 and probe.turned_by == "operator"
         elements = range(3) if probe.sequential else [None]
-        dwells += [Dwell(number, each, each if by_operator else None) for each in elements]
+        dwells += [Dwell(number, element, element if by_operator else None) for element in elements]
     return dwells
 
 

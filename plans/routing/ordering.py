@@ -28,7 +28,7 @@ def _order(axes: Sequence[Axis], start: Floats, stops: Floats, normals: Floats) 
     if len(stops) <= _MAX_AT_ONCE:
         return np.array([node - 1 for node in _tour(_seconds(axes, start, stops, normals))[1:-1]])
     # Halve across the axis that takes longest to cross, and do the nearer half first.
-    axis = int(np.argmax(np.ptp(stops, axis=0) / [each.speed for each in axes]))
+    axis = int(np.argmax(np.ptp(stops, axis=0) / [axis.speed for axis in axes]))
     halves = np.array_split(np.argsort(stops[:, axis], kind="stable"), 2)
     if start[axis] > stops[halves[1][0], axis]:
         halves.reverse()

@@ -82,8 +82,8 @@ class PoseSolver:
         ranking = np.argsort(-liking, axis=1, kind="stable")
         if not kinematics.has_turntable or np.ptp(self.orientations, axis=1).any():
             return np.asarray(self.orientations[ranking[:, ranks]])
-        own = _into_travel_deg(kinematics, points_mm, self.probe.centres_mm.mean(axis=0))
-        angles = np.hstack([self.orientations[ranking, 0, 0], own])[:, ranks]
+        per_point = _into_travel_deg(kinematics, points_mm, self.probe.centres_mm.mean(axis=0))
+        angles = np.hstack([self.orientations[ranking, 0, 0], per_point])[:, ranks]
         return angles[..., None, None].repeat(len(self.probe.centres_mm), axis=2)
 
 
@@ -111,7 +111,7 @@ def _into_travel_deg(kinematics: Kinematics, points_mm: Floats, in_head_mm: Floa
     x, y = middle[:2] - kinematics.spec.turntable_centre_mm
     points = points_mm[:, :1] + 1j * points_mm[:, 1:2] - centre
     at_y, at_x = (
-        np.sqrt(np.maximum(np.abs(points) ** 2 - each**2, 0)) * [1, -1] for each in (y, x)
+        np.sqrt(np.maximum(np.abs(points) ** 2 - offset**2, 0)) * [1, -1] for offset in (y, x)
     )
     angles = np.angle(np.hstack([at_y + 1j * y, x + 1j * at_x]) * points.conj(), deg=True)
     low, high = kinematics.travel[:, 3]
@@ -123,7 +123,7 @@ def _grid(kinematics: Kinematics, **more_deg: Iterable[float]) -> Floats:
     values = []
     for axis in kinematics.axes[3:]:
         angles = sorted({*range(-360, 361, _STEP_DEG), *more_deg.get(axis.name, ())})
-        inside = [each for each in angles if axis.travel[0] <= each <= axis.travel[1]]
+        inside = [angle for angle in angles if axis.travel[0] <= angle <= axis.travel[1]]
         values.append(inside or [axis.travel[0]])
     grid = np.array(list(itertools.product(*values)), dtype=float)
     return np.asarray(grid[np.argsort(np.abs(grid).sum(axis=1), kind="stable")])

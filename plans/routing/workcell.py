@@ -119,7 +119,7 @@ def workcell_findings(workcell: Workcell) -> list[Finding]:
         places["starts from"] = kinematics.zero
     for verb, position in places.items():
         if not workcell.clearance.at_rest(position[None])[0]:
-            where = ", ".join(f"{each:.6g}" for each in kinematics.head(position).origin_mm)
+            where = ", ".join(f"{mm:.6g}" for mm in kinematics.head(position).origin_mm)
             message = (
                 f"The place that the stage {verb}, [{where}] in the lab frame, is outside its "
                 "travel or not clear of the EUT, its support and the obstacles. Check origin_mm, "

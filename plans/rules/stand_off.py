@@ -74,7 +74,7 @@ class StandOff:
     def of(scene: Scene, eut: EutKeys, d_p_mm: float, waiver: Waiver | None) -> "StandOff":
         if waiver is None or why_waiver_fails(waiver, d_p_mm, eut):
             return StandOff(scene.enclosure, d_p_mm)
-        metal: list[Body] = [each.body for each in scene.obstacles if each.metallic]
+        metal: list[Body] = [obstacle.body for obstacle in scene.obstacles if obstacle.metallic]
         if eut.metallic:
             metal.append(scene.enclosure)
         return StandOff(scene.enclosure, d_p_mm, waiver, tuple(metal))

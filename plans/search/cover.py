@@ -82,7 +82,7 @@ def _honeycomb(points_mm: Floats, pitch_mm: Floats, reach: float) -> Ints:
         gap_mm, owner = KDTree(centres_mm).query(points_mm)
         weight = (gap_mm / pitch_mm) ** 2 + 1e-9
         total = np.bincount(owner, weight)
-        sums = np.column_stack([np.bincount(owner, weight * each) for each in points_mm.T])
+        sums = np.column_stack([np.bincount(owner, weight * column) for column in points_mm.T])
         centres_mm = sums[total > 0] / total[total > 0, None]
     rows = np.unique(KDTree(points_mm).query(centres_mm)[1])
     return np.concatenate([rows, gaps(points_mm, points_mm[rows], reach * pitch_mm)])

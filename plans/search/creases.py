@@ -81,5 +81,5 @@ def _about(domain: SearchDomain, candidates: CandidatePoints, depth: float = 0) 
 
 def _new_to(region: CandidatePoints, found: CandidatePoints, apart: float) -> CandidatePoints:
     """Those of `found` that belong to the region and lie `apart` scales from all of its sites."""
-    own = found[(found.sides == region.sides[0]) & (found.relaxation == region.relaxation[0])]
-    return own[gaps(own.points_mm, region.points_mm, apart * own.scale_mm)]
+    inside = found[(found.sides == region.sides[0]) & (found.relaxation == region.relaxation[0])]
+    return inside[gaps(inside.points_mm, region.points_mm, apart * inside.scale_mm)]

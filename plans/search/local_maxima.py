@@ -56,7 +56,7 @@ def seed_points(
             for row in tops[:_MAX_CLIMBS]
         ]
     found.sort(key=lambda local_maximum: -local_maximum.height)
-    return [each for each in found[:_MAX_CLIMBS] if each.height > found[0].height - _CONTENDING]
+    return [seed for seed in found[:_MAX_CLIMBS] if seed.height > found[0].height - _CONTENDING]
 
 
 def climb(domain: SearchDomain, starts: list[LocalMaximum]) -> list[LocalMaximum]:
@@ -72,11 +72,11 @@ def climb(domain: SearchDomain, starts: list[LocalMaximum]) -> list[LocalMaximum
         if not tries_mm:
             break
         tries = domain.locate(np.concatenate(list(tries_mm.values())))
-        for row, own_mm in tries_mm.items():
-            higher = _highest(local_maxima[row], tries[: len(own_mm)])
+        for row, points_mm in tries_mm.items():
+            higher = _highest(local_maxima[row], tries[: len(points_mm)])
             if higher.height < local_maxima[row].height + _WORTHWHILE * steps[row]:
                 steps[row] *= 0.4
-            local_maxima[row], tries = higher, tries[len(own_mm) :]
+            local_maxima[row], tries = higher, tries[len(points_mm) :]
     return local_maxima
 
 

@@ -80,7 +80,9 @@ def search_maxima(
     best = _best_of_each_region(peaks, _values(finals))
 
     tried = np.vstack([seen.points_mm, peaks.points_mm])
-    access = access_found(domain, tried, np.array([each.reached for each in answers + finals]))
+    access = access_found(
+        domain, tried, np.array([observation.reached for observation in answers + finals])
+    )
     shares = domain.shares_reached(access)
     coarse = settings.search == "raster" or context.by_hand
     found, values = peaks[best], _values(finals)[best]
@@ -169,8 +171,8 @@ def _antenna_findings(
 ) -> Iterator[Finding]:
     """However little is unreached, it may not be the part that lies over a declared antenna."""
     for antenna in context.eut.antennas if len(reached) and len(unreached) else ():
-        own_mm = np.vstack([antenna.centre_mm, antenna.outline()])
-        if screened(context.enclosure.frame.to_parent(own_mm), reached, unreached):
+        antenna_mm = np.vstack([antenna.centre_mm, antenna.outline()])
+        if screened(context.enclosure.frame.to_parent(antenna_mm), reached, unreached):
             message = f'the probe cannot get over the antenna "{antenna.name}". {_REMEDY}'
             yield incomplete("5.3.6.3", message, "peak-may-be-unreached")
 
@@ -190,7 +192,7 @@ def _in_domain(
 
 
 def _values(observations: list[Observation]) -> Floats:
-    return np.array([each.value for each in observations], dtype=float)
+    return np.array([observation.value for observation in observations], dtype=float)
 
 
 def _best_of_each_region(peaks: CandidatePoints, values: Floats) -> list[int]:

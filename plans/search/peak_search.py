@@ -75,8 +75,8 @@ def find_maxima(
     statuses = yield from refine(
         domain, first, (yield SearchRequest("survey", first)), effort, most
     )
-    unsettled = tuple(dict.fromkeys(each.side for each in statuses if not each.settled))
-    peaks = CandidatePoints.join([each.peaks for each in statuses])
+    unsettled = tuple(dict.fromkeys(status.side for status in statuses if not status.settled))
+    peaks = CandidatePoints.join([status.peaks for status in statuses])
     return SearchOutcome(peaks, pitch_mm, _stop_reason(statuses, unsettled, effort), unsettled)
 
 
@@ -132,8 +132,8 @@ def _best_of_raster(grid: CandidatePoints, levels: Floats, pitch_mm: float) -> S
         read = valid(region, levels[rows])
         peak = read.candidates[np.argsort(-read.values, kind="stable")[:1]]
         beside = [
-            np.count_nonzero(KDTree(peak.points_mm).query(each.points_mm)[0] < 1.5 * pitch_mm)
-            for each in (region, read.candidates)
+            np.count_nonzero(KDTree(peak.points_mm).query(group.points_mm)[0] < 1.5 * pitch_mm)
+            for group in (region, read.candidates)
         ]
         peaks.append(peak)
         if not len(peak) or beside[0] > beside[1]:
@@ -151,24 +151,26 @@ def _best_of_raster(grid: CandidatePoints, levels: Floats, pitch_mm: float) -> S
 def _stop_reason(
     statuses: list[RegionStatus], unsettled: tuple[str, ...], effort: SearchEffort
 ) -> str:
-    noise = max((each.noise for each in statuses if each.settled), default=0.0)
+    noise = max((status.noise for status in statuses if status.settled), default=0.0)
     margin = f"{effort.tolerance_db:g} dB"
     if noise >= 0.005:
         margin += f" plus the readings' scatter (up to {noise:.1%})"
-    said = f"no unread place was likely to exceed the maximum found by more than {margin}."
+    reason = f"no unread place was likely to exceed the maximum found by more than {margin}."
     if not unsettled:
-        said = f"The search stopped when {said}"
+        reason = f"The search stopped when {reason}"
     else:
-        spent = any(len(each.wanted) for each in statuses)
+        spent = any(len(status.wanted) for status in statuses)
         cause = "it reached its limit of readings" if spent else "readings failed"
-        rest = f" Elsewhere, {said}" if {each.side for each in statuses} - {*unsettled} else ""
-        said = (
+        rest = (
+            f" Elsewhere, {reason}" if {status.side for status in statuses} - {*unsettled} else ""
+        )
+        reason = (
             f"The search could not rule out a higher maximum ({', '.join(unsettled)}), because "
             f"{cause}.{rest}"
         )
     if effort is _BY_HAND:
-        said += (
+        reason += (
             f" For a probe held by hand, the survey was coarser and the search less thorough than "
             f"a stage's ({_BY_MACHINE.tolerance_db:g} dB): a narrow peak is more easily missed."
         )
-    return said
+    return reason

@@ -47,20 +47,22 @@ class PlacementSearch:
             while True:
                 points = points_for(request.candidates.points_mm)
                 observed = yield targets_on(self.context, points, side, "refine")
-                values = np.reshape([each.value for each in observed], points.shape[:2])
+                values = np.reshape(
+                    [observation.value for observation in observed], points.shape[:2]
+                )
                 request = search.send(values.mean(axis=1))
         except StopIteration as end:
             outcome = end.value
         return None if outcome.unsettled or not len(outcome.peaks) else outcome.peaks.points_mm[0]
 
-    def budget(self, points_each: int = 1) -> RefinementBudget:
+    def budget(self, points_per_place: int = 1) -> RefinementBudget:
         """The most that `peak` asks for here, or in any span that is no larger."""
         if not self._domain.dimensions:
             return RefinementBudget()
         settings, by_hand = SearchSettings(), self.context.by_hand
         surveyed = len(next(find_maxima(self._domain, settings, by_hand=by_hand)).candidates)
         _, most, batches = refinement_range(self._domain, settings, by_hand=by_hand)
-        return RefinementBudget((0, points_each * (surveyed + most)), (0, 0), batches + 1)
+        return RefinementBudget((0, points_per_place * (surveyed + most)), (0, 0), batches + 1)
 
     @cached_property
     def _domain(self) -> SampledDomain:

@@ -37,9 +37,9 @@ def raster(domain: SearchDomain, candidates: CandidatePoints, pitch_mm: float) -
         grid = grid[thin(grid.points_mm, np.full(len(grid), pitch_mm / 4))]
         parts.append(grid)
         for region in (side[rows] for rows in regions(side)):
-            own_mm = grid.points_mm[grid.relaxation == region.relaxation[0]]
+            in_zone_mm = grid.points_mm[grid.relaxation == region.relaxation[0]]
             reach_mm = np.full(len(region), _REACH * pitch_mm)
-            parts.append(region[gaps(region.points_mm, own_mm, reach_mm)])
+            parts.append(region[gaps(region.points_mm, in_zone_mm, reach_mm)])
     return CandidatePoints.join(parts)
 
 
@@ -63,13 +63,13 @@ def _axes(side: CandidatePoints, dimensions: int) -> Floats:
 def _nodes(flat_mm: Floats, pitch_mm: float) -> Floats:
     low, high = flat_mm.min(axis=0), flat_mm.max(axis=0)
     steps = [math.ceil(extent / pitch_mm - 1e-6) for extent in high - low]
-    count = math.prod(each + 1 for each in steps)
+    count = math.prod(n + 1 for n in steps)
     if count > MAX_NODES:
         raise InputError(
             f"A pitch of {pitch_mm:g} mm puts {count:,} points on one side, and the limit is "
             f"{MAX_NODES:,}. Give a larger pitch_mm, or leave it out and use the adaptive search."
         )
-    lines = np.meshgrid(*(pitch_mm * (np.arange(each + 1) - each / 2) for each in steps))
+    lines = np.meshgrid(*(pitch_mm * (np.arange(n + 1) - n / 2) for n in steps))
     offsets_mm = np.column_stack([line.ravel() for line in lines])
     return np.asarray(np.clip((low + high) / 2 + offsets_mm, low, high))
 

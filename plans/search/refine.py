@@ -96,7 +96,7 @@ def refine(
 ) -> Generator[SearchRequest, Floats, list[RegionStatus]]:
     """Go on from a survey until every region is settled, or the effort is spent."""
     readings, failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
-    stale = [Region.surveyed(each, readings, domain.dimensions) for each in whole_regions(domain)]
+    stale = [Region.surveyed(whole, readings, domain.dimensions) for whole in whole_regions(domain)]
     statuses: dict[Region, RegionStatus] = {}
     left = max_readings
     for done in range(effort.max_batches + 1):
@@ -105,7 +105,7 @@ def refine(
         iteration = _Iteration(readings, failed, effort, phase, max(left, 1))
         statuses |= iteration.statuses(domain, stale)
         # Half is kept back, so that one restless region cannot starve the rest.
-        batch = _round_robin([each.wanted for each in statuses.values()], math.ceil(left / 2))
+        batch = _round_robin([status.wanted for status in statuses.values()], math.ceil(left / 2))
         if done == effort.max_batches or not len(batch):
             break
         levels = yield SearchRequest("refine", batch)
@@ -135,7 +135,7 @@ class _RegionModel:
     """A region's surrogates, each with the sites that the survey has not ruled out."""
 
     region: Region
-    own: ValidReadings
+    inside: ValidReadings
     best: float
     """The level that heights are measured against."""
     models: list[tuple[Surrogate, CandidatePoints]]
@@ -156,7 +156,7 @@ class _Iteration:
     def statuses(self, domain: SearchDomain, stale: list[Region]) -> dict[Region, RegionStatus]:
         region_models = [self._region_model(region) for region in stale]
         starts = [
-            start for each in region_models for start in seed_points(each.region, each.models)
+            start for model in region_models for start in seed_points(model.region, model.models)
         ]
         local_maxima = climb(domain, starts)
         local_maxima.sort(key=lambda local_maximum: -local_maximum.height)
@@ -168,8 +168,8 @@ class _Iteration:
         }
 
     def _region_model(self, region: Region) -> _RegionModel:
-        own = self.readings[region.holds(self.readings.candidates)]
-        highest = float(own.values.max(initial=0))
+        inside = self.readings[region.holds(self.readings.candidates)]
+        highest = float(inside.values.max(initial=0))
         best = highest or float(self.readings.values.max(initial=0)) or SENSITIVITY
         max_noise = max(self.phase.max_noise, self.phase.max_floor / best)
         models, blind = [], region.candidates[:0]
@@ -179,7 +179,7 @@ class _Iteration:
                 models.append((surrogate, patch.candidates[live]))
             else:
                 blind = CandidatePoints.join([blind, patch.candidates[live]])
-        return _RegionModel(region, own, best, models, blind)
+        return _RegionModel(region, inside, best, models, blind)
 
     def _judge(self, region_model: _RegionModel, local_maxima: list[LocalMaximum]) -> RegionStatus:
         """`local_maxima` are the region's, the highest first."""
@@ -232,9 +232,9 @@ class _Iteration:
             top.height
             - self.effort.deviations * top.surrogate.posterior(top.candidate).deviation[0]
         )
-        highest = height(region_model.own.values, region_model.best).max(initial=-np.inf)
+        highest = height(region_model.inside.values, region_model.best).max(initial=-np.inf)
         if highest - 2 * top.surrogate.noise > sure + tolerance:
             rivals = CandidatePoints.join(
-                [region_model.own.candidates[[int(region_model.own.values.argmax())]], rivals]
+                [region_model.inside.candidates[[int(region_model.inside.values.argmax())]], rivals]
             )
         return rivals[:MAX_PEAKS]

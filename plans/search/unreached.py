@@ -23,7 +23,7 @@ def dipole_fall(off_axis: Floats | float) -> Floats:
 def screened(source_mm: Floats, reached: CandidatePoints, unreached: CandidatePoints) -> bool:
     """Whether any of `source_mm` (n, 3) is markedly nearer to the unreached than to the reached."""
     got_mm, missed_mm = (
-        KDTree(each.points_mm).query(source_mm)[0] for each in (reached, unreached)
+        KDTree(group.points_mm).query(source_mm)[0] for group in (reached, unreached)
     )
     return bool((got_mm > _FURTHER * missed_mm).any())
 

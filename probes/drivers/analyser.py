@@ -117,7 +117,7 @@ class AnalyserProbe:
             findings += of_spectrum
         return Reading(
             components=components,
-            duration_s=min(trace.seconds for each in traces.values() for trace in each),
+            duration_s=min(trace.seconds for of_axis in traces.values() for trace in of_axis),
             findings=distinct(findings),
             curve=spectra.curve(sweeps) if request.final else None,
         )
@@ -198,7 +198,7 @@ class AnalyserProbe:
                 )
                 findings.append(incomplete("5.4.2.2", message, "peak-lost"))
             room = peak_v < full_scale_v(attenuation_db - 2 * _STEP_DB)
-            self._survey_db = max(least, attenuation_db - _STEP_DB * bool(room))
+            self._survey_db = max(least, attenuation_db - _STEP_DB if room else attenuation_db)
             return traces, findings
         self._survey_db = most
         message = (
@@ -219,8 +219,8 @@ class AnalyserProbe:
             if held.seconds < settings.hold_s:
                 continue
             old, new = (
-                summed(spectra.components([self._sweep(band, {axis: each})])[0])
-                for each in (before, held)
+                summed(spectra.components([self._sweep(band, {axis: trace})])[0])
+                for trace in (before, held)
             )
             if new <= max(SENSITIVITY, old * 10 ** (CONVERGED_DB / 20)):
                 break
@@ -252,5 +252,5 @@ class AnalyserProbe:
     def _sweep(self, band: Band, traces: dict[int, Trace]) -> spectra.FrequencySweep:
         frequency_hz = next(iter(traces.values())).frequency_hz
         factor = self._chain.conversion.factor
-        levels = [each.volts * factor(frequency_hz, axis) for axis, each in traces.items()]
+        levels = [trace.volts * factor(frequency_hz, axis) for axis, trace in traces.items()]
         return spectra.FrequencySweep(frequency_hz, np.column_stack(levels), band.rbw_hz)

@@ -55,8 +55,8 @@ class Chain:
         whole = self.conversion
         if element is None or self._axes == 1:
             return whole
-        own = slice(element, element + 1)
-        return Conversion(whole.field, whole.factors[own], whole.cable_loss[own])
+        one_axis = slice(element, element + 1)
+        return Conversion(whole.field, whole.factors[one_axis], whole.cable_loss[one_axis])
 
 
 @contextmanager

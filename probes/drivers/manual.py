@@ -91,7 +91,9 @@ class ManualProbe:
             if reading.valid or not answer:
                 self._used.update(digests)
                 return reading
-            doubts = " ".join(each.message for each in reading.findings if each.forbids_pass)
+            doubts = " ".join(
+                finding.message for finding in reading.findings if finding.forbids_pass
+            )
             remark = f"{doubts}\nPress Enter to keep this, which rules out a pass, or try again.\n"
             doubtful = reading, digests
         raise ProbeFault(f"Probe {self._context.name}: no usable reading was given. {remark}")
@@ -187,7 +189,9 @@ class ManualProbe:
         in_time = self._spec.domain == "time"
         return Reading(
             components=() if in_time else tuple(components),
-            instantaneous=math.fsum(each.magnitude for each in components) if in_time else None,
+            instantaneous=math.fsum(component.magnitude for component in components)
+            if in_time
+            else None,
             duration_s=self._hold_s if request.final else 0.0,
             findings=distinct(findings),
         )

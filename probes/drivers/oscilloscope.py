@@ -70,7 +70,7 @@ class OscilloscopeProbe:
         self._scope = Oscilloscope(
             self._link, self._dialect, settings.channels, settings.probe_ratio, settings.width
         )
-        self._scales = [settings.probe_ratio * each for each in _SCALES_V]
+        self._scales = [settings.probe_ratio * volts for volts in _SCALES_V]
         self._scale = _SCALES_V.index(0.2)
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
@@ -78,7 +78,7 @@ class OscilloscopeProbe:
         whole = request.final or self._dialect.piece_points is None
         fetched_s = settings.record_s if whole else settings.survey_s
         size = 3 * 2 * self._highest_hz * fetched_s * (2 if settings.width == "word" else 1)
-        fast, slow = (size / each for each in _BYTES_PER_S)
+        fast, slow = (size / rate for rate in _BYTES_PER_S)
         # At the most, a second record follows: on another scale, or to converge.
         return settings.record_s + fast, 2 * (2 * settings.record_s + slow)
 

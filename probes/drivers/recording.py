@@ -96,19 +96,19 @@ class Oscilloscope:
         link.write("*CLS")
         for header, value in dialect.set_up.items():
             link.set(header, value)
-        each_channel = dialect.channel | {
+        channel_settings = dialect.channel | {
             ":CHANnel{n}:PROBe": dialect.probe_ratio.format(ratio=self._ratio),
             ":CHANnel{n}:COUPling": "DC",
             ":CHANnel{n}:OFFSet": "0",
         }
         for n in self._channels:
-            for header, value in each_channel.items():
+            for header, value in channel_settings.items():
                 link.set(header.format(n=n), value)
         self._run()
         self._volts_per_division, self._highest_hz = 0.0, highest_hz
-        longest = min(each for each in _TIME_BASES_S if _TIME_DIVISIONS * each >= record_s)
+        longest = min(base_s for base_s in _TIME_BASES_S if _TIME_DIVISIONS * base_s >= record_s)
         for time_base_s in sorted(
-            (each for each in _TIME_BASES_S if each <= longest), reverse=True
+            (base_s for base_s in _TIME_BASES_S if base_s <= longest), reverse=True
         ):
             link.set(":TIMebase:SCALe", time_base_s)
             link.pause(_SETTLE_S)
@@ -131,7 +131,7 @@ class Oscilloscope:
         self._acquire()
         channels = [self._fetch(n, fetch_s) for n in self._channels]
         link.drain_errors(self._dialect.errors)
-        if len({(len(each.codes), each.preamble.interval_s) for each in channels}) > 1:
+        if len({(len(channel.codes), channel.preamble.interval_s) for channel in channels}) > 1:
             raise link.fault("sent three channels that are not one record")
         # An interval in single precision would make a whole second fall just short of one.
         rate_hz = float(f"{1 / channels[0].preamble.interval_s:.7g}")

@@ -155,7 +155,7 @@ class SimulatedProbe:
         share, findings = self._clipped(running.maximum)
         curve = running.reading().curve if final else None
         if curve and findings:
-            curve = curve.model_copy(update={"y": tuple(share * each for each in curve.y)})
+            curve = curve.model_copy(update={"y": tuple(share * level for level in curve.y)})
         return Reading(
             instantaneous=share * running.maximum,
             duration_s=duration_s,
@@ -186,11 +186,13 @@ def _components(lines: dict[float, Floats], share: float) -> tuple[Component, ..
 
 def _trace(components: tuple[Component, ...], range_hz: tuple[float, float]) -> Curve:
     """Each component as a narrow line, on a floor 80 dB below the strongest."""
-    floor = 1e-4 * max([1e-3, *(each.magnitude for each in components)])
+    floor = 1e-4 * max([1e-3, *(component.magnitude for component in components)])
     points = dict.fromkeys(range_hz, floor)
-    for each in components:
+    for component in components:
         for side in (0.99, 1.01):
-            points.setdefault(min(max(side * each.frequency_hz, range_hz[0]), range_hz[1]), floor)
-        points[each.frequency_hz] = max(each.magnitude, floor)
+            points.setdefault(
+                min(max(side * component.frequency_hz, range_hz[0]), range_hz[1]), floor
+            )
+        points[component.frequency_hz] = max(component.magnitude, floor)
     hertz, levels = zip(*sorted(points.items()), strict=True)
     return Curve(kind="spectrum", x=hertz, y=levels)

@@ -41,7 +41,7 @@ def bands(low_hz: float, high_hz: float) -> list[Band]:
     found, start = [], low_hz
     while start < high_hz:
         stop = min(high_hz, widest * max(b for b in _BANDWIDTHS_HZ if narrowest * b <= start))
-        rbw = min(each for each in _BANDWIDTHS_HZ if widest * each >= stop)
+        rbw = min(hz for hz in _BANDWIDTHS_HZ if widest * hz >= stop)
         # A last sliver reaches back, so that a whole peak fits into it.
         found.append(Band(max(low_hz, min(start, stop / 2)), stop, rbw))
         start = stop

@@ -74,7 +74,7 @@ def find_delimiter(lines: Sequence[str]) -> str:
 
     counts = {delimiter: rows_of_numbers(delimiter) for delimiter in _DELIMITERS}
     enough = max(counts.values()) / 2
-    return next((each for each in _DELIMITERS if counts[each] > enough), ",")
+    return next((delimiter for delimiter in _DELIMITERS if counts[delimiter] > enough), ",")
 
 
 def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str, name: str) -> str:

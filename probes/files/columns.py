@@ -18,7 +18,7 @@ def with_axis_first(table: DataTable) -> DataTable:
     """The table with its frequencies or times as its first column, wherever the file has them."""
     for column in table.columns:
         if column.name in (*_FREQUENCY_WORDS, *_TIME_WORDS):
-            others = [each for each in table.columns if each is not column]
+            others = [other for other in table.columns if other is not column]
             return replace(table, columns=(column, *others))
     return table
 
@@ -51,7 +51,9 @@ def frequency_scale(table: DataTable) -> float:
 def axis_columns(table: DataTable) -> dict[str, Column]:
     """Those headed x, y or z (also Hx, E_y and the like), by axis and in that order."""
     timed = is_over_time(table) or is_over_frequency(table)
-    named = [(_AXIS.fullmatch(column.name), column) for column in table.columns[timed:]]
+    named = [
+        (_AXIS.fullmatch(column.name), column) for column in table.columns[1 if timed else 0 :]
+    ]
     axes = [(found["axis"], column) for found, column in named if found]
     if len(dict(axes)) < len(axes):
         raise InputError(
@@ -63,7 +65,7 @@ def axis_columns(table: DataTable) -> dict[str, Column]:
 def level_units(table: DataTable, columns: list[Column]) -> list[Unit | None]:
     """Each column's unit. Columns headed x, y and z may have none: they are in V/m or A/m."""
     stated = table.fact(*_Y_UNIT_KEYS, "unit", "units").rpartition(":")[2]
-    own = {column.unit for column in columns} - {""}
+    headed = {column.unit for column in columns} - {""}
     units: list[Unit | None] = []
     for column in columns:
         axis = _AXIS.fullmatch(column.name)
@@ -73,7 +75,7 @@ def level_units(table: DataTable, columns: list[Column]) -> list[Unit | None]:
                 units.append(level_unit(written))
             except InputError as problem:
                 raise InputError(f"{table.name}, column {column.index + 1}: {problem}") from None
-        elif own or not axis or (len(column.name) > 1 and axis["field"] not in ("e", "h")):
+        elif headed or not axis or (len(column.name) > 1 and axis["field"] not in ("e", "h")):
             raise InputError(
                 f"{table.name} does not give the unit of column {column.index + 1}. Put it in "
                 "the header, as in 'x (A/m)' or 'Level (dBm)'."

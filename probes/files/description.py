@@ -27,7 +27,7 @@ def describe(path: Path) -> dict[str, Any]:
     table = with_axis_first(read_table(path))
     if is_over_frequency(table):
         levels = table.columns[1:]
-        if any(names_factors(each) or spelling(each.unit) == "db" for each in levels):
+        if any(names_factors(column) or spelling(column.unit) == "db" for column in levels):
             return _factors(FactorTable.of(table))
         return _spectrum(read_spectrum(table))
     if is_over_time(table) or len(table.columns) == 3 == len(axis_columns(table)):
@@ -58,7 +58,7 @@ def _spectrum(file: SpectrumFile) -> dict[str, Any]:
         "trace_mode": file.trace_mode or None,
         "detector": file.detector or None,
         "duration_s": file.held_s and _as_written(file.held_s),
-        "findings": [each.model_dump() for each in file.setting_findings()],
+        "findings": [finding.model_dump() for finding in file.setting_findings()],
     }
 
 
@@ -68,7 +68,7 @@ def _waveform(file: WaveformFile) -> dict[str, Any]:
         "unit": file.unit.symbol if file.unit else _FIELD_UNITS,
         "points": file.points,
         "rate_hz": file.rate_hz,
-        "maxima": [each and _as_written(each) for each in file.maxima()],
+        "maxima": [level and _as_written(level) for level in file.maxima()],
         "channels": list(file.channels),
         "duration_s": file.rate_hz and _as_written(file.points / file.rate_hz),
     }
@@ -79,7 +79,7 @@ def _factors(table: FactorTable) -> dict[str, Any]:
         "kind": "factors",
         "unit": table.unit,
         "points": len(table.frequency_hz),
-        "range_hz": [_as_written(each) for each in table.range_hz],
+        "range_hz": [_as_written(hz) for hz in table.range_hz],
         "use": _FACTOR_USES[table.kind],
         "axes": table.factor_db.shape[1],
     }

@@ -138,9 +138,9 @@ def names_factors(column: Column) -> bool:
 
 
 def _factor_columns(table: DataTable) -> list[Column]:
-    others = [each for each in table.columns[1:] if "uncertainty" not in each.name]
+    others = [column for column in table.columns[1:] if "uncertainty" not in column.name]
     axes = list(axis_columns(table).values())
-    columns = axes or [each for each in others if names_factors(each)] or others
+    columns = axes or [other for other in others if names_factors(other)] or others
     if len(columns) != 1 and len(axes) != 3:
         raise InputError(
             f"{table.name} has {len(columns)} columns that could be the factors. Keep one, or "
@@ -148,7 +148,7 @@ def _factor_columns(table: DataTable) -> list[Column]:
         )
     units = {spelling(column.unit) for column in columns}
     if len(units) > 1 or not (units == {"db"} or find_factor_unit(columns[0].unit)):
-        written = " and ".join(sorted({f"'{each.unit}'" for each in columns if each.unit}))
+        written = " and ".join(sorted({f"'{column.unit}'" for column in columns if column.unit}))
         raise InputError(
             f"{table.name}: the factors' unit is {written or 'not given'}. Put one unit in the "
             "header: dB/m for E, dB(S/m) or dB(pT/µV) for H, dB for a cable's loss."

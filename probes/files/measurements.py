@@ -65,7 +65,7 @@ def spectrum_reading(
         )
     found, doubts = components(sweeps, centred=axes == 1)
     findings += [*doubts, *_resolution_findings(found, sweeps)]
-    if all(each.is_list and (range_hz or len(each.levels) < MIN_SWEEP_ROWS) for each in sweeps):
+    if all(sweep.is_list and (range_hz or len(sweep.levels) < MIN_SWEEP_ROWS) for sweep in sweeps):
         message = (
             "Each row is counted as one component. Confirm that there is no other from "
             f"{hertz(needed_hz[0])} to {hertz(needed_hz[1])}."
@@ -74,7 +74,7 @@ def spectrum_reading(
     else:
         findings += _coverage_findings(sweeps, needed_hz)
     stated = [duration_s] if duration_s else [file.held_s for file in files]
-    held_s = min((each for each in stated if each), default=0.0)
+    held_s = min((seconds for seconds in stated if seconds), default=0.0)
     if held_s:
         findings += duration_findings(held_s, "5.4.2.2")
     findings += _unstated_findings(files, sweeps, timed=all(stated))
@@ -104,7 +104,7 @@ def waveform_reading(
     conversion = Conversion(field, factors, cable_loss)
     findings = [finding for file in files for finding in conversion.check(file.name, file.unit)]
     chosen = _chosen_channels(files, channels)
-    own_rate_hz = _common_rate(files)
+    file_rate_hz = _common_rate(files)
     if len(chosen) < 3:
         findings.append(_missing_axes(_names(files), len(chosen)))
     if len(files) > 1:
@@ -114,11 +114,11 @@ def waveform_reading(
     blocks: Iterable[Samples] = _side_by_side(files) if len(files) > 1 else files[0].blocks()
     if factors or channels:
         blocks = (block[:, chosen] * gains for block in blocks)
-    crest = CrestCheck(own_rate_hz, range_hz[1])
-    if range_hz[1] < min(FULL_RANGE_HZ[1], own_rate_hz / 2):
+    crest = CrestCheck(file_rate_hz, range_hz[1])
+    if range_hz[1] < min(FULL_RANGE_HZ[1], file_rate_hz / 2):
         blocks = crest.watching(blocks)
     tops = ClippingCheck()
-    reading = waveform_of(tops.watching(blocks), own_rate_hz, range_hz[1])
+    reading = waveform_of(tops.watching(blocks), file_rate_hz, range_hz[1])
     findings += crest.findings() + tops.findings()
     return reading.model_copy(update={"findings": distinct([*findings, *reading.findings])})
 
@@ -137,7 +137,7 @@ def _grouped(files: list[SpectrumFile], rbw_hz: float | None) -> list[list[_Memb
                     "given. Leave that out: it is for files that state none."
                 )
             member = (file, replace(sweep, rbw_hz=sweep.rbw_hz or rbw_hz))
-            group = next((each for each in groups if _belong_together(each[0], member)), None)
+            group = next((group for group in groups if _belong_together(group[0], member)), None)
             if group:
                 group.append(member)
             else:
@@ -230,7 +230,9 @@ def _unstated_findings(
 def _resolution_findings(found: Sequence[Component], sweeps: list[FrequencySweep]) -> list[Finding]:
     """5.4.2.1: each component that counts was seen with a suitable RBW, in one sweep at least."""
     findings = []
-    for frequency_hz in (each.frequency_hz for each in found if each.magnitude > SENSITIVITY):
+    for frequency_hz in (
+        component.frequency_hz for component in found if component.magnitude > SENSITIVITY
+    ):
         doubts = [
             rbw_findings(frequency_hz, sweep.rbw_hz)
             for sweep in sweeps
@@ -238,8 +240,8 @@ def _resolution_findings(found: Sequence[Component], sweeps: list[FrequencySweep
         ]
         if doubts and all(doubts):
             findings += doubts[0]
-    traces = [each for each in sweeps if not each.is_list]
-    if any(each.rbw_hz and np.median(each.step_hz) > each.rbw_hz / 2 for each in traces):
+    traces = [sweep for sweep in sweeps if not sweep.is_list]
+    if any(trace.rbw_hz and np.median(trace.step_hz) > trace.rbw_hz / 2 for trace in traces):
         message = (
             "The trace's points are more than half an RBW apart, so close components may show as "
             "one. Use more points or a narrower span."

@@ -42,7 +42,7 @@ class PointRow:
 
     def choice(self, column: str, allowed: Iterable[str], default: str = "") -> str:
         """One of `allowed`, in any letter case. `default` serves if there is no such column."""
-        known = {each.casefold(): each for each in allowed}
+        known = {option.casefold(): option for option in allowed}
         cell = self._cells.get(column, default)
         if cell.casefold() not in known:
             raise self.refusal(column, f"it must be one of {', '.join(known.values())}")
@@ -89,7 +89,7 @@ def read_points(data: bytes, name: str) -> list[PointRow]:
         headings = [
             ColumnHeading(h.name, unit or h.unit) for h, unit in zip(headings, units, strict=False)
         ]
-    names = [each.name for each in headings]
+    names = [heading.name for heading in headings]
     for column in filter(None, names):
         if names.count(column) > 1:
             raise InputError(f"{name} has two columns headed '{column}'. Keep one.")
@@ -107,7 +107,7 @@ def read_points(data: bytes, name: str) -> list[PointRow]:
         rows.append((line, dict(zip(names, map(str.strip, row), strict=False))))
     numbers = ((line, row.get(column, "")) for line, row in rows for column in _NUMBERS)
     decimal = cells.find_decimal(numbers, delimiter, name)
-    scales = {each.name: _scale(each, name) for each in headings}
+    scales = {heading.name: _scale(heading, name) for heading in headings}
     written = headings[names.index("value")].unit
     unit = level_unit(written) if written and "or" not in written.casefold().split() else None
     return [PointRow(f"{name}, line {line}", row, scales, decimal, unit) for line, row in rows]

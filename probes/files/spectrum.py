@@ -77,12 +77,14 @@ def read_spectrum(table: DataTable) -> SpectrumFile:
     table = with_axis_first(table)
     scale = frequency_scale(table)
     rbw_columns = [column for column in table.columns if column.name == "rbw"][:1]
-    columns = _level_columns(table, [each for each in table.columns[1:] if each.name != "rbw"])
+    columns = _level_columns(
+        table, [column for column in table.columns[1:] if column.name != "rbw"]
+    )
     units = level_units(table, columns)
     values, lines = table.numbers([table.columns[0], *columns, *rbw_columns])
     frequency = values[:, 0] * scale
     written = zip(units, values.T[1:], strict=False)
-    levels = np.column_stack([unit.linear(each) if unit else each for unit, each in written])
+    levels = np.column_stack([unit.linear(column) if unit else column for unit, column in written])
     if rbw_columns:
         rbw = values[:, -1] * HERTZ.get(spelling(rbw_columns[0].unit), np.nan)
     else:
@@ -123,7 +125,7 @@ def read_spectrum(table: DataTable) -> SpectrumFile:
 def _level_columns(table: DataTable, others: list[Column]) -> list[Column]:
     if axes := axis_columns(table):
         if len(axes) < 3 and len(others) > len(axes):
-            unknown = next(each for each in others if each not in axes.values())
+            unknown = next(other for other in others if other not in axes.values())
             raise InputError(
                 f"{table.name}: column {unknown.index + 1} ('{unknown.name}') stands beside "
                 f"{' and '.join(axes)} but names no axis. Head the columns x, y and z."
@@ -147,4 +149,4 @@ def _sweep_rows(frequency: Floats, rbw: Floats) -> list[np.ndarray]:
     if min(map(len, runs)) >= MIN_SWEEP_ROWS:
         return runs
     rows = np.argsort(frequency, kind="stable")
-    return [rows[rbw[rows] == each] for each in np.unique(rbw)]
+    return [rows[rbw[rows] == rbw_hz] for rbw_hz in np.unique(rbw)]

@@ -202,7 +202,7 @@ def _parted(rows: list[Row], name: str) -> tuple[list[Row], list[Row], int]:
     marks = [at for at, (_, row) in enumerate(rows) if [*map(str.upper, row)] == ["DATA"]]
     skip = marks[0] + 1 if marks else 0
     places = ([at for at, cell in enumerate(row) if is_number(cell)] for _, row in rows[skip:])
-    firsts = Counter(each[0] for each in places if len(each) >= 2)
+    firsts = Counter(numbers[0] for numbers in places if len(numbers) >= 2)
     if not firsts:
         raise InputError(_no_table(name) if rows else f"{name} is empty. Export it again.")
     first = min(firsts, key=lambda at: (-firsts[at], at))
@@ -238,9 +238,9 @@ def _header_rows(above: list[list[str]], indices: list[int]) -> tuple[list[str],
         above[-1] = above[-1][1:]
     units: list[str] = []
     if above and len(above[-1]) > indices[0]:
-        own = [_cell(above[-1], index) for index in indices]
-        is_axis = spelling(own[0]) in (*HERTZ, *SECONDS, "sequence")
-        if is_axis or (not own[0] and all(map(is_unit, own[1:]))):
+        unit_cells = [_cell(above[-1], index) for index in indices]
+        is_axis = spelling(unit_cells[0]) in (*HERTZ, *SECONDS, "sequence")
+        if is_axis or (not unit_cells[0] and all(map(is_unit, unit_cells[1:]))):
             units = above.pop()
     if not above or not _cell(above[-1], indices[1]) or cells.words(above[-1][0]) in _PROMISES:
         return [], units

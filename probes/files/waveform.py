@@ -44,7 +44,7 @@ class WaveformFile:
         """Each channel's highest sample in the file's unit; None if it has an invalid one."""
         highest = np.max([block.max(axis=0) for block in self.blocks()], axis=0).tolist()
         scale = self.unit.scale if self.unit else 1.0
-        return [each / scale if math.isfinite(each) else None for each in highest]
+        return [level / scale if math.isfinite(level) else None for level in highest]
 
 
 def is_array(path: Path) -> bool:
@@ -66,7 +66,7 @@ def waveform_in(table: DataTable, rate_hz: float | None = None) -> WaveformFile:
         raise InputError(
             f"{table.name} does not say which column is the time. Head the columns 'time_s,x,y,z'."
         )
-    columns = list(axes.values()) if len(axes) == 3 else list(table.columns[timed:])
+    columns = list(axes.values()) if len(axes) == 3 else list(table.columns[1 if timed else 0 :])
     units = level_units(table, columns)
     if units[0] and any(unit and unit.decibels for unit in units):
         raise InputError(
@@ -116,14 +116,14 @@ def _timing(table: DataTable, given_hz: float | None) -> tuple[int, float, float
                 f"{mean * scale:.4g} s on average. Rows are missing or out of order, or the times "
                 "are saved with too few digits. Export one continuous record."
             )
-    own_hz = 1 / (mean * scale)
+    measured_hz = 1 / (mean * scale)
     for other_hz, whose in ((stated_hz, "its header says"), (given_hz, "the rate given is")):
-        if other_hz and abs(other_hz / own_hz - 1) > max(1e-3, 0.5 / points):
+        if other_hz and abs(other_hz / measured_hz - 1) > max(1e-3, 0.5 / points):
             raise InputError(
-                f"{table.name}: its times show a sampling rate of {hertz(own_hz)}, but {whose} "
+                f"{table.name}: its times show a sampling rate of {hertz(measured_hz)}, but {whose} "
                 f"{hertz(other_hz)}. Check the unit of the times, and that no rows were dropped."
             )
-    return points, float(f"{rate_hz or own_hz:.7g}"), first * scale
+    return points, float(f"{rate_hz or measured_hz:.7g}"), first * scale
 
 
 def _steps(table: DataTable) -> tuple[int, float, float, list[tuple[float, int]]]:

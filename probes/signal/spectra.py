@@ -128,8 +128,10 @@ def components(
         findings += doubts + _zero_response_findings(sweep, sweeps)
     tones = []
     for group in _same_components(seen):
-        by_sweep = ([each for each in group if each.sweep is sweep] for sweep in sweeps)
-        for sighting in max(by_sweep, key=lambda some: sum(each.tone.magnitude for each in some)):
+        by_sweep = ([member for member in group if member.sweep is sweep] for sweep in sweeps)
+        for sighting in max(
+            by_sweep, key=lambda some: sum(member.tone.magnitude for member in some)
+        ):
             if _assessed(sighting.tone.frequency_hz, sighting.step_hz):
                 tones.append(sighting.tone)
             findings += _placement_findings(sighting, alone=len(group) == 1)

@@ -85,9 +85,12 @@ class Signal(Record):
     def tones(self) -> Iterator[tuple[float, complex]]:
         """Each frequency, with its phasor for a fundamental of 1."""
         yield self.frequency_hz, cmath.rect(1, math.radians(self.phase_deg))
-        for each in self.harmonics:
-            phase = math.radians(each.order * self.phase_deg + each.phase_deg)
-            yield each.order * self.frequency_hz, cmath.rect(10 ** (each.level_db / 20), phase)
+        for harmonic in self.harmonics:
+            phase = math.radians(harmonic.order * self.phase_deg + harmonic.phase_deg)
+            yield (
+                harmonic.order * self.frequency_hz,
+                cmath.rect(10 ** (harmonic.level_db / 20), phase),
+            )
 
     @property
     def crest(self) -> float:
@@ -172,12 +175,14 @@ def tones(sources: Sources, field: FieldName, points_mm: Floats, at_s: float = 0
             faraday = -2j * np.pi * hz if field == "E" else 1
             found.append((coil, hz, np.asarray(phasor * faraday * pattern, dtype=complex)))
     plain: list[tuple[Signal, Floats]] = [
-        (each, np.broadcast_to(each.value * unit(each.direction), points_mm.shape))
-        for each in sources.ambient
-        if each.field == field
+        (signal, np.broadcast_to(signal.value * unit(signal.direction), points_mm.shape))
+        for signal in sources.ambient
+        if signal.field == field
     ]
     if field == "E":
-        plain += [(each, level * each.pattern(points_mm)) for each in sources.electrodes]
+        plain += [
+            (electrode, level * electrode.pattern(points_mm)) for electrode in sources.electrodes
+        ]
     for signal, pattern in plain:
         found += [(signal, hz, np.asarray(p * pattern, dtype=complex)) for hz, p in signal.tones()]
     return found
@@ -204,8 +209,10 @@ def one_period(found: list[Tone], extra_s: float) -> tuple[NDArray[np.float32], 
         return np.zeros((1, 3), np.float32), 1 / extra_s
     rates = [hz for _, hz, _ in found]
     rate_hz = _SAMPLES_PER_CYCLE * max(rates)
-    rates += [each.modulation.frequency_hz for each, _, _ in found if each.modulation]
-    rates += [1 / each.burst.period_s for each, _, _ in found if each.burst]
+    rates += [
+        signal_id.modulation.frequency_hz for signal_id, _, _ in found if signal_id.modulation
+    ]
+    rates += [1 / signal_id.burst.period_s for signal_id, _, _ in found if signal_id.burst]
     period_s = 1 / max(math.gcd(*map(round, rates)), 1)
     count = min(math.ceil((period_s + extra_s) * rate_hz), _MAX_SAMPLES)
     carriers = _carriers(tuple((signal, hz) for signal, hz, _ in found), rate_hz, count)

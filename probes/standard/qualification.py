@@ -61,15 +61,15 @@ def qualify(
         )
         findings.append(warning("5.4.2.2", message, "emission-pulsed"))
     for name, spec in probes.items():
-        own = list(_domain(spec, emissions, name in simulated))
+        of_probe = list(_domain(spec, emissions, name in simulated))
         if (calibration := spec.calibration) is None:
-            own.append(_uncalibrated(name, spec, name in simulated))
+            of_probe.append(_uncalibrated(name, spec, name in simulated))
         else:
-            own += _date(calibration, today)
-            own += _response(spec, calibration)
-            own += _sensitivity(spec, calibration, sar)
-            own += _linearity(calibration, spec, _levels(spec, environment, sar, relaxation))
-        findings += [finding.at(probe=name) for finding in own]
+            of_probe += _date(calibration, today)
+            of_probe += _response(spec, calibration)
+            of_probe += _sensitivity(spec, calibration, sar)
+            of_probe += _linearity(calibration, spec, _levels(spec, environment, sar, relaxation))
+        findings += [finding.at(probe=name) for finding in of_probe]
     for field in UNITS:
         if of_field := {name: spec for name, spec in probes.items() if spec.field == field}:
             findings += range_findings(field, of_field, emissions)

@@ -57,9 +57,9 @@ def calibration_job(loaded: LoadedJob, name: str | None) -> LoadedJob:
     grids = Points(name="calibration", fields=(probe.field,), points_mm=_grids(loaded.eut, d_mm))
     changes = {"assessments": (grids,), "configurations": (), "clearance_mm": clearance_mm}
     probes = {
-        key: replace(each, spec=each.spec.model_copy(update={"eccentricity_mm": 0.0}))
-        for key, each in loaded.rig.probes.items()
-        if key == name or (probe.shares_head and each.spec.shares_head)
+        key: replace(device, spec=device.spec.model_copy(update={"eccentricity_mm": 0.0}))
+        for key, device in loaded.rig.probes.items()
+        if key == name or (probe.shares_head and device.spec.shares_head)
     }
     job = loaded.job.model_copy(update={**changes, "ambient": False})
     return replace(loaded, job=job, rig=replace(loaded.rig, probes={name: probes[name]} | probes))
@@ -118,9 +118,9 @@ def fit_mount(results: RunResults) -> Mount:
 
 def _probe(rig: Rig, name: str | None) -> tuple[str, ProbeSpec]:
     turned = {
-        key: each.spec
-        for key, each in rig.probes.items()
-        if each.spec.axes == 1 and each.spec.turned_by == "stage"
+        key: probe.spec
+        for key, probe in rig.probes.items()
+        if probe.spec.axes == 1 and probe.spec.turned_by == "stage"
     }
     if not turned:
         raise InputError(

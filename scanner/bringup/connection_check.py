@@ -32,11 +32,15 @@ def check_connections(
                     findings.append(info("", f"Probe {name}: {driver.connect()}", "device-found"))
             except (ProbeFault, InputError) as problem:
                 findings.append(error("", str(problem), "device-fault"))
-    real = {name: each.spec for name, each in rig.probes.items() if not each.capabilities.simulated}
+    real = {
+        name: device.spec
+        for name, device in rig.probes.items()
+        if not device.capabilities.simulated
+    }
     today = datetime.datetime.now().astimezone().date()
     # 5.3.3 is about a job's emissions, and there is no job here.
     qualified = qualify(real, (), "uncontrolled", today)
-    return findings + [each for each in qualified if each.clause != "5.3.3"]
+    return findings + [finding for finding in qualified if finding.clause != "5.3.3"]
 
 
 def _stage(rig: Rig, operator: Operator, wall: Clock) -> Iterator[Finding]:

@@ -40,7 +40,7 @@ def register(nominal_mm: Floats, found_mm: Floats, max_mm: float) -> tuple[Locat
     """Where the EUT is, and each point's miss. Raises `InputError` for a poor fit."""
     frame, misses = fit_frame(nominal_mm, found_mm)
     if misses.max() > max_mm:
-        listed = ", ".join(f"{each:.2f}" for each in misses)
+        listed = ", ".join(f"{mm:.2f}" for mm in misses)
         raise InputError(
             f"The points found do not fit the EUT: they miss by {listed} mm, and {max_mm:g} mm "
             f"is allowed. Find point {np.argmax(misses) + 1} again; check their order, the "

@@ -166,7 +166,7 @@ def _conclude(
     silent = warning(
         "5.3.5.1", "There is no field at all. Check that the EUT was transmitting.", "no-field"
     )
-    findings = distinct([*reading.findings, *reduced, *[silent] * (reading.value == 0)])
+    findings = distinct([*reading.findings, *reduced, *([] if reading.value else [silent])])
     ratio = exposure_ratio(reading.value, field.value, environment.value)
     verdict, unit = verdict_of(ratio, findings), UNITS[field.value]
     summed = counted(reading.components)
@@ -181,9 +181,9 @@ def _conclude(
             "duration_s": reading.duration_s or None,
         }
         if reading.instantaneous is None:
-            result["components"] = [_component(each) for each in summed]
+            result["components"] = [_component(component) for component in summed]
             result["uncounted"] = [_component(e) for e in reading.components if e not in summed]
-        console.say_json(result | {"findings": [each.model_dump() for each in findings]})
+        console.say_json(result | {"findings": [finding.model_dump() for finding in findings]})
     else:
         _say_components(reading.components, summed, unit)
         console.say_findings(findings)
@@ -202,11 +202,11 @@ def _say_components(found: tuple["Component", ...], summed: list["Component"], u
 
     rows = [
         [
-            hertz(each.frequency_hz),
-            *(f"{level:.4g}" for level in (each.x, each.y, each.z)),
-            f"{each.magnitude:.4g} {unit}",
-            "yes" if each in summed else "no: under the sensitivity level",
+            hertz(component.frequency_hz),
+            *(f"{level:.4g}" for level in (component.x, component.y, component.z)),
+            f"{component.magnitude:.4g} {unit}",
+            "yes" if component in summed else "no: under the sensitivity level",
         ]
-        for each in found
+        for component in found
     ]
     console.say_table(["Frequency", "x", "y", "z", "Magnitude", "Counted"], rows)

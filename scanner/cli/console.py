@@ -106,16 +106,16 @@ def say_exposure(exposure: "Exposure") -> None:
 
     rows = [
         [
-            ", ".join(filter(None, [assessment.name, each.part, each.configuration])),
-            each.side,
-            each.field,
-            f"{each.value:.4g} {UNITS[each.field]}",
-            shown_ratio(each.ratio),
-            f"{each.relaxation:g}" if each.relaxation != 1 else "",
-            each.method,
+            ", ".join(filter(None, [assessment.name, result.part, result.configuration])),
+            result.side,
+            result.field,
+            f"{result.value:.4g} {UNITS[result.field]}",
+            shown_ratio(result.ratio),
+            f"{result.relaxation:g}" if result.relaxation != 1 else "",
+            result.method,
         ]
         for assessment in exposure.assessments
-        for each in assessment.results
+        for result in assessment.results
     ]
     say_table(["Assessment", "Side", "Field", "Value", "Ratio", "Relaxed", "Method"], rows)
     say_briefly(exposure.findings)

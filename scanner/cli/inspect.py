@@ -21,7 +21,7 @@ def inspect(
     if as_json:
         console.say_json(facts)
         return
-    findings = [Finding(**each) for each in facts.pop("findings", ())]
+    findings = [Finding(**keys) for keys in facts.pop("findings", ())]
     width = max(map(len, facts))
     for key, value in facts.items():
         console.say(f"{key:{width}}  {_shown(value)}")

@@ -67,5 +67,5 @@ class Jogger:
     def _say_where(self) -> None:
         readings = zip(self._pendant.kinematics.axes, self._pendant.position, strict=True)
         axes = "  ".join(f"{axis.name} {value:.2f}" for axis, value in readings)
-        centre = ", ".join(f"{each:.2f}" for each in self._pendant.centre_mm(self._centre_mm))
+        centre = ", ".join(f"{mm:.2f}" for mm in self._pendant.centre_mm(self._centre_mm))
         say(f"{axes}  |  centre [{centre}]  |  step {STEPS[self._step]:g}")

@@ -37,7 +37,7 @@ def report(
     console.say_verdict(exposure.verdict, f"TER {shown_ratio(exposure.ter)}{marks}")
     if brief.missing:
         console.say("Annex A asks for these, and the brief does not have them yet:")
-        rows = [[section, each.what, each.key] for section, each in brief.missing]
+        rows = [[section, item.what, item.key] for section, item in brief.missing]
         console.say_table(["Section", "Missing", "Key"], rows)
         console.say("Add them under [brief] in the job. If that has moved, name it with --job.")
     else:

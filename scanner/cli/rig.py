@@ -33,7 +33,7 @@ def check(context: typer.Context, file: RigArgument = None, rig: RigOption = _RI
     with _attended(yes=False) as operator:
         findings = check_connections(*load_rig(file or rig), operator, _wall(context))
     say_findings(findings)
-    raise typer.Exit(EXIT_REFUSED * any(each.severity == "error" for each in findings))
+    raise typer.Exit(EXIT_REFUSED if any(f.severity == "error" for f in findings) else 0)
 
 
 @app.command()
@@ -48,7 +48,7 @@ def home(
     loaded, _ = load_rig(file or rig)
     with _attended(yes) as operator, pendant(loaded, operator, _wall(context)) as stage:
         stage.home()
-        centre = ", ".join(f"{each:.2f}" for each in stage.centre_mm(_centre(loaded, None)))
+        centre = ", ".join(f"{mm:.2f}" for mm in stage.centre_mm(_centre(loaded, None)))
     say(f"Homed. The measurement centre is at [{centre}] in the lab frame.")
 
 
@@ -107,7 +107,7 @@ def locate(
     else:
         points = _touched(context, loaded.rig, nominal, probe, gap_mm, yes)
     located, misses = register(nominal, points, most_mm)
-    say(f"Each point's miss: {', '.join(f'{each:.3f}' for each in misses)} mm")
+    say(f"Each point's miss: {', '.join(f'{mm:.3f}' for mm in misses)} mm")
     say(f"The EUT stands at {list(located.position_mm)}, turned by {list(located.rotation_deg)}°.")
     say_findings(registration_findings(located, nominal, loaded.eut))
     set_keys(job, ["eut", "located"], located.model_dump(mode="json"))
@@ -167,7 +167,7 @@ def _centre(rig: "Rig", name: str | None, beyond_tip_mm: float | None = None) ->
 
     from geometry.records import InputError
 
-    builds = {(each.spec.offset_mm, each.spec.tip_radius_mm) for each in rig.probes.values()}
+    builds = {(probe.spec.offset_mm, probe.spec.tip_radius_mm) for probe in rig.probes.values()}
     unclear = name is None and beyond_tip_mm is not None and len(builds) > 1
     if unclear or (name is not None and name not in rig.probes):
         raise InputError(f"Say which probe is mounted, with --probe: {', '.join(rig.probes)}.")
@@ -214,7 +214,7 @@ def _touched(
         stage.begin()
         jogger = Jogger(stage, operator, _centre(rig, probe))
         for number, point in enumerate(nominal_mm, 1):
-            where = ", ".join(f"{each:g}" for each in point)
+            where = ", ".join(f"{mm:g}" for mm in point)
             how = f"{gap_mm:g} mm short of" if gap_mm else "onto"
             say(f"Point {number}: bring the very tip {how} [{where}] of the EUT, then press Enter.")
             if not jogger.until_enter():

@@ -34,7 +34,7 @@ def demo(
     from scanner.examples import example_folder
 
     if out is None:
-        names = (Path("nsscan-demo" + f"-{number}" * (number > 1)) for number in range(1, 10**6))
+        names = (Path(f"nsscan-demo-{n}" if n > 1 else "nsscan-demo") for n in range(1, 10**6))
         out = next(name for name in names if not name.exists())
     folder = example_folder("demo")
     run(context, folder / "job.toml", out, folder / "rig.toml")
@@ -54,20 +54,20 @@ def init(
 
     if example is None:
         raise InputError(f"Name an example, as in: nsscan init table-top{listing()}")
-    files = sorted(each for each in example_folder(example).iterdir() if each.is_file())
-    if there := [each.name for each in files if (folder / each.name).exists()]:
+    files = sorted(path for path in example_folder(example).iterdir() if path.is_file())
+    if there := [file.name for file in files if (folder / file.name).exists()]:
         raise InputError(
             f"{folder / there[0]} exists, and is left as it is. Name a new folder: "
             f"nsscan init {example} DIR"
         )
     make_folder(folder)
-    contents = {each.name: each.read_bytes() for each in files}
+    contents = {file.name: file.read_bytes() for file in files}
     for kind in ("job", "rig"):
         directive = f"#:schema ./{kind}.schema.json\n".encode()
         contents[f"{kind}.toml"] = directive + contents[f"{kind}.toml"]
     write_all(folder, {name: partial(bytes, content) for name, content in contents.items()})
     _write_schemas(folder)
-    say(f"Wrote {', '.join(str(folder / each.name) for each in files)}. Next:")
+    say(f"Wrote {', '.join(str(folder / file.name) for file in files)}. Next:")
     job, rig, out = (quoted(folder / name) for name in ("job.toml", "rig.toml", "plan"))
     say(f"  nsscan plan {job} --rig {rig} --out {out}")
 
@@ -194,16 +194,14 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
         console.say(f"No reading is lost. Go on with: nsscan resume {quoted(folder)}", errors=True)
         raise typer.Exit(console.EXIT_STOPPED) from None
     console.say_exposure(results.exposure)
-    for each in results.budgets:
+    for budget in results.budgets:
         console.say(
-            f"Uncertainty of {each.field} (k = 2): {each.expanded_db:.2f} dB{_gaps(each.missing)}"
+            f"Uncertainty of {budget.field} (k = 2): {budget.expanded_db:.2f} dB{_gaps(budget.missing)}"
         )
     if results.sar:
         from scanner.exposure.results import shown_ratio
 
-        console.say(
-            f"SAR-based ratio, apart: {shown_ratio(max(each.ratio for each in results.sar))}"
-        )
+        console.say(f"SAR-based ratio, apart: {shown_ratio(max(sar.ratio for sar in results.sar))}")
     console.say(f"{len(results.points)} readings in {console.duration(results.snapshot.time_s)}.")
     console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
     console.say(f"For the brief: nsscan report {quoted(folder)}")
@@ -221,7 +219,7 @@ def _say_summary(summary: "PlanSummary") -> None:
         [
             ", ".join(filter(None, [part.assessment, part.part, part.configuration])),
             part.field,
-            part.probe + " (by hand)" * part.by_hand,
+            f"{part.probe} (by hand)" if part.by_hand else part.probe,
             str(sum(part.targets.values())),
             ", ".join(
                 f"{side} {int(100 * share)}%"

@@ -81,4 +81,4 @@ class BriefKeys(Record):
     def files(self) -> list[str]:
         """The names of the files that it refers to."""
         attached = (*self.photographs, *self.certificates, *self.shutdown_plots)
-        return list(dict.fromkeys(each.file for each in attached))
+        return list(dict.fromkeys(attachment.file for attachment in attached))

@@ -30,7 +30,7 @@ def shape_of(eut: EutTable, load: Callable[[str], bytes]) -> tuple[Shape, list[F
 
 
 def size_in_words(shape: Shape) -> str:
-    digits = (f"{each:.4g}" if each < 1000 else f"{each:.0f}" for each in shape.extents_mm)
+    digits = (f"{mm:.4g}" if mm < 1000 else f"{mm:.0f}" for mm in shape.extents_mm)
     return " x ".join(digits) + " mm"
 
 

@@ -38,7 +38,7 @@ class EutTable(EutKeys):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if sum(each is not None for each in (self.mesh, self.box_mm, self.cylinder_mm)) != 1:
+        if sum(shape is not None for shape in (self.mesh, self.box_mm, self.cylinder_mm)) != 1:
             raise ValueError("give exactly one of mesh, box_mm and cylinder_mm")
         if self.position_mm and self.position_mm[2] < 0 and self.support != "floor":
             raise ValueError(
@@ -93,13 +93,19 @@ class JobFile(Checks):
 
     @model_validator(mode="after")
     def _names_tell_apart(self) -> Self:
-        known = [each.name for each in self.configurations]
-        assessments = [each.name for each in self.assessments]
+        known = [configuration.name for configuration in self.configurations]
+        assessments = [assessment.name for assessment in self.assessments]
         for kind, names in (("assessments", assessments), ("configurations", known)):
             if twice := [name for name, count in Counter(names).items() if count > 1]:
                 raise ValueError(f'two [[{kind}]] are named "{twice[0]}"; give each its own name')
-        wanted = [name for each in self.assessments for name in each.configurations or ()]
-        wanted += [each.variant_of for each in self.configurations if each.variant_of]
+        wanted = [
+            name for assessment in self.assessments for name in assessment.configurations or ()
+        ]
+        wanted += [
+            configuration.variant_of
+            for configuration in self.configurations
+            if configuration.variant_of
+        ]
         if unknown := [name for name in wanted if name not in known]:
             raise ValueError(
                 f'no [[configurations]] is named "{unknown[0]}"; add it, or correct it'
@@ -108,16 +114,17 @@ class JobFile(Checks):
 
     @model_validator(mode="after")
     def _nothing_drops_out_of_the_total(self) -> Self:
-        for each in self.configurations:
+        for configuration in self.configurations:
             if not any(
-                each.name in (one.configurations or [each.name]) for one in self.assessments
+                configuration.name in (one.configurations or [configuration.name])
+                for one in self.assessments
             ):
                 raise ValueError(
-                    f'no assessment lists the configuration "{each.name}", so it would not be '
+                    f'no assessment lists the configuration "{configuration.name}", so it would not be '
                     "measured; list it, or remove it"
                 )
         # A device type's own names, such as "A, no client", only add to the entry they begin with.
-        names = tuple(f"{each.name}, " for each in self.configurations)
+        names = tuple(f"{configuration.name}, " for configuration in self.configurations)
         transmitters = {c.transmitter for c in self.configurations if not c.name.startswith(names)}
         if len(transmitters) == 2 and "" in transmitters:
             raise ValueError(
@@ -128,22 +135,31 @@ class JobFile(Checks):
 
     @model_validator(mode="after")
     def _each_antenna_has_a_centre(self) -> Self:
-        for each in self.configurations:
-            if len(each.antenna_centres_mm) not in (0, count := len(self.eut.antennas)):
+        for configuration in self.configurations:
+            if len(configuration.antenna_centres_mm) not in (0, count := len(self.eut.antennas)):
                 raise ValueError(
-                    f'antenna_centres_mm of "{each.name}" needs one [x, y, z] for each of the '
+                    f'antenna_centres_mm of "{configuration.name}" needs one [x, y, z] for each of the '
                     f"{count} [[eut.antennas]]; list those that stay in place too"
                 )
         return self
 
     def sources_in(self, configuration: Configuration) -> Sources:
-        own = {each.name: each.simulation for each in self.configurations}
-        return own.get(configuration.name) or own.get(configuration.variant_of) or self.simulation
+        by_name = {
+            configuration.name: configuration.simulation for configuration in self.configurations
+        }
+        return (
+            by_name.get(configuration.name)
+            or by_name.get(configuration.variant_of)
+            or self.simulation
+        )
 
     @property
     def has_sources(self) -> bool:
         """Whether any simulated source emits within the range that is assessed."""
-        every = [self.simulation, *(each.simulation for each in self.configurations)]
+        every = [
+            self.simulation,
+            *(configuration.simulation for configuration in self.configurations),
+        ]
         return any(
             FULL_RANGE_HZ[0] <= frequency_hz <= FULL_RANGE_HZ[1]
             for sources in filter(None, every)

@@ -140,7 +140,7 @@ def _default_origin(job: JobFile, eut: Eut, rig: Rig) -> DefaultOrigin:
             parts = parts_of(assessment, eut, job.configurations)
             ways |= {(part.placement, part.configuration) for part in parts}
     probes = [probe.spec for probe in rig.probes.values()]
-    bulk = max(each.tip_radius_mm + float(np.linalg.norm(each.offset_mm)) for each in probes)
+    bulk = max(probe.tip_radius_mm + float(np.linalg.norm(probe.offset_mm)) for probe in probes)
     room = max(_HEADROOM_MM, 2 * (bulk + job.clearance_mm))
     centre = eut.frame().origin_mm
     origin = centre.copy()
@@ -148,10 +148,12 @@ def _default_origin(job: JobFile, eut: Eut, rig: Rig) -> DefaultOrigin:
         frame = eut.frame(placement)
         bounds = eut.shape.moved(frame).bounds_mm
         tops = [bounds[1, 2]]
-        tops += [each.body.bounds_mm[1, 2] for each in eut.obstacles + configuration.obstacles]
         tops += [
-            frame.to_parent(each.position_mm)[2] + max(each.box_mm)
-            for each in configuration.additions
+            obstacle.body.bounds_mm[1, 2] for obstacle in eut.obstacles + configuration.obstacles
+        ]
+        tops += [
+            frame.to_parent(addition.position_mm)[2] + max(addition.box_mm)
+            for addition in configuration.additions
         ]
         origin[2] = max(origin[2], max(tops) + room)
         if eut.support(placement) == "wall":

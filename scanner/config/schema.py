@@ -30,7 +30,7 @@ def rig_schema() -> Schema:
 
 def schema_files() -> dict[str, str]:
     schemas = {"job.schema.json": job_schema(), "rig.schema.json": rig_schema()}
-    return {name: json.dumps(each, indent=1) + "\n" for name, each in schemas.items()}
+    return {name: json.dumps(schema, indent=1) + "\n" for name, schema in schemas.items()}
 
 
 def _tables(spec: type[Record], group: Group) -> list[Schema]:
@@ -54,20 +54,20 @@ def _inlined(schema: Schema) -> Schema:
 
     def resolved(node: Any) -> Any:
         if isinstance(node, list):
-            return [resolved(each) for each in node]
+            return [resolved(item) for item in node]
         if not isinstance(node, dict):
             return node
-        own = {key: resolved(value) for key, value in node.items() if key != "$ref"}
+        keys = {key: resolved(value) for key, value in node.items() if key != "$ref"}
         if "$ref" in node:
-            return resolved(definitions[node["$ref"].rpartition("/")[2]]) | own
-        return own
+            return resolved(definitions[node["$ref"].rpartition("/")[2]]) | keys
+        return keys
 
     return dict(resolved(schema))
 
 
 def _without(node: Any, keyword: str) -> Any:
     if isinstance(node, list):
-        return [_without(each, keyword) for each in node]
+        return [_without(item, keyword) for item in node]
     if isinstance(node, dict):
         return {key: _without(value, keyword) for key, value in node.items() if key != keyword}
     return node

@@ -132,11 +132,13 @@ def _findings(
     by_key: dict[tuple[str | int, ...], str] = {}
     # Of the ways in which a value fails a union, the one that got its type right says most.
     # A list is also "too short" once its own items have failed.
-    for detail in sorted(details, key=lambda each: each["type"].endswith(("_type", "too_short"))):
+    for detail in sorted(
+        details, key=lambda detail: detail["type"].endswith(("_type", "too_short"))
+    ):
         path = tuple(_in_file(detail, tables))
         if not any(other[: len(path)] == path for other in by_key) or _stands_alone(detail):
             by_key.setdefault(path, _problem(detail, model))
-    messages = [f"{name}: {_key([*at, *path])}{said}" for path, said in by_key.items()]
+    messages = [f"{name}: {_key([*at, *path])}{problem}" for path, problem in by_key.items()]
     return [error("", message, "invalid-key") for message in messages[:_MAX_PROBLEMS]]
 
 
@@ -191,10 +193,10 @@ def _as_toml(value: object) -> str:
 def _instead(root: type[BaseModel], location: KeyPath) -> str:
     key, models = str(location[-1]), [root]
     for step in location[:-1]:
-        tagged = [each for each in models if step in get_args(_annotation(each, "procedure"))]
-        within = [inner for each in models for inner in _models_in(_annotation(each, step))]
+        tagged = [model for model in models if step in get_args(_annotation(model, "procedure"))]
+        within = [inner for model in models for inner in _models_in(_annotation(model, step))]
         models = tagged or within or models
-    known = list(dict.fromkeys(name for each in models for name in each.model_fields))
+    known = list(dict.fromkeys(name for model in models for name in model.model_fields))
     close = [name for name in known if name.startswith(f"{key.lower()}_")]
     if close := close or difflib.get_close_matches(key.lower(), known, 1, 0.7):
         return f"Did you mean {close[0]}?"
@@ -211,4 +213,4 @@ def _annotation(model: type[BaseModel], key: str | int) -> Any:
 def _models_in(annotation: Any) -> list[type[BaseModel]]:
     if isinstance(annotation, type) and not get_args(annotation):
         return [annotation] if issubclass(annotation, BaseModel) else []
-    return [model for each in get_args(annotation) for model in _models_in(each)]
+    return [model for argument in get_args(annotation) for model in _models_in(argument)]

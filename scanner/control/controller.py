@@ -185,7 +185,7 @@ class Controller:
         if not workcell.setup.by_hand and not workcell.router.route(
             start, start, workcell.tolerance_mm
         ):
-            where = ", ".join(f"{each:.1f}" for each in workcell.kinematics.head(start).origin_mm)
+            where = ", ".join(f"{mm:.1f}" for mm in workcell.kinematics.head(start).origin_mm)
             raise InputError(
                 f"The probe stands at [{where}] in the lab frame, where the job says that it would "
                 "touch the EUT, its support or an obstacle. Check origin_mm in the rig and "

@@ -25,7 +25,9 @@ def directions(workcell: Workcell, position: Position, probe: str, centre_mm: Fl
     if z > high[2]:
         height += f" ({z - high[2]:.0f} mm above the EUT's top)"
     shaft = head.rotation[:, 2]
-    toward = [_WAYS[axis][int(shaft[axis] > 0)] for axis in np.flatnonzero(np.abs(shaft) > 0.3)]
+    toward = [
+        _WAYS[axis][1 if shaft[axis] > 0 else 0] for axis in np.flatnonzero(np.abs(shaft) > 0.3)
+    ]
     return (
         f'Hold the centre of the probe "{probe}", as seen from the front of the EUT:\n'
         f"  {abs(across):.0f} mm {'left' if across < 0 else 'right'} of its centre line,\n"

@@ -46,7 +46,7 @@ class GuardedStage:
     def trust(self, candidates: Sequence[Position]) -> bool:
         """Takes the position as it is if it is one of those where an earlier process left it."""
         found = self.driver.position()
-        if not any(self._same(found, each) for each in candidates):
+        if not any(self._same(found, candidate) for candidate in candidates):
             return False
         self._found(found)
         return True

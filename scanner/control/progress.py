@@ -23,12 +23,12 @@ class ProgressTracker:
         dwells = [3 if task.context.probe.sequential else 1 for task in self._tasks]
         requests = [request for batch in plan.known_batches() for request in batch.requests]
         self._expected = float(sum(dwells[request.task_id] for request in requests))
-        for each, task in zip(dwells, self._tasks, strict=True):
+        for count, task in zip(dwells, self._tasks, strict=True):
             for least, most in (
                 task.strategy.budget.short_readings,
                 task.strategy.budget.full_readings,
             ):
-                self._expected += each * (least + most) / 2
+                self._expected += count * (least + most) / 2
 
     def progress(
         self, state: str, request: MeasurementRequest | None, pending: int, time_s: float
@@ -52,8 +52,10 @@ class ProgressTracker:
             return ReadRequest(False, element=element)
         self._catch_up()
         emissions = self._job.eut.emissions
-        carriers = {each.frequency_hz for each in emissions} | self._carriers[self._key(request)]
-        wanders = any(each.highest_hz for each in emissions)
+        carriers = {emission.frequency_hz for emission in emissions} | self._carriers[
+            self._key(request)
+        ]
+        wanders = any(emission.highest_hz for emission in emissions)
         return ReadRequest(False, () if wanders else tuple(sorted(carriers)), element)
 
     def _key(self, request: MeasurementRequest) -> tuple[str, str]:
@@ -66,6 +68,12 @@ class ProgressTracker:
             ratio = exposure_ratio(reading.value, field, self._job.environment, target.relaxation)
             self._highest = max(self._highest, ratio)
             if request.check == "before":
-                strong = (each for each in reading.components if each.magnitude > SENSITIVITY / 10)
-                self._carriers[self._key(request)] |= {each.frequency_hz for each in strong}
+                strong = (
+                    component
+                    for component in reading.components
+                    if component.magnitude > SENSITIVITY / 10
+                )
+                self._carriers[self._key(request)] |= {
+                    component.frequency_hz for component in strong
+                }
         self._counted = len(self._seen)

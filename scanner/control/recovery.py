@@ -17,21 +17,21 @@ _TO_ZERO = (
 
 def homing_warning(stage: GuardedStage) -> str:
     """What homing will do, for the operator to agree to."""
-    said = []
+    sentences = []
     if stage.spec.homing == "here":
-        said.append(
+        sentences.append(
             "The stage takes the place where it stands as its zero, so the measurement centre "
             f"must be at [{_zero(stage)}] in the lab frame."
         )
     if motion := stage.driver.homing_motion():
-        said.append(
+        sentences.append(
             f"The stage homes. {motion} Homing has no collision checking: give the probe room."
         )
-    return " ".join(said)
+    return " ".join(sentences)
 
 
 def _zero(stage: GuardedStage) -> str:
-    return ", ".join(f"{each:g}" for each in stage.spec.origin_mm)
+    return ", ".join(f"{mm:g}" for mm in stage.spec.origin_mm)
 
 
 class Recovery:

@@ -1,6 +1,7 @@
 """5.3.2: taking ambient signals out of the readings, and never a component of the EUT."""
 
 import math
+
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
@@ -29,13 +30,15 @@ def without_ambient(
         groups[point.configuration, point.probe].append(row)
     cleaned, findings = list(points), []
     for (configuration, probe), rows in groups.items():
-        own = [points[row] for row in rows]
-        if not (off := [point for point in own if point.check == "ambient"]):
+        of_probe = [points[row] for row in rows]
+        if not (off := [point for point in of_probe if point.check == "ambient"]):
             continue
-        removed, said = _judged(own, off, emissions)
-        findings += [finding.at(configuration=configuration, probe=probe) for finding in said]
+        removed, decisions = _judged(of_probe, off, emissions)
+        findings += [finding.at(configuration=configuration, probe=probe) for finding in decisions]
         for row in rows:
-            kept = tuple(each for each in points[row].components if not _among(each, removed))
+            kept = tuple(
+                component for component in points[row].components if not _among(component, removed)
+            )
             if points[row].check != "ambient" and len(kept) < len(points[row].components):
                 cleaned[row] = replace(points[row], components=kept, value=summed(kept))
     return cleaned, findings
@@ -64,16 +67,17 @@ def _judged(
     pairs = [(on, _partner(on, off)) for on in levels]
     ambient = _distinct(c for point in off for c in point.components if c.magnitude > SENSITIVITY)
     # What the EUT emits: all that it declares, and all that stands out once it is on.
-    spans = [each.span_hz for each in emissions]
+    spans = [emission.span_hz for emission in emissions]
     spans += [
-        (each.frequency_hz, each.frequency_hz)
+        (line.frequency_hz, line.frequency_hz)
         for on, quiet in pairs
-        for each in on.components
-        if quiet and _added(on, quiet, each.frequency_hz) > min(SENSITIVITY, each.magnitude * 0.9)
+        for line in on.components
+        if quiet and _added(on, quiet, line.frequency_hz) > min(SENSITIVITY, line.magnitude * 0.9)
     ]
     removed, findings = [], []
-    for each in ambient:
-        hz, seen = each.frequency_hz, f"{each.magnitude:.3g} {unit} at {hertz(each.frequency_hz)}"
+    for signal in ambient:
+        hz = signal.frequency_hz
+        seen = f"{signal.magnitude:.3g} {unit} at {hertz(hz)}"
         if not all(quiet and _added(on, quiet, hz) <= SENSITIVITY for on, quiet in pairs):
             reason = "it was not the same with the EUT on and off at every point"
         elif not spans or _is_multiple(hz, spans):
@@ -96,14 +100,18 @@ def _partner(on: Point, off: Sequence[Point]) -> Point | None:
         for p in off
         if p.task_id == on.task_id and math.dist(p.position_mm, on.position_mm) <= reach
     )
-    found = min(there, key=lambda each: math.dist(each.position_mm, on.position_mm), default=None)
+    found = min(there, key=lambda point: math.dist(point.position_mm, on.position_mm), default=None)
     return found if found and found.valid and on.valid else None
 
 
 def _added(on: Point, off: Point, frequency_hz: float) -> float:
     """The most that the EUT can have put in at a frequency: as if the two added in power."""
     levels = [
-        math.fsum(each.magnitude for each in point.components if _among(each, [frequency_hz]))
+        math.fsum(
+            component.magnitude
+            for component in point.components
+            if _among(component, [frequency_hz])
+        )
         for point in (on, off)
     ]
     return math.sqrt(abs(levels[0] ** 2 - levels[1] ** 2))
@@ -116,9 +124,9 @@ def _among(component: Component, frequencies_hz: Iterable[float]) -> bool:
 def _distinct(components: Iterable[Component]) -> list[Component]:
     """The strongest at each frequency."""
     found: list[Component] = []
-    for each in sorted(components, key=lambda component: -component.magnitude):
-        if not _among(each, [other.frequency_hz for other in found]):
-            found.append(each)
+    for component in sorted(components, key=lambda component: -component.magnitude):
+        if not _among(component, [other.frequency_hz for other in found]):
+            found.append(component)
     return found
 
 

@@ -30,7 +30,11 @@ def why_not_averaged(points: Sequence[Point], maximum: float) -> str | None:
 def _loses_a_component(points: Sequence[Point]) -> bool:
     """The field must be measurable "at all spatial averaging locations and frequencies"."""
     seen = [
-        [each.frequency_hz for each in point.components if each.magnitude >= SENSITIVITY]
+        [
+            component.frequency_hz
+            for component in point.components
+            if component.magnitude >= SENSITIVITY
+        ]
         for point in points
     ]
     return any(

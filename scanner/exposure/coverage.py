@@ -29,7 +29,7 @@ def coverage_findings(points: Sequence[Point]) -> Iterator[Finding]:
 
 def unseen_emissions(points: Sequence[Point], emissions: Sequence[Emission]) -> Iterator[Finding]:
     """5.4.1: every transmitter is to be active. A waveform tells no frequencies."""
-    seen = {each.frequency_hz for point in points for each in point.components}
+    seen = {component.frequency_hz for point in points for component in point.components}
     if any(point.value > 0 and not point.components for point in points):
         return
     for emission in emissions:
@@ -128,16 +128,16 @@ def _searched(points: Sequence[Point]) -> Iterator[Finding]:
 
 def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
     """4.4.4: with any relaxation, the head and torso position must pass without it."""
-    relaxed: dict[str, set[bool]] = defaultdict(set)
+    factors: dict[str, set[float]] = defaultdict(set)
     for point in points:
         if point.field == "H" and point.role in ("final", "average"):
-            relaxed[point.configuration].add(point.relaxation > 1)
+            factors[point.configuration].add(point.relaxation)
     averaged = {p.configuration for p in points if (p.field, p.role) == ("H", "average")}
-    for configuration, kinds in relaxed.items():
-        if True in kinds and configuration in averaged:
+    for configuration, used in factors.items():
+        if max(used) > 1 and configuration in averaged:
             message = "H is relaxed in one place and averaged in another. Ask for only one."
             yield incomplete("4.4.4", message, "relaxed-and-averaged", configuration=configuration)
-        if kinds == {True}:
+        if min(used) > 1:
             message = "H has only relaxed results. Assess the head and torso position too."
             yield incomplete("4.4.4", message, "only-relaxed", configuration=configuration)
 

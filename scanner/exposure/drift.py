@@ -41,9 +41,9 @@ def drift_findings(
     """Each drift is set against the TER that it would give if its own results grew by as much."""
     for drift in found:
         key = drift.field, drift.configuration
-        own = [each for each in results if (each.field, each.configuration) == key]
-        ratio, others = max((each.ratio for each in own), default=0.0), total.elsewhere
-        if any(each.transmitter for each in own):
+        affected = [result for result in results if (result.field, result.configuration) == key]
+        ratio, others = max((result.ratio for result in affected), default=0.0), total.elsewhere
+        if any(result.transmitter for result in affected):
             others += (total.e_sum if drift.field == "E" else total.h_sum) - ratio
         for finding in _judged(drift, ratio, others):
             yield finding.at(run=drift.run, configuration=drift.configuration, field=drift.field)
@@ -52,7 +52,7 @@ def drift_findings(
 def _judged(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
     """`ratio` is the highest that the change could have made too low. `others` add to it (5.5)."""
     unit, size_db = UNITS[drift.field], abs(drift.change_db)
-    said = (
+    change = (
         f"the reference reading went from {drift.before:.4g} to {drift.after:.4g} "
         f"{unit} ({drift.change_db:+.2f} dB) during the scan"
     )
@@ -61,11 +61,11 @@ def _judged(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
     )
     if size_db > MAX_DB:
         yield incomplete(
-            "5.4.1", f"{said}, so the worst case may have been missed. {remedy}", "drift"
+            "5.4.1", f"{change}, so the worst case may have been missed. {remedy}", "drift"
         )
     elif others + ratio <= 1 < others + ratio * 10 ** (size_db / 20):
         yield incomplete(
-            "5.4.1", f"{said}, which is more than its margin to the limit. {remedy}", "drift"
+            "5.4.1", f"{change}, which is more than its margin to the limit. {remedy}", "drift"
         )
     elif size_db > NOTABLE_DB:
-        yield warning("5.4.1", f"{said}. Check that the EUT was at its highest power.", "drift")
+        yield warning("5.4.1", f"{change}. Check that the EUT was at its highest power.", "drift")

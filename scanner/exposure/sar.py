@@ -45,9 +45,9 @@ def sar_results(
     for (location, _), found in worst.items():
         sides[replace(location, field="")].append(found)
     results = []
-    for own in sides.values():
-        e, h = ([t for point, terms in own if point.field == f for t in terms] for f in "EH")
-        point = max(own, key=lambda each: _total(each[1]))[0]
+    for side in sides.values():
+        e, h = ([t for point, terms in side if point.field == f for t in terms] for f in "EH")
+        point = max(side, key=lambda pair: _total(pair[1]))[0]
         results.append(
             SarResult(
                 assessment=point.assessment,
@@ -58,7 +58,7 @@ def sar_results(
                 position_mm=point.position_mm,
             )
         )
-    if (highest := max((each.ratio for each in results), default=0.0)) > 1:
+    if (highest := max((result.ratio for result in results), default=0.0)) > 1:
         message = (
             f"The SAR-based ratio is {shown_ratio(highest)}, above 1. It does not enter this "
             "verdict, but calls for an assessment of SAR."
@@ -71,20 +71,20 @@ def sar_ratio(e: Terms, h: Terms) -> float:
     """The sum over components of the larger of the E and the H term."""
     rest, total = list(e), 0.0
     for frequency_hz, term in h:
-        same = [each for each in rest if same_frequency(each[0], frequency_hz)]
-        rest = [each for each in rest if each not in same]
+        same = [e_term for e_term in rest if same_frequency(e_term[0], frequency_hz)]
+        rest = [e_term for e_term in rest if e_term not in same]
         total += max(term, _total(same))
     return total + _total(rest)
 
 
 def _terms(point: Point, environment: Environment, growth: float) -> Terms:
-    strongest = max(point.components, key=lambda each: each.magnitude, default=None)
+    strongest = max(point.components, key=lambda component: component.magnitude, default=None)
     terms = []
-    for each in point.components:
-        level = sar_reference_level(point.field, environment, each.frequency_hz)
-        least = sar_sensitivity(each.frequency_hz) if point.field == "H" else SENSITIVITY
-        if level and (each is strongest or growth * each.magnitude > least):
-            terms.append((each.frequency_hz, (growth * each.magnitude / level) ** 2))
+    for component in point.components:
+        level = sar_reference_level(point.field, environment, component.frequency_hz)
+        least = sar_sensitivity(component.frequency_hz) if point.field == "H" else SENSITIVITY
+        if level and (component is strongest or growth * component.magnitude > least):
+            terms.append((component.frequency_hz, (growth * component.magnitude / level) ** 2))
     return terms
 
 

@@ -20,9 +20,9 @@ def worst_readings(points: Sequence[Point], exposure: Exposure) -> Iterator[Poin
     """For E and for H, the highest reading behind the result with the highest ratio."""
     for field in UNITS:
         ratios = {
-            (r.location(each.name), r.relaxation): r.ratio
-            for each in exposure.assessments
-            for r in each.results
+            (r.location(assessment.name), r.relaxation): r.ratio
+            for assessment in exposure.assessments
+            for r in assessment.results
             if r.field == field
         }
         if ratios:
@@ -63,7 +63,7 @@ def budget(
         for name, size, kind in rows
         if size
     )
-    combined_db = math.hypot(*(each.standard_db for each in contributions))
+    combined_db = math.hypot(*(contribution.standard_db for contribution in contributions))
     return Budget(
         field=peak.field,
         probe=peak.probe,
@@ -80,16 +80,18 @@ def budget(
 def gradient_db_mm(peak: Point, around: Sequence[Point]) -> tuple[float, str]:
     """How fast the field changes with position at `peak`, and how that is known."""
     d_mm = peak.d_meas_mm or 1.0
-    slopes: dict[bool, list[float]] = {True: [], False: []}
+    along: list[float] = []
+    across: list[float] = []
     for other in around:
         apart = math.dist(other.position_mm, peak.position_mm)
         outward = other.role == "fit" and other.side == peak.side
         near = (0.05, 0.3) if outward else (0.5, 3.0)
         if near[0] <= apart / d_mm <= near[1] and min(other.value, peak.value) > 0 and other.valid:
-            slopes[outward].append(DB_PER_NEPER * abs(math.log(peak.value / other.value)) / apart)
-    if slopes[True]:
-        return max(slopes[True]), "measured on the perpendicular"
-    if len(slopes[False]) >= 3:
+            slope = DB_PER_NEPER * abs(math.log(peak.value / other.value)) / apart
+            (along if outward else across).append(slope)
+    if along:
+        return max(along), "measured on the perpendicular"
+    if len(across) >= 3:
         basis = f"{_ACROSS_TO_ALONG:g} times the steepest slope measured about the maximum"
-        return _ACROSS_TO_ALONG * max(slopes[False]), basis
+        return _ACROSS_TO_ALONG * max(across), basis
     return 3 * DB_PER_NEPER / d_mm, "not measured: that of a small coil at the enclosure"

@@ -39,8 +39,8 @@ def worst_case(
     """
     results, findings = [], []
     for probe in dict.fromkeys(point.probe for point in points):
-        own = [point for point in points if point.probe == probe]
-        result, doubts = _of_one_probe(own, environment, fits.get(probe))
+        of_probe = [point for point in points if point.probe == probe]
+        result, doubts = _of_one_probe(of_probe, environment, fits.get(probe))
         results += [result] if result else []
         findings += doubts
     if len(results) < 2:

@@ -22,7 +22,7 @@ def check_job(loaded: LoadedJob, today: datetime.date | None = None) -> tuple[Fi
     Raises `Refused` with every finding if any is an error.
     """
     job, findings = loaded.job, list(loaded.notes)
-    relaxation, sar, fields = 1.0, False, {each for a in job.assessments for each in a.fields}
+    relaxation, sar, fields = 1.0, False, {field for a in job.assessments for field in a.fields}
     with collect_errors(findings):
         tasks = loaded.plan.tasks
         findings += loaded.plan.findings
@@ -35,7 +35,7 @@ def check_job(loaded: LoadedJob, today: datetime.date | None = None) -> tuple[Fi
         with collect_errors(findings, loaded.job_name):
             need()
     used = {
-        name: each.spec for name, each in loaded.rig.probes.items() if each.spec.field in fields
+        name: probe.spec for name, probe in loaded.rig.probes.items() if probe.spec.field in fields
     }
     simulated = [name for name in used if loaded.rig.probes[name].capabilities.simulated]
     today = today or datetime.datetime.now().astimezone().date()

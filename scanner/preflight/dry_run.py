@@ -196,7 +196,7 @@ def _dwell_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
     request = ReadRequest(final, element=0 if task.context.probe.sequential else None)
     least, most = probe.seconds(request)
     if not final and loaded.job.survey_range == "carriers":
-        carriers = tuple(each.frequency_hz for each in loaded.job.eut.emissions)
+        carriers = tuple(emission.frequency_hz for emission in loaded.job.eut.emissions)
         least = probe.seconds(ReadRequest(False, carriers or (1e6,), request.element))[0]
     settle_s = task.context.solver.clearance.kinematics.spec.settle_s
     return np.array([least + settle_s, most + settle_s])
@@ -205,7 +205,7 @@ def _dwell_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
 def _ranges(walk: _Walk) -> tuple[tuple[int, int], tuple[float, float]]:
     """The readings and the time: what was walked, and all that refinement may add."""
     plan = walk.plan
-    moving_s = math.fsum(seconds for own in walk.hops_s.values() for seconds in own)
+    moving_s = math.fsum(seconds for times_s in walk.hops_s.values() for seconds in times_s)
     readings = np.full(2, len(walk.reached))
     seconds = walk.standing_s + moving_s * np.array([1 - _OTHER_ORDER, 1 + _OTHER_ORDER])
     for setup in plan.setups:
@@ -217,8 +217,8 @@ def _ranges(walk: _Walk) -> tuple[tuple[int, int], tuple[float, float]]:
             full = np.array(budget.full_readings) * (2 if plan.checks.ambient else 1)
             for final, counts in ((False, np.array(budget.short_readings)), (True, full)):
                 readings += counts
-                each_s = walk.dwell_s(task, final) + np.array([0, usual_s])
-                seconds += counts * dwells * each_s
+                reading_s = walk.dwell_s(task, final) + np.array([0, usual_s])
+                seconds += counts * dwells * reading_s
         # Each further batch may have to make all of the survey's long moves again.
         batches = max(task.strategy.budget.max_batches for task in tasks)
         if batches and plan.checks.ambient:

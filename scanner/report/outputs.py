@@ -70,11 +70,11 @@ def result_of(results: RunResults) -> dict[str, Any]:
             for task_id, estimates in results.estimates.items()
             for estimate in estimates
         ],
-        "sar_ratio": max((each.ratio for each in results.sar), default=None),
-        "sar": [each.model_dump(mode="json") for each in results.sar],
-        "drift": [each.model_dump(mode="json") for each in results.context.drifts],
-        "uncertainty": [each.model_dump(mode="json") for each in results.budgets],
-        "shutdowns": [each.model_dump(mode="json") for each in results.shutdowns],
+        "sar_ratio": max((sar.ratio for sar in results.sar), default=None),
+        "sar": [sar.model_dump(mode="json") for sar in results.sar],
+        "drift": [drift.model_dump(mode="json") for drift in results.context.drifts],
+        "uncertainty": [budget.model_dump(mode="json") for budget in results.budgets],
+        "shutdowns": [shutdown.model_dump(mode="json") for shutdown in results.shutdowns],
     }
 
 

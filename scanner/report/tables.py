@@ -46,9 +46,9 @@ def points_csv(points: Iterable[Point], environment: Environment, complete: bool
         names = (point.part, point.procedure, point.configuration, point.transmitter, point.probe)
         return [
             *map(text_cell, (point.assessment, point.side, point.field, point.role)),
-            *(_number(each, 4) for each in lengths),
+            *(_number(mm, 4) for mm in lengths),
             *map(_number, (point.value, point.ratio(environment), point.duration_s)),
-            *(_number(each, 4) for each in (point.d_ant_mm, point.d_sep_mm, point.tolerance_mm)),
+            *(_number(mm, 4) for mm in (point.d_ant_mm, point.d_sep_mm, point.tolerance_mm)),
             _number(point.relaxation),
             *map(text_cell, names),
             "" if np.isnan(point.value) else str(point.valid).lower(),
@@ -64,8 +64,8 @@ def path_csv(trajectories: Iterable[Trajectory], simulated: bool) -> str:
     """`stretch` goes up where the motion between two rows is not known, as in homing."""
     rows = (
         [
-            *(_number(each, 4) for each in row[:4]),
-            *(_number(each, 7) for each in row[4:]),
+            *(_number(value, 4) for value in row[:4]),
+            *(_number(value, 7) for value in row[4:]),
             str(trajectory.stretch),
             str(simulated).lower(),
         ]
@@ -89,7 +89,7 @@ def points_ply(points: Sequence[Point], environment: Environment, simulated: boo
     rows = [
         " ".join(
             [
-                *(_number(each, 4) for each in point.position_mm),
+                *(_number(mm, 4) for mm in point.position_mm),
                 *map(_number, (point.value, point.ratio(environment))),
                 str(int(point.field == "H")),
             ]

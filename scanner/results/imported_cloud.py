@@ -66,9 +66,7 @@ def read_cloud(
     if not all(row.flag("complete", default=True) for row in measured):
         findings.append(_NOT_COMPLETE)
     roles = {point.role for point in points}
-    findings += [finding for role, finding in _BY_ROLE.items() if role in roles] + [_AVERAGED] * (
-        "average" in roles
-    )
+    findings += [finding for role, finding in _BY_ROLE.items() if role in roles]
     return points, distinct([*findings, _ONLY_THE_FILE])
 
 
@@ -120,18 +118,17 @@ def _ratio_findings(
     rows: list[PointRow], points: list[Point], environment: Environment
 ) -> list[Finding]:
     """The first ratio that differs from its value's, and the first too high for any limit."""
-    first: dict[bool, Finding] = {}
+    first: dict[str, Finding] = {}
     for row, point in zip(rows, points, strict=True):
-        stated, own = row.number("ratio"), point.ratio(environment)
-        if stated is None or math.isclose(stated, own, rel_tol=0.01, abs_tol=0.005):
+        stated, computed = row.number("ratio"), point.ratio(environment)
+        if stated is None or math.isclose(stated, computed, rel_tol=0.01, abs_tol=0.005):
             continue
         too_high = stated > 1.01 * point.ratio("uncontrolled") + 0.005
         message = (
-            f"{row.place}: the ratio is {stated:.4g}, but its value gives {own:.4g} in the "
+            f"{row.place}: the ratio is {stated:.4g}, but its value gives {computed:.4g} in the "
             f"{environment} environment, and that is used. Check the values' unit, the "
             "relaxation column and --environment."
         )
-        first.setdefault(
-            too_high, (incomplete if too_high else warning)("4.4.2", message, "cloud-inconsistent")
-        )
+        finding = (incomplete if too_high else warning)("4.4.2", message, "cloud-inconsistent")
+        first.setdefault(finding.severity, finding)
     return list(first.values())

@@ -65,9 +65,13 @@ def read_shutdowns(
 ) -> tuple[Shutdown, ...]:
     """One for each assessment that names a recording. Raises `InputError` for a bad file."""
     return tuple(
-        _shutdown(each, each.shutdown, _read(each.shutdown, load(each.shutdown.waveform)))
-        for each in assessments
-        if isinstance(each, Wpt) and each.shutdown
+        _shutdown(
+            assessment,
+            assessment.shutdown,
+            _read(assessment.shutdown, load(assessment.shutdown.waveform)),
+        )
+        for assessment in assessments
+        if isinstance(assessment, Wpt) and assessment.shutdown
     )
 
 
@@ -152,27 +156,29 @@ def _findings(
     device: Wpt, record: ShutdownRecord, time_s: float | None, watched_s: float
 ) -> Iterator[Finding]:
     since = "the record's start" if record.removed_s is None else "its client is removed"
-    said = f"{record.waveform} does not show the source powering down and staying so."
+    outcome = f"{record.waveform} does not show the source powering down and staying so."
     if time_s is not None:
-        said = f"the source powers down {time_s:.4g} s after {since}."
+        outcome = f"the source powers down {time_s:.4g} s after {since}."
     if is_prompt(time_s):
-        yield info(CLAUSE, said, "shutdown-time")
+        yield info(CLAUSE, outcome, "shutdown-time")
         if watched_s < LIMIT_S:
             message = f"{record.waveform} ends before 1 s has passed. Confirm that it stays off."
             yield warning(CLAUSE, message, "shutdown-record-short")
     elif device.scans_after_removal:
         yield info(
-            CLAUSE, f"{said} So the energised source is assessed with no client.", "shutdown-time"
+            CLAUSE,
+            f"{outcome} So the energised source is assessed with no client.",
+            "shutdown-time",
         )
     elif device.removal_measures.strip():
         yield warning(
             CLAUSE,
-            f"{said} Compliance rests on the removal_measures that the job gives.",
+            f"{outcome} Compliance rests on the removal_measures that the job gives.",
             "removal-measures",
         )
     else:
         message = (
-            f"{said} Unless it powers down in less than 1 s, it must be assessed energised with no "
+            f"{outcome} Unless it powers down in less than 1 s, it must be assessed energised with no "
             "client: set after_removal = true. If it only goes on searching, give ping_s."
         )
         yield incomplete(CLAUSE, message, "shutdown-too-slow")

@@ -56,9 +56,9 @@ def explain(
     """The models worth counting, the most probable first. Their weights add up to 1."""
     surface = problem.surface
     declared: list[Start] = [
-        (Winding.inside(surface, problem.field, each, frame, declared=True), {})
-        for each in antennas
-        for frame in [each.frame.then(surface.enclosure.frame)]
+        (Winding.inside(surface, problem.field, antenna, frame, declared=True), {})
+        for antenna in antennas
+        for frame in [antenna.frame.then(surface.enclosure.frame)]
     ]
     found = grow(problem, _fit_declared(problem, declared) if declared else None)
     patterns = distortions(problem.field, found.model, problem.samples, d_p_mm)
@@ -76,10 +76,10 @@ def explain(
                 CandidateModel(more, best.weight * _ONE_MORE[how.field], how.score(more)),
             ]
             tried += [
-                CandidateModel(each, best.weight, how.score(each))
-                for each in (at_their_smallest(how, best.solution) if how.field == "H" else ())
+                CandidateModel(smallest, best.weight, how.score(smallest))
+                for smallest in (at_their_smallest(how, best.solution) if how.field == "H" else ())
             ]
-    logs = np.array([each.score for each in tried])
+    logs = np.array([model.score for model in tried])
     weights = np.exp(logs - logs.max())
     weights[weights < _NEGLIGIBLE] = 0
     order = np.argsort(-weights, kind="stable")
@@ -89,7 +89,9 @@ def explain(
 def name_of(model: Model) -> str:
     """Such as "2 declared coils and 1 point charge"."""
     kinds = Counter(map(_kind, model.parts))
-    return " and ".join(f"{n} {kind}{'s' * (n > 1)}{how}" for (kind, how), n in kinds.items())
+    return " and ".join(
+        f"{n} {kind}{'s' if n > 1 else ''}{how}" for (kind, how), n in kinds.items()
+    )
 
 
 def _kind(part: SourceElement) -> tuple[str, str]:
@@ -108,7 +110,7 @@ def _fit_declared(problem: InverseProblem, declared: Sequence[Start]) -> Solutio
         return on_sheet
     tuned: list[Start] = [(part, {}) for part in on_sheet.model.parts]
     on_disc = problem.solved(_with_backing(tuned, "free", "disc"))
-    return max(on_sheet, on_disc, key=lambda each: each.log_evidence)
+    return max(on_sheet, on_disc, key=lambda solution: solution.log_evidence)
 
 
 def _variants(problem: InverseProblem, found: Solution) -> list[CandidateModel]:
@@ -116,7 +118,7 @@ def _variants(problem: InverseProblem, found: Solution) -> list[CandidateModel]:
     coils = [part for part in found.model.parts if isinstance(part, Winding)]
     if not coils:
         return [CandidateModel(found, 1.0, problem.score(found))]
-    declared = any(each.declared for each in coils)
+    declared = any(coil.declared for coil in coils)
     starts = [settled(problem, *start) for start in found.model.starts]
     trusts = _TRUST if declared else _TRUST_IF_UNDECLARED
     tried = []
@@ -124,14 +126,17 @@ def _variants(problem: InverseProblem, found: Solution) -> list[CandidateModel]:
     for trust, weight in trusts.items():
         solutions = {
             backing: found
-            if all((each.trust, each.backing) == (trust, backing) for each in coils)
+            if all((coil.trust, coil.backing) == (trust, backing) for coil in coils)
             else problem.solved(_with_backing(starts, trust, backing))
             for backing in backings
         }
-        tried += [CandidateModel(each, weight, problem.score(each)) for each in solutions.values()]
-        best = max(each.log_evidence for each in solutions.values())
+        tried += [
+            CandidateModel(solution, weight, problem.score(solution))
+            for solution in solutions.values()
+        ]
+        best = max(solution.log_evidence for solution in solutions.values())
         if len(coils) > 1 or problem.explains(max(tried, key=attrgetter("score")).solution):
-            backings = [each for each in backings if solutions[each].log_evidence > best - 4]
+            backings = [kind for kind in backings if solutions[kind].log_evidence > best - 4]
     return tried
 
 
@@ -140,9 +145,9 @@ def _with_backing(starts: Sequence[Start], trust: Trust, backing: Backing) -> li
     dressed: list[Start] = []
     for part, shape in starts:
         if isinstance(part, Winding):
-            own = "free" if trust == "declared" and not part.declared else trust
+            part_trust = "free" if trust == "declared" and not part.declared else trust
             ring = {name: shape[name] for name in _RING if name in shape}
-            dressed.append((replace(part, trust=own, backing=backing), ring))
+            dressed.append((replace(part, trust=part_trust, backing=backing), ring))
         else:
             dressed.append((part, shape))
     return dressed

@@ -129,7 +129,7 @@ class _Rule:
         chosen, findings = self._choose(long, by_source, by_line, bound)
         # The field on the way in is never taken for less than what was read further out.
         value = max(chosen.value, float(long.values.max()))
-        if not any(each.forbids_pass for each in findings):
+        if not any(finding.forbids_pass for finding in findings):
             findings += self._doubt_of_excess(chosen, by_source, float(long.values.max()))
         findings += self._remarks(chosen, source, len(line.values), long.nearest_mm)
         return Estimate(
@@ -157,8 +157,8 @@ class _Rule:
         by_line: ExtrapolatedLevel | None,
         bound: ExtrapolatedLevel,
     ) -> tuple[ExtrapolatedLevel, list[Finding]]:
-        fitted = [each for each in (by_source, by_line) if each]
-        highest = max(fitted, key=lambda each: each.value, default=bound)
+        fitted = [level for level in (by_source, by_line) if level]
+        highest = max(fitted, key=lambda level: level.value, default=bound)
         count, strongest = len(straight_out(long).values), long.values.max()
         weak = strongest < SENSITIVITY
         if count >= MIN_SAMPLES and by_source and by_source.passes(self.threshold_db):

@@ -75,7 +75,7 @@ def _explained(
         known += list(yielding.model.error_slopes(samples).T) if yielding else []
         basis, strengths, _ = np.linalg.svd(np.transpose(known), full_matrices=False)
         basis = basis[:, strengths > (2 * max(yielding.misfit, MIN_NOISE) if yielding else 1e-6)]
-    products = [np.einsum("dnk,nk->dn", new, each) for each in old]
+    products = [np.einsum("dnk,nk->dn", new, known_field) for known_field in old]
     design = np.stack([np.einsum("dnk,dnk->dn", new, new), *products], axis=1)
     design -= (design.reshape(-1, len(left)) @ basis @ basis.T).reshape(design.shape)
     pull, normal = design @ left, design @ design.mT + 1e-9 * np.eye(design.shape[1])

@@ -49,7 +49,7 @@ class Model:
         """Rows of means, standard deviations, lower and upper bounds."""
         of_parts = [(*part.priors.values(), _PHASOR, _PHASOR) for part in self.parts]
         of_parts.append((Prior(0, 1),) * self.distortions.shape[1])
-        return np.array([each for priors in of_parts for each in priors]).T
+        return np.array([prior for priors in of_parts for prior in priors]).T
 
     @property
     def starts(self) -> list[Start]:
@@ -72,7 +72,9 @@ class Model:
         states = list(self._states())
         patterns = [part.nudged(shape, points_mm, nearest_mm) for part, shape, _ in states]
         phasors = np.array([phasor for _, _, phasor in states])
-        fields = np.array([each[0] for each in patterns]) * (phasors * self.scales)[:, None, None]
+        fields = (
+            np.array([nudged[0] for nudged in patterns]) * (phasors * self.scales)[:, None, None]
+        )
         added = self._added(fields)
         sizes = np.linalg.norm(added, axis=2)
         along = added.conj() / np.maximum(sizes, 1e-300)[..., None]

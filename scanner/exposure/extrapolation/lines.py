@@ -48,8 +48,8 @@ class _Model:
     def equation(self, polynomial: Polynomial) -> str:
         first, *others = map(float, polynomial.convert().coef.real)
         terms = f"{first:.5g}" + "".join(
-            f" {'−' if each < 0 else '+'} {abs(each):.5g}·d{power}"
-            for each, power in zip(others, ("", *"²³⁴⁵⁶"), strict=False)
+            f" {'−' if factor < 0 else '+'} {abs(factor):.5g}·d{power}"
+            for factor, power in zip(others, ("", *"²³⁴⁵⁶"), strict=False)
         )
         if self.power < 0:
             return f"1/({terms}){'²³'[round(-1 / self.power) - 2]}"
@@ -71,12 +71,12 @@ def scatter(samples: Samples) -> float:
     shares = samples.values / samples.residual_scale
     squares, freedom = 0.0, 0.0
     for side in np.unique(samples.sides):
-        own = samples.sets_level & (samples.sides == side) & (samples.values > 0)
-        d_mm, levels = samples.d_meas_mm[own], np.log(samples.values[own])
+        on_line = samples.sets_level & (samples.sides == side) & (samples.values > 0)
+        d_mm, levels = samples.d_meas_mm[on_line], np.log(samples.values[on_line])
         if len(np.unique(d_mm.round(1))) >= MIN_SAMPLES:
-            smooth = Polynomial.fit(np.log(d_mm), levels, 3, w=shares[own])(np.log(d_mm))
-            squares += np.sum((shares[own] * (smooth - levels)) ** 2)
-            freedom += np.mean(shares[own] ** 2) * (len(d_mm) - 4)
+            smooth = Polynomial.fit(np.log(d_mm), levels, 3, w=shares[on_line])(np.log(d_mm))
+            squares += np.sum((shares[on_line] * (smooth - levels)) ** 2)
+            freedom += np.mean(shares[on_line] ** 2) * (len(d_mm) - 4)
     return math.sqrt(np.mean(shares**2) * squares / freedom) if freedom else 0.0
 
 

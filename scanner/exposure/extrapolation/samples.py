@@ -61,20 +61,20 @@ def thinned(samples: Samples) -> Samples:
 def _emitted_hz(points: Sequence[Point]) -> list[float]:
     """What counts in any long reading, and what fades along a perpendicular, as no ambient does."""
     long = [point for point in points if point.role in LONG_ROLES]
-    found = [each.frequency_hz for point in long for each in counted(point.components)]
+    found = [component.frequency_hz for point in long for component in counted(point.components)]
     for side in {point.side for point in long}:
         line = [point for point in long if point.side == side and point.role == "fit"]
         line.sort(key=lambda point: point.d_meas_mm or 0.0)
-        for each in line[0].components if len(line) > 2 else ():
-            second, last = (_sum_at(line[row], [each.frequency_hz]) for row in (1, -1))
-            if last < _FADED * min(each.magnitude, second):
-                found.append(each.frequency_hz)
+        for component in line[0].components if len(line) > 2 else ():
+            second, last = (_sum_at(line[row], [component.frequency_hz]) for row in (1, -1))
+            if last < _FADED * min(component.magnitude, second):
+                found.append(component.frequency_hz)
     return found
 
 
 def _sum_at(point: Point, frequencies_hz: Sequence[float]) -> float:
     return sum(
-        each.magnitude
-        for each in point.components
-        if any(same_frequency(each.frequency_hz, hz) for hz in frequencies_hz)
+        component.magnitude
+        for component in point.components
+        if any(same_frequency(component.frequency_hz, hz) for hz in frequencies_hz)
     )

@@ -41,7 +41,7 @@ def fit_sources(
     """For each side of `perpendiculars`, which holds distances (n,) and points (n, 3) to plot."""
     best, nearest_mm = candidates[0], surface.separation_mm + _UNDER_MM
     model, sides = best.solution.model, list(perpendiculars)
-    peaks = [_peaks(each.solution, surface, sides) for each in candidates]
+    peaks = [_peaks(candidate.solution, surface, sides) for candidate in candidates]
     errors = model.errors(samples)
     near, scattered = _held_out(samples)
     kept = ~near & ~scattered
@@ -51,14 +51,14 @@ def fit_sources(
     added_db = MARGIN_DB[field] + (UNDECLARED_MARGIN_DB if undeclared else 0.0)
     fits = {}
     for side, (d_mm, points_mm) in perpendiculars.items():
-        if any(side not in each for each in peaks):
+        if any(side not in by_side for by_side in peaks):
             continue
         position_mm, estimate, _ = peaks[0][side]
         upper = _upper_limit(
-            np.array([each.weight for each in candidates]),
-            np.array([each[side][1:] for each in peaks]),
+            np.array([candidate.weight for candidate in candidates]),
+            np.array([by_side[side][1:] for by_side in peaks]),
         )
-        own = samples.sides == side
+        on_side = samples.sides == side
         moved = model.field(position_mm + 0.05 * np.vstack([np.eye(3), -np.eye(3)]), nearest_mm)
         gradient = np.linalg.norm(moved[:3] - moved[3:]) / 0.1
         fits[side] = SourceFit(
@@ -71,8 +71,8 @@ def fit_sources(
             estimate=estimate,
             position_mm=vector(position_mm),
             margin_db=added_db + max(20 * math.log10(upper / estimate), 0.0),
-            residual_db=rms_db(errors[own]),
-            held_out_db=max(rms_db(misses[own & near]), rms_db(misses[own & scattered])),
+            residual_db=rms_db(errors[on_side]),
+            held_out_db=max(rms_db(misses[on_side & near]), rms_db(misses[on_side & scattered])),
             curve=profile(d_mm, model.field(points_mm, nearest_mm)),
         )
     return fits
@@ -115,9 +115,9 @@ def _peaks(
     reach = values + 2 * deviations
     peaks = {}
     for side in np.unique(labels):
-        own = np.flatnonzero(labels == side)
-        top = own[np.argmax(values[own])]
-        spread = math.log(reach[own].max() / values[top]) / 2
+        rows = np.flatnonzero(labels == side)
+        top = rows[np.argmax(values[rows])]
+        spread = math.log(reach[rows].max() / values[top]) / 2
         peaks[str(side)] = points[top], float(values[top]), max(spread, 1e-6)
     return peaks
 

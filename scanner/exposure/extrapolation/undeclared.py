@@ -77,7 +77,7 @@ def _changes(problem: InverseProblem, solution: Solution) -> Iterator[list[Start
             yield [*afresh, likeliest(problem, afresh)[0]]
     for index in found:
         others = starts[:index] + starts[index + 1 :]
-        yield from ([*others, each] for each in _reshaped(problem, *starts[index]))
+        yield from ([*others, reshaped] for reshaped in _reshaped(problem, *starts[index]))
         if index != len(others):
             # An early source stood in for all of them, and may be stuck between two.
             yield from ([*others, new] for new in likeliest(problem, others))
@@ -124,7 +124,9 @@ def _starts(problem: InverseProblem, solution: Solution) -> list[Start]:
 
 
 def _is_bent(part: SourceElement, shape: Parameters) -> bool:
-    return any(abs(shape[name] - it.mean) > _BENT * it.sigma for name, it in part.priors.items())
+    return any(
+        abs(shape[name] - prior.mean) > _BENT * prior.sigma for name, prior in part.priors.items()
+    )
 
 
 def _undeclared(starts: Sequence[Start]) -> list[int]:

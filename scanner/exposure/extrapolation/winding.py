@@ -103,8 +103,8 @@ class Winding:
         (sizes,), (centres,), (currents,) = self._loops(one(shape), nearest_mm)
         frame = self.frame_of(shape)
         local = frame.from_parent(points_mm) - centres[:, None]
-        each = loop_field(self.field, local, sizes[:, None], self.antenna.is_round)
-        return _weighted(currents, each) @ frame.rotation.T
+        fields = loop_field(self.field, local, sizes[:, None], self.antenna.is_round)
+        return _weighted(currents, fields) @ frame.rotation.T
 
     def nudged(self, shape: Parameters, points_mm: Floats, nearest_mm: float) -> Phasors:
         """To first order, since every unknown only moves loops or changes their currents."""
@@ -113,17 +113,17 @@ class Winding:
         origins, rotations = self._frames(shapes)
         local = (points_mm - origins[:, None]) @ rotations
         moves = _MOVES[: 5 if self.antenna.is_round else 6, None, None]
-        each = loop_field(
+        fields = loop_field(
             self.field,
             local[0] - centres[0, :, None] + moves[..., :3],
             sizes[0, :, None] + moves[..., 3:],
             self.antenna.is_round,
         )
-        each[1:] = (each[1:] - each[0]) / _STEP_MM
-        gradient = _weighted(currents[0], each[1:4].swapaxes(0, 1))
+        fields[1:] = (fields[1:] - fields[0]) / _STEP_MM
+        gradient = _weighted(currents[0], fields[1:4].swapaxes(0, 1))
         changes = np.concatenate([centres[0] - centres, sizes - sizes[0]], axis=2).swapaxes(1, 2)
-        weights = np.hstack([currents[:, None], currents[0] * changes])[:, : len(each)]
-        total = _weighted(weights.reshape(len(local), -1), each.reshape(-1, *points_mm.shape))
+        weights = np.hstack([currents[:, None], currents[0] * changes])[:, : len(fields)]
+        total = _weighted(weights.reshape(len(local), -1), fields.reshape(-1, *points_mm.shape))
         total += ((local - local[0]).swapaxes(0, 1) @ gradient.swapaxes(0, 1)).swapaxes(0, 1)
         return np.asarray(total @ rotations.mT)
 
@@ -138,13 +138,13 @@ class Winding:
             for size in self._turns(one(shape), np.array([0.0, 1.0]))[0]
         )
         wound = f"a loop of {outer}" if inner == outer else f"wound from {inner} to {outer}"
-        said = (
+        text = (
             f"{self.antenna.name}: {wound} mm at {place_in_words(self.frame_of(shape).origin_mm)}"
         )
         if self.backing == "bare":
-            return said
+            return text
         return (
-            f"{said}, with {shape['ferrite']:.0%} of an ideal ferrite {self.backing} and an eddy "
+            f"{text}, with {shape['ferrite']:.0%} of an ideal ferrite {self.backing} and an eddy "
             f"current of {math.hypot(shape['eddy'], shape['eddy_lag']):.0%}"
         )
 
@@ -231,11 +231,11 @@ class Winding:
             ring = shapes["ring"][:, None, None] * np.array(self.antenna.extents_mm)
             eddy = shapes["eddy"] + 1j * shapes["eddy_lag"]
             layers.append((ring, -shapes["ring_behind"][:, None], eddy[:, None]))
-        sizes = np.concatenate([each for each, _, _ in layers], axis=1)
+        sizes = np.concatenate([size for size, _, _ in layers], axis=1)
         centres, currents = np.zeros((*sizes.shape[:2], 3)), np.empty(sizes.shape[:2], complex)
         end = 0
-        for each, height, current in layers:
-            start, end = end, end + each.shape[1]
+        for size, height, current in layers:
+            start, end = end, end + size.shape[1]
             centres[:, start:end, 2], currents[:, start:end] = height, current
         if self.backing != "bare":
             centres[:, -1, 0], centres[:, -1, 1] = shapes["ring_x"], shapes["ring_y"]

@@ -38,7 +38,7 @@ def profiles(panels: Sequence[Panel], environment: Environment, *, joined: bool)
         points = sorted(panel.points, key=lambda point: point.position_mm[2])
         line = ".-" if joined else "."
         axes.plot(*_by_height(points), line, color=style.BLUE, ms=3, lw=0.8, label="reading")
-        if averaged := [each for each in points if each.role == "average"]:
+        if averaged := [point for point in points if point.role == "average"]:
             places = _by_height(averaged)
             axes.plot(*places, "s", mfc="none", mec=style.PURPLE, ms=6, label="in the average")
         if result.method == "averaged":
@@ -46,14 +46,14 @@ def profiles(panels: Sequence[Panel], environment: Environment, *, joined: bool)
         peak = max(points, key=lambda point: (point.role == "final", point.ratio(environment)))
         if not averaged:
             axes.plot(*_by_height([peak]), "D", mfc="white", mec=style.INK, ms=5, label="worst")
-        limits = [_limit(result, environment, each.relaxation) for each in points]
+        limits = [_limit(result, environment, point.relaxation) for point in points]
         axes.step(limits, _by_height(points)[1], where="pre", label="reference level", **LIMIT)
-        values = [each.value for each in points]
+        values = [point.value for point in points]
         if max(limits) > LINEAR_WITHIN * max(values) > 0:
             axes.set(xscale="log", xlim=(max(min(values), max(values) / 1000) / 2, 2 * max(limits)))
         else:
             axes.set_xlim(0, 1.1 * max(*limits, *values))
-        dress(axes, field_label(result.field), "Height above the floor (mm)" * (number == 1))
+        dress(axes, field_label(result.field), "Height above the floor (mm)" if number == 1 else "")
         _entitle(axes, panel, len(panels), f"ratio {shown_ratio(result.ratio)}")
     return finished(figure, panels[0].points[0].simulated)
 
@@ -66,8 +66,8 @@ def grids(panels: Sequence[Panel], environment: Environment) -> bytes:
     scale = Normalize(0, 1.05 * max(limit, highest))
     for number, panel in enumerate(panels, 1):
         axes = figure.add_subplot(1, len(panels), number)
-        positions = np.array([each.position_mm for each in panel.points])
-        values = [each.value for each in panel.points]
+        positions = np.array([point.position_mm for point in panel.points])
+        values = [point.value for point in panel.points]
         across, up = np.delete(np.arange(3), np.ptp(positions, axis=0).argmin())
         x, y = positions[:, across], positions[:, up]
         outline = x[[x.argmin(), x.argmax()]][[0, 1, 1, 0]], np.repeat([y.min(), y.max()], 2)
@@ -87,7 +87,7 @@ def grids(panels: Sequence[Panel], environment: Environment) -> bytes:
                 weight="bold" if value == max(values) else "normal",
             )
         axes.margins(0.3, 0.14)
-        dress(axes, f"{'xyz'[across]} (mm)", f"{'xyz'[up]} (mm)" * (number == 1))
+        dress(axes, f"{'xyz'[across]} (mm)", f"{'xyz'[up]} (mm)" if number == 1 else "")
         axes.grid(False)
         result = panel.result
         outcome = "mean" if result.method == "averaged" else "maximum stands:"
@@ -101,28 +101,32 @@ def grids(panels: Sequence[Panel], environment: Environment) -> bytes:
 def radials(results: Sequence[Result], simulated: bool) -> bytes:
     """Ratios, so that zones with different reference levels share one limit."""
     figure = style.new_figure(9.0)
-    fields = sorted(grouped(results, lambda result: result.field), key=lambda own: own[0].field)
-    for number, own in enumerate(fields, 1):
+    fields = sorted(grouped(results, lambda result: result.field), key=lambda same: same[0].field)
+    for number, of_field in enumerate(fields, 1):
         axes = figure.add_subplot(1, len(fields), number, projection="polar")
         assert isinstance(axes, PolarAxes)
-        ratios = [each.ratio for each in own]
+        ratios = [result.ratio for result in of_field]
         least = math.floor(math.log10(np.clip(min(ratios), max(*ratios, 1e-6) / 100, 0.1)))
         most = max(math.log10(max(*ratios, 1.0)) + 0.15, 0.2)
-        zones = sorted(grouped(own, lambda r: r.relaxation), key=lambda zone: zone[0].relaxation)
+        zones = sorted(
+            grouped(of_field, lambda r: r.relaxation), key=lambda zone: zone[0].relaxation
+        )
         for zone, marker, colour in zip(zones, _MARKERS, style.SERIES, strict=False):
             around = sorted(zone, key=_angle)
             loop = [*around, around[0]]
-            radii = [math.log10(max(each.ratio, 10.0**least)) for each in loop]
+            radii = [math.log10(max(result.ratio, 10.0**least)) for result in loop]
             label = wording.limb(zone[0].relaxation) if zone[0].relaxation != 1 else "unrelaxed"
             axes.plot(
                 list(map(_angle, loop)), radii, marker=marker, ms=3, lw=1, c=colour, label=label
             )
         axes.plot(np.linspace(0, 2 * np.pi, 181), np.zeros(181), label="limit: ratio 1", **LIMIT)
         decades = range(least + 1, math.floor(most) + 1)
-        axes.set_yticks(decades, [f"{10.0**each:g}" for each in decades])
+        axes.set_yticks(decades, [f"{10.0**decade:g}" for decade in decades])
         axes.set_ylim(least, most)
         axes.set_rlabel_position(68)
-        dress(axes, f"Exposure ratio of {own[0].field}: at most {shown_ratio(max(ratios))}", "")
+        dress(
+            axes, f"Exposure ratio of {of_field[0].field}: at most {shown_ratio(max(ratios))}", ""
+        )
     return finished(figure, simulated)
 
 
@@ -137,10 +141,10 @@ def fit(estimate: Estimate, result: Result, environment: Environment, simulated:
     colours = style.ORANGE, style.GREEN, style.PURPLE
     for line, colour, dashes in zip(estimate.lines, colours, _DASHES, strict=False):
         axes.plot(line.curve.d_mm, line.curve.values, c=colour, ls=dashes, lw=1.1, label=line.model)
-    said = f"{'bound' if estimate.basis == 'bound' else 'result'}: "
-    said += wording.level(estimate.value, field, result.ratio)
-    said += "" if result.method == "fitted" else ", not used"
-    axes.plot(estimate.separation_mm, estimate.value, "D", mfc="white", mec=style.INK, label=said)
+    label = f"{'bound' if estimate.basis == 'bound' else 'result'}: "
+    label += wording.level(estimate.value, field, result.ratio)
+    label += "" if result.method == "fitted" else ", not used"
+    axes.plot(estimate.separation_mm, estimate.value, "D", mfc="white", mec=style.INK, label=label)
     axes.axhline(limit, label=f"reference level, {limit:g} {UNITS[field]}", **LIMIT)
     top = max(limit, estimate.value)
     axes.set_ylim(max(min(samples.values, default=estimate.value), top / 1e6) / 2, 2 * top)
@@ -154,7 +158,7 @@ def _limit(result: Result, environment: Environment, relaxation: float) -> float
 
 
 def _by_height(points: Sequence[Point]) -> tuple[list[float], list[float]]:
-    return [each.value for each in points], [each.position_mm[2] for each in points]
+    return [point.value for point in points], [point.position_mm[2] for point in points]
 
 
 def _angle(result: Result) -> float:

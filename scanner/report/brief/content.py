@@ -56,7 +56,7 @@ def phrase(template: str, *values: Words) -> Phrase:
             found += spans(next(waiting))
         styles: tuple[Style, ...] = ("bold", "code", "symbol", "sub")
         found += [TextSpan(match[style], style) for style in styles if match[style]]
-    return tuple(each for each in (*found, TextSpan(template[done:])) if each.text)
+    return tuple(span for span in (*found, TextSpan(template[done:])) if span.text)
 
 
 def styled(text: str, style: Style) -> Phrase:
@@ -73,7 +73,7 @@ def spans(words: Words) -> Phrase:
 
 
 def plain(words: Words) -> str:
-    return "".join(each.text for each in spans(words))
+    return "".join(span.text for span in spans(words))
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,8 @@ def _widest_cm(pieces: Iterable[TextSpan], pattern: str) -> float:
 @cache
 def _font(bold: bool) -> ImageFont.FreeTypeFont:
     """Ten times a table's size, so that rounding to pixels does not matter."""
-    return ImageFont.truetype(FONTS / f"DejaVuSans{'-Bold' * bold}.ttf", 10 * TABLE_PT)
+    name = "DejaVuSans-Bold.ttf" if bold else "DejaVuSans.ttf"
+    return ImageFont.truetype(FONTS / name, 10 * TABLE_PT)
 
 
 @dataclass(frozen=True)
@@ -192,7 +193,7 @@ class Document:
 
     @property
     def contents(self) -> list[Heading]:
-        return [each for each in self.body if isinstance(each, Heading) and each.level < 3]
+        return [block for block in self.body if isinstance(block, Heading) and block.level < 3]
 
     @property
     def running_title(self) -> str:
@@ -212,8 +213,8 @@ def table(
         cells = [[row[n] or "–" for n in used] for row in shown]
         yield Table(caption, [phrase(header[n]) for n in used], cells)
     if len(distinct) > most:
-        said = f"These are the first {most} of {len(distinct)} rows. The run's files hold them all."
-        yield Paragraph(said, small=True)
+        note = f"These are the first {most} of {len(distinct)} rows. The run's files hold them all."
+        yield Paragraph(note, small=True)
 
 
 def facts(rows: Iterable[tuple[Words, Words]], caption: Words = "") -> Iterator[DocumentBlock]:
@@ -224,6 +225,6 @@ def facts(rows: Iterable[tuple[Words, Words]], caption: Words = "") -> Iterator[
 
 def paragraphs(text: str) -> Iterator[DocumentBlock]:
     """The user's text. A blank line begins a new paragraph."""
-    for each in re.split(r"\n\s*\n", plain(text).strip()):
-        if each:
-            yield Paragraph(each)
+    for text_block in re.split(r"\n\s*\n", plain(text).strip()):
+        if text_block:
+            yield Paragraph(text_block)

@@ -68,7 +68,9 @@ def current_text(
         return _corrected(folder, results, text, job.absolute(), text.latest)
     place = Path(text.revisions[0].source)
     # A job that has not changed since it was last read must not undo a later --job.
-    last_read = next(each for each in reversed(text.revisions) if each.source == str(place))
+    last_read = next(
+        revision for revision in reversed(text.revisions) if revision.source == str(place)
+    )
     try:
         return (
             _corrected(folder, results, text, place, last_read) if place.is_file() else (text, [])
@@ -80,18 +82,18 @@ def current_text(
 
 def _stored(results: RunResults, files: Mapping[tuple[Owner, str], bytes]) -> BriefText:
     header, keys = results.snapshot.header, results.job.brief
-    own = {name: data for (owner, name), data in files.items() if owner == "job"}
+    of_job = {name: data for (owner, name), data in files.items() if owner == "job"}
     first = BriefRevision(
         at=header.started,
         source=str(Path(header.folders["job"], header.job_name)),
-        job=digest(own[header.job_name]),
+        job=digest(of_job[header.job_name]),
         keys=keys,
-        files={name: digest(own[name]) for name in keys.files()},
+        files={name: digest(of_job[name]) for name in keys.files()},
     )
     revisions = [first]
-    while (name := f"{PREFIX}{len(revisions)}.json") in own:
-        revisions.append(BriefRevision.model_validate_json(own[name]))
-    return BriefText(tuple(revisions), {digest(data): data for data in own.values()})
+    while (name := f"{PREFIX}{len(revisions)}.json") in of_job:
+        revisions.append(BriefRevision.model_validate_json(of_job[name]))
+    return BriefText(tuple(revisions), {digest(data): data for data in of_job.values()})
 
 
 def _corrected(
@@ -136,7 +138,7 @@ def _attached(given: InputFiles, name: str, text: BriefText) -> bytes:
     try:
         return given.read("job", name)
     except InputError:
-        kept = [each.files[name] for each in text.revisions if name in each.files]
+        kept = [revision.files[name] for revision in text.revisions if name in revision.files]
         if not kept or (given.folders["job"] / name.replace("\\", "/")).exists():
             raise
         return text.contents[kept[-1]]
@@ -149,7 +151,7 @@ def _keys_alone(
     if "brief" in tables and set(tables) <= {"brief", "format"}:
         return validated(BriefKeys, tables["brief"], name, ["brief"])
     job, scanned = validated(JobFile, tables, name), results.job
-    old, new = (each.model_dump(exclude={"brief"}) for each in (scanned, job))
+    old, new = (version.model_dump(exclude={"brief"}) for version in (scanned, job))
     changes = [key for key, _, _ in differences(old, new)]
     may_change = {results.snapshot.header.job_name, *scanned.brief.files()}
     for (owner, file), data in results.snapshot.files.items():

@@ -61,17 +61,17 @@ class ReportedAssessment:
 
     @property
     def ratio(self) -> float:
-        return max((each.ratio for each in self.results), default=0.0)
+        return max((result.ratio for result in self.results), default=0.0)
 
     @cached_property
     def tasks(self) -> dict[int, ScanTaskInfo]:
         """By work, without the surveys of the frequency range."""
         results = self.run.results
         return {
-            task_id: each
-            for task_id, each in enumerate(results.tasks)
-            if each.assessment == self.keys.name
-            and results.rig.probes[each.probe].spec.purpose == "assessment"
+            task_id: task
+            for task_id, task in enumerate(results.tasks)
+            if task.assessment == self.keys.name
+            and results.rig.probes[task.probe].spec.purpose == "assessment"
         }
 
     @cached_property
@@ -84,14 +84,14 @@ class ReportedAssessment:
         return {task_id: task for task_id, task in self.tasks.items() if task_id in task_ids}
 
     def worst(self, field: FieldName) -> Result | None:
-        return highest(each for each in self.results if each.field == field)
+        return highest(result for result in self.results if result.field == field)
 
     @property
     def worst_configurations(self) -> set[str]:
         """Of each part and field; the first, as long as nothing has been read."""
         groups = grouped(self.results, lambda result: (result.part, result.field))
-        worst = {max(own, key=lambda result: result.ratio).configuration for own in groups}
-        return worst or {each.setup.configuration.name for each in [*self.tasks.values()][:1]}
+        worst = {max(group, key=lambda result: result.ratio).configuration for group in groups}
+        return worst or {task.setup.configuration.name for task in [*self.tasks.values()][:1]}
 
     def points_at(self, result: Result) -> tuple[Point, ...]:
         """In every relaxation zone of its place."""
@@ -109,19 +109,19 @@ class ReportedAssessment:
         """None until the run has finished."""
         conclusions = self.run.results.snapshot.conclusions or {}
         return [
-            each
+            search
             for task_id in task_ids
             if task_id in conclusions
-            for each in conclusions[task_id].searches
+            for search in conclusions[task_id].searches
         ]
 
     def estimates_at(self, result: Result) -> dict[str, Estimate]:
         """By probe."""
         return {
-            task.probe: each
+            task.probe: estimate
             for task_id, task in self.tasks.items()
-            for each in self.run.results.estimates.get(task_id, ())
-            if replace(task.location, side=each.side) == result.location(self.keys.name)
+            for estimate in self.run.results.estimates.get(task_id, ())
+            if replace(task.location, side=estimate.side) == result.location(self.keys.name)
         }
 
     @cached_property
@@ -138,12 +138,12 @@ class Evidence:
 
     @cached_property
     def assessments(self) -> list[ReportedAssessment]:
-        found = {each.name: each for each in self.exposure.assessments}
+        found = {assessment.name: assessment for assessment in self.exposure.assessments}
         return [
-            ReportedAssessment(run, keys, own.verdict, own.results)
+            ReportedAssessment(run, keys, outcome.verdict, outcome.results)
             for run in self.runs
             for keys in run.results.job.assessments
-            if (own := found.get(run.label(keys.name)))
+            if (outcome := found.get(run.label(keys.name)))
         ]
 
     def worst_assessments(self, most: int) -> list[ReportedAssessment]:
@@ -184,7 +184,7 @@ class Evidence:
         """Each distinct item, after the names of the runs that have it, unless all do."""
         every = [(run.name, item) for run in self.runs for item in items(run.results)]
         found = []
-        for same in grouped(every, lambda each: repr(each[1])):
+        for same in grouped(every, lambda pair: repr(pair[1])):
             names = dict.fromkeys(name for name, _ in same)
             found.append(("" if len(names) == len(self.runs) else ", ".join(names), same[0][1]))
         return found

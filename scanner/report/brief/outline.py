@@ -113,10 +113,10 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
             number, content = f"{part}.{row}", list(section.write(evidence))
             body += [Heading(section.title, 2, number), *_blocks(content)]
             checklist.append([f"§\u00a0{number}", section.title, section.clause, _state(content)])
-            missing += [(number, each) for each in content if isinstance(each, Missing)]
+            missing += [(number, item) for item in content if isinstance(item, Missing)]
     for part, (title, write) in enumerate(_FURTHER, len(_ANNEX_A) + 1):
         if blocks := list(_blocks(list(write(evidence)))):
-            new_page = any(isinstance(each, Picture) for each in blocks)
+            new_page = any(isinstance(block, Picture) for block in blocks)
             body += [Heading(title, 1, str(part), new_page), *blocks]
     front = [
         Heading("Checklist against annex A", 1),
@@ -139,19 +139,19 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
 
 def _blocks(content: Sequence[DocumentBlock | Missing | NotApplicable]) -> Iterator[DocumentBlock]:
     """What a section lacks is said once, at its head."""
-    if lacking := [each.what for each in content if isinstance(each, Missing)]:
+    if lacking := [item.what for item in content if isinstance(item, Missing)]:
         yield Notice("incomplete", "Not provided:", f"{'; '.join(lacking)}.")
-    for each in content:
-        if isinstance(each, NotApplicable):
-            yield Paragraph(f"Not applicable. {each.why}")
-        elif not isinstance(each, Missing):
-            yield each
+    for item in content:
+        if isinstance(item, NotApplicable):
+            yield Paragraph(f"Not applicable. {item.why}")
+        elif not isinstance(item, Missing):
+            yield item
 
 
 def _state(content: Sequence[DocumentBlock | Missing | NotApplicable]) -> Words:
-    if lacking := [each.what for each in content if isinstance(each, Missing)]:
+    if lacking := [item.what for item in content if isinstance(item, Missing)]:
         return phrase("{} {}", styled("Missing:", "incomplete"), "; ".join(lacking))
-    if any(isinstance(each, NotApplicable) for each in content):
+    if any(isinstance(item, NotApplicable) for item in content):
         return "Not applicable"
     return styled("Given", "pass")
 

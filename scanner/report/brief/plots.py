@@ -68,7 +68,12 @@ def spectrum(peak: Point, ambient: Point | None, range_hz: Sequence[float], limi
     if ambient:
         _trace(axes, ambient, floor, "EUT off", style.ORANGE)
     _marks(axes, counts, f"counted: sum {wording.level(peak.value, peak.field)}", style.INK)
-    _marks(axes, [each for each in peak.components if each not in counts], "not counted", "white")
+    _marks(
+        axes,
+        [component for component in peak.components if component not in counts],
+        "not counted",
+        "white",
+    )
     axes.axhline(limit, label=f"reference level, {limit:g} {unit}", **LIMIT)
     axes.axhline(SENSITIVITY, label="sensitivity level", **_THRESHOLD)
     _against_frequency(axes, peak.field, range_hz, (floor, 3 * max(limit, peak.value)))
@@ -78,13 +83,13 @@ def spectrum(peak: Point, ambient: Point | None, range_hz: Sequence[float], limi
 def range_survey(points: Sequence[Point], assessed_hz: Iterable[tuple[float, float]]) -> bytes:
     """5.3.4."""
     figure, axes = _one_panel()
-    components = [each for point in points for each in point.components]
-    strongest = max((each.magnitude for each in components), default=0.0) or SENSITIVITY
+    components = [component for point in points for component in point.components]
+    strongest = max((component.magnitude for component in components), default=0.0) or SENSITIVITY
     negligible = strongest * 10 ** (-NEGLIGIBLE_DB / 20)
     floor = min(SENSITIVITY, negligible) / 100
     for span in assessed_hz:
         axes.axvspan(*span, color=style.SKY, alpha=0.18, linewidth=0, label="assessed range")
-    for point in sorted(points, key=lambda each: each.value)[-12:]:
+    for point in sorted(points, key=lambda point: point.value)[-12:]:
         _trace(axes, point, floor, "survey", style.BLUE)
     _marks(axes, components, "component", style.INK)
     axes.axhline(negligible, label=f"{NEGLIGIBLE_DB:g} dB under the maximum", **LIMIT)
@@ -114,8 +119,8 @@ def waveform(peak: Point, limit: float) -> bytes:
 def shutdown(record: Shutdown, simulated: bool) -> bytes:
     """C.2.3."""
     figure, axes = _one_panel()
-    times = [each - record.removed_s for each in record.envelope.x]
-    percents = [100 * each for each in record.envelope.y]
+    times = [time_s - record.removed_s for time_s in record.envelope.x]
+    percents = [100 * share for share in record.envelope.y]
     axes.fill_between(times, percents, step="post", color=style.SKY, alpha=0.25, linewidth=0)
     axes.step(times, percents, where="post", color=style.BLUE, linewidth=0.9, label="envelope")
     axes.axhline(100 * record.threshold, label="counts as off", **_THRESHOLD)
@@ -137,7 +142,7 @@ def _one_panel() -> tuple[Figure, Axes]:
 def _trace(axes: Axes, point: Point, floor: float, label: str, colour: str) -> None:
     """A meter that gives no trace still gives its components."""
     if point.curve and point.curve.kind == "spectrum" and point.curve.x:
-        levels = [max(each, floor / 2) for each in point.curve.y]
+        levels = [max(level, floor / 2) for level in point.curve.y]
         axes.plot(point.curve.x, levels, color=colour, linewidth=0.8, label=label)
     elif point.components:
         hertz, levels = _places(point.components)
@@ -150,7 +155,9 @@ def _marks(axes: Axes, components: Sequence[Component], label: str, fill: str) -
 
 
 def _places(components: Sequence[Component]) -> tuple[list[float], list[float]]:
-    return [each.frequency_hz for each in components], [each.magnitude for each in components]
+    return [component.frequency_hz for component in components], [
+        component.magnitude for component in components
+    ]
 
 
 def _against_frequency(

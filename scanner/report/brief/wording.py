@@ -41,24 +41,26 @@ def length(mm: float | None, decimals: int = 2) -> str:
 
 
 def position(mm: Sequence[float]) -> str:
-    return ",\u00a0".join(length(each, 1) for each in mm)
+    return ",\u00a0".join(length(value, 1) for value in mm)
 
 
 def size(mm: float | Sequence[float] | None) -> str:
     """A diameter, or a box's sides."""
     if isinstance(mm, Sequence):
-        return " × ".join(length(each, 1) for each in mm)
+        return " × ".join(length(side, 1) for side in mm)
     return "" if mm is None else f"Ø\u00a0{length(mm, 1)}"
 
 
 def band(span_hz: Sequence[float]) -> str:
-    return " to ".join(hertz(each).replace(" ", "\u00a0") for each in dict.fromkeys(span_hz))
+    return " to ".join(hertz(hz).replace(" ", "\u00a0") for hz in dict.fromkeys(span_hz))
 
 
 def spread(values: Iterable[float], decimals: int = 2) -> str:
     """The least and the most, or the one value."""
     ordered = sorted(values)
-    return " to ".join(dict.fromkeys(length(each, decimals) for each in ordered[:1] + ordered[-1:]))
+    return " to ".join(
+        dict.fromkeys(length(value, decimals) for value in ordered[:1] + ordered[-1:])
+    )
 
 
 def limb(relaxation: float) -> str:
@@ -96,8 +98,10 @@ def without_figures(text: str) -> tuple[str, ...]:
 
 def merged(texts: Iterable[str]) -> str:
     """Sentences that differ only in their figures, as one that gives the range of each."""
-    said = []
+    parts = []
     for pieces in zip(*map(_NUMBER.split, texts), strict=True):
         same = len(set(pieces)) == 1
-        said.append(pieces[0] if same else f"[{min(pieces, key=float)} … {max(pieces, key=float)}]")
-    return "".join(said)
+        parts.append(
+            pieces[0] if same else f"[{min(pieces, key=float)} … {max(pieces, key=float)}]"
+        )
+    return "".join(parts)

@@ -120,7 +120,7 @@ def names_of(tasks: Sequence[TaskView], toward: Floats) -> Iterator[Note]:
         middles = {
             str(s): _middle(nodes.points_mm[nodes.sides == s]) for s in np.unique(nodes.sides)
         }
-        if len({(each.info.assessment, each.info.part) for each in tasks}) > 1:
+        if len({(task.info.assessment, task.info.part) for task in tasks}) > 1:
             name = task.info.part or task.info.assessment
             yield Note(name, max(middles.values(), key=lambda point: float(point @ toward)))
         else:

@@ -88,12 +88,13 @@ def skin(points_mm: Floats, inside: Mask) -> Shape:
     if not inside.any():
         return Shape(np.empty((0, 3)), np.empty((0, 3), dtype=np.int64))
     levels = [np.unique(column) for column in points_mm.T]
-    levels = [each[:: 1 + len(each) // _MAX_LEVELS] for each in levels]
-    filled = np.zeros([len(each) + 2 for each in levels], dtype=np.float32)
+    levels = [level[:: 1 + len(level) // _MAX_LEVELS] for level in levels]
+    filled = np.zeros([len(level) + 2 for level in levels], dtype=np.float32)
     filled[*(np.searchsorted(levels[n], points_mm[inside, n], "right") for n in range(3))] = 1
     cells, faces, _, _ = marching_cubes(filled, 0.5)
     columns = [
-        np.interp(at - 1, range(len(each)), each) for at, each in zip(cells.T, levels, strict=True)
+        np.interp(at - 1, range(len(level)), level)
+        for at, level in zip(cells.T, levels, strict=True)
     ]
     return Shape(np.column_stack(columns), faces.astype(np.int64))
 
@@ -107,12 +108,12 @@ def uncovered(domain: DomainMap, rows: Mask, point_mm: Floats) -> Mask:
     graph = coo_matrix((np.ones(links.shape[1]), links), shape=(len(nodes), len(nodes)))
     _, pieces = connected_components(graph, directed=False)
     offsets, outward = nodes.points_mm - point_mm, unit(nodes.normals[rows].mean(axis=0))
-    own = pieces[np.argmin(np.where(rows, np.linalg.norm(offsets, axis=1), np.inf))]
+    nearest = pieces[np.argmin(np.where(rows, np.linalg.norm(offsets, axis=1), np.inf))]
     in_line = np.linalg.norm(np.cross(offsets, outward), axis=1) < nodes.scale_mm / 2
-    covering = pieces[rows & in_line & (offsets @ outward > 0) & (pieces != own)]
+    covering = pieces[rows & in_line & (offsets @ outward > 0) & (pieces != nearest)]
     hiding = rows & np.isin(pieces, covering)
     # A sliver, as under an overhang, is not worth losing the rest of the side for.
-    return rows if 3 * np.sum(rows & (pieces == own)) < hiding.sum() else rows & ~hiding
+    return rows if 3 * np.sum(rows & (pieces == nearest)) < hiding.sum() else rows & ~hiding
 
 
 @dataclass(frozen=True, eq=False)

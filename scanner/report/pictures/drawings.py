@@ -41,7 +41,7 @@ class DrawingBuilder:
         """The set-up, the targets and the path."""
         path = self._index.path_mm(tasks)
         bounds = self._crop(tasks, path.reshape(-1, 3))
-        targets = heat.positions_of([it for task in tasks for it in self._index.points[task]])
+        targets = heat.positions_of([point for task in tasks for point in self._index.points[task]])
         targets = targets[one_per_cell(targets, 0.2)[0]]
         layers = [
             *self._scenery(tasks, bounds),
@@ -75,14 +75,19 @@ class DrawingBuilder:
         """The field and its maxima; if a side is given, there alone, with nothing to cover it."""
         index = self._index
         assert index.view.exposure is not None
-        readings = [each for task in tasks for each in index.readings(task)]
+        readings = [point for task in tasks for point in index.readings(task)]
         scale = heat.scale_of(tasks[0].info.field, readings, index.view.exposure.environment)
-        results = [it for task in tasks for it in index.results(task) if side in (None, it.side)]
+        results = [
+            result
+            for task in tasks
+            for result in index.results(task)
+            if side in (None, result.side)
+        ]
         results.sort(key=lambda result: -result.ratio)
         bounds = self._crop(tasks, np.empty((0, 3)))
         layers = [
-            replace(each, label="", opacity=0.0) if side and isinstance(each, Solid) else each
-            for each in self._scenery(tasks, bounds)
+            replace(layer, label="", opacity=0.0) if side and isinstance(layer, Solid) else layer
+            for layer in self._scenery(tasks, bounds)
         ]
         # A surface's guides show where the plan expected a grid, and not where it came to lie.
         layers.append(coverage.guides_of([task for task in tasks if not has_surface(task)]))
@@ -115,8 +120,8 @@ class DrawingBuilder:
             if side:
                 _, nearest = KDTree(domain.nodes.points_mm).query(heat.positions_of(on))
                 shown = within[nearest] | (domain.nodes.sides[nearest] != side)
-                on = [each for each in compress(on, shown) if each.side == side]
-                off = [each for each in off if each.side == side and each.role != "fit"]
+                on = [point for point in compress(on, shown) if point.side == side]
+                off = [point for point in off if point.side == side and point.role != "fit"]
         yield from heat.readings_of(on, off)
 
     def _crop(self, tasks: Tasks, path_mm: Floats) -> Floats:
@@ -141,14 +146,16 @@ class DrawingBuilder:
         return self._patches[task]
 
     def _not_reached(self, tasks: Tasks) -> Marks:
-        points = heat.positions_of([it for task in tasks for it in self._index.unreached[task]])
+        points = heat.positions_of(
+            [point for task in tasks for point in self._index.unreached[task]]
+        )
         size = coverage.dot_size_pt(len(points), 5)
         return Marks("target not reached", style.ALARM, points, "x", size, hidden_opacity=0.6)
 
 
 def _as_read(tasks: Tasks, readings: Sequence[Point]) -> str:
     """Where maxima are fitted, the colours are not those at the separation."""
-    nearest_mm = min((each.d_meas_mm for each in readings if each.d_meas_mm), default=None)
+    nearest_mm = min((reading.d_meas_mm for reading in readings if reading.d_meas_mm), default=None)
     fitted = any(task.info.fitted for task in tasks)
     return f" (colours as read, from {nearest_mm:.3g} mm)" if fitted and nearest_mm else ""
 

@@ -32,8 +32,8 @@ def png(view: View) -> bytes:
         rest = "plan.html has more scenes"
     else:
         everything, worst = index.maps(), index.worst_maps()
-        each_field = [same[0] for same in grouped(worst, lambda tasks: tasks[0].info.field)]
-        chosen = list(dict.fromkeys(each_field + worst))[:_MAX_ON_SCREEN]
+        one_per_field = [same[0] for same in grouped(worst, lambda tasks: tasks[0].info.field)]
+        chosen = list(dict.fromkeys(one_per_field + worst))[:_MAX_ON_SCREEN]
         drawings = [builder.heat_map(tasks) for tasks in worst if tasks in chosen]
         rest = "The worst case of each field is among these. scan.html has more maps"
     title = f"{shortened(view.title, 70)}: {index.headline}"
@@ -92,7 +92,7 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
 
 
 def _on_page(stack: Sequence[Strip], drawings: Sequence[Drawing], view: View) -> bytes:
-    stack = [Strip(0.4 * view.simulated), *stack, strips.legend(drawings, PAGE_WIDTH_CM)]
+    stack = [Strip(0.4 if view.simulated else 0), *stack, strips.legend(drawings, PAGE_WIDTH_CM)]
     return strips.stacked(stack, PAGE_WIDTH_CM, _PAGE_DPI, view.simulated)
 
 
@@ -118,6 +118,8 @@ def _face(
     axis = np.argmax(np.abs(outward) + 2 * flat)
     toward = np.eye(3)[axis] * (1 if outward[axis] >= 0 else -1)
     worst = drawing.notes[0] if drawing.notes else Note(side, outward, ("no final reading",))
-    part = task.info.part * with_part
-    lines = [safe_text(name, 26) for name in (part, worst.name * (worst.name not in part)) if name]
+    part = task.info.part if with_part else ""
+    lines = [
+        safe_text(name, 26) for name in (part, "" if worst.name in part else worst.name) if name
+    ]
     return Face(drawing, toward, "\n".join([*lines, *worst.figures]))

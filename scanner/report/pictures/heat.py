@@ -23,16 +23,16 @@ _NEIGHBOURS = 14
 
 
 def positions_of(points: Sequence[Point] | Sequence[Result]) -> Floats:
-    return np.reshape([each.position_mm for each in points], (-1, 3)).astype(float)
+    return np.reshape([point.position_mm for point in points], (-1, 3)).astype(float)
 
 
 def scale_of(field: FieldName, readings: Sequence[Point], environment: Environment) -> Scale:
-    values = [each.value for each in readings]
+    values = [reading.value for reading in readings]
     high = max(values, default=0.0) or SENSITIVITY
     low = np.clip(min(values, default=0.0), high / _WIDEST_RANGE, high / _NARROWEST_RANGE)
-    factors = {each.relaxation for each in readings if field == "H"} or {1.0}
+    factors = {reading.relaxation for reading in readings if field == "H"} or {1.0}
     level = reference_level(field, environment)
-    return Scale(field, float(low), high, {each: level * each for each in sorted(factors)})
+    return Scale(field, float(low), high, {factor: level * factor for factor in sorted(factors)})
 
 
 def on_and_off(
@@ -43,9 +43,9 @@ def on_and_off(
     coarseness_mm = patches.coarseness_mm
     on: list[Point] = []
     off: list[Point] = []
-    for each, apart_mm in zip(readings, apart, strict=True):
-        near = apart_mm <= each.tolerance_mm + coarseness_mm
-        (on if near and each.role != "fit" else off).append(each)
+    for point, apart_mm in zip(readings, apart, strict=True):
+        near = apart_mm <= point.tolerance_mm + coarseness_mm
+        (on if near and point.role != "fit" else off).append(point)
     return on, off
 
 
@@ -61,7 +61,7 @@ def surface_of(
     yield part_of(domain, patches, wanted & ~read, "no reading", "#aaaaaa", gap=True)
     if not len((shape := patches.where(read)).faces):
         return
-    logs = np.log(np.maximum([each.value for each in readings], scale.low / 2))
+    logs = np.log(np.maximum([reading.value for reading in readings], scale.low / 2))
     cell_mm = float(np.min(nodes.scale_mm[read])) / 8 + 0.01
     field = np.exp(interpolated(points, logs, shape.vertices_mm, cell_mm))
     yield Solid("", None, shape, values=field)
@@ -74,12 +74,12 @@ def surface_of(
 
 def readings_of(on: Sequence[Point], off: Sequence[Point]) -> Iterator[Marks]:
     """Small dots on a heat map; off it, larger ones in the field's colours, the highest last."""
-    off = sorted(off, key=lambda each: each.value)
+    off = sorted(off, key=lambda point: point.value)
     for readings, colour, size_pt, if_hidden in ((on, style.INK, 1.6, 0.0), (off, None, 4.5, 0.55)):
-        points, values = positions_of(readings), np.array([each.value for each in readings])
+        points, values = positions_of(readings), np.array([reading.value for reading in readings])
         size_pt = dot_size_pt(len(points), size_pt)
         yield Marks("reading", colour, points, "circle", size_pt, values, if_hidden)
-    averaged = positions_of([each for each in (*on, *off) if each.role == "average"])
+    averaged = positions_of([point for point in (*on, *off) if point.role == "average"])
     yield Marks("in the average", "white", averaged, "square", 3.6)
 
 
@@ -120,8 +120,8 @@ def maxima_of(results: Sequence[Result]) -> Marks:
 
 def note_on(result: Result, with_part: bool) -> Note:
     unit = UNITS[result.field]
-    said = f"{_figure(result.value)} {unit}, ratio {shown_ratio(result.ratio)}"
-    figures = [said]
+    text = f"{_figure(result.value)} {unit}, ratio {shown_ratio(result.ratio)}"
+    figures = [text]
     if result.method == "fitted":
         figures.append(f"fitted to {result.d_sep_mm or 0:g} mm")
     elif result.maximum is not None:
@@ -129,7 +129,7 @@ def note_on(result: Result, with_part: bool) -> Note:
     name = result.side
     if with_part and result.part:
         name = result.part if name in result.part else f"{result.part}, {name}"
-    name += f" (×{result.relaxation:g})" * (result.relaxation != 1)
+    name += f" (×{result.relaxation:g})" if result.relaxation != 1 else ""
     return Note(name, np.array(result.position_mm), tuple(figures), result.ratio > 1)
 
 

@@ -51,7 +51,7 @@ class ViewIndex:
         """
 
         def key(task: TaskView) -> Hashable:
-            return task.scene, task.info.assessment, task.info.part * in_volume(task)
+            return task.scene, task.info.assessment, task.info.part if in_volume(task) else ""
 
         layouts = []
         for tasks in grouped(self._tasks, key):
@@ -59,7 +59,7 @@ class ViewIndex:
             fields = grouped((same[0] for same in repeats), lambda task: task.info.field)
             layouts += [sum(same, ()) for same in grouped(fields, _parts)]
         alike = grouped(layouts, _parts)
-        return [same[0] for same in alike] + [each for same in alike for each in same[1:]]
+        return [same[0] for same in alike] + [layout for same in alike for layout in same[1:]]
 
     def setups(self) -> list[Tasks]:
         """In the order of the scan."""
@@ -77,8 +77,8 @@ class ViewIndex:
             return _mapped(task), task.info.setup.configuration.name, task.info.probe
 
         def highest(tasks: Tasks) -> tuple[float, float]:
-            ratios = (each.ratio for task in tasks for each in self.results(task))
-            values = (each.value for task in tasks for each in self.readings(task))
+            ratios = (result.ratio for task in tasks for result in self.results(task))
+            values = (point.value for task in tasks for point in self.readings(task))
             return max(ratios, default=-1.0), max(values, default=-1.0)
 
         return sorted(grouped(self._tasks, key), key=highest, reverse=True)
@@ -88,21 +88,21 @@ class ViewIndex:
         return [same[0] for same in grouped(self.maps(), lambda tasks: _mapped(tasks[0]))]
 
     def readings(self, task: TaskView) -> list[Point]:
-        return [each for each in self.points[task] if math.isfinite(each.value)]
+        return [point for point in self.points[task] if math.isfinite(point.value)]
 
     def results(self, task: TaskView) -> list[Result]:
-        places = {each.location for each in self.points[task]}
+        places = {point.location for point in self.points[task]}
         return [
-            it
+            result
             for assessment in (self.view.exposure.assessments if self.view.exposure else ())
-            for it in assessment.results
-            if it.location(assessment.name) in places
+            for result in assessment.results
+            if result.location(assessment.name) in places
         ]
 
     def trajectories(self, tasks: Tasks) -> list[Trajectory]:
         """In the order of time."""
         setups = {task.info.setup.arrangement for task in tasks}
-        trajectories = [each for setup in setups for each in self._trails[setup]]
+        trajectories = [trajectory for setup in setups for trajectory in self._trails[setup]]
         return sorted(
             trajectories, key=lambda trajectory: (trajectory.stretch, trajectory.rows[0, 0])
         )
@@ -118,13 +118,13 @@ class ViewIndex:
             for task in self._tasks
             if task.info.setup in setups and task.info.assessment not in names
         ]
-        own, foreign = (
-            [each.position_mm for task in group for each in self.points[task]]
+        near_mm, foreign = (
+            [point.position_mm for task in group for point in self.points[task]]
             for group in (tasks, others)
         )
-        if not own or not foreign:
+        if not near_mm or not foreign:
             return segments
-        near, far = (KDTree(each).query(segments[:, 1])[0] for each in (own, foreign))
+        near, far = (KDTree(points).query(segments[:, 1])[0] for points in (near_mm, foreign))
         return np.asarray(segments[near <= far + _SAME_PLACE_MM])
 
     def _by_task(self, points: Iterable[Point]) -> dict[TaskView, list[Point]]:
@@ -145,16 +145,16 @@ def in_volume(task: TaskView) -> bool:
 
 def caption(tasks: Tasks) -> str:
     """Says what tells these works from the job's others."""
-    subjects = [task.info for task in tasks]
-    setups = [subject.setup for subject in subjects]
+    infos = [task.info for task in tasks]
+    setups = [info.setup for info in infos]
     words = [
-        _listed(subject.assessment for subject in subjects),
-        _listed(subject.part for subject in subjects),
+        _listed(info.assessment for info in infos),
+        _listed(info.part for info in infos),
         setups[0].placement.name,
         _listed(setup.configuration.name for setup in setups),
         "by hand" if all(setup.by_hand for setup in setups) else "",
     ]
-    fields = " and ".join(sorted({subject.field for subject in subjects}))
+    fields = " and ".join(sorted({info.field for info in infos}))
     return f"{fields}: {', '.join(_distinct(words))}"
 
 
@@ -168,10 +168,10 @@ def _parts(tasks: Tasks) -> Hashable:
 
 def _mapped(task: TaskView) -> Hashable:
     """An assessment's parts share a map, but for a volume, or a surface that would hide others."""
-    subject = task.info
-    wraps = len(set(subject.sides) & set(SIDES)) > 2
+    info = task.info
+    wraps = len(set(info.sides) & set(SIDES)) > 2
     alone = in_volume(task) or (wraps and has_surface(task))
-    return subject.assessment, subject.part * alone, subject.setup.placement, subject.field
+    return info.assessment, info.part if alone else "", info.setup.placement, info.field
 
 
 def _distinct(names: Iterable[str]) -> Sequence[str]:

@@ -76,7 +76,7 @@ class Scale:
     """The reference level for each relaxation factor in use, the lowest first."""
 
     @property
-    def limits_said(self) -> list[str]:
+    def limit_labels(self) -> list[str]:
         return [
             f"limit {level:g}" if factor == 1 else f"limit {level:g} (×{factor:g})"
             for factor, level in self.limits.items()
@@ -101,7 +101,7 @@ class Scale:
         decades = range(int(np.floor(np.log10(self.low))), int(np.ceil(np.log10(self.high))) + 1)
         steps = (1, 2, 5) if self.high > 8 * self.low else (1, 1.5, 2, 3, 5, 7)
         rounds = (step * 10.0**decade for decade in decades for step in steps)
-        return [each for each in rounds if self.low <= each <= self.high]
+        return [value for value in rounds if self.low <= value <= self.high]
 
 
 @dataclass(frozen=True, eq=False)

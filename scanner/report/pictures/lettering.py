@@ -50,11 +50,11 @@ def oblique_rulers(axes: Axes, drawing: Drawing, camera: Camera) -> None:
             outward = unit(-flat[1 - along] * np.sign(flat[1 - along, 1]))
         strokes += [start, end, _BREAK]
         # A tick on the corner would run into those of the next edge.
-        ends = bounds[:, along] + np.array([0.15, -0.15]) * cm * (along < 2)
+        ends = bounds[:, along] + np.array([0.15, -0.15]) * (cm if along < 2 else 0)
         for tick in _ticks(ends, float(np.linalg.norm(end - start)) / cm / 0.9):
             place = origin + tick * flat[along]
             strokes += [place, place + 0.08 * cm * outward, _BREAK]
-            x, y = place + cm * (0.13 * outward - [0, 0.1 * (along < 2)])
+            x, y = place + cm * (0.13 * outward - [0, 0.1 if along < 2 else 0])
             side = "right" if outward[0] < 0 else "left"
             axes.text(x, y, _number(tick), ha=side, va="center", size=_SMALL_PT)
         run, rise = (0, 1) if along == 2 else unit(flat[along] * np.sign(flat[along, 0]))
@@ -144,7 +144,7 @@ def colour_bar(axes: Axes, scale: Scale) -> None:
     axes.text(
         places[0] - 0.03 if on_left else places[-1] + 0.03,
         1.4,
-        ", ".join(scale.limits_said),
+        ", ".join(scale.limit_labels),
         color=style.ALARM,
         ha="left" if on_left else "right",
         va="bottom",

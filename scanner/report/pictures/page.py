@@ -154,16 +154,16 @@ def _marks(marks: Marks, scale: Scale | None, arrays: _Arrays) -> _Json:
         "symbol": marks.symbol,
         "size": marks.size_pt * (0.5 if marks.symbol == "x" else 0.9),
         "color": marks.colour,
-        "line": {"color": style.INK, "width": 2 * (marks.colour == "white")},
+        "line": {"color": style.INK, "width": 2 if marks.colour == "white" else 0},
     }
     trace = arrays.columns("xyz", marks.points_mm) | {"type": "scatter3d", "mode": "markers"}
-    said = "%{x:.1f}, %{y:.1f}, %{z:.1f} mm<extra></extra>"
+    hover = "%{x:.1f}, %{y:.1f}, %{z:.1f} mm<extra></extra>"
     if scale is not None and marks.values is not None:
         trace["customdata"] = arrays(marks.values)
-        said = f"%{{customdata:.4g}} {UNITS[scale.field]} at {said}"
+        hover = f"%{{customdata:.4g}} {UNITS[scale.field]} at {hover}"
         if marks.colour is None:
             marker |= {"color": arrays(scale.share(marks.values)), "coloraxis": "coloraxis"}
-    return trace | {"marker": marker, "hovertemplate": said}
+    return trace | {"marker": marker, "hovertemplate": hover}
 
 
 def _annotations(drawing: Drawing) -> list[_Json]:
@@ -187,19 +187,21 @@ def _annotations(drawing: Drawing) -> list[_Json]:
 
 def _colour_axis(scale: Scale) -> _Json:
     limits = {
-        float(scale.share(level)): f"<b>◀ {said}</b>"
-        for level, said in zip(scale.limits.values(), scale.limits_said, strict=True)
+        float(scale.share(level)): f"<b>◀ {label}</b>"
+        for level, label in zip(scale.limits.values(), scale.limit_labels, strict=True)
         if scale.low <= level <= scale.high
     }
-    ticks = {float(scale.share(each)): f"{each:g}" for each in scale.ticks}
-    ticks = {at: said for at, said in ticks.items() if all(abs(at - it) > 0.04 for it in limits)}
+    ticks = {float(scale.share(tick)): f"{tick:g}" for tick in scale.ticks}
+    ticks = {
+        at: label for at, label in ticks.items() if all(abs(at - limit) > 0.04 for limit in limits)
+    }
     ticks |= limits
     return {
         "cmin": 0,
         "cmax": 1,
         "colorscale": [[at, to_hex(style.COLOUR_MAP(at))] for at in np.linspace(0, 1, 17)],
         "colorbar": {
-            "title": {"text": "<br>".join([scale.title, *scale.limits_said, " "])},
+            "title": {"text": "<br>".join([scale.title, *scale.limit_labels, " "])},
             "tickvals": list(ticks),
             "ticktext": list(ticks.values()),
             "len": 0.7,
@@ -214,7 +216,7 @@ def _motion(index: ViewIndex, tasks: Tasks, arrays: _Arrays) -> _Json:
     for trajectory in index.trajectories(tasks):
         rows.append(trajectory.rows.copy())
         rows[-1][:, 0] += end_s - trajectory.rows[0, 0]
-        end_s = rows[-1][-1, 0] + _HAND_STOP_S * trajectory.setup.by_hand
+        end_s = rows[-1][-1, 0] + (_HAND_STOP_S if trajectory.setup.by_hand else 0.0)
     probe = index.view.probes[tasks[0].info.setup.mounted[0]]
     return {
         "motion": arrays(np.vstack(rows)),

@@ -69,7 +69,7 @@ def oblique_width_cm(drawing: Drawing, height_cm: float) -> float:
 
 
 def _about_oblique_cm(drawing: Drawing) -> Floats:
-    column_cm = lettering.COLUMN_CM * any(note.figures for note in drawing.notes)
+    column_cm = lettering.COLUMN_CM if any(note.figures for note in drawing.notes) else 0
     return np.asarray(_RULERS_CM.sum(axis=0) + np.array([column_cm, 0]))
 
 

@@ -67,8 +67,8 @@ class Rendering:
         rows = np.clip(y + np.array([[0], [0], [-1], [1]]), 0, height - 1).astype(int)
         columns = np.clip(x + np.array([[-1], [1], [0], [0]]), 0, width - 1).astype(int)
         hidden, dimmed = (
-            nearness < each[rows * width + columns].min(axis=0)
-            for each in (self.opaque, self.veiled)
+            nearness < depth[rows * width + columns].min(axis=0)
+            for depth in (self.opaque, self.veiled)
         )
         return np.select([hidden, dimmed], [if_hidden, max(_DIMMED, if_hidden)], 1.0)
 

@@ -50,7 +50,7 @@ def enclosure_of(scene: Scene) -> Solid:
 
 
 def antennas_of(scene: Scene, antennas: Sequence[Antenna]) -> Lines:
-    loops = [scene.enclosure.frame.to_parent(each.outline(48)) for each in antennas]
+    loops = [scene.enclosure.frame.to_parent(antenna.outline(48)) for antenna in antennas]
     segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, loops)])
     return Lines("declared antenna", "#b8336a", segments, 1.3, hidden_opacity=0.7)
 
@@ -64,9 +64,8 @@ def furniture_of(scene: Scene, bounds_mm: Floats) -> Iterator[Layer]:
     for obstacle in scene.obstacles:
         label = obstacle.name if len(scene.obstacles) <= 3 else "obstacles"
         colour = "#46566b" if obstacle.metallic else "#9a7b55"
-        yield from _box(
-            label + " (metal)" * obstacle.metallic, colour, 0.4, obstacle.body, bounds_mm
-        )
+        label += " (metal)" if obstacle.metallic else ""
+        yield from _box(label, colour, 0.4, obstacle.body, bounds_mm)
 
 
 def _box(label: str, colour: str, opacity: float, box: Box, bounds_mm: Floats) -> Iterator[Layer]:

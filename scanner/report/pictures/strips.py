@@ -96,7 +96,7 @@ def oblique(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
 def three_faces(drawing: Drawing) -> list[Face]:
     """As a rule from above, the front and the right."""
     return [
-        Face(drawing, toward, f"from {_FROM[axis][bool(toward[axis] > 0)]}")
+        Face(drawing, toward, f"from {_FROM[axis][1 if toward[axis] > 0 else 0]}")
         for axis, toward in reversed(list(enumerate(np.diag(drawing.toward))))
     ]
 
@@ -169,7 +169,7 @@ def side_by_side(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
 
 
 def legend(drawings: Iterable[Drawing], width_cm: float) -> Strip:
-    layers = {layer.label: layer for each in drawings for layer in each.layers if layer.label}
+    layers = {layer.label: layer for drawing in drawings for layer in drawing.layers if layer.label}
     if not layers:
         return Strip(0)
     labels = [safe_text(label, 28) for label in layers]

@@ -53,7 +53,7 @@ def shortened(text: str, most: int) -> str:
 
 def safe_text(text: str, most: int = 200, wrap: int | None = None) -> str:
     """Text that matplotlib draws as it stands: no mathtext, and no glyph that the font lacks."""
-    line = "".join(each if ord(each) in _glyphs() else "□" for each in shortened(text, most))
+    line = "".join(letter if ord(letter) in _glyphs() else "□" for letter in shortened(text, most))
     return (textwrap.fill(line, wrap) if wrap else line).replace("$", r"\$")
 
 

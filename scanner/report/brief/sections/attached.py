@@ -46,9 +46,9 @@ def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
     covered = {
         identity
         for run in evidence.runs
-        for each in run.text.latest.keys.certificates
+        for certificate in run.text.latest.keys.certificates
         for name, identity in probes(run).items()
-        if name in (each.probes or [name])
+        if name in (certificate.probes or [name])
     }
     if bare := [
         f"“{run.label(name)}”"
@@ -63,15 +63,17 @@ def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
 
 
 def shutdown(evidence: Evidence) -> Content:
-    recorded = [(run, each) for run in evidence.runs for each in run.results.shutdowns]
+    recorded = [(run, shutdown) for run in evidence.runs for shutdown in run.results.shutdowns]
     files = _distinct(evidence, lambda keys: keys.shutdown_plots)
-    for run, each in recorded:
-        said = "The recording does not show the source powering down."
-        if each.time_s is not None:
-            within = "less" if is_prompt(each.time_s) else "not less"
-            said = f"The source powers down after {each.time_s:.4g} s, {within} than 1 s."
-        caption = f"{run.label(each.assessment)}: the client is removed ({each.file}). {said}"
-        yield Picture(caption, plots.shutdown(each, run.results.rig.simulated))
+    for run, record in recorded:
+        outcome = "The recording does not show the source powering down."
+        if record.time_s is not None:
+            within = "less" if is_prompt(record.time_s) else "not less"
+            outcome = f"The source powers down after {record.time_s:.4g} s, {within} than 1 s."
+        caption = (
+            f"{run.label(record.assessment)}: the client is removed ({record.file}). {outcome}"
+        )
+        yield Picture(caption, plots.shutdown(record, run.results.rig.simulated))
     yield from _pictures(files, _HALF_A_PAGE_CM)
     yield from _unreadable(files, "shutdown_plots")
     if recorded or files:
@@ -86,9 +88,9 @@ def problems(evidence: Evidence) -> tuple[Finding, ...]:
     """Files that the run stored, and that cannot be shown."""
     files = _distinct(evidence, lambda k: (*k.photographs, *k.certificates, *k.shutdown_plots))
     return distinct(
-        warning("", f"{each.problem} The brief is written without it.", "attachment-unreadable")
-        for each in files
-        if each.problem
+        warning("", f"{file.problem} The brief is written without it.", "attachment-unreadable")
+        for file in files
+        if file.problem
     )
 
 
@@ -98,12 +100,12 @@ def _distinct(
     """A file that several runs hold is shown once."""
     found: dict[str, _File] = {}
     for run in evidence.runs:
-        for each in chosen(run.text.latest.keys):
-            digest = run.text.latest.files[each.file]
+        for attachment in chosen(run.text.latest.keys):
+            digest = run.text.latest.files[attachment.file]
             try:
-                file = _File(each, pages_of(each.file, run.text.contents[digest]))
+                file = _File(attachment, pages_of(attachment.file, run.text.contents[digest]))
             except InputError as problem:
-                file = _File(each, (), str(problem))
+                file = _File(attachment, (), str(problem))
             found.setdefault(digest, file)
     return list(found.values())
 
@@ -111,9 +113,9 @@ def _distinct(
 def _pictures(files: Sequence[_File], room_cm: tuple[float, float]) -> Iterator[DocumentBlock]:
     for file in files:
         for number, page in enumerate(file.pages, 1):
-            which = f" (page {number} of {len(file.pages)})" * (len(file.pages) > 1)
+            which = f" (page {number} of {len(file.pages)})" if len(file.pages) > 1 else ""
             yield Picture((file.keys.caption.strip() or file.keys.file) + which, page, room_cm)
 
 
 def _unreadable(files: Sequence[_File], key: str) -> Iterator[Missing]:
-    return (Missing(f"a readable copy of {each.keys.file}", key) for each in files if each.problem)
+    return (Missing(f"a readable copy of {file.keys.file}", key) for file in files if file.problem)

@@ -38,16 +38,21 @@ def uncertainty(evidence: Evidence) -> Content:
             if (r := assessment.worst(field))
         ]
         if ratios:
-            _, run = max(ratios, key=lambda each: each[0])
-            for each in run.results.budgets:
-                if each.field == field:
-                    yield from _budget(run, each)
+            _, run = max(ratios, key=lambda pair: pair[0])
+            for budget in run.results.budgets:
+                if budget.field == field:
+                    yield from _budget(run, budget)
 
 
 def _budget(run: ReportedRun, budget: Budget) -> Iterator[DocumentBlock]:
     rows: list[list[Words]] = [
-        [each.name, each.distribution, f"{each.size_db:.3f}", f"{each.standard_db:.3f}"]
-        for each in budget.contributions
+        [
+            contribution.name,
+            contribution.distribution,
+            f"{contribution.size_db:.3f}",
+            f"{contribution.standard_db:.3f}",
+        ]
+        for contribution in budget.contributions
     ]
     rows.append(["Combined", "", "", f"{budget.combined_db:.3f}"])
     rows.append(
@@ -61,8 +66,8 @@ def _budget(run: ReportedRun, budget: Budget) -> Iterator[DocumentBlock]:
         rows,
     )
     if budget.missing:
-        said = f"It has no figure for: {'; '.join(budget.missing)}."
-        yield Notice("incomplete", f"The budget of {budget.field} is partial.", said)
+        text = f"It has no figure for: {'; '.join(budget.missing)}."
+        yield Notice("incomplete", f"The budget of {budget.field} is partial.", text)
 
 
 def interpretations(evidence: Evidence) -> Content:
@@ -133,7 +138,7 @@ def _stands_on_the_floor(assessment: ReportedAssessment) -> bool:
     if (stated := getattr(assessment.keys, "floor_standing", None)) is not None:
         return bool(stated)
     eut = assessment.run.results.eut
-    placements = (each.setup.placement for each in assessment.tasks.values())
+    placements = (task.setup.placement for task in assessment.tasks.values())
     return assessment.keys.procedure == "floor-standing" or "floor" in map(eut.support, placements)
 
 
@@ -146,7 +151,7 @@ def records(evidence: Evidence) -> Content:
         results, header = run.results, run.results.snapshot.header
         if run.name:
             yield Heading(f"Run {run.name}", 3)
-        corrected = (each.at.strftime(_MOMENT) for each in reversed(run.text.revisions[1:]))
+        corrected = (revision.at.strftime(_MOMENT) for revision in reversed(run.text.revisions[1:]))
         state = "finished" if run.finished else "not finished"
         yield from facts(
             [

@@ -43,11 +43,11 @@ def parts_of(assessment: ReportedAssessment) -> list[tuple[ScanTaskInfo, ...]]:
 
 def separation_mm(assessment: ReportedAssessment, tasks: Sequence[ScanTaskInfo]) -> float | None:
     """`d_sep` or, for lines and points that have none, as near as every side was read."""
-    if stated := [each.d_sep_mm for each in tasks if each.d_sep_mm is not None]:
+    if stated := [task.d_sep_mm for task in tasks if task.d_sep_mm is not None]:
         return max(stated)
     if (given := getattr(assessment.keys, "separation_mm", None)) is not None:
         return float(given)
-    parts = {each.part for each in tasks}
+    parts = {task.part for task in tasks}
     nearest = [
         min(point.d_meas_mm or 0.0 for point in assessment.points_at(result))
         for result in assessment.results
@@ -60,17 +60,19 @@ def manual_separation(evidence: Evidence) -> str:
     """4.2. Each assessment covers a condition of its own, so the largest separation counts."""
     if evidence.exposure.verdict != "pass":
         return "None can be given, since this assessment does not show compliance."
-    max_mm = max(separation_mm(c, own) or 0.0 for c in evidence.assessments for own in parts_of(c))
-    said = f"At least {wording.length(max_mm)} mm between the EUT and any person."
+    max_mm = max(
+        separation_mm(c, part) or 0.0 for c in evidence.assessments for part in parts_of(c)
+    )
+    text = f"At least {wording.length(max_mm)} mm between the EUT and any person."
     if not max_mm:
-        said = "0 mm: the reference levels are met at touch position."
+        text = "0 mm: the reference levels are met at touch position."
     if any(map(_is_obstructed, evidence.assessments)):
-        said += " Where an obstruction is assessed, it must be in place, and this counts from it."
+        text += " Where an obstruction is assessed, it must be in place, and this counts from it."
     if any(r.relaxation != 1 for assessment in evidence.assessments for r in assessment.results):
-        said += " A result with a relaxed level holds for that limb alone, at its own separation."
+        text += " A result with a relaxed level holds for that limb alone, at its own separation."
     if any(assessment.keys.exclude for assessment in evidence.assessments):
-        said += " The regions left out of the scan must stay out of reach."
-    return said
+        text += " The regions left out of the scan must stay out of reach."
+    return text
 
 
 def use_cases(evidence: Evidence) -> Content:
@@ -90,14 +92,14 @@ def use_cases(evidence: Evidence) -> Content:
                 *(
                     assessment.name,
                     _KINDS.get(assessment.keys.procedure, assessment.keys.procedure),
-                    own[0].part,
+                    tasks[0].part,
                 ),
-                wording.listed((side for each in own for side in each.sides), 5),
-                wording.joined(*sorted(each.field for each in own)),
-                str(len({each.setup.configuration.name for each in own})),
+                wording.listed((side for task in tasks for side in task.sides), 5),
+                wording.joined(*sorted(task.field for task in tasks)),
+                str(len({task.setup.configuration.name for task in tasks})),
             ]
             for assessment in evidence.assessments
-            for own in parts_of(assessment)
+            for tasks in parts_of(assessment)
         ),
     )
 
@@ -105,12 +107,12 @@ def use_cases(evidence: Evidence) -> Content:
 def separations(evidence: Evidence) -> Content:
     rows, unexplained = [], []
     for assessment in evidence.assessments:
-        for own in parts_of(assessment):
-            if (mm := separation_mm(assessment, own)) is None:
+        for tasks in parts_of(assessment):
+            if (mm := separation_mm(assessment, tasks)) is None:
                 continue
             origin = "obstruction" if _is_obstructed(assessment) else "enclosure"
-            sar = wording.length(mm) if any(each.sar for each in own) else "not assessed"
-            rows.append([assessment.name, own[0].part, origin, wording.length(mm), sar])
+            sar = wording.length(mm) if any(task.sar for task in tasks) else "not assessed"
+            rows.append([assessment.name, tasks[0].part, origin, wording.length(mm), sar])
             if mm and not (assessment.keys.rationale.strip() or evidence.keys.separation_rationale):
                 unexplained.append(f"“{assessment.name}”")
     header = ["Assessment", "Part", "Counted from the", "NS-based d_sep", "SAR-based d_sep"]
@@ -134,12 +136,12 @@ def methods(evidence: Evidence) -> Content:
         ["Assessment", "Part", "Field", "Method", "Reference level"],
         (
             [
-                *(assessment.name, own[0].part, own[0].field),
-                wording.listed(map(_method, own), between="; "),
-                wording.listed(map(_level, sorted({r.relaxation for r in own})), between="; "),
+                *(assessment.name, results[0].part, results[0].field),
+                wording.listed(map(_method, results), between="; "),
+                wording.listed(map(_level, sorted({r.relaxation for r in results})), between="; "),
             ]
             for assessment in evidence.assessments
-            for own in grouped(assessment.results, lambda result: (result.part, result.field))
+            for results in grouped(assessment.results, lambda result: (result.part, result.field))
         ),
     )
     if allowed := [
@@ -156,9 +158,9 @@ def methods(evidence: Evidence) -> Content:
 
 def _rationales(assessments: Sequence[ReportedAssessment]) -> Iterator[DocumentBlock]:
     for same in grouped(assessments, lambda assessment: assessment.keys.rationale.strip()):
-        if said := same[0].keys.rationale.strip():
+        if text := same[0].keys.rationale.strip():
             names = wording.listed(f"“{assessment.name}”" for assessment in same)
-            yield Paragraph(phrase("**Rationale** for {}: {}", names, said))
+            yield Paragraph(phrase("**Rationale** for {}: {}", names, text))
 
 
 def _method(result: Result) -> str:
@@ -174,4 +176,4 @@ def _level(relaxation: float) -> str:
 
 
 def _is_obstructed(assessment: ReportedAssessment) -> bool:
-    return any(each.procedure == "radials" for each in assessment.tasks.values())
+    return any(task.procedure == "radials" for task in assessment.tasks.values())

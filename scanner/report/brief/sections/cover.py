@@ -25,7 +25,8 @@ _SIGNING_ROOM = "\n\n\u00a0"
 
 def marks(evidence: Evidence) -> tuple[str, ...]:
     unfinished = not all(run.finished for run in evidence.runs)
-    return ("SIMULATED",) * evidence.exposure.simulated + ("UNFINISHED",) * unfinished
+    applies = {"SIMULATED": evidence.exposure.simulated, "UNFINISHED": unfinished}
+    return tuple(mark for mark in applies if applies[mark])
 
 
 def reference(evidence: Evidence) -> str:
@@ -39,7 +40,7 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock
     meaning = phrase(_MEANINGS[exposure.verdict], styled(shown_ratio(exposure.ter), "bold"))
     if exposure.worst is None and exposure.verdict == "incomplete":
         meaning = phrase("There is no final reading, and so no total exposure ratio (TER).")
-    title = f"Verdict: {exposure.verdict}" + " (simulated)" * exposure.simulated
+    title = f"Verdict: {exposure.verdict}" + (" (simulated)" if exposure.simulated else "")
     yield Notice(exposure.verdict, title, meaning, large=True)
     yield from _cautions(evidence)
     lacking = styled(f"Items not yet complete: {items_missing}. See the checklist.", "incomplete")
@@ -66,19 +67,19 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock
 
 def _findings(evidence: Evidence) -> str:
     findings = evidence.exposure.findings
-    doubts = sum(each.forbids_pass for each in findings)
-    warnings = sum(each.severity == "warning" for each in findings)
+    doubts = sum(finding.forbids_pass for finding in findings)
+    warnings = sum(finding.severity == "warning" for finding in findings)
     return f"Forbidding a pass: {doubts or 'none'}. Warnings: {warnings or 'none'}."
 
 
 def _cautions(evidence: Evidence) -> Iterator[DocumentBlock]:
     if evidence.exposure.simulated:
-        said = "The stage or the probes were simulated. This brief is no evidence of compliance."
-        yield Notice("exceeded", "SIMULATED.", said)
+        text = "The stage or the probes were simulated. This brief is no evidence of compliance."
+        yield Notice("exceeded", "SIMULATED.", text)
     if stopped := [run.name for run in evidence.runs if not run.finished]:
         which = f" ({wording.listed(stopped)})" if any(stopped) else ""
-        said = f"The scan has not finished{which}, so the worst case may not have been found."
-        yield Notice("incomplete", "UNFINISHED.", said)
+        text = f"The scan has not finished{which}, so the worst case may not have been found."
+        yield Notice("incomplete", "UNFINISHED.", text)
     names = [run.results.job.eut.name for run in evidence.runs]
     if len(set(names)) > 1:
         yield Notice("incomplete", "The runs name different EUTs:", f"{wording.listed(names)}.")
@@ -91,8 +92,8 @@ def _worst_case(evidence: Evidence) -> Iterator[tuple[str, Words]]:
     limit = reference_level(worst.field, exposure.environment) * worst.relaxation
     limb = f" for the {wording.limb(worst.relaxation)}" if worst.relaxation != 1 else ""
     if exposure.ter != worst.ratio:
-        said = f"It adds several transmitters. Its largest term is {shown_ratio(worst.ratio)}."
-        yield "Worst-case TER", phrase("{}. {}", wording.ratio(exposure.ter), said)
+        text = f"It adds several transmitters. Its largest term is {shown_ratio(worst.ratio)}."
+        yield "Worst-case TER", phrase("{}. {}", wording.ratio(exposure.ter), text)
     yield (
         "Worst case",
         f"{worst.field} = {wording.level_of(worst)} ({worst.method}), against a reference level "
@@ -101,7 +102,7 @@ def _worst_case(evidence: Evidence) -> Iterator[tuple[str, Words]]:
     apart = f", {wording.length(worst.d_sep_mm)} mm from the enclosure"
     yield (
         "Where",
-        f"{worst.assessment}: {wording.where(worst)}{apart * (worst.d_sep_mm is not None)}\n"
+        f"{worst.assessment}: {wording.where(worst)}{'' if worst.d_sep_mm is None else apart}\n"
         f"x, y, z = {wording.position(worst.position_mm)} mm in the lab frame",
     )
     yield "Configuration", worst.configuration or "As the job describes the EUT"

@@ -71,8 +71,8 @@ def description(evidence: Evidence) -> Content:
     yield from facts(
         [
             *(
-                (wording.joined(title, runs), said)
-                for runs, (title, said) in evidence.among_runs(_name_and_shape)
+                (wording.joined(title, runs), text)
+                for runs, (title, text) in evidence.among_runs(_name_and_shape)
             ),
             ("ISED certification number", keys.certification_number),
             ("Product name (PMN)", keys.pmn),
@@ -126,11 +126,17 @@ def waveforms(evidence: Evidence) -> Content:
         ],
         (
             [
-                *(runs, each.name, wording.band(each.span_hz), each.shape, each.modulation),
-                "" if each.obw_hz is None else wording.band([each.obw_hz]),
-                f"{100 * each.duty_factor:.4g}%",
+                *(
+                    runs,
+                    emission.name,
+                    wording.band(emission.span_hz),
+                    emission.shape,
+                    emission.modulation,
+                ),
+                "" if emission.obw_hz is None else wording.band([emission.obw_hz]),
+                f"{100 * emission.duty_factor:.4g}%",
             ]
-            for runs, each in emissions
+            for runs, emission in emissions
         ),
     )
     if not emissions and not evidence.keys.waveforms:
@@ -140,11 +146,11 @@ def waveforms(evidence: Evidence) -> Content:
 def operating_states(evidence: Evidence) -> Content:
     yield from text_of(evidence, "operating_states", "each state, its triggers and its timings")
     for run in evidence.runs:
-        for each in run.results.shutdowns:
-            if each.time_s is not None:
+        for shutdown in run.results.shutdowns:
+            if shutdown.time_s is not None:
                 yield Paragraph(
-                    f"In the recording for “{run.label(each.assessment)}”, the source powers down "
-                    f"{each.time_s:.4g} s after its client is removed (C.2.3)."
+                    f"In the recording for “{run.label(shutdown.assessment)}”, the source powers down "
+                    f"{shutdown.time_s:.4g} s after its client is removed (C.2.3)."
                 )
 
 
@@ -165,10 +171,10 @@ def _name_and_shape(results: RunResults) -> Iterator[tuple[str, str]]:
 
 def _antenna_rows(results: RunResults) -> Iterator[tuple[str, ...]]:
     enclosure = MeshBody("", results.eut.shape)
-    for each in results.job.eut.antennas:
+    for antenna in results.job.eut.antennas:
         yield (
-            *(each.name, wording.size(each.size_mm), wording.size(each.inner_size_mm)),
-            wording.position(each.centre_mm),
-            ",\u00a0".join(map(wording.length, each.normal)),
-            wording.length(float(enclosure.closest(each.outline())[0].min()), 1),
+            *(antenna.name, wording.size(antenna.size_mm), wording.size(antenna.inner_size_mm)),
+            wording.position(antenna.centre_mm),
+            ",\u00a0".join(map(wording.length, antenna.normal)),
+            wording.length(float(enclosure.closest(antenna.outline())[0].min()), 1),
         )

@@ -65,12 +65,12 @@ def domain(evidence: Evidence) -> Content:
         ["Run", "Emission", "Frequency", "Domain", "Because it"],
         (
             [
-                *(runs, emission_name(each), wording.band(each.span_hz)),
-                "time only" if needs_time_domain(each) else "frequency or time",
-                needs_time_domain(each)
-                or ("is unmodulated" if each.modulation == "none" else "has an OBW under 1%"),
+                *(runs, emission_name(emission), wording.band(emission.span_hz)),
+                "time only" if needs_time_domain(emission) else "frequency or time",
+                needs_time_domain(emission)
+                or ("is unmodulated" if emission.modulation == "none" else "has an OBW under 1%"),
             ]
-            for runs, each in emissions
+            for runs, emission in emissions
         ),
     )
     if not emissions:
@@ -78,19 +78,22 @@ def domain(evidence: Evidence) -> Content:
         if not evidence.keys.waveforms:
             yield Missing("the emissions under consideration", "waveforms")
     seen = [
-        [each.frequency_hz]
+        [component.frequency_hz]
         for assessment in evidence.assessments
         for point in assessment.points
         if point.role == "final"
-        for each in point.components
-        if each.magnitude > SENSITIVITY
+        for component in point.components
+        if component.magnitude > SENSITIVITY
     ]
     if seen:
-        said = wording.listed(map(wording.band, sorted(seen)), 10)
-        yield Paragraph(f"In the final readings, the components above sensitivity lie at {said}.")
-    for same in grouped(evidence.among_runs(used_probes), lambda each: each[1].spec.domain):
+        frequencies = wording.listed(map(wording.band, sorted(seen)), 10)
+        yield Paragraph(
+            f"In the final readings, the components above sensitivity lie at {frequencies}."
+        )
+    for same in grouped(evidence.among_runs(used_probes), lambda pair: pair[1].spec.domain):
         which = (
-            f"{wording.joined(f'“{each.name}”', runs)} for {each.spec.field}" for runs, each in same
+            f"{wording.joined(f'“{probe.name}”', runs)} for {probe.spec.field}"
+            for runs, probe in same
         )
         yield Paragraph(
             _DOMAINS[same[0][1].spec.domain].format(wording.listed(which, between="; "))
@@ -113,22 +116,24 @@ def frequency_range(evidence: Evidence) -> Content:
         ["Run", "Probe", "Field", "Range", "Purpose"],
         (
             [
-                *(runs, each.name, each.spec.field, wording.band(each.spec.range_hz)),
-                "assessment" if each.spec.purpose == "assessment" else "survey of the full range",
+                *(runs, probe.name, probe.spec.field, wording.band(probe.spec.range_hz)),
+                "assessment" if probe.spec.purpose == "assessment" else "survey of the full range",
             ]
-            for runs, each in evidence.among_runs(used_probes)
+            for runs, probe in evidence.among_runs(used_probes)
         ),
     )
-    for runs, said in evidence.among_runs(_coverage):
-        yield Paragraph(f"{runs}: {said}" if runs else said)
+    for runs, text in evidence.among_runs(_coverage):
+        yield Paragraph(f"{runs}: {text}" if runs else text)
     for run in evidence.runs:
         surveyed = [point for point in run.results.points if point.check == "range"]
-        for own in grouped(surveyed, lambda point: point.field):
-            field = own[0].field
+        for points in grouped(surveyed, lambda point: point.field):
+            field = points[0].field
             yield Picture(
-                f"{run.label(field)}: the survey of the full range, over its {len(own)} readings. "
+                f"{run.label(field)}: the survey of the full range, over its {len(points)} readings. "
                 "Outside the assessed range, no component may reach either line.",
-                plots.range_survey(own, assessed_range(run.results.rig.assessment_probes(field))),
+                plots.range_survey(
+                    points, assessed_range(run.results.rig.assessment_probes(field))
+                ),
             )
 
 
@@ -181,12 +186,12 @@ def _antenna_size(spec: ProbeSpec) -> str:
 
 
 def _elements(spec: ProbeSpec) -> Words:
-    said = f"Three, read at once, with centres up to {spec.element_spread_mm:g} mm apart"
+    text = f"Three, read at once, with centres up to {spec.element_spread_mm:g} mm apart"
     if spec.sequential:
         how = f"One, which the {spec.turned_by} turns through three orthogonal directions"
         how = how if spec.axes == 1 else "Three, each brought to the point in turn"
-        said = f"{how}, with an eccentricity of up to {spec.eccentricity_mm:g} mm"
-    return phrase("{} (D_p/20 = {} mm)", said, f"{max_spread_mm(spec.d_p_mm):g}")
+        text = f"{how}, with an eccentricity of up to {spec.eccentricity_mm:g} mm"
+    return phrase("{} (D_p/20 = {} mm)", text, f"{max_spread_mm(spec.d_p_mm):g}")
 
 
 def _calibration(stated: Calibration, field: FieldName) -> Iterator[tuple[str, str]]:
@@ -210,8 +215,8 @@ def stages(evidence: Evidence) -> Content:
         yield from blocks
     for runs, (parts, within_mm) in evidence.among_runs(_by_hand):
         yield Paragraph(
-            f"{runs}{': ' * bool(runs)}The operator holds the probe for {parts}, and places it to "
-            f"within {within_mm:g} mm."
+            f"{runs}{': ' if runs else ''}The operator holds the probe for {parts}, and places it "
+            f"to within {within_mm:g} mm."
         )
 
 
@@ -221,9 +226,9 @@ def _stage(results: RunResults) -> Iterator[list[DocumentBlock]]:
 
 
 def _by_hand(results: RunResults) -> Iterator[tuple[str, float]]:
-    if held := [each for each in results.tasks if each.setup.by_hand]:
-        names = (f"“{wording.joined(each.assessment, each.part)}”" for each in held)
-        yield wording.listed(names), round(max(each.tolerance_mm for each in held), 2)
+    if held := [task for task in results.tasks if task.setup.by_hand]:
+        names = (f"“{wording.joined(task.assessment, task.part)}”" for task in held)
+        yield wording.listed(names), round(max(task.tolerance_mm for task in held), 2)
 
 
 def _stage_blocks(spec: StageSpec, identity: str) -> Iterator[DocumentBlock]:

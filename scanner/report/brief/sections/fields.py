@@ -33,11 +33,11 @@ def distribution(evidence: Evidence) -> Content:
     if not assessments:
         yield Paragraph("There is no final reading to show.")
         return
-    said = "Each figure shows the configuration in which its field is worst."
+    text = "Each figure shows the configuration in which its field is worst."
     if len(evidence.assessments) > len(evidence.drawn):
-        said += f" These are the {len(assessments)} assessments with the highest ratios."
+        text += f" These are the {len(assessments)} assessments with the highest ratios."
     yield Paragraph(
-        f"{said} Each run's scan.html has the other maps, and points.csv every reading."
+        f"{text} Each run's scan.html has the other maps, and points.csv every reading."
     )
     for assessment in assessments:
         yield Heading(f"Assessment “{assessment.name}”", 3)
@@ -51,8 +51,10 @@ def distribution(evidence: Evidence) -> Content:
 
 def _worst_of(assessment: ReportedAssessment, procedures: Sequence[str]) -> list[Result]:
     """The results of these procedures, the highest first."""
-    own = [each for each in assessment.results if assessment.procedure_at(each) in procedures]
-    return sorted(own, key=lambda result: -result.ratio)
+    results = [
+        result for result in assessment.results if assessment.procedure_at(result) in procedures
+    ]
+    return sorted(results, key=lambda result: -result.ratio)
 
 
 def _title(result: Result) -> str:
@@ -76,15 +78,15 @@ def _profiles(assessment: ReportedAssessment, environment: Environment) -> Itera
 
 def _line(assessment: ReportedAssessment, result: Result, upright: bool) -> list[Point]:
     """The readings on the vertical that bears on a result; none if it has no such line."""
-    points = [each for each in assessment.points_at(result) if each.role != "fit"]
+    points = [point for point in assessment.points_at(result) if point.role != "fit"]
     if not upright:
         return points
     reach_mm = _SAME_LINE_MM + 2 * points[0].tolerance_mm
-    averaged = [each for each in points if each.role == "average"]
-    levels = averaged or [each for each in points if each.role == "final"]
+    averaged = [point for point in points if point.role == "average"]
+    levels = averaged or [point for point in points if point.role == "final"]
     for foot in sorted(levels, key=lambda point: -point.value):
         line = [p for p in points if math.dist(p.position_mm[:2], foot.position_mm[:2]) <= reach_mm]
-        if len({round(each.position_mm[2] / 50) for each in line}) >= 4:
+        if len({round(point.position_mm[2] / 50) for point in line}) >= 4:
             return line
     return []
 
@@ -95,7 +97,9 @@ def _grids(assessment: ReportedAssessment, environment: Environment) -> Iterator
         for result, *_ in grouped(
             _worst_of(assessment, ["torso-grid"]), lambda r: (r.part, r.side, r.field)
         )
-        if (averaged := [each for each in assessment.points_at(result) if each.role == "average"])
+        if (
+            averaged := [point for point in assessment.points_at(result) if point.role == "average"]
+        )
     ]
     if panels:
         yield Picture(
@@ -106,8 +110,8 @@ def _grids(assessment: ReportedAssessment, environment: Environment) -> Iterator
 
 def _radials(assessment: ReportedAssessment, environment: Environment) -> Iterator[DocumentBlock]:
     worst = []
-    for own in grouped(_worst_of(assessment, ["radials"]), lambda result: result.field):
-        worst += [each for each in own if each.configuration == own[0].configuration]
+    for same in grouped(_worst_of(assessment, ["radials"]), lambda result: result.field):
+        worst += [result for result in same if result.configuration == same[0].configuration]
     if worst:
         yield Picture(
             f"{assessment.name}: The highest ratio on each radial, seen from above. 0° is along +x.",
@@ -119,7 +123,7 @@ def _fits(assessment: ReportedAssessment, environment: Environment) -> Iterator[
     """5.3.1, and the table that ISED's notices 2024-DRS0004 and 2024-DRS0014 ask for."""
     fitted = [
         (result, estimate)
-        for result in sorted(assessment.results, key=lambda each: -each.ratio)
+        for result in sorted(assessment.results, key=lambda result: -result.ratio)
         for estimate in assessment.estimates_at(result).values()
     ]
     sides = [same[0] for same in grouped(fitted, lambda e: (e[0].part, e[0].side, e[0].field))]
@@ -132,17 +136,17 @@ def _fits(assessment: ReportedAssessment, environment: Environment) -> Iterator[
         ["Place", "Field", "Model", "Estimate", "Margin (dB)", "Result", "Check (dB)", "Used"],
         (
             [
-                *(wording.where(result), each.field, wording.basis(each)),
-                *(wording.level(each.without_margin, each.field), f"{each.margin_db:.2f}"),
-                wording.level(each.value, each.field, result.ratio),
-                "" if each.held_out_db is None else f"{each.held_out_db:.2f}",
+                *(wording.where(result), fit.field, wording.basis(fit)),
+                *(wording.level(fit.without_margin, fit.field), f"{fit.margin_db:.2f}"),
+                wording.level(fit.value, fit.field, result.ratio),
+                "" if fit.held_out_db is None else f"{fit.held_out_db:.2f}",
                 "yes" if result.method == "fitted" else "no",
             ]
-            for result, each in sides
+            for result, fit in sides
         ),
         most=20,
     )
-    for (result, estimate), *_ in grouped(fitted, lambda each: each[0].field):
+    for (result, estimate), *_ in grouped(fitted, lambda pair: pair[0].field):
         about = f"{assessment.name}, {wording.joined(wording.where(result), result.configuration)}"
         simulated = assessment.run.results.rig.simulated
         yield Picture(
@@ -160,15 +164,15 @@ def _regressions(about: str, estimate: Estimate) -> Iterator[DocumentBlock]:
         ["Model", "Multiple R", "R²", "Adjusted R²", "Standard error", "n", "Estimate", "Interval"],
         (
             [
-                phrase("{}\n{}", each.model, styled(each.equation, "note")),
-                *(f"{r:.5f}" for r in (each.multiple_r, each.r_squared, each.adjusted_r_squared)),
-                *(wording.figure(each.standard_error, 2), str(each.count)),
-                wording.figure(each.estimate),
+                phrase("{}\n{}", line.model, styled(line.equation, "note")),
+                *(f"{r:.5f}" for r in (line.multiple_r, line.r_squared, line.adjusted_r_squared)),
+                *(wording.figure(line.standard_error, 2), str(line.count)),
+                wording.figure(line.estimate),
                 "\u00a0to\u00a0".join(
-                    "∞" if end is None else wording.figure(end, 3) for end in each.interval
+                    "∞" if end is None else wording.figure(end, 3) for end in line.interval
                 ),
             ]
-            for each in estimate.lines
+            for line in estimate.lines
         ),
     )
     if source := estimate.source:

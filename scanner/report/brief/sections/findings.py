@@ -36,14 +36,14 @@ def listing(evidence: Evidence) -> Content:
     if not rows:
         yield Paragraph("There are none.")
     else:
-        said = "A finding marked “Incomplete” forbids a pass. Warnings and notes do not."
+        text = "A finding marked “Incomplete” forbids a pass. Warnings and notes do not."
         if len(rows) < len(findings):
-            said += (
+            text += (
                 f" Of the {len(findings)} findings, those that repeat each other are given once, "
                 "with the range of any figure in square brackets. Each run's result.json has them "
                 "one by one."
             )
-        yield Paragraph(said)
+        yield Paragraph(text)
     yield from table("Findings, the gravest first.", ["Kind", "Clause", "Finding"], rows, 200)
     if evidence.keys.remarks:
         yield Heading("Remarks of the laboratory", 3)

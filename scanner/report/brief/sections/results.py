@@ -43,7 +43,7 @@ def summary(evidence: Evidence) -> Content:
 
 def _both(results: Sequence[Result]) -> Iterator[Words]:
     for field in "EH":
-        worst = highest(each for each in results if each.field == field)
+        worst = highest(result for result in results if result.field == field)
         yield from (wording.level_of(worst), wording.ratio(worst.ratio)) if worst else ("", "")
 
 
@@ -66,20 +66,20 @@ def _total(evidence: Evidence) -> Iterator[DocumentBlock]:
             "together give more.",
             ["Transmitter", "E", "ER_NS-ERL", "H", "ER_NS-HRL"],
             (
-                [own[0].transmitter or "all together", *_both(own)]
-                for own in grouped(results, lambda result: result.transmitter)
+                [same[0].transmitter or "all together", *_both(same)]
+                for same in grouped(results, lambda result: result.transmitter)
             ),
         )
     yield from table(
         "Transmitters assessed elsewhere, against the basic restriction.",
         ["Transmitter", "Reported in", "Ratio"],
-        ([each.name, each.source, wording.ratio(each.ratio)] for each in others),
+        ([other.name, other.source, wording.ratio(other.ratio)] for other in others),
     )
     rest = f" + {shown_ratio(total.elsewhere)}" if others else ""
     yield Paragraph(
         phrase(
             "**TER** = max(ΣE, ΣH){} = max({}, {}){} = {}",
-            " + elsewhere" * bool(others),
+            " + elsewhere" if others else "",
             *(shown_ratio(total.e_sum), shown_ratio(total.h_sum), rest),
             wording.ratio(exposure.ter, stressed=True),
         )
@@ -90,13 +90,17 @@ def _by_configuration(assessment: ReportedAssessment) -> Iterator[DocumentBlock]
     groups = grouped(assessment.results, lambda result: result.configuration)
     if len(groups) < 2:
         return
-    groups.sort(key=lambda own: -max(each.ratio for each in own))
+    groups.sort(key=lambda same: -max(result.ratio for result in same))
     yield from table(
         "The worst case of each configuration, the highest first.",
         ["Configuration", "E", "ER_NS-ERL", "H", "ER_NS-HRL", "Highest at"],
         (
-            [own[0].configuration, *_both(own), wording.where(max(own, key=lambda r: r.ratio))]
-            for own in groups
+            [
+                group[0].configuration,
+                *_both(group),
+                wording.where(max(group, key=lambda r: r.ratio)),
+            ]
+            for group in groups
         ),
         MAX_ROWS,
     )
@@ -104,7 +108,7 @@ def _by_configuration(assessment: ReportedAssessment) -> Iterator[DocumentBlock]
 
 def _by_side(assessment: ReportedAssessment) -> Iterator[DocumentBlock]:
     zones = grouped(assessment.results, lambda r: (r.part, r.side, r.field, r.relaxation))
-    worst = [max(own, key=lambda result: result.ratio) for own in zones]
+    worst = [max(zone, key=lambda result: result.ratio) for zone in zones]
     caption = "The worst case of each side and field"
     if len(worst) < len(assessment.results):
         caption += ", over all configurations"
@@ -119,20 +123,25 @@ def _by_side(assessment: ReportedAssessment) -> Iterator[DocumentBlock]:
         ],
         (
             [
-                *(wording.where(each), each.configuration, each.field, wording.level_of(each)),
-                each.method,
-                "" if each.maximum is None else wording.level(each.maximum, each.field),
-                f"{each.relaxation:g}" if each.relaxation != 1 else "",
-                *(wording.ratio(each.ratio), wording.position(each.position_mm)),
+                *(
+                    wording.where(result),
+                    result.configuration,
+                    result.field,
+                    wording.level_of(result),
+                ),
+                result.method,
+                "" if result.maximum is None else wording.level(result.maximum, result.field),
+                f"{result.relaxation:g}" if result.relaxation != 1 else "",
+                *(wording.ratio(result.ratio), wording.position(result.position_mm)),
             ]
-            for each in worst
+            for result in worst
         ),
         MAX_ROWS,
     )
 
 
 def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
-    found = [(run, each) for run in evidence.runs for each in run.results.sar]
+    found = [(run, sar) for run in evidence.runs for sar in run.results.sar]
     if not found:
         yield Paragraph(
             "The SAR-based ratio is not reported here. Above 100 kHz, compliance with the limits "
@@ -140,7 +149,7 @@ def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
         )
         return
     yield Heading("SAR-based ratio", 3)
-    if not any(each.ratio for _, each in found):
+    if not any(sar.ratio for _, sar in found):
         yield Paragraph(
             "Where it is assessed it is 0: no component lies in its range of frequencies."
         )
@@ -149,17 +158,17 @@ def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
         "It is reported apart, and does not enter the verdict. Each run's ratio covers the fields "
         "that it measured."
     )
-    found.sort(key=lambda each: -each[1].ratio)
-    parts = grouped(found, lambda each: (each[0].name, each[1].assessment, each[1].part))
+    found.sort(key=lambda pair: -pair[1].ratio)
+    parts = grouped(found, lambda pair: (pair[0].name, pair[1].assessment, pair[1].part))
     yield from table(
         "The highest SAR-based ratio† of each assessment and part.",
         ["Assessment", "Place", "Configuration", "ER_SAR-RL", "x, y, z (mm)"],
         (
             [
-                *(run.label(each.assessment), wording.where(each), each.configuration),
-                *(wording.ratio(each.ratio), wording.position(each.position_mm)),
+                *(run.label(sar.assessment), wording.where(sar), sar.configuration),
+                *(wording.ratio(sar.ratio), wording.position(sar.position_mm)),
             ]
-            for (run, each), *_ in parts
+            for (run, sar), *_ in parts
         ),
         MAX_ROWS,
     )

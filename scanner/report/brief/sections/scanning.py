@@ -67,8 +67,8 @@ def set_up(evidence: Evidence) -> Content:
     yield from text_of(evidence, "site", "the test environment")
     yield from paragraphs(evidence.keys.equipment)
     yield from facts(
-        (wording.joined(title, runs), said)
-        for runs, (title, said) in evidence.among_runs(_set_up_facts)
+        (wording.joined(title, runs), text)
+        for runs, (title, text) in evidence.among_runs(_set_up_facts)
     )
     yield from table(
         "The configurations of the EUT. The figures show those that give the worst results.",
@@ -81,10 +81,15 @@ def set_up(evidence: Evidence) -> Content:
         ["Run", "Object", "Size", "x, y, z", "Metallic"],
         (
             [
-                *(runs, each.name, wording.size(each.box_mm), wording.position(each.position_mm)),
-                "yes" if each.metallic else "no",
+                *(
+                    runs,
+                    obstacle.name,
+                    wording.size(obstacle.box_mm),
+                    wording.position(obstacle.position_mm),
+                ),
+                "yes" if obstacle.metallic else "no",
             ]
-            for runs, each in evidence.among_runs(lambda results: results.job.obstacles)
+            for runs, obstacle in evidence.among_runs(lambda results: results.job.obstacles)
         ),
         MAX_ROWS // 2,
     )
@@ -96,18 +101,18 @@ def set_up(evidence: Evidence) -> Content:
 def _set_up_facts(results: RunResults) -> Iterator[tuple[str, str]]:
     job, eut, stage = results.job, results.eut, results.rig.stage.spec
     probes = (
-        f"“{each.name}” for {each.spec.field}: {each.spec.model or each.spec.driver}"
-        for each in used_probes(results)
+        f"“{probe.name}” for {probe.spec.field}: {probe.spec.model or probe.spec.driver}"
+        for probe in used_probes(results)
     )
     yield "Probes", "\n".join(probes)
     yield "Stage", stage.model or stage.driver.capitalize()
     yield "Lab frame", "In mm, with z up from the floor. The EUT's front faces −y, its right +x."
-    stands = (
-        f"{_SUPPORTS[eut.support(each)]}{f' ({each.name})' * bool(each.name)}, with its bottom "
-        f"centre at {wording.position(eut.frame(each).origin_mm.tolist())} mm"
-        for each in dict.fromkeys(task.setup.placement for task in results.tasks)
-        if not each.without_eut
-    )
+    stands = []
+    for placement in dict.fromkeys(task.setup.placement for task in results.tasks):
+        if not placement.without_eut:
+            how = _SUPPORTS[eut.support(placement)] + (placement.name and f" ({placement.name})")
+            at = wording.position(eut.frame(placement).origin_mm.tolist())
+            stands.append(f"{how}, with its bottom centre at {at} mm")
     yield "The EUT stands", wording.listed(stands, between="\n")
     if located := job.eut.located:
         yield "Its position", f"Found with the probe, to within {located.residual_mm:g} mm"
@@ -117,9 +122,9 @@ def _set_up_facts(results: RunResults) -> Iterator[tuple[str, str]]:
 
 
 def _configurations(results: RunResults) -> Iterator[tuple[str, ...]]:
-    for each in dict.fromkeys(task.setup.configuration for task in results.tasks):
-        if each.name:
-            yield each.name, each.transmitter, each.prompt
+    for configuration in dict.fromkeys(task.setup.configuration for task in results.tasks):
+        if configuration.name:
+            yield configuration.name, configuration.transmitter, configuration.prompt
 
 
 def distances(evidence: Evidence) -> Content:
@@ -139,13 +144,13 @@ def distances(evidence: Evidence) -> Content:
             *("d_meas", "d_enc", "d_ant", "d_sep", "Equation 1"),
         ],
         (
-            _distance_row(assessment, own)
+            _distance_row(assessment, points)
             for assessment in evidence.assessments
-            for own in grouped(assessment.points, lambda point: (point.part, point.probe))
+            for points in grouped(assessment.points, lambda point: (point.part, point.probe))
         ),
     )
     waivers = {
-        each.waiver for assessment in evidence.assessments for each in assessment.tasks.values()
+        task.waiver for assessment in evidence.assessments for task in assessment.tasks.values()
     }
     if "small-probe" in waivers:
         yield Paragraph(phrase("Waiver i of 5.3.6.1 holds, since D_p ≤ 0.1·D_s."))
@@ -169,7 +174,7 @@ def _distance_row(assessment: ReportedAssessment, points: Sequence[Point]) -> li
     if any(f.clause == "5.3.6.1" and f.forbids_pass for point in points for f in point.findings):
         state = styled("not met", "exceeded")
     sizes = first.d_p_mm, min_d_meas_mm(first.d_p_mm)
-    d_s_mm = max((each.largest_mm for each in antennas), default=None)
+    d_s_mm = max((antenna.largest_mm for antenna in antennas), default=None)
     lengths = map(wording.length, (*sizes, d_s_mm, *least, separation_mm(assessment, tasks)))
     return [wording.joined(assessment.name, first.part), first.probe, *lengths, state]
 
@@ -182,14 +187,14 @@ def procedure(evidence: Evidence) -> Content:
         for assessment in assessments
         for result in assessment.results
     }
-    yield from (Paragraph(phrase(said)) for name, said in _PROCEDURES.items() if name in used)
+    yield from (Paragraph(phrase(text)) for name, text in _PROCEDURES.items() if name in used)
     searches = [
-        each for assessment in assessments for each in assessment.searches(assessment.tasks)
+        search for assessment in assessments for search in assessment.searches(assessment.tasks)
     ]
     if searches:
-        said = [_SEARCHES.get(name, "") for name in dict.fromkeys(s.method for s in searches)]
+        texts = [_SEARCHES.get(name, "") for name in dict.fromkeys(s.method for s in searches)]
         yield Paragraph(
-            f"{' '.join(said)} E and H are searched apart. Short readings never set a level: each "
+            f"{' '.join(texts)} E and H are searched apart. Short readings never set a level: each "
             "maximum is read again as a final reading, for at least 1 s."
         )
     yield from table(
@@ -197,12 +202,14 @@ def procedure(evidence: Evidence) -> Content:
         "accessible side that the probe could get to.",
         ["Assessment", "Field", "Search", "Finest pitch (mm)", *map(str.title, _ROLES), "Reached"],
         (
-            _search_row(assessment, own)
+            _search_row(assessment, points)
             for assessment in assessments
-            for own in grouped(assessment.points, lambda point: (point.part, point.field))
+            for points in grouped(assessment.points, lambda point: (point.part, point.field))
         ),
     )
-    sentences = dict.fromkeys(s for each in searches for s in re.split(r"(?<=\.) ", each.stopped))
+    sentences = dict.fromkeys(
+        s for search in searches for s in re.split(r"(?<=\.) ", search.stopped)
+    )
     fullest = [s for s in sentences if not any(o.startswith(f"{s[:-1]} ") for o in sentences)]
     alike = grouped(sorted(fullest, reverse=True), wording.without_figures)
     yield from paragraphs(" ".join(map(wording.merged, alike[: MAX_ROWS // 3])))
@@ -213,11 +220,11 @@ def procedure(evidence: Evidence) -> Content:
 def _search_row(assessment: ReportedAssessment, points: Sequence[Point]) -> list[str]:
     searches = assessment.searches(assessment.tasks_of(points))
     roles = Counter[str](point.role for point in points)
-    shares = [share for each in searches for share in each.share_reached.values()]
+    shares = [share for search in searches for share in search.share_reached.values()]
     return [
         *(wording.joined(assessment.name, points[0].part), points[0].field),
-        wording.joined(*(each.method for each in searches)),
-        wording.length(min((each.pitch_mm for each in searches), default=None), 1),
+        wording.joined(*(search.method for search in searches)),
+        wording.length(min((search.pitch_mm for search in searches), default=None), 1),
         *(str(roles[role] or "") for role in _ROLES),
         f"{int(100 * min(shares))}%" if shares else "",
     ]
@@ -230,29 +237,29 @@ def _exclusions(assessments: Sequence[ReportedAssessment]) -> Iterator[DocumentB
         (
             [
                 assessment.name,
-                wording.size(each.box_mm),
-                wording.position(each.position_mm),
-                each.rationale,
+                wording.size(exclusion.box_mm),
+                wording.position(exclusion.position_mm),
+                exclusion.rationale,
             ]
             for assessment in assessments
-            for each in assessment.keys.exclude
+            for exclusion in assessment.keys.exclude
         ),
     )
 
 
 def _drift(evidence: Evidence) -> Iterator[DocumentBlock]:
-    found = [(run, each) for run in evidence.runs for each in run.results.context.drifts]
-    found.sort(key=lambda each: -abs(each[1].change_db))
+    found = [(run, drift) for run in evidence.runs for drift in run.results.context.drifts]
+    found.sort(key=lambda pair: -abs(pair[1].change_db))
     yield from table(
         "Drift: one reference point, read before and after the search, the largest change first.",
         ["Run", "Configuration", "Probe", "Before", "After", "Change (dB)"],
         (
             [
-                *(run.name, each.configuration, each.probe),
-                *(wording.level(value, each.field) for value in (each.before, each.after)),
-                f"{round(each.change_db, 2) + 0.0:+.2f}",
+                *(run.name, drift.configuration, drift.probe),
+                *(wording.level(value, drift.field) for value in (drift.before, drift.after)),
+                f"{round(drift.change_db, 2) + 0.0:+.2f}",
             ]
-            for run, each in found
+            for run, drift in found
         ),
         MAX_ROWS // 3,
     )

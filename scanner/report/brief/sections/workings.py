@@ -84,15 +84,15 @@ def _worked(evidence: Evidence) -> list[tuple[ReportedAssessment, Result]]:
     every = [
         (assessment, result) for assessment in evidence.assessments for result in assessment.results
     ]
-    every.sort(key=lambda each: -each[1].ratio)
+    every.sort(key=lambda pair: -pair[1].ratio)
     terms = [same[0] for same in grouped(every, lambda e: (e[1].transmitter, e[1].field))]
     assessments = evidence.worst_assessments(_MAX_CASES)
-    own = [
+    worst = [
         same[0]
         for same in grouped(every, lambda e: (e[0], e[1].field))
         if same[0][0] in assessments
     ]
-    return list(dict.fromkeys(terms[: 2 * _MAX_CASES] + own))[: 2 * _MAX_CASES]
+    return list(dict.fromkeys(terms[: 2 * _MAX_CASES] + worst))[: 2 * _MAX_CASES]
 
 
 def _one_result(
@@ -106,10 +106,10 @@ def _one_result(
         and (field == "E" or point.relaxation == result.relaxation)
     ]
     by_probe = grouped(levels, lambda point: point.probe)
-    peaks = [max(own, key=lambda point: point.value) for own in by_probe]
+    peaks = [max(points, key=lambda point: point.value) for points in by_probe]
     limit = reference_level(field, environment) * result.relaxation
     rows: list[Step] = []
-    for own, peak in zip(by_probe, peaks, strict=True):
+    for points, peak in zip(by_probe, peaks, strict=True):
         yield from _components(peak)
         rows += _reading(assessment, peak)
         if result.method == "fitted" and (
@@ -117,12 +117,12 @@ def _one_result(
         ):
             rows += _fit(estimate)
         elif result.method == "averaged":
-            rows += _average([point for point in own if point.role == "average"], peak)
+            rows += _average([point for point in points if point.role == "average"], peak)
     if len(peaks) > 1:
         rows.append((f"The {len(peaks)} set-ups, added", wording.level_of(result)))
     rows.append(("Reference level", _limit(result, environment)))
-    sum_said = f"{wording.level_of(result)} ÷ {limit:g}\u00a0{UNITS[field]}"
-    ratio = phrase("{} = {}", sum_said, wording.ratio(result.ratio, stressed=True))
+    division = f"{wording.level_of(result)} ÷ {limit:g}\u00a0{UNITS[field]}"
+    ratio = phrase("{} = {}", division, wording.ratio(result.ratio, stressed=True))
     yield from facts([*rows, (phrase(f"ER_NS-{field}RL"), ratio)])
     for peak in peaks:
         yield from _plot(assessment, peak, limit)
@@ -136,30 +136,31 @@ def _components(peak: Point) -> Iterator[DocumentBlock]:
         ["Frequency", "x", "y", "z", "Magnitude", "Counted"],
         (
             [
-                wording.band([each.frequency_hz]),
-                *(f"{level:.{_decimals(each)}f}" for level in (each.x, each.y, each.z)),
-                wording.figure(each.magnitude),
-                ("yes" if each.magnitude > SENSITIVITY else "yes, as the strongest")
-                if each in counts
+                wording.band([component.frequency_hz]),
+                *_axis_levels(component),
+                wording.figure(component.magnitude),
+                ("yes" if component.magnitude > SENSITIVITY else "yes, as the strongest")
+                if component in counts
                 else "no",
             ]
-            for each in sorted(peak.components, key=lambda component: -component.magnitude)
+            for component in sorted(peak.components, key=lambda component: -component.magnitude)
         ),
         _MAX_COMPONENTS,
     )
 
 
-def _decimals(component: Component) -> int:
-    """Those that give its magnitude four figures."""
-    return max(0, 3 - math.floor(math.log10(max(component.magnitude, 1e-6))))
+def _axis_levels(component: Component) -> list[str]:
+    """With the decimals that give its magnitude four figures."""
+    decimals = max(0, 3 - math.floor(math.log10(max(component.magnitude, 1e-6))))
+    return [f"{level:.{decimals}f}" for level in (component.x, component.y, component.z)]
 
 
 def _reading(assessment: ReportedAssessment, peak: Point) -> Iterator[Step]:
-    said = f"Probe “{peak.probe}” at {wording.position(peak.position_mm)} mm"
+    reading = f"Probe “{peak.probe}” at {wording.position(peak.position_mm)} mm"
     held = f"{peak.duration_s:.3g} s" + ("" if peak.valid else "; not valid: see the findings")
     yield (
         "Highest reading",
-        phrase("{}, d_meas = {} mm, for {}", said, wording.length(peak.d_meas_mm), held),
+        phrase("{}, d_meas = {} mm, for {}", reading, wording.length(peak.d_meas_mm), held),
     )
     value = wording.level(peak.value, peak.field)
     spec = assessment.run.results.rig.probes[peak.probe].spec
@@ -167,7 +168,7 @@ def _reading(assessment: ReportedAssessment, peak: Point) -> Iterator[Step]:
         window_us = 1e6 / min(spec.range_hz[1], FULL_RANGE_HZ[1])
         yield "Highest RMS value", f"{value}, with T = {window_us:.3g} µs"
         return
-    terms = sorted((each.magnitude for each in counted(peak.components)), reverse=True)
+    terms = sorted((component.magnitude for component in counted(peak.components)), reverse=True)
     yield "Sum of components", f"{_added(terms)} = {value}" if terms[1:] else value
 
 
@@ -209,15 +210,15 @@ def _limit(result: Result, environment: Environment) -> str:
 
 
 def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
-    found = [(run, each) for run in evidence.runs for each in run.results.sar if each.ratio]
+    found = [(run, sar) for run in evidence.runs for sar in run.results.sar if sar.ratio]
     if not found:
         return
-    run, worst = max(found, key=lambda each: each[1].ratio)
+    run, worst = max(found, key=lambda pair: pair[1].ratio)
     place = worst.assessment, worst.part, worst.configuration, worst.side
     there = [p for p in run.results.points if p.position_mm == worst.position_mm and not p.check]
     environment = evidence.exposure.environment
     terms = [
-        (point.field, each, level)
+        (point.field, component, level)
         for point, *_ in grouped(
             sorted(
                 (p for p in there if astuple(p.location)[:4] == place),
@@ -225,20 +226,24 @@ def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:
             ),
             lambda point: point.probe,
         )
-        for each in point.components
-        if (level := sar_reference_level(point.field, environment, each.frequency_hz))
+        for component in point.components
+        if (level := sar_reference_level(point.field, environment, component.frequency_hz))
     ]
-    said = wording.joined(wording.where(worst), worst.configuration)
-    yield Heading(f"SAR-based ratio in “{run.label(worst.assessment)}”: {said}", 3)
+    where = wording.joined(wording.where(worst), worst.configuration)
+    yield Heading(f"SAR-based ratio in “{run.label(worst.assessment)}”: {where}", 3)
     yield from table(
         f"The components at {wording.position(worst.position_mm)} mm, as read.",
         ["Field", "Frequency", "Magnitude", "SAR-based level", "(Magnitude ÷ level)²"],
         (
             [
-                *(field, wording.band([each.frequency_hz]), wording.level(each.magnitude, field)),
-                *(wording.level(level, field), wording.figure((each.magnitude / level) ** 2)),
+                *(
+                    field,
+                    wording.band([component.frequency_hz]),
+                    wording.level(component.magnitude, field),
+                ),
+                *(wording.level(level, field), wording.figure((component.magnitude / level) ** 2)),
             ]
-            for field, each, level in sorted(terms, key=lambda t: -t[1].magnitude / t[2])
+            for field, component, level in sorted(terms, key=lambda t: -t[1].magnitude / t[2])
         ),
         _MAX_COMPONENTS,
     )
@@ -260,12 +265,12 @@ def _plot(assessment: ReportedAssessment, peak: Point, limit: float) -> Iterator
         yield Picture(caption, plots.waveform(peak, limit))
     elif peak.components:
         off = [
-            each
-            for each in results.points
-            if each.check == "ambient" and each.task_id == peak.task_id
+            point
+            for point in results.points
+            if point.check == "ambient" and point.task_id == peak.task_id
         ]
         ambient = min(off, key=lambda p: math.dist(p.position_mm, peak.position_mm), default=None)
         range_hz = results.rig.probes[peak.probe].spec.range_hz
         caption = f"The spectrum of {about}. The reference level applies to the sum."
-        caption += " What is removed as ambient (5.3.2) has no mark." * bool(ambient)
+        caption += " What is removed as ambient (5.3.2) has no mark." if ambient else ""
         yield Picture(caption, plots.spectrum(peak, ambient, range_hz, limit))

@@ -45,7 +45,7 @@ def write(document: Document) -> bytes:
 def letters_it_lacks(document: Document) -> str:
     known = get_font(FONTS / "DejaVuSans.ttf").get_charmap()
     text = json.dumps(_data(document, lambda _: ""), ensure_ascii=False)
-    return "".join(each for each in dict.fromkeys(text) if ord(each) not in known)
+    return "".join(letter for letter in dict.fromkeys(text) if ord(letter) not in known)
 
 
 def _data(document: Document, saved: Callable[[Picture], str]) -> dict[str, Any]:
@@ -58,27 +58,27 @@ def _data(document: Document, saved: Callable[[Picture], str]) -> dict[str, Any]
         "table_pt": TABLE_PT,
         "colours": COLOURS,
         "tones": TONES,
-        "cover": [_block(each, saved) for each in document.cover],
-        "body": [_block(each, saved) for each in document.body],
+        "cover": [_block(block, saved) for block in document.cover],
+        "body": [_block(block, saved) for block in document.body],
     }
 
 
 def _block(block: DocumentBlock, saved: Callable[[Picture], str]) -> dict[str, Any]:
     match block:
         case Heading():
-            own = vars(block) | {"text": spans(block.text)}
+            keys = vars(block) | {"text": spans(block.text)}
         case Paragraph():
-            own = vars(block) | {"words": spans(block.words)}
+            keys = vars(block) | {"words": spans(block.words)}
         case Notice():
-            own = vars(block) | {"title": spans(block.title), "words": spans(block.words)}
+            keys = vars(block) | {"title": spans(block.title), "words": spans(block.words)}
         case Picture():
-            own = {"caption": spans(block.caption), "alt": plain(block.caption)}
-            own |= {"file": saved(block), "width_cm": block.width_cm}
+            keys = {"caption": spans(block.caption), "alt": plain(block.caption)}
+            keys |= {"file": saved(block), "width_cm": block.width_cm}
         case _:
-            own = {
+            keys = {
                 "caption": spans(block.caption) if block.caption else None,
                 "widths_cm": block.widths_cm,
                 "header": [spans(cell) for cell in block.header],
                 "rows": [[spans(cell) for cell in row] for row in block.rows],
             }
-    return own | {"kind": type(block).__name__}
+    return keys | {"kind": type(block).__name__}

@@ -128,14 +128,15 @@ def _add_heading_text(line: WordParagraph, heading: Heading) -> None:
 def _add_table(file: WordFile, block: Table) -> None:
     if block.caption:
         _paragraph(file, block.caption, "Caption").paragraph_format.keep_with_next = True
-    widths, rows = block.widths_cm, [block.header] * bool(block.header) + list(block.rows)
+    widths, rows = block.widths_cm, [block.header, *block.rows] if block.header else block.rows
     table = file.add_table(len(rows), len(widths), "Brief Table")
     table.autofit = False
     for column, width_cm in zip(table.columns, widths, strict=True):
         column.width = Cm(width_cm)
     for number, (row, cells) in enumerate(zip(table.rows, rows, strict=True)):
         heads = bool(block.header) and not number
-        row._tr.get_or_add_trPr().extend(map(element, ["cantSplit"] + ["tblHeader"] * heads))
+        properties = ["cantSplit", "tblHeader"] if heads else ["cantSplit"]
+        row._tr.get_or_add_trPr().extend(map(element, properties))
         for place, (cell, words) in enumerate(zip(row.cells, cells, strict=True)):
             cell.width = Cm(widths[place])
             line = cell.paragraphs[0]

@@ -38,7 +38,9 @@ _PARAGRAPHS = {
 
 def element(tag: str, *children: Any, **attributes: object) -> Any:
     """One of WordprocessingML's, for what python-docx has no word for."""
-    made = OxmlElement(f"w:{tag}", {qn(f"w:{key}"): str(each) for key, each in attributes.items()})
+    made = OxmlElement(
+        f"w:{tag}", {qn(f"w:{key}"): str(value) for key, value in attributes.items()}
+    )
     made.extend(children)
     return made
 
@@ -51,8 +53,8 @@ def add_styles(file: WordFile) -> None:
         style = styles[name]
         # The default template's theme fonts and rules would outrank ours.
         style.element._remove_rPr()
-        for each in style.element.xpath("w:pPr/w:pBdr | w:pPr/w:tabs | w:pPr/w:numPr"):
-            each.getparent().remove(each)
+        for child in style.element.xpath("w:pPr/w:pBdr | w:pPr/w:tabs | w:pPr/w:numPr"):
+            child.getparent().remove(child)
         style.font.name, style.font.size, style.font.bold = _FONT, Pt(size_pt), bold
         style.font.color.rgb = RGBColor.from_string(COLOURS[colour])
         form = style.paragraph_format
@@ -94,5 +96,5 @@ def _border(side: str, colour: str, width_pt: float, space_pt: int) -> Any:
 def _frame(style: Any, *borders: Any, ground: str = "") -> None:
     """Word insists on the order of a paragraph's properties."""
     shading = [element("shd", val="clear", fill=ground)] if ground else []
-    for each in (element("pBdr", *borders), *shading):
-        style.element.pPr.insert_element_before(each, "w:tabs", "w:spacing")
+    for child in (element("pBdr", *borders), *shading):
+        style.element.pPr.insert_element_before(child, "w:tabs", "w:spacing")
