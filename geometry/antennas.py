@@ -18,6 +18,7 @@ class Aperture(Record):
 
     @property
     def is_round(self) -> bool:
+        """Whether it is a circle, not a rectangle."""
         return not isinstance(self.size_mm, tuple)
 
     @property

@@ -18,14 +18,18 @@ _EVERY_THIRD_BIT = sum((np.arange(1024) >> bit & 1) << 3 * bit for bit in range(
 
 
 class Body(Protocol):
-    @property
-    def name(self) -> str: ...
+    """A solid that the probe must keep clear of."""
 
     @property
-    def bounds_mm(self) -> Floats: ...
+    def name(self) -> str:
+        """What messages call it."""
+
+    @property
+    def bounds_mm(self) -> Floats:
+        """The lowest and the highest corner (2, 3)."""
 
     def distance(self, points_mm: Floats, enough_mm: Floats | float = np.inf) -> Floats:
-        """From each of (n, 3) points. Beyond `enough_mm`, any lower bound past it will do."""
+        """The distance from points (n, 3). Beyond `enough_mm`, any lower bound past it will do."""
         ...
 
 
@@ -61,15 +65,18 @@ class Box:
 
     @staticmethod
     def standing(name: str, size_mm: ArrayLike, bottom_centre_mm: ArrayLike) -> "Box":
+        """The box of this size whose bottom centre is at this position."""
         corners = np.array([[-0.5, -0.5, 0.0], [0.5, 0.5, 1.0]])
         return Box(name, corners * np.asarray(size_mm) + np.asarray(bottom_centre_mm))
 
     @property
     def shape(self) -> Shape:
+        """Its triangles."""
         low, high = self.bounds_mm
         return box(high - low).moved(Frame(np.append((low + high)[:2] / 2, low[2])))
 
     def distance(self, points_mm: Floats, enough_mm: Floats | float = np.inf) -> Floats:
+        """The distance from points (n, 3)."""
         return _box_distance(self.bounds_mm, _checked(points_mm))
 
 
@@ -98,6 +105,7 @@ class MeshBody:
         return np.sqrt(squared), nearest
 
     def distance(self, points_mm: Floats, enough_mm: Floats | float = np.inf) -> Floats:
+        """The distance from points (n, 3)."""
         points = _checked(points_mm)
         distance = _box_distance(self.bounds_mm, points)
         near = distance <= enough_mm

@@ -20,7 +20,10 @@ SIDE_DIRECTIONS = np.array(
 
 
 class Enclosure(MeshBody):
-    """`shape` is in the lab frame. `frame` is the EUT frame, which turns over with the EUT."""
+    """The EUT's outer surface, placed in the lab.
+
+    `shape` is in the lab frame. `frame` is the EUT frame, which turns over with the EUT.
+    """
 
     def __init__(self, shape_in_eut_frame: Shape, frame: Frame) -> None:
         super().__init__("the enclosure", shape_in_eut_frame.moved(frame))

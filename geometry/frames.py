@@ -27,6 +27,7 @@ class Frame:
         return np.asarray((np.asarray(points_mm, dtype=float) - self.origin_mm) @ self.rotation)
 
     def inverse(self) -> "Frame":
+        """The parent frame, seen from this one."""
         return Frame(-self.origin_mm @ self.rotation, self.rotation.T)
 
     def then(self, outer: "Frame") -> "Frame":

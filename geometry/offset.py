@@ -53,10 +53,7 @@ def project(body: MeshBody, points_mm: Floats, offset_mm: float) -> tuple[Floats
 
 
 def offset_surface(
-    body: MeshBody,
-    offset_mm: float,
-    pitch_mm: float | None = None,
-    closed_by: Sequence[Box] = (),
+    body: MeshBody, offset_mm: float, pitch_mm: float | None = None, closed_by: Sequence[Box] = ()
 ) -> tuple[Shape, Floats]:
     """The surface at `offset_mm` (0 is allowed) that can be reached from outside, and its normals.
 

@@ -59,7 +59,7 @@ def ring_around(outline: shapely.Polygon, distance_mm: float) -> shapely.LinearR
 
 
 def at_height(line: shapely.LineString, z_mm: float) -> Floats:
-    """Its corners (n, 3)."""
+    """The corners (n, 3) of a flat line, placed at that height."""
     flat = shapely.get_coordinates(line)
     return np.column_stack([flat, np.full(len(flat), z_mm)])
 

@@ -32,6 +32,7 @@ class Obstacle(Record):
 
     @property
     def body(self) -> Box:
+        """The solid box, in the lab frame."""
         return Box.standing(self.name, self.box_mm, self.position_mm)
 
 
@@ -61,6 +62,8 @@ def wall_behind(bounds_mm: Floats) -> Box:
 
 @dataclass(frozen=True, eq=False)
 class Scene:
+    """All that the probe could touch in one set-up: enclosure, support, floor and obstacles."""
+
     enclosure: Enclosure
     support: Box | None = None
     obstacles: tuple[Obstacle, ...] = ()
@@ -74,10 +77,12 @@ class Scene:
 
     @property
     def against_wall(self) -> bool:
+        """Whether the support is a wall."""
         return self.support is not None and self.support.name == _WALL
 
     @property
     def bodies(self) -> tuple[Body, ...]:
+        """Every solid in it."""
         return (self.enclosure, *self.ground, *(obstacle.body for obstacle in self.obstacles))
 
     @property

@@ -32,14 +32,17 @@ class Shape:
 
     @property
     def extents_mm(self) -> Floats:
+        """Its size along x, y and z."""
         return np.asarray(np.ptp(self.bounds_mm, axis=0))
 
     @property
     def bottom_centre_mm(self) -> Floats:
+        """The middle of its bounding box's lower face."""
         low, high = self.bounds_mm
         return np.array([(low[0] + high[0]) / 2, (low[1] + high[1]) / 2, low[2]])
 
     def moved(self, frame: Frame) -> "Shape":
+        """The same shape, carried from `frame` into that frame's parent."""
         return Shape(frame.to_parent(self.vertices_mm), self.faces)
 
     def only(self, faces: Ints) -> "Shape":
@@ -50,6 +53,7 @@ class Shape:
         return Shape(self.vertices_mm[used], (np.cumsum(used) - 1)[kept])
 
     def face_areas_mm2(self) -> Floats:
+        """The area of each triangle."""
         a, b, c = (self.vertices_mm.take(corners, axis=0) for corners in self.faces.T)
         normals = np.cross(b - a, c - a)
         return np.asarray(np.sqrt(np.einsum("ij,ij->i", normals, normals)) / 2)
@@ -80,6 +84,7 @@ def cylinder(diameter_mm: float, height_mm: float) -> Shape:
 
 
 def joined(shapes: Sequence[Shape]) -> Shape:
+    """One shape with the triangles of all."""
     starts = np.cumsum([0, *(len(shape.vertices_mm) for shape in shapes)])
     faces = [shape.faces + start for shape, start in zip(shapes, starts, strict=False)]
     return Shape(np.vstack([shape.vertices_mm for shape in shapes]), np.vstack(faces))

@@ -5,14 +5,19 @@ from typing import Protocol
 
 
 class Clock(Protocol):
+    """A source of time. It is injected, so that simulations and tests never wait."""
+
     def now(self) -> float:
         """Seconds since some fixed moment."""
         ...
 
-    def sleep(self, seconds: float) -> None: ...
+    def sleep(self, seconds: float) -> None:
+        """Lets that much time pass."""
 
 
 class WallClock:
+    """The computer's own clock."""
+
     def now(self) -> float:
         return time.monotonic()
 

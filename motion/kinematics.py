@@ -1,7 +1,7 @@
 """From axis readings to where the head is, and back.
 
 Positions are arrays (..., axes): x, y and z, then the rotary axes, whose values together are an
-attitude. With a turntable, results are as if the table stood at 0° and the head had gone round it.
+orientation. With a turntable, results are as if the table stood at 0° and the head went round it.
 """
 
 from dataclasses import dataclass, replace
@@ -34,6 +34,8 @@ def _turned(rotations: Floats, vectors: ArrayLike) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Kinematics:
+    """The mapping between a stage's axis positions and the head's pose in the lab frame."""
+
     spec: StageSpec
     pivot_mm: float
     """From the head frame's origin along the shaft to where a pan-tilt head turns."""
@@ -42,14 +44,17 @@ class Kinematics:
 
     @property
     def axes(self) -> tuple[Axis, ...]:
+        """The axes, in the order that every position uses."""
         return self.spec.axis_list
 
     @property
     def has_turntable(self) -> bool:
+        """Whether a turntable carries the EUT."""
         return self.spec.kinematics == "xyz-turntable"
 
     @property
     def has_head(self) -> bool:
+        """Whether the head pans and tilts."""
         return self.spec.kinematics == "xyz-pan-tilt"
 
     @cached_property
@@ -71,10 +76,11 @@ class Kinematics:
         return self.has_turntable and self.follows_table
 
     def seen_from_room(self) -> "Kinematics":
+        """The same stage, in a frame that does not turn with the table."""
         return replace(self, follows_table=False)
 
     def rotation(self, orientations: Floats) -> Floats:
-        """The head frame's axes (..., 3, 3) at attitudes (..., rotary axes)."""
+        """The head frame's axes (..., 3, 3) at orientations (..., rotary axes)."""
         if self.has_head:
             return _about(2, orientations[..., 0]) @ _about(1, orientations[..., 1])
         if self._turning:
@@ -95,11 +101,12 @@ class Kinematics:
         return self._table_centre + _turned(back, in_room - self._table_centre)
 
     def head(self, position: ArrayLike) -> Frame:
+        """The head frame at a position, in the lab frame."""
         axes = np.asarray(position, dtype=float)
         return Frame(self.point(axes, np.zeros(3)), self.rotation(axes[3:]))
 
     def solve(self, points_mm: Floats, orientations: Floats, in_head_mm: ArrayLike) -> Floats:
-        """The positions that put `in_head_mm` on `points_mm` (..., 3) at these attitudes."""
+        """The positions that put `in_head_mm` on `points_mm` (..., 3) at these orientations."""
         at_zero = np.concatenate([np.zeros((*orientations.shape[:-1], 3)), orientations], axis=-1)
         shift = self.shift(orientations, points_mm - self.point(at_zero, in_head_mm))
         orientations = np.broadcast_to(orientations, (*shift.shape[:-1], orientations.shape[-1]))
@@ -110,6 +117,7 @@ class Kinematics:
         return _turned(_about(2, orientations[..., 0]), vectors_mm) if self._turning else vectors_mm
 
     def within_travel(self, positions: Floats) -> Mask:
+        """Which positions (..., axes) lie within the travel."""
         inside = (positions >= self.travel[0] - 1e-9) & (positions <= self.travel[1] + 1e-9)
         return np.asarray(inside.all(axis=-1))
 

@@ -11,7 +11,7 @@ class SimulatedAxes(Protocol):
     """A stage that simulates its own positioning error, and has no state between processes."""
 
     def restore(self, position: Position | None) -> None:
-        """Stand where an earlier process left the stage."""
+        """Stands where an earlier process left the stage."""
 
     def true_position(self) -> Floats:
-        """Return the position with its error."""
+        """The position with its error."""

@@ -52,6 +52,8 @@ class _AxisKeys(Record):
 
 
 class LinearAxis(_AxisKeys):
+    """The keys of a linear axis."""
+
     travel_mm: Travel
     """[lowest, highest], counted along the lab frame's direction."""
     speed_mm_s: Positive
@@ -65,6 +67,8 @@ class LinearAxis(_AxisKeys):
 
 
 class RotaryAxis(_AxisKeys):
+    """The keys of a rotary axis."""
+
     travel_deg: Travel
     """[lowest, highest]. Rotary axes never wrap."""
     speed_deg_s: Positive
@@ -78,6 +82,8 @@ class RotaryAxis(_AxisKeys):
 
 
 class AxisTables(Record):
+    """The stage's axes."""
+
     x: LinearAxis
     y: LinearAxis
     z: LinearAxis
@@ -105,6 +111,7 @@ class Axis:
 
     @property
     def unit(self) -> str:
+        """`mm` or `deg`."""
         return "deg" if self.rotary else "mm"
 
     @property
@@ -113,9 +120,11 @@ class Axis:
         return self.declared_step or (ASSUMED_STEP_DEG if self.rotary else ASSUMED_STEP_MM)
 
     def to_controller(self, value: float) -> float:
+        """The controller's coordinate for an axis position."""
         return self.sign * value + self.offset
 
     def from_controller(self, value: float) -> float:
+        """The axis position for a controller's coordinate."""
         return self.sign * (value - self.offset)
 
 
@@ -129,7 +138,7 @@ class StageSpec(Record):
     kinematics: KinematicsName
     """Which axes it has."""
     homing: Literal["switches", "here"]
-    """`here` vouches that the stage stands at its zero when a run starts."""
+    """With `here`, move the stage to zero before each run."""
     origin_mm: Vector
     """Where the measurement centre is when every axis reads 0."""
     repeatability_mm: Distance

@@ -16,7 +16,7 @@ Position = tuple[float, ...]
 
 
 class StageFault(Exception):
-    """An alarm, a restart, silence or a mismatch. The position is distrusted until homed again."""
+    """A failure of the stage, after which its position is not trusted until it is homed."""
 
 
 @dataclass(frozen=True)
@@ -86,5 +86,5 @@ class Stage(Protocol):
         ...
 
     def close(self) -> None:
-        """May be called at any time."""
+        """Closes the connection. It may be called at any time."""
         ...

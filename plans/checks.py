@@ -20,6 +20,8 @@ _NO_SURVEY = "the probe that surveys the range cannot get to its points. Use a s
 
 
 class Checks(Record):
+    """The job's choice of readings that only check the scan."""
+
     drift_check: Flag = True
     """Reads one reference point before and after each search, to show drift."""
     ambient: Flag = False
@@ -29,7 +31,7 @@ class Checks(Record):
 def references(
     tasks: Mapping[int, ScanTask], check: Check, earlier: Sequence[MeasurementRequest]
 ) -> tuple[MeasurementRequest, ...]:
-    """Return one reference reading for each probe that searches, to show drift.
+    """One reference reading for each probe that searches, to show drift.
 
     A point from `earlier` is kept, so that the check spans the whole run. A probe that is held by
     hand gets none, because it cannot return to a point accurately enough.

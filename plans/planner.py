@@ -28,6 +28,8 @@ PlanGenerator = Generator[Batch, list[Observation], dict[int, Conclusion]]
 
 @dataclass(frozen=True, eq=False)
 class Plan:
+    """A job's scan tasks on one rig, and the order in which their batches are read."""
+
     workcells: WorkcellCache
     tasks: tuple[ScanTask, ...]
     findings: tuple[Finding, ...]
@@ -36,6 +38,7 @@ class Plan:
 
     @property
     def setups(self) -> list[Setup]:
+        """The set-ups, in the order of the scan."""
         return in_working_order(task.info.setup for task in self.tasks)
 
     @cached_property
@@ -44,15 +47,16 @@ class Plan:
         return [task.context for task in self.tasks]
 
     def tasks_in(self, setup: Setup) -> dict[int, ScanTask]:
+        """The tasks of one set-up, by task id."""
         return {n: task for n, task in enumerate(self.tasks) if task.info.setup == setup}
 
     def operator_steps(self, before: Setup | None, after: Setup) -> list[str]:
-        """Return what the operator must do to change from one set-up to the next."""
+        """What the operator must do to change from one set-up to the next."""
         mounts = {task.info.setup.mounted for task in self.tasks}
         return after.steps_from(before, several_mounts=len(mounts) > 1)
 
     def batches(self, earlier: Sequence[MeasurementRequest] = ()) -> PlanGenerator:
-        """Generate the whole scan, and return each task's conclusion.
+        """Generates the whole scan, and returns each task's conclusion.
 
         `earlier` holds what a stopped run has read under another plan. The tasks ask for those
         targets again wherever they serve, and the caller answers from the journal.
@@ -134,6 +138,7 @@ def _interleaved(
 def parts_of(
     assessment: Assessment, eut: Eut, configurations: Sequence[Configuration]
 ) -> list[AssessmentPart]:
+    """An assessment's parts, in the configurations that it lists. Raises `Refused`."""
     wanted = assessment.configurations
     chosen = [
         configuration
@@ -149,7 +154,7 @@ def make_plan(
     configurations: Sequence[Configuration],
     checks: Checks | None = None,
 ) -> Plan:
-    """Raises `Refused` with every reason why the job cannot be scanned with this equipment."""
+    """The plan for these assessments. Raises `Refused` with every reason against it."""
     tasks: list[ScanTask] = []
     findings = list(scope_findings(assessments, workcells.eut))
     for assessment in assessments:
@@ -184,7 +189,7 @@ def layout_for(
     configurations: Sequence[Configuration],
     workcells: WorkcellCache,
 ) -> ScanLayout:
-    """Lay one stored task out again, for a journal that holds no layouts (format 1).
+    """The layout of one stored task, made again for a journal that holds none (format 1).
 
     The layout is empty if this planner has no such task. Pictures then show the readings alone.
     """

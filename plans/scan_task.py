@@ -1,4 +1,4 @@
-"""A task with all that it concerns, and the batches that its targets are read in."""
+"""The unit of a plan: one procedure, with one probe, in one set-up."""
 
 from dataclasses import dataclass
 
@@ -18,6 +18,12 @@ from probes.findings import Finding, incomplete
 
 @dataclass(frozen=True, eq=False)
 class ScanTask:
+    """One procedure, run with one probe in one EUT set-up.
+
+    A five-side scan of E and H makes two of these. `info` is stored in the journal. The rest is
+    rebuilt from the job on resuming.
+    """
+
     info: ScanTaskInfo
     strategy: ScanStrategy
     context: ScanContext
@@ -26,12 +32,12 @@ class ScanTask:
     settings: SearchSettings
 
     def shares_reached(self) -> dict[str, float]:
-        """For each side of its space, before any route is sought."""
+        """The share of each side that the probe can reach, before any route is sought."""
         domain = self.strategy.domain
         return {} if domain is None else domain.shares_reached(domain.candidates.access)
 
     def layout(self) -> ScanLayout:
-        """Return its geometry, for the pictures."""
+        """The task's geometry, for the pictures."""
         survey_mm = np.reshape([target.position_mm for target in self.survey], (-1, 3))
         relaxed = any(target.relaxation != 1 for target in self.survey)
         domain_map = None
@@ -41,7 +47,7 @@ class ScanTask:
         return ScanLayout(survey_mm, relaxed, self.strategy.guides_mm, domain_map)
 
     def missed_mm(self) -> Floats:
-        """The places (n, 3) of its space and survey that no attitude of the head can stand on."""
+        """The points (n, 3) of its domain and survey that the probe cannot stand on."""
         points = np.reshape([target.position_mm for target in self.survey], (-1, 3))
         normals = np.reshape([target.normal for target in self.survey], (-1, 3))
         missed = points[~self.context.solver.solve(points, normals)[1]]
@@ -50,7 +56,7 @@ class ScanTask:
         return np.vstack([missed, domain.nodes.points_mm[domain.nodes.access == Access.UNREACHED]])
 
     def preflight_findings(self) -> list[Finding]:
-        """Those of its conclusion that are known beforehand: what it will miss or not reach."""
+        """The findings that are known beforehand: what it will miss or not reach."""
         findings = share_findings(self.shares_reached())
         if self.strategy.domain is not None:
             findings += pitch_findings(self.strategy.domain, self.settings)
@@ -61,5 +67,6 @@ class ScanTask:
         return findings
 
     def request(self, number: int, target: Target) -> "MeasurementRequest":
+        """The request to read one of its targets."""
         surveys_range = self.context.probe.purpose == "range-survey"
         return MeasurementRequest(number, target, "range" if surveys_range else "")

@@ -14,6 +14,7 @@ from probes.findings import Finding, warning
 
 
 def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Finding]:
+    """Yields what the assessments, taken together, leave out or may not ask for."""
     kinds = {assessment.procedure for assessment in assessments}
     for assessment in assessments:
         if assessment.average and kinds & {"floor-mounted", "ev"}:
@@ -36,7 +37,7 @@ def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Find
 
 
 def travel_findings(tasks: Sequence[ScanTask]) -> Iterator[Finding]:
-    """Names the travel as the cause, where the scan lies beyond it."""
+    """Yields a warning if part of the scan lies beyond the stage's travel."""
     staged = [task for task in tasks if not task.context.by_hand]
     if not len(points := np.vstack([np.empty((0, 3)), *(task.missed_mm() for task in staged)])):
         return

@@ -65,7 +65,7 @@ class Finding(Record):
         return self.detail or self.message
 
     def at(self, **parts: str) -> "Finding":
-        """Return a copy with these parts added to its location, and named in its message."""
+        """A copy with these parts added to its location, and named in its message."""
         where = replace(self.where, **{key: value for key, value in parts.items() if value})
         if where == self.where:
             return self
@@ -73,28 +73,28 @@ class Finding(Record):
         return self.model_copy(update=update)
 
     def about(self, subject: str) -> "Finding":
-        """Return a copy whose message begins with free text. `at` is for a location."""
+        """A copy whose message begins with free text. `at` is for a location."""
         detail = self.detail and f"{subject}: {self.detail}"
         return self.model_copy(update={"message": f"{subject}: {self.message}", "detail": detail})
 
 
 def error(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Finding:
-    """Return a finding that refuses the job. `where` takes the fields of `Location`."""
+    """A finding that refuses the job. `where` takes the fields of `Location`."""
     return Finding(severity="error", clause=clause, message=message, code=code).at(**where)
 
 
 def incomplete(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Finding:
-    """Return a finding that forbids a pass. `where` takes the fields of `Location`."""
+    """A finding that forbids a pass. `where` takes the fields of `Location`."""
     return Finding(severity="incomplete", clause=clause, message=message, code=code).at(**where)
 
 
 def warning(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Finding:
-    """Return a finding that the user should check. `where` takes the fields of `Location`."""
+    """A finding that the user should check. `where` takes the fields of `Location`."""
     return Finding(severity="warning", clause=clause, message=message, code=code).at(**where)
 
 
 def info(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Finding:
-    """Return a finding that only informs. `where` takes the fields of `Location`."""
+    """A finding that only informs. `where` takes the fields of `Location`."""
     return Finding(severity="info", clause=clause, message=message, code=code).at(**where)
 
 
@@ -112,7 +112,7 @@ class Refused(InputError):
         self.findings = findings
 
     def at(self, **parts: str) -> Self:
-        """Return the same refusal, with these parts added to each finding's location."""
+        """The same refusal, with these parts added to each finding's location."""
         return type(self)(*(finding.at(**parts) for finding in self.findings))
 
 

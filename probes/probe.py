@@ -15,6 +15,8 @@ class ProbeFault(Exception):
 
 @dataclass(frozen=True)
 class ReadRequest:
+    """What the controller wants of one reading."""
+
     final: bool
     """A final reading covers the whole range, for at least 1 s and until it has converged."""
     carriers_hz: tuple[float, ...] = ()
@@ -66,9 +68,9 @@ class Probe(Protocol):
         ...
 
     def read(self, request: ReadRequest) -> Reading:
-        """Raises `ProbeFault` if no reading can be had; a doubtful one carries findings."""
+        """Takes one reading. A doubtful one carries findings; with none, it raises `ProbeFault`."""
         ...
 
     def close(self) -> None:
-        """Never raises, and may be called at any time."""
+        """Closes the instrument. It never raises, and may be called at any time."""
         ...

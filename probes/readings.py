@@ -56,6 +56,7 @@ class Reading(Record):
 
     @property
     def valid(self) -> bool:
+        """Whether no finding of it forbids a pass."""
         return not any(finding.forbids_pass for finding in self.findings)
 
 

@@ -133,7 +133,7 @@ class ProbeSpec(Record):
 
     @property
     def centres_mm(self) -> Floats:
-        """(stops, 3): the point of the head frame that stands on the target at each stop."""
+        """The point of the head frame (dwells, 3) that stands on the target at each dwell."""
         centre = np.array([self.offset_mm])
         if self.element_offsets_mm is not None:
             return np.asarray(centre + self.element_offsets_mm)

@@ -1,3 +1,5 @@
+"""`python -m scanner`."""
+
 from scanner.cli.app import main
 
 main()

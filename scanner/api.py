@@ -61,12 +61,12 @@ class Job:
 
     @property
     def name(self) -> str:
-        """The EUT's."""
+        """The EUT's name."""
         return self._loaded.job.eut.name
 
     @property
     def simulated(self) -> bool:
-        """Whether the stage or any probe is."""
+        """Whether the stage or any probe is simulated."""
         return self._loaded.rig.simulated
 
 
@@ -93,6 +93,8 @@ class Cloud:
 
 @dataclass(frozen=True, eq=False)
 class Run:
+    """The results of one scan."""
+
     folder: Path
     exposure: Exposure
     """The verdict, the TER, the findings and each assessment's results, as in `result.json`."""

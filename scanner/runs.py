@@ -38,7 +38,10 @@ def start_run(
     pictures: bool = True,
     wall: Clock | None = None,
 ) -> RunResults:
-    """Raises `InputError` if nothing has moved and no run is left, and `Stopped` otherwise."""
+    """Scans a job into a folder, and writes its outputs.
+
+    Raises `InputError` if nothing has moved and no run is left, and `Stopped` otherwise.
+    """
     refuse_a_run_in(folder)
     header = header_of(loaded, check_job(loaded))
     make_folder(folder)
@@ -66,7 +69,10 @@ def resume_run(
     pictures: bool = True,
     wall: Clock | None = None,
 ) -> RunResults:
-    """`rig` may differ from the stored one only in how its devices are reached."""
+    """Goes on with a stopped run, or writes a finished one's outputs again.
+
+    `rig` may differ from the stored one only in how its devices are reached.
+    """
     with Journal(folder, read_only=True):
         pass  # A folder that holds no run gets no lock file.
     with owning_folder(folder):
@@ -89,6 +95,7 @@ def refuse_a_run_in(folder: Path) -> None:
 
 
 def header_of(loaded: LoadedJob, findings: tuple[Finding, ...]) -> RunHeader:
+    """The header of a new journal."""
     return RunHeader(
         version=version("nsscan"),
         started=datetime.datetime.now().astimezone(),

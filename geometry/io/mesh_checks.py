@@ -29,6 +29,7 @@ def whole(data: bytes, name: str, kind: str) -> bytes:
 
 
 def check_face_count(count: int, name: str) -> None:
+    """Raises `InputError` if a mesh has more faces than the limit."""
     if count > MAX_FACES:
         raise InputError(
             f"{name} has {count:,} faces, and the limit is {MAX_FACES:,}. {_EXPORT_LESS}."

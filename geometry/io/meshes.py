@@ -64,7 +64,7 @@ class MeshFile:
         return stated
 
     def shape(self, stated: MeshUnit | None) -> Shape:
-        """In millimetres, with equal vertices merged and faces of no area dropped."""
+        """The mesh in millimetres, with equal vertices merged and faces of no area dropped."""
         unit = self.unit(stated)
         vertices, merged = _distinct(self.vertices)
         shape = Shape(vertices * MM_PER_UNIT[unit], merged[self.faces])

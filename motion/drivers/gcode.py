@@ -27,13 +27,14 @@ _MIN_CHANGE = 0.002
 
 
 def number(value: float) -> str:
-    """Fixed-point, since every controller misreads or rejects `1e-05`."""
+    """A number in fixed-point notation, since every controller misreads or rejects `1e-05`."""
     if not math.isfinite(value):
         raise StageFault(f"{value} cannot be sent to a controller.")
     return f"{round(value, 4) + 0.0:.4f}"
 
 
 def words(values: Mapping[str, float]) -> str:
+    """The G-code words for these axis values, such as `X10 Y-2.5`."""
     return " ".join(letter + number(value) for letter, value in values.items())
 
 
@@ -53,11 +54,12 @@ class GcodeMove:
 
     @property
     def feed(self) -> float:
-        """`length` per minute."""
+        """The feed rate that covers `length` in the move's time, per minute."""
         return 60 * self.length / self.cruise_s
 
 
 def check_letters(axes: Sequence[Axis], letters: Sequence[str]) -> None:
+    """Raises `InputError` if the rig names an axis that the controller lacks."""
     for axis in axes:
         if axis.letter not in letters:
             raise InputError(
@@ -80,7 +82,7 @@ def check_travel(axis: Axis, low: float, high: float, source: str, shift: float 
 
 
 def excess_span(axis: Axis, span: float, source: str) -> str:
-    """For where the ends cannot be compared: what is wrong if the rig's travel is the longer."""
+    """What is wrong if the rig's travel is the longer, where the ends cannot be compared."""
     claimed = axis.travel[1] - axis.travel[0]
     if claimed <= span + 1e-3:
         return ""
@@ -92,7 +94,7 @@ def excess_span(axis: Axis, span: float, source: str) -> str:
 
 
 class GcodeStage(ABC):
-    """A `Stage` but for the dialogue with its controller, which the abstract methods hold."""
+    """The part of a `Stage` that G-code controllers share. Subclasses add the protocol."""
 
     ROUNDING: ClassVar[float] = 0.003
     """How much a report's rounding and a left-out axis may add to a step, in mm or degrees."""

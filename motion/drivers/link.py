@@ -25,18 +25,25 @@ def serial_ports() -> list[str]:
 
 
 def ports_present() -> str:
+    """A sentence that lists this computer's serial ports."""
     return f"Serial ports present: {', '.join(serial_ports()) or 'none'}."
 
 
 def intact(lines: list[str]) -> list[str]:
-    """For replies in which a line that noise has hit would otherwise just be missed."""
+    """The lines of a reply, checked for damage.
+
+    For replies in which a line that noise has hit would otherwise just be missed.
+    """
     if any("\N{REPLACEMENT CHARACTER}" in line for line in lines):
         raise StageFault("The controller's reply was garbled. Check the cable, and try again.")
     return lines
 
 
 class SerialLink:
-    """Never blocks on the port: all waiting is on the context's clock, and can be interrupted."""
+    """A line-based connection to a controller.
+
+    Never blocks on the port: all waiting is on the context's clock, and can be interrupted.
+    """
 
     def __init__(self, url: str, context: StageContext, baud_rate: int = 115200) -> None:
         self.url = url
@@ -49,9 +56,11 @@ class SerialLink:
 
     @property
     def is_open(self) -> bool:
+        """Whether the port is open."""
         return self._port is not None
 
     def open(self) -> None:
+        """Opens the port. Raises `StageFault`."""
         self.close()
         try:
             self._port = serial.serial_for_url(
@@ -73,6 +82,7 @@ class SerialLink:
                 port.close()
 
     def write(self, data: bytes) -> None:
+        """Sends bytes. Raises `StageFault`."""
         with self._opened() as port:
             port.write(data)
 
@@ -106,7 +116,7 @@ class SerialLink:
 
     @contextmanager
     def uninterrupted(self) -> Iterator[None]:
-        """For braking, which the request to stop must not cut short."""
+        """Ignores the request to stop for a while, so that it cannot cut braking short."""
         checkpoint, self._checkpoint = self._checkpoint, lambda: None
         try:
             yield

@@ -35,6 +35,8 @@ def _one_word(text: str) -> str:
 
 
 class LinuxCncSettings(Record):
+    """The `linuxcnc` driver's keys in `[stage]`."""
+
     port: Annotated[Text, AfterValidator(_host_and_port)]
     """HOST:PORT of `linuxcncrsh`, which listens on 5007 unless told otherwise."""
     connect_password: Annotated[str, AfterValidator(_one_word)] = "EMC"
@@ -44,6 +46,8 @@ class LinuxCncSettings(Record):
 
 
 class LinuxCncStage(GcodeStage):
+    """A stage on LinuxCNC, through its remote shell."""
+
     Settings = LinuxCncSettings
 
     def __init__(self, spec: StageSpec, settings: LinuxCncSettings, context: StageContext) -> None:

@@ -127,6 +127,8 @@ class _Dialogue:
 
 
 class MarlinSettings(Record):
+    """The `marlin` driver's keys in `[stage]`."""
+
     port: Text
     """A serial port, or a pyserial URL."""
     baud_rate: Count = 115200
@@ -134,6 +136,8 @@ class MarlinSettings(Record):
 
 
 class MarlinStage(GcodeStage):
+    """A stage on Marlin."""
+
     Settings = MarlinSettings
 
     ROUNDING = 0.012  # Reports have two decimals.

@@ -12,6 +12,8 @@ from motion.timing import move_time_s
 
 
 class Fault(Record):
+    """A fault for the simulated stage to rehearse."""
+
     kind: Literal["alarm", "reboot", "disconnect", "silence", "mismatch"]
     """`mismatch` ends the move 1 mm short without complaint; the others break it off."""
     at_move: Count
@@ -19,6 +21,8 @@ class Fault(Record):
 
 
 class SimulatedStageSettings(Record):
+    """The `simulated` driver's keys in `[stage]`."""
+
     faults: tuple[Fault, ...] = ()
     """Faults to rehearse."""
 
@@ -32,7 +36,10 @@ _COMPLAINTS = {
 
 
 class SimulatedStage:
-    """Like a stepper gantry, it reads back whole steps and does not know its true error."""
+    """A stage that exists only on the run's clock.
+
+    Like a stepper gantry, it reads back whole steps and does not know its true error.
+    """
 
     Settings: ClassVar[type[Record]] = SimulatedStageSettings
     simulated = True

@@ -1,4 +1,4 @@
-"""A space is where a maximum is sought: an offset surface, lines, a plane or a volume."""
+"""Search domains and their candidate points: where a maximum can be sought."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
@@ -13,7 +13,7 @@ from plans.routing.context import Access
 
 @dataclass(frozen=True, eq=False)
 class CandidatePoints:
-    """Places in a space. Every array has one row per place."""
+    """Points of a search domain, with what holds at each. Every array has a row per point."""
 
     points_mm: Floats
     normals: Floats
@@ -35,10 +35,11 @@ class CandidatePoints:
 
     @property
     def reached(self) -> Mask:
+        """Which of them the probe can reach."""
         return np.asarray(self.access == Access.REACHED)
 
     def in_regions_of(self, others: "CandidatePoints") -> Mask:
-        """Return which points share their side and relaxation factor with any of `others`."""
+        """Which points share their side and relaxation factor with any of `others`."""
         regions = set(zip(others.sides, others.relaxation, strict=True))
         return np.array(
             [key in regions for key in zip(self.sides, self.relaxation, strict=True)], bool
@@ -46,6 +47,7 @@ class CandidatePoints:
 
     @staticmethod
     def join(parts: Sequence["CandidatePoints"]) -> "CandidatePoints":
+        """All the parts' points, in order."""
         columns = (
             [getattr(part, column.name) for part in parts] for column in fields(CandidatePoints)
         )
@@ -53,28 +55,32 @@ class CandidatePoints:
 
 
 class SearchDomain(Protocol):
-    """A region is the part of a space with one side and one relaxation factor."""
+    """A surface, a set of lines, a plane or a volume in which maxima are sought.
+
+    A region is the part of a domain with one side and one relaxation factor.
+    """
 
     @property
     def dimensions(self) -> int:
-        """1 for lines, 2 for surfaces and planes, 3 for volumes."""
+        """The number of dimensions: 1 for lines, 2 for surfaces and planes, 3 for volumes."""
         ...
 
     @property
     def candidates(self) -> CandidatePoints:
-        """A cover of the whole space, as a rule `scale_mm`/5 apart and coarser on a vast one.
+        """A cover of the whole domain, as a rule `scale_mm`/5 apart and coarser on a vast one.
 
-        It has sites on both sides of each border between regions, and along the edge of what can
+        It has points on both sides of each border between regions, and along the edge of what can
         be reached, within a small fraction of that spacing.
         """
         ...
 
     def locate(self, points_mm: Floats) -> CandidatePoints:
-        """The nearest place in the space to each of `points_mm` (n, 3), and what holds there."""
+        """The nearest place in the domain to each of `points_mm` (n, 3), and what holds there."""
         ...
 
 
 def targets_at(candidates: CandidatePoints, role: Role) -> list[Target]:
+    """A target of that role at each candidate point."""
     rows = zip(
         candidates.points_mm,
         candidates.normals,

@@ -1,4 +1,4 @@
-"""Spaces that do not follow the enclosure: vertical lines, level planes, volumes and curtains."""
+"""Domains that do not follow the enclosure: vertical lines, level planes, volumes and curtains."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ _ROUNDING_MM = 1e-6
 
 @dataclass(frozen=True, eq=False)
 class FreeSpace:
-    """Makes spaces for one bench. What lies nearer than `min_mm` to the enclosure is left out."""
+    """Makes domains for one scan context, without what is nearer than `min_mm` to the EUT."""
 
     context: ScanContext
     zones: Zones = UNRELAXED
@@ -35,7 +35,7 @@ class FreeSpace:
 
     @property
     def lowest_mm(self) -> float:
-        """As near to the floor as the probe fits."""
+        """The least height above the floor at which the probe fits."""
         return self.context.solver.room_mm + 0.01
 
     def lines(self, feet_mm: Mapping[str, Floats], top_mm: float) -> SampledDomain:
@@ -135,7 +135,7 @@ class FreeSpace:
         place: Callable[[Floats], tuple[Floats, Labels]],
         inside: Callable[[Floats], Mask] | None = None,
     ) -> SampledDomain:
-        # In open space a hand finds a way for the shaft, and a volume has very many sites.
+        # In open space a hand finds a way for the shaft, and a volume has very many points.
         tip_only = self.context.by_hand and dimensions == 3
 
         def classify(points_mm: Floats) -> CandidatePoints:

@@ -36,7 +36,7 @@ def block(xs: Floats, ys: Floats, zs: Floats) -> Floats:
 
 
 def lattice_of(points_mm: Floats) -> Lattice:
-    """From points in rows (..., 3), where neighbours in the array are neighbours in space."""
+    """The lattice of points (..., 3) whose neighbours in the array are neighbours in space."""
     points = points_mm.reshape(*(size for size in points_mm.shape[:-1] if size > 1), 3)
     index = np.arange(points.size // 3).reshape(points.shape[:-1])
     weights, edges = np.ones(index.shape), [np.empty((0, 2), dtype=np.int64)]
@@ -52,6 +52,7 @@ def lattice_of(points_mm: Floats) -> Lattice:
 
 
 def joined(lattices: Sequence[Lattice]) -> Lattice:
+    """One lattice with the points, edges and faces of all."""
     starts = np.cumsum([0, *(len(lattice.points_mm) for lattice in lattices)])
     pairs = list(zip(lattices, starts, strict=False))
     return Lattice(

@@ -34,7 +34,7 @@ class ScanLayout:
     domain: DomainMap | None = None
 
     def to_bytes(self) -> bytes:
-        """Return it as a NumPy archive, in single precision."""
+        """The layout as a NumPy archive, in single precision."""
         arrays: dict[str, Any] = {"survey_mm": self.survey_mm, "relaxed": self.relaxed}
         arrays |= {f"guide_{n}": guide for n, guide in enumerate(self.guides_mm)}
         if domain := self.domain:
@@ -47,7 +47,7 @@ class ScanLayout:
 
     @staticmethod
     def from_bytes(data: bytes) -> "ScanLayout":
-        """Return the layout that `to_bytes` wrote."""
+        """The layout that `to_bytes` wrote."""
         with np.load(io.BytesIO(data), allow_pickle=False) as archive:
             arrays = {name: _sized(array, 8) for name, array in archive.items()}
 

@@ -15,6 +15,8 @@ _BISECTIONS = 6
 
 @dataclass(frozen=True, eq=False)
 class Lattice:
+    """Points that cover a domain, with their neighbours and weights."""
+
     points_mm: Floats
     edges: Ints
     """(n, 2): neighbours."""
@@ -26,12 +28,15 @@ class Lattice:
 
 @dataclass(frozen=True, eq=False)
 class SampledDomain:
+    """A search domain made of a lattice, and a function that classifies any point."""
+
     dimensions: int
     lattice: Lattice
     classify: Callable[[Floats], CandidatePoints]
     """Does what `Space.locate` promises."""
 
     def locate(self, points_mm: Floats) -> CandidatePoints:
+        """The nearest point of the domain to each of these, and what holds there."""
         return self.classify(np.reshape(points_mm, (-1, 3)))
 
     @cached_property
@@ -41,7 +46,7 @@ class SampledDomain:
 
     @cached_property
     def candidates(self) -> CandidatePoints:
-        """The nodes, then a pair of sites astride each border that an edge crosses."""
+        """The nodes, then a pair of points astride each border that an edge crosses."""
         edges = np.vstack([self.lattice.edges, self.lattice.edges[:, ::-1]])
         inner, outer = self.nodes[edges[:, 0]], self.nodes[edges[:, 1]]
         crosses = inner.reached & ~_alike(inner, outer)
@@ -56,14 +61,12 @@ class SampledDomain:
         return CandidatePoints.join([self.nodes, inner, outer[~outer.reached]])
 
     def shares_reached(self, access: Ints) -> dict[str, float]:
-        """For each side with anything to scan, the share of it reached. `access` is per site."""
+        """The share reached of each side with anything to scan, given each point's `access`."""
         access, sides = access[: len(self.nodes)], self.nodes.sides
         counts = np.isin(access, (Access.REACHED, Access.UNREACHED))
         weights = np.maximum(self.lattice.weights, 1e-12)
         return {
-            str(side): float(
-                np.average(access[rows] == Access.REACHED, weights=weights[rows]),
-            )
+            str(side): float(np.average(access[rows] == Access.REACHED, weights=weights[rows]))
             for side in dict.fromkeys(sides[counts])
             for rows in [counts & (sides == side)]
         }

@@ -1,4 +1,4 @@
-"""The evaluation surface about an enclosure, as a space to search."""
+"""The evaluation surface about an enclosure, as a search domain."""
 
 from collections.abc import Callable, Collection, Mapping
 

@@ -29,7 +29,7 @@ _STANDING: dict[Support, str] = {
 
 
 class EutType(Assessment):
-    """A kind of device. Its parts are procedures, each with the EUT set up in one way."""
+    """A type of EUT in annex C or D. It is assessed in parts, each with one procedure."""
 
     separation_mm: Distance = 0.0
     """`d_sep`. More than touch position needs a `rationale` and an inquiry to ISED (4.2)."""
@@ -44,7 +44,7 @@ class EutType(Assessment):
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
-        """Its parts, and what there is to say about them all."""
+        """Yields its parts, and the findings that concern them all."""
         raise NotImplementedError
 
     def expand(
@@ -86,6 +86,7 @@ class EutType(Assessment):
 
 
 def named(name: str, parts: Sequence[AssessmentPart]) -> list[AssessmentPart]:
+    """The same parts, with this name."""
     return [replace(part, name=name) for part in parts]
 
 
@@ -104,7 +105,7 @@ def placed(eut: Eut, placement: Placement, support: Support, height_mm: float) -
 
 
 def on_the_floor(eut: Eut, placement: Placement) -> Placement:
-    """As it is, if the job has it on the floor, if need be on a plinth or sunk into it."""
+    """The placement on the floor. One on a plinth, or sunk into the floor, is kept."""
     if eut.support(placement) == "floor" or abs(eut.frame(placement).origin_mm[2]) < 1:
         return placement
     return placed(eut, placement, "floor", 0.0)

@@ -78,10 +78,7 @@ class FloorMounted(EutType):
 
 
 def walked_over(
-    device: EutType,
-    eut: Eut,
-    configurations: Sequence[Configuration],
-    placement: Placement,
+    device: EutType, eut: Eut, configurations: Sequence[Configuration], placement: Placement
 ) -> Iterator[AssessmentPart]:
     """D.2.1: what is stood on, the sides of one that stands high, and the worst axis above."""
     underfoot = device.scan(Underfoot, sides=("top",), limb="hand-foot")

@@ -12,6 +12,8 @@ from probes.findings import Finding, error
 
 
 class HandledEutType(EutType):
+    """A type of EUT that hands touch on every side, and the torso at the front."""
+
     sides: Choices[Side]
 
     no_relaxation: ClassVar[Finding | None] = None
@@ -22,7 +24,7 @@ class HandledEutType(EutType):
             yield error("4.4.4", message, "conflicting-keys")
 
     def hands_and_torso(self, sides: Sequence[Side]) -> Surface:
-        """The front is never relaxed, which covers the hands there too."""
+        """The surface scan of these sides. The front is never relaxed."""
         hands = tuple(side for side in sides if side != "front")
         relax = self.relax and bool(hands)
         return self.scan(

@@ -10,7 +10,7 @@ _MAX_COMBINATIONS = 200
 
 
 def too_many(*keys: Sized | None) -> Iterator[Finding]:
-    """Refuses a matrix over these keys' values that nobody could work through."""
+    """Yields an error if these keys' values multiply to too many configurations."""
     if (count := math.prod(len(values or [0]) for values in keys)) > _MAX_COMBINATIONS:
         message = (
             f"the lists multiply to {count:,} configurations, and the limit is "
@@ -20,12 +20,12 @@ def too_many(*keys: Sized | None) -> Iterator[Finding]:
 
 
 def offset_name(by_mm: Sequence[float]) -> str:
-    """Such as "x+8 z+3 mm"."""
+    """A name for a displacement, such as "x+8 z+3 mm"."""
     return " ".join([*(f"{a}{mm:+g}" for a, mm in zip("xyz", by_mm, strict=False) if mm), "mm"])
 
 
 def levels(names: Sequence[str] | None, prompt: str, otherwise: str) -> list[Configuration]:
-    """One for each of `names`, which fills the {} of `prompt`; or a single nameless one."""
+    """A configuration for each of `names`, which fills the {} of `prompt`; or one with no name."""
     if names is None:
         return [Configuration(name="", prompt=otherwise)]
     return [Configuration(name=name, prompt=prompt.format(name)) for name in names]
@@ -49,7 +49,7 @@ def combined(*several: Configuration) -> Configuration:
 def varied(
     listed: Sequence[Configuration], variants: Sequence[Configuration]
 ) -> list[list[Configuration]]:
-    """For each of `variants`, that variant of each of the job's configurations.
+    """The job's configurations combined with each of `variants`, as one list per variant.
 
     One that the job names after a generated configuration, or after what that is a variant of, is
     not varied. It describes the generated one further: a prompt, boxes, simulated sources.

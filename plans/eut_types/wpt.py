@@ -58,6 +58,7 @@ class Client(Record):
     """Its bottom centre when aligned, in the EUT frame. Default: on top, over the first antenna."""
 
     def at(self, eut: Eut, displacement_mm: Vector) -> tuple[Addition, ...]:
+        """The client's box at that displacement, or nothing if it has no size."""
         if self.box_mm is None:
             return ()
         x, y, _ = eut.keys.antennas[0].centre_mm if eut.keys.antennas else (0.0, 0.0, 0.0)
@@ -101,6 +102,7 @@ class Wpt(HandledEutType):
 
     @property
     def scans_after_removal(self) -> bool:
+        """Whether the energised source is scanned with no client."""
         if self.after_removal is None:
             return self.shutdown is None and not self.removal_measures.strip()
         return self.after_removal

@@ -12,6 +12,8 @@ Check = Literal["", "before", "after", "ambient", "range"]
 
 @dataclass(frozen=True)
 class MeasurementRequest:
+    """One target, with the task that wants it read."""
+
     task_id: int
     """An index into `Plan.tasks`."""
     target: Target

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class RefinementBudget:
-    """The least and the most that follow the first batch, for the dry run."""
+    """The least and the most readings that may follow a task's first batch."""
 
     short_readings: tuple[int, int] = (0, 0)
     full_readings: tuple[int, int] = (0, 0)
     max_batches: int = 0
 
     def plus(self, least: int, most: int, batches: int = 1) -> "RefinementBudget":
-        """With that many more full readings."""
+        """The same budget with that many more full readings."""
         return self + RefinementBudget((0, 0), (least, most), batches)
 
     def __add__(self, more: "RefinementBudget") -> "RefinementBudget":

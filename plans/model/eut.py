@@ -61,10 +61,11 @@ class Block(Record):
 
     @property
     def body(self) -> Box:
-        """In the EUT frame."""
+        """The solid box, in the EUT frame."""
         return Box.standing("", self.box_mm, self.position_mm)
 
     def holds(self, point_mm: Vector) -> bool:
+        """Whether a point of the EUT frame lies in the box."""
         return bool(self.body.distance(np.array([point_mm]))[0] == 0)
 
 
@@ -110,16 +111,19 @@ AS_IT_STANDS = Placement()
 
 @dataclass(frozen=True, eq=False)
 class Eut:
+    """The equipment under test: its keys, its shape, and the obstacles near it."""
+
     keys: EutKeys
     shape: Shape
     """In the EUT frame."""
     obstacles: tuple[Obstacle, ...] = ()
 
     def support(self, placement: Placement) -> Support:
+        """What holds the EUT in that placement."""
         return placement.support or self.keys.support
 
     def keys_in(self, configuration: Configuration) -> EutKeys:
-        """With the antennas where the configuration has them."""
+        """The EUT's keys, with the antennas where that configuration has them."""
         if not configuration.antenna_centres_mm:
             return self.keys
         pairs = zip(self.keys.antennas, configuration.antenna_centres_mm, strict=True)
@@ -142,6 +146,7 @@ class Eut:
         return Frame(-turned.bottom_centre_mm, rotation).then(spot)
 
     def scene(self, placement: Placement, configuration: Configuration) -> Scene:
+        """The enclosure, support and obstacles in that placement and configuration."""
         keys = self.keys
         frame = self.frame(placement)
         added = [addition.body.shape for addition in configuration.additions]

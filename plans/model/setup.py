@@ -19,7 +19,7 @@ class Setup(Record):
 
     @property
     def arrangement(self) -> "Setup":
-        """The same, less what moves nothing."""
+        """The same set-up without what moves nothing: the EUT's power and the element's turn."""
         return self.model_copy(update={"turn": None, "eut_on": True})
 
     @property
@@ -54,7 +54,7 @@ class Setup(Record):
 
 
 def in_working_order(setups: Iterable[Setup]) -> list[Setup]:
-    """Few changes of probe, then of placement, then of configuration; work by hand comes last.
+    """The set-ups in the order that needs the fewest changes, with work by hand last.
 
     Each level runs back and forth, so that as a rule one thing changes at a time.
     """

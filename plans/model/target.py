@@ -1,4 +1,4 @@
-"""What a procedure hands to the scanner: a dialogue of targets and observations.
+"""The points that a task asks for, and what it is told of their readings.
 
 A task only decides. It does no I/O, and given the same observations it asks for the same targets,
 which is how a stopped run resumes.
@@ -20,6 +20,8 @@ MAX_TARGETS = 200_000
 
 @dataclass(frozen=True)
 class Target:
+    """A point at which a task wants a reading."""
+
     position_mm: Vector
     normal: Vector
     """Away from the enclosure."""
@@ -31,7 +33,7 @@ class Target:
 
 @dataclass(frozen=True)
 class Observation:
-    """What came of a target."""
+    """What a task is told of one target's reading."""
 
     reached: bool
     value: float = math.nan

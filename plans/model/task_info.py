@@ -12,7 +12,7 @@ Waiver = Literal["small-probe", "no-metal"]
 
 
 class ScanTaskInfo(Record):
-    """What one task assesses. The journal keeps it, so that results need no plan."""
+    """What one scan task assesses. The journal stores it, so that results need no planner."""
 
     assessment: str
     part: str
@@ -32,17 +32,18 @@ class ScanTaskInfo(Record):
 
     @property
     def location(self) -> Location:
-        """Its assessment, part, configuration and field."""
+        """The assessment, part, configuration and field."""
         return Location(self.assessment, self.part, self.setup.configuration.name, "", self.field)
 
     def located(self, findings: Iterable[Finding] = ()) -> list[Finding]:
-        """Return its own findings and these further ones about its field, each with its place."""
+        """Its own findings and these further ones about its field, each with its place."""
         place = vars(self.location)
         of_part = [finding.at(**place | {"field": ""}) for finding in self.findings]
         return of_part + [finding.at(**place) for finding in findings]
 
     @property
     def title(self) -> str:
+        """The assessment, part and configuration, as one name."""
         return ", ".join(filter(None, [self.assessment, self.part, self.setup.configuration.name]))
 
 
@@ -58,6 +59,8 @@ class SearchRecord(Record):
 
 
 class Conclusion(Record):
+    """What a finished task reports besides its readings."""
+
     findings: tuple[Finding, ...] = ()
     searches: tuple[SearchRecord, ...] = ()
 

@@ -1,1 +1,1 @@
-"""The procedures: each scans one space, and takes the readings that set its result."""
+"""The procedures: each scans one domain, and takes the readings that set its result."""

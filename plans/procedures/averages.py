@@ -9,18 +9,20 @@ from probes.findings import Finding, incomplete, warning
 
 
 def maximum_stands(clause: str, side: str, reason: str) -> Finding:
+    """The warning that a side's maximum counts in place of its average."""
     return warning(
         clause, f"the maximum stands, and not the average: {reason}.", "average-not-used", side=side
     )
 
 
 def placement_failed(clause: str, side: str) -> Conclusion:
+    """The conclusion for an average whose place could not be found."""
     reason = "the search that places the average did not settle"
     return Conclusion(findings=(maximum_stands(clause, side, reason),))
 
 
 def out_of_reach(context: ScanContext, points_mm: Floats, side: str, clause: str) -> list[Finding]:
-    """Says so if the probe cannot stand on every one of the points (n, 3)."""
+    """A finding if the probe cannot stand on every one of the points (n, 3)."""
     missed = points_mm[
         context.access(points_mm, context.enclosure.outward(points_mm)[1]) != Access.REACHED
     ]

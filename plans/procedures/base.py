@@ -107,19 +107,22 @@ class Procedure(Assessment):
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> list["AssessmentPart"]:
+        """The same as `parts`, for keys that are known to be valid."""
         return [AssessmentPart(self, configuration, placement) for configuration in configurations]
 
     def relaxes(self, context: ScanContext) -> bool:
-        """Table 4-1 is for H only."""
+        """Whether limb relaxation applies to this probe. Table 4-1 is for H only."""
         return self.relax and context.probe.field == "H"
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
-        """The dialogue for one probe. May raise `Refused`."""
+        """The scan strategy for one probe in one set-up. May raise `Refused`."""
         raise NotImplementedError
 
 
 @dataclass(frozen=True)
 class AssessmentPart:
+    """One procedure of an assessment, with the EUT in one configuration and placement."""
+
     procedure: Procedure
     configuration: Configuration
     placement: Placement = AS_IT_STANDS

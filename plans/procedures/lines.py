@@ -57,7 +57,7 @@ def cleared(context: ScanContext, foot_mm: Floats, top_mm: float) -> Floats:
 
 
 def support_findings(domain: SampledDomain) -> Iterator[Finding]:
-    """Names the lines that run through the EUT's support, where they cannot be scanned."""
+    """Yields a warning for lines that run through the EUT's support."""
     nodes = domain.nodes[domain.nodes.access == Access.SUPPORT]
     if len(nodes):
         low, high = nodes.points_mm[:, 2].min(), nodes.points_mm[:, 2].max()

@@ -134,10 +134,7 @@ def _between_lines(
 
 
 def _guides(
-    outline: shapely.Polygon,
-    centre_mm: Floats,
-    feet_mm: list[Floats],
-    borders_mm: list[float],
+    outline: shapely.Polygon, centre_mm: Floats, feet_mm: list[Floats], borders_mm: list[float]
 ) -> tuple[Floats, ...]:
     """The outline, each radial along the floor, and a ring at each border."""
     spokes = [np.vstack([[*centre_mm, 0], up_from(foot, [0])]) for foot in feet_mm]

@@ -17,7 +17,7 @@ TaskGenerator = Generator[list[Target], list[Observation], Conclusion]
 
 
 def beginning_with(extra: list[Target], generator: TaskGenerator) -> TaskGenerator:
-    """`generator`, with more targets in its first batch. It is not told what came of those."""
+    """The same generator, with extra targets in its first batch. It never sees their values."""
     first = next(generator)
     observed = (yield first + extra)[: len(first)]
     while True:
@@ -31,7 +31,7 @@ def beginning_with(extra: list[Target], generator: TaskGenerator) -> TaskGenerat
 
 @dataclass(frozen=True, eq=False)
 class ScanStrategy:
-    """One procedure, for one probe, in one scene."""
+    """How one procedure scans with one probe in one scene. It only decides, and does no I/O."""
 
     generate: Callable[[Sequence[Target]], TaskGenerator]
     """Starts the generator, given the targets that an earlier plan has already read.
@@ -56,7 +56,7 @@ class ScanStrategy:
 def search_strategy(
     domain: SampledDomain, context: ScanContext, settings: SearchSettings, sides: Iterable[str]
 ) -> ScanStrategy:
-    """Return the strategy that finds the maximum of each side of `domain`, and does no more."""
+    """The strategy that finds the maximum of each side of `domain`, and does no more."""
 
     def generate(earlier: Sequence[Target]) -> TaskGenerator:
         return (yield from search_maxima(domain, context, settings, earlier)).conclusion

@@ -34,7 +34,7 @@ ABOVE_A_TABLE: tuple[Side, ...] = ("top", "front", "back", "left", "right")
 
 @dataclass(frozen=True, eq=False)
 class FollowUp:
-    """What a procedure does once it knows the maximum of each side."""
+    """The readings that a procedure takes once it knows the maximum of each side."""
 
     generate: Callable[[Maxima], TaskGenerator] | None = None
     budget: RefinementBudget = field(default_factory=RefinementBudget)
@@ -51,17 +51,19 @@ class SurfaceProcedure(Procedure):
     """Measures where the rules allow, and fits to `separation_mm` (5.3.1)."""
 
     def d_meas_mm(self, context: ScanContext) -> float:
+        """The distance from the enclosure at which this probe measures."""
         return context.d_meas_for(self.separation_mm, extrapolate=self.extrapolate)
 
     def is_fitted(self, context: ScanContext) -> bool:
+        """Whether a fit must bridge the way from `d_meas` to the separation."""
         return self.extrapolate and not is_truly_at_separation(
             self.d_meas_mm(context), self.separation_mm, context.tolerance_mm
         )
 
-    def search_task(
+    def surface_strategy(
         self, context: ScanContext, domain: SampledDomain, sides: Sequence[str], follow_up: FollowUp
     ) -> ScanStrategy:
-        """Finds the maximum of each of `sides`, takes what a fit needs, and goes on to `follow_up`."""
+        """Finds the maximum of each of `sides`, takes what a fit needs, then runs `follow_up`."""
         _refuse_metal(context, domain)
         fitted = self.is_fitted(context)
         expected = tuple(side for side in sides if not _wholly_excluded(domain, side))
@@ -147,7 +149,7 @@ class Surface(SurfaceProcedure):
         domain = surface_domain(context, self.d_meas_mm(context), sides, limbs=limbs, within=within)
         if self.region:
             sides = _sides_in(domain, sides)
-        return self.search_task(context, domain, sides, FollowUp(findings=findings))
+        return self.surface_strategy(context, domain, sides, FollowUp(findings=findings))
 
     def _accessible_sides(
         self, context: ScanContext

@@ -115,7 +115,7 @@ class TorsoGrid(SurfaceProcedure):
                 follow_up = TorsoPlane(
                     context, domain, side, frame, extents, d_meas_mm, stands
                 ).follow_up()
-        return self.search_task(context, domain, [side], follow_up)
+        return self.surface_strategy(context, domain, [side], follow_up)
 
     def _chosen(self, eut: EutKeys) -> list[Antenna]:
         return [antenna for antenna in eut.antennas if self.antenna in (None, antenna.name)]

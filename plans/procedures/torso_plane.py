@@ -35,7 +35,10 @@ Placing = Generator[list[Target], list[Observation], Floats | None]
 
 @dataclass(frozen=True, eq=False)
 class TorsoPlane:
-    """Areas are (2, 2), in the x and y of `frame`."""
+    """The plane before an antenna in which the torso grid is placed.
+
+    Areas are (2, 2), in the x and y of `frame`.
+    """
 
     context: ScanContext
     surface: SampledDomain
@@ -49,6 +52,7 @@ class TorsoPlane:
     floor_standing: bool
 
     def follow_up(self) -> FollowUp:
+        """The readings that place the grid, and those of the grid itself."""
         if np.ptp(self._room, axis=0).min() < _MIN_MM:
             reason = "no part of the antenna is more than 85 cm above the floor"
             return FollowUp(findings=(maximum_stands("D.1.1", self.side, reason),))

@@ -38,7 +38,7 @@ class _Region(Procedure):
     zones: ClassVar[Zones] = UNRELAXED
 
     def layout(self, context: ScanContext) -> tuple[SampledDomain, tuple[Floats, ...]]:
-        """The space to search, and the guides for its picture."""
+        """The domain to search, and the guides for its picture."""
         raise NotImplementedError
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
@@ -87,11 +87,9 @@ class Under(_Region):
     no_relaxation: ClassVar[Finding | None] = None
 
     def layout(self, context: ScanContext) -> tuple[SampledDomain, tuple[Floats, ...]]:
-        outline, free, frame = (
-            outline_of(self.outline_mm),
-            self.free(context),
-            context.enclosure.frame,
-        )
+        outline = outline_of(self.outline_mm)
+        free = self.free(context)
+        frame = context.enclosure.frame
         top_mm = max(self.clearance_mm - free.min_mm, free.lowest_mm)
         bounds = np.column_stack([np.reshape(outline.bounds, (2, 2)), [free.lowest_mm, top_mm]])
 

@@ -186,7 +186,7 @@ class LinesThroughMaxima(SurfaceProcedure):
         follow_up = FollowUp(
             lines, budget, tuple(unfit if self.average != averages else ()), guides
         )
-        return self.search_task(context, domain, self.sides, follow_up)
+        return self.surface_strategy(context, domain, self.sides, follow_up)
 
 
 def _ticks(foot_mm: Floats, heights_mm: Floats) -> tuple[Floats, ...]:

@@ -38,6 +38,8 @@ class _Capsule:
 
 @dataclass(frozen=True, eq=False)
 class Clearance:
+    """The collision check for the probes on one stage in one scene."""
+
     kinematics: Kinematics
     scene: Scene
     probes: Sequence[ProbeSpec]

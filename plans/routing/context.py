@@ -21,6 +21,8 @@ from probes.spec import ProbeSpec
 
 
 class Access(IntEnum):
+    """Whether the probe can measure at a point, or why not."""
+
     REACHED = 0
     UNREACHED = 1
     SUPPORT = 2
@@ -28,7 +30,7 @@ class Access(IntEnum):
     EXCLUDED = 3
     """Left out by the job, with a rationale."""
     OUTSIDE = 4
-    """Not part of the space, such as a side that was not asked for."""
+    """Not part of the domain, such as a side that was not asked for."""
 
 
 class TooNear(Refused):
@@ -37,6 +39,8 @@ class TooNear(Refused):
 
 @dataclass(frozen=True, eq=False)
 class ScanContext:
+    """One probe on one stage in one scene, with the rules that say where it may measure."""
+
     eut: EutKeys
     solver: PoseSolver
     tolerance_mm: float
@@ -49,18 +53,22 @@ class ScanContext:
 
     @property
     def scene(self) -> Scene:
+        """The enclosure, support and obstacles."""
         return self.solver.clearance.scene
 
     @property
     def enclosure(self) -> Enclosure:
+        """The EUT's enclosure, in the lab frame."""
         return self.scene.enclosure
 
     @property
     def probe(self) -> ProbeSpec:
+        """The probe that measures."""
         return self.solver.probe
 
     @cached_property
     def stand_off(self) -> StandOff:
+        """The stand-off rule (5.3.6.1) for this probe."""
         return StandOff.of(self.scene, self.eut, self.probe.d_p_mm, self.waiver)
 
     @property
@@ -75,7 +83,7 @@ class ScanContext:
         return self.enclosure.frame.to_parent(np.vstack([np.empty((0, 3)), *outlines]))
 
     def d_meas_for(self, separation_mm: float, *, extrapolate: bool = False) -> float:
-        """Where to measure for `d_sep`. Refuses one that this probe may not or cannot go to."""
+        """The distance at which to measure for `d_sep`. Raises `TooNear`."""
         if not extrapolate and (distance_error := self.distance_error(separation_mm)):
             raise distance_error
         return max(separation_mm, self.closest_mm)
@@ -117,7 +125,7 @@ class ScanContext:
     def access(self, points_mm: Floats, normals: Floats, *, tip_only: bool = False) -> Ints:
         """The `Access` of each point (n, 3), given its direction from the enclosure.
 
-        `tip_only` spares the search for an attitude, which each target still gets in its turn.
+        `tip_only` spares the search for an orientation, which each target still gets in its turn.
         """
         excluded = [
             Box.standing("", exclusion.box_mm, exclusion.position_mm)
@@ -128,7 +136,7 @@ class ScanContext:
         access[distance_to(self.scene.ground, points_mm) < self.solver.room_mm] = Access.SUPPORT
         rows = np.flatnonzero(access == Access.UNREACHED)
         rows = rows[self.stand_off.holds(points_mm[rows], self.tolerance_mm)]
-        # No attitude helps where the housing alone does not fit.
+        # No orientation helps where the housing alone does not fit.
         room = self.solver.room_mm if tip_only else self.probe.tip_radius_mm
         rows = rows[distance_to(self.scene.bodies, points_mm[rows], room) >= room]
         if not tip_only:

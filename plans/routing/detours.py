@@ -97,7 +97,7 @@ def _by_ways_out(clearance: Clearance, start: Floats, end: Floats) -> Floats | N
 
 
 def _by_roadmap(clearance: Clearance, start: Floats, end: Floats) -> Floats | None:
-    """Spreads places evenly about the scene, in both attitudes, and seeks a way through them."""
+    """Spreads places evenly about the scene, in both orientations, and seeks a way through them."""
     kinematics = clearance.kinematics
     low, high = clearance.scene.clutter_mm - kinematics.spec.origin_mm
     corners = np.array([low, high, start[:3], end[:3]])

@@ -30,12 +30,15 @@ class Dwell:
 
 @dataclass(frozen=True)
 class RoutedDwell:
+    """A dwell, with the checked route that leads to it."""
+
     dwell: Dwell
     route: CheckedRoute | None
     """From the last visit that had one. None means that the target cannot be reached."""
 
 
 def dwells_of(batch: Batch, contexts: Sequence[ScanContext]) -> list[Dwell]:
+    """The dwells of a batch: one for each request, or three if the axes are read in turn."""
     dwells = []
     for number, request in enumerate(batch.requests):
         probe = contexts[request.task_id].probe
@@ -64,7 +67,7 @@ def itinerary(
     dwells: Sequence[Dwell],
     start: Floats,
 ) -> list[RoutedDwell]:
-    """Visits to all of `dwells`, in a quick order, beginning at the position `start`."""
+    """The routed dwells, in a quick order, beginning at the position `start`."""
     router = workcell.router
     requests = [batch.requests[dwell.request] for dwell in dwells]
     ends = np.zeros((len(dwells), len(start)))

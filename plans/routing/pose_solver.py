@@ -22,7 +22,10 @@ _MAX_TRIED_AT_ONCE = 27
 
 @dataclass(frozen=True, eq=False)
 class PoseSolver:
-    """A reading takes one stop, or three if the components are taken in turn (5.3.6.3)."""
+    """Finds stage positions that put a probe on a point, clear of everything.
+
+    A reading takes one dwell, or three if the components are taken in turn (5.3.6.3).
+    """
 
     clearance: Clearance
     probe: ProbeSpec
@@ -36,7 +39,7 @@ class PoseSolver:
 
     @cached_property
     def orientations(self) -> Floats:
-        """(choices, stops, rotary axes), the simplest choice first."""
+        """The head orientations to try (choices, dwells, rotary axes), the simplest first."""
         kinematics = self.clearance.kinematics
         if self.probe.axes == 1 and self.probe.turned_by == "stage":
             if self.by_hand or not len(triples := _orthogonal_triples(kinematics, self.probe)):
@@ -45,7 +48,7 @@ class PoseSolver:
         return _single_orientations(kinematics)[:, None].repeat(len(self.probe.centres_mm), axis=1)
 
     def solve(self, points_mm: Floats, normals: Floats, skip: int = 0) -> tuple[Floats, Mask]:
-        """The positions (n, stops, axes) for each point, and whether any are clear.
+        """The positions (n, dwells, axes) for each point, and whether any are clear.
 
         `skip` passes over that many clear choices, for a point that the first could not be
         routed to.
@@ -68,7 +71,7 @@ class PoseSolver:
         return positions, wanted <= 0
 
     def _choices(self, points_mm: Floats, normals: Floats, ranks: slice) -> Floats:
-        """(n, ranks, stops, rotary axes): each point's attitudes, from the best liked on.
+        """(n, ranks, dwells, rotary axes): each point's orientations, from the best liked on.
 
         The simplest is kept wherever it serves, since turning takes time. Then come small turns
         that lean the shaft along the normal, and last a turntable's angles for that point alone.
@@ -119,7 +122,7 @@ def _into_travel_deg(kinematics: Kinematics, points_mm: Floats, in_head_mm: Floa
 
 
 def _grid(kinematics: Kinematics, **more_deg: Iterable[float]) -> Floats:
-    """Attitudes within the travel, in steps and at each axis's `more_deg`; small turns first."""
+    """Orientations within the travel, in steps and at each axis's `more_deg`; small turns first."""
     values = []
     for axis in kinematics.axes[3:]:
         angles = sorted({*range(-360, 361, _STEP_DEG), *more_deg.get(axis.name, ())})
@@ -141,7 +144,7 @@ def _single_orientations(kinematics: Kinematics) -> Floats:
 
 
 def _orthogonal_triples(kinematics: Kinematics, probe: ProbeSpec) -> Floats:
-    """(choices, 3, rotary axes): attitudes that point the element in orthogonal directions."""
+    """(choices, 3, rotary axes): orientations that point the element in orthogonal directions."""
     element = unit(probe.element_direction)
     # These tilts put the element 54.74° from the vertical, where pans 120° apart are orthogonal.
     lean, reach = np.arctan2(element[0], element[2]), max(np.hypot(element[0], element[2]), 1e-9)

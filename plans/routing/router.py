@@ -28,6 +28,8 @@ class CheckedRoute:
 
 @dataclass(frozen=True, eq=False)
 class Router:
+    """Finds routes and checks them. Nothing else can make a `CheckedRoute`."""
+
     clearance: Clearance
     by_hand: bool = False
     """A person finds their own way, so only the place of rest is checked."""
@@ -47,12 +49,12 @@ class Router:
         return self.straight(start[None], end[None])[0] or self._detour(start, end)
 
     def way_in(self, start: Floats) -> CheckedRoute | None:
-        """From where homing ended, straight to the nearest place within the travel, if clear."""
+        """The straight route from where homing ended into the travel, if it is clear."""
         end = np.clip(start, *self.clearance.kinematics.travel)
         return _sealed(np.array([start, end])) if self.clearance.on_way_in(start, end) else None
 
     def straight(self, starts: Floats, ends: Floats) -> list[CheckedRoute | None]:
-        """For each pair (n, axes), the single move between them if it is clear."""
+        """The single move between each pair of positions (n, axes), where it is clear."""
         clear = self.clearance.in_motion(ends if self.by_hand else starts, ends)
         return [
             _sealed(np.array([start, end])) if passes else None

@@ -1,4 +1,4 @@
-"""Stations: the physical set-ups of a job. Going from one to the next takes the operator."""
+"""Workcells: the stage, the probes and the scene of each set-up."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -19,6 +19,8 @@ from probes.spec import ProbeSpec
 
 @dataclass(frozen=True, eq=False)
 class RigSpec:
+    """What a plan may know of the rig: its geometry, and no driver."""
+
     stage: StageSpec
     hand: StageSpec
     """A person as a stage."""
@@ -34,6 +36,7 @@ class RigSpec:
         return tuple(other for other, spec in self.probes.items() if spec.shares_head)
 
     def kinematics(self, by_hand: bool = False) -> Kinematics:
+        """The kinematics of the stage or of the operator's hand."""
         spec = self.hand if by_hand else self.stage
         if spec.kinematics != "xyz-pan-tilt":
             return Kinematics(spec, 0.0)
@@ -43,6 +46,8 @@ class RigSpec:
 
 @dataclass(frozen=True, eq=False)
 class Workcell:
+    """The stage, the mounted probes and the scene of one set-up, with their router."""
+
     setup: Setup
     router: Router
     tolerance_mm: float
@@ -50,20 +55,23 @@ class Workcell:
 
     @property
     def clearance(self) -> Clearance:
+        """The collision check."""
         return self.router.clearance
 
     @property
     def kinematics(self) -> Kinematics:
+        """The kinematics of the stage, or of the hand."""
         return self.clearance.kinematics
 
     @property
     def scene(self) -> Scene:
+        """The enclosure, support and obstacles."""
         return self.clearance.scene
 
     def retreat(
         self, start: Floats, *, ending: bool, start_error_mm: float = 0.0
     ) -> CheckedRoute | None:
-        """Return a route away from the EUT, or None if none was found.
+        """A route away from the EUT, or None if none was found.
 
         Without switches a run ends at zero, where the next one must begin.
         """
@@ -74,7 +82,7 @@ class Workcell:
 
 @dataclass(eq=False)
 class WorkcellCache:
-    """Builds each station, and each scene, once."""
+    """The workcell of each set-up, built once."""
 
     eut: Eut
     rig_spec: RigSpec
@@ -82,6 +90,7 @@ class WorkcellCache:
     _stations: dict[Setup, Workcell] = field(default_factory=dict)
 
     def scene(self, placement: Placement, configuration: Configuration) -> Scene:
+        """The scene of a placement and a configuration."""
         key = placement, configuration.additions, configuration.obstacles
         if key not in self._scenes:
             self._scenes[key] = self.eut.scene(placement, configuration)
@@ -109,7 +118,7 @@ class WorkcellCache:
 
 
 def workcell_findings(workcell: Workcell) -> list[Finding]:
-    """What makes a station unsafe before any target is considered."""
+    """What makes a workcell unsafe, whatever the targets."""
     scene, kinematics = workcell.scene, workcell.kinematics
     if workcell.setup.by_hand:
         return []

@@ -33,7 +33,7 @@ def grid_size_mm(room_mm: Floats) -> Floats:
 
 
 def corners(area_mm: Floats) -> Floats:
-    """(4, 2), in turn."""
+    """The corners (4, 2) of an area, in order."""
     return np.column_stack([area_mm[[0, 1, 1, 0], 0], area_mm[[0, 0, 1, 1], 1]])
 
 

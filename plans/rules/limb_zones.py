@@ -30,13 +30,15 @@ class Zones:
 
     @property
     def borders_mm(self) -> Floats:
-        """In the lab frame."""
+        """The heights of the borders between zones, in the lab frame."""
         return np.array([self.floor_mm + top for top, _ in self.limbs])
 
     def above(self, floor_mm: float) -> "Zones":
+        """The same zones over a floor at that height."""
         return replace(self, floor_mm=floor_mm)
 
     def limb_at(self, z_mm: float) -> BodyPart:
+        """The part of the body at that height."""
         return self._parts[int(np.searchsorted(self.borders_mm, z_mm, side="right"))]
 
     def factors(self, z_mm: Floats) -> Floats:

@@ -6,7 +6,7 @@ from probes.findings import Finding, incomplete, warning
 def separation_findings(
     separation_mm: float, rationale: str, *, touched: bool | None
 ) -> list[Finding]:
-    """Return what is missing for this separation.
+    """What is missing for this separation.
 
     `touched` says whether users touch the EUT. It is None where only the user can know.
     """

@@ -20,7 +20,7 @@ _ROUNDING_MM = 1e-9
 
 
 def min_d_meas_mm(d_p_mm: float) -> float:
-    """5.3.6.1, equation 1, unrounded."""
+    """The least `d_meas` by equation 1 (5.3.6.1), unrounded."""
     return 1.7 * d_p_mm
 
 
@@ -30,7 +30,7 @@ def max_spread_mm(d_p_mm: float) -> float:
 
 
 def is_small_probe(d_p_mm: float, d_s_mm: float) -> bool:
-    """5.3.6.1 i."""
+    """Whether `D_p ≤ 0.1·D_s` (5.3.6.1 i)."""
     return d_p_mm <= 0.1 * d_s_mm + _ROUNDING_MM
 
 
@@ -40,7 +40,7 @@ def counts_as_at_separation(d_meas_mm: float, d_sep_mm: float, tolerance_mm: flo
 
 
 def is_truly_at_separation(d_meas_mm: float, d_sep_mm: float, tolerance_mm: float) -> bool:
-    """The same without a tolerance as wide as a hand's, over which the field falls by decibels."""
+    """Whether a reading is at `d_sep`, without a tolerance as wide as a hand's."""
     return counts_as_at_separation(d_meas_mm, d_sep_mm, min(tolerance_mm, 0.5))
 
 
@@ -63,7 +63,7 @@ def why_waiver_fails(waiver: Waiver, d_p_mm: float, eut: EutKeys) -> str | None:
 
 @dataclass(frozen=True, eq=False)
 class StandOff:
-    """5.3.6.1 for one probe: equation 1, or what a waiver that holds demands in its place."""
+    """The stand-off rule for one probe: equation 1, or what a valid waiver demands (5.3.6.1)."""
 
     enclosure: Enclosure
     d_p_mm: float
@@ -72,6 +72,7 @@ class StandOff:
 
     @staticmethod
     def of(scene: Scene, eut: EutKeys, d_p_mm: float, waiver: Waiver | None) -> "StandOff":
+        """The rule in this scene. A waiver that does not hold is dropped."""
         if waiver is None or why_waiver_fails(waiver, d_p_mm, eut):
             return StandOff(scene.enclosure, d_p_mm)
         metal: list[Body] = [obstacle.body for obstacle in scene.obstacles if obstacle.metallic]
@@ -96,7 +97,7 @@ class StandOff:
 
 
 def spread_findings(probe: ProbeSpec, tolerance_mm: float) -> list[Finding]:
-    """`D_p/20`, before anything moves. `tolerance_mm` is the stage's repeatability and step."""
+    """Checks `D_p/20`. `tolerance_mm` is the stage's repeatability plus its step."""
     most = max_spread_mm(probe.d_p_mm)
     if not probe.sequential:
         if probe.element_spread_mm <= most + _ROUNDING_MM:

@@ -1,4 +1,4 @@
-"""Even covers of a set of sites. They depend on no reading."""
+"""Even covers of a set of points. They depend on no reading."""
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -7,10 +7,10 @@ from geometry.records import Floats, Ints, Mask
 from plans.domains.candidates import CandidatePoints
 
 _PACKING = 0.88
-"""A sweep over scattered sites leaves neighbours further apart than it must, by 1 over this."""
+"""A sweep over scattered points leaves neighbours further apart than it must, by 1 over this."""
 
 _REACH = {1: 0.6, 2: 0.68, 3: 0.8}
-"""The longest way from any site to the cover, in pitches, by the number of dimensions."""
+"""The longest way from any point to the cover, in pitches, by the number of dimensions."""
 
 _EVENING_STEPS = 8
 
@@ -45,7 +45,7 @@ def gaps(points_mm: Floats, covered_mm: Floats, reach_mm: Floats) -> Ints:
 
 
 def survey(candidates: CandidatePoints, pitch_mm: Floats, dimensions: int) -> Ints:
-    """Rows about `pitch_mm` (one for each site) apart, with at least one in each region.
+    """Rows about `pitch_mm` (one for each point) apart, with at least one in each region.
 
     Sides share one cover, which comes close to a honeycomb. Each line has its own.
     """
@@ -64,7 +64,7 @@ def survey(candidates: CandidatePoints, pitch_mm: Floats, dimensions: int) -> In
 def uncovered(
     candidates: CandidatePoints, read: CandidatePoints, pitch_mm: Floats, dimensions: int
 ) -> Mask:
-    """Return which candidates lie further from every point of `read` than a survey leaves them."""
+    """Which candidates lie further from every point of `read` than a survey leaves them."""
     gap_mm, nearest = KDTree(read.points_mm).query(candidates.points_mm)
     on_another_line = (read.sides[nearest] != candidates.sides) & (dimensions == 1)
     return np.asarray(on_another_line | (gap_mm > _REACH[dimensions] * pitch_mm + 1e-6))

@@ -1,4 +1,4 @@
-"""The corners and creases of a surface, which its own sites are too sparse to show.
+"""The corners and creases of a surface, which its own points are too sparse to show.
 
 A side's maximum often lies in one. Where a concave enclosure folds the surface, a strip a
 millimetre wide can even belong to a side whose main part is far away.
@@ -18,7 +18,7 @@ _CREASE = 0.2
 
 _NEIGHBOURS = 10
 _TRIES = 40
-"""About each site that is near a corner or a crease."""
+"""About each point that is near a corner or a crease."""
 
 _STRIDE = 1 / 5
 _APART = 1 / 15
@@ -26,7 +26,7 @@ _APART = 1 / 15
 
 
 def whole_regions(domain: SearchDomain) -> list[CandidatePoints]:
-    """The reachable sites of each region, and more in its nooks. No reading is spent on this."""
+    """The reachable points of each region, and more in its corners. No reading is spent on this."""
     candidates = domain.candidates[domain.candidates.reached]
     wholes = [candidates[rows] for rows in regions(candidates)]
     bent, corners = _creases_and_corners(domain)
@@ -38,7 +38,7 @@ def whole_regions(domain: SearchDomain) -> list[CandidatePoints]:
 
 
 def creases(domain: SearchDomain) -> CandidatePoints:
-    """Reachable sites along the creases."""
+    """The reachable candidate points along the creases."""
     bent, _ = _creases_and_corners(domain)
     if not len(bent):
         return bent
@@ -47,7 +47,7 @@ def creases(domain: SearchDomain) -> CandidatePoints:
 
 
 def _creases_and_corners(domain: SearchDomain) -> tuple[CandidatePoints, CandidatePoints]:
-    """The sites beside a crease, facing out of it, and those where three kinds of place meet."""
+    """The points beside a crease, facing out of it, and those where three kinds of place meet."""
     candidates = domain.candidates
     if domain.dimensions != 2 or len(candidates) < _NEIGHBOURS:
         return candidates[:0], candidates[:0]
@@ -65,7 +65,7 @@ def _creases_and_corners(domain: SearchDomain) -> tuple[CandidatePoints, Candida
 
 
 def _about(domain: SearchDomain, candidates: CandidatePoints, depth: float = 0) -> CandidatePoints:
-    """Reachable places about `candidates`. Tries from `depth` strides beneath slide into a crease."""
+    """Reachable points nearby. Tries from `depth` strides beneath slide into a crease."""
     if not len(candidates):
         return candidates
     candidates = candidates[thin(candidates.points_mm, _STRIDE * candidates.scale_mm)]
@@ -80,6 +80,6 @@ def _about(domain: SearchDomain, candidates: CandidatePoints, depth: float = 0) 
 
 
 def _new_to(region: CandidatePoints, found: CandidatePoints, apart: float) -> CandidatePoints:
-    """Those of `found` that belong to the region and lie `apart` scales from all of its sites."""
+    """Those of `found` that belong to the region and lie `apart` scales from all of its points."""
     inside = found[(found.sides == region.sides[0]) & (found.relaxation == region.relaxation[0])]
     return inside[gaps(inside.points_mm, region.points_mm, apart * inside.scale_mm)]

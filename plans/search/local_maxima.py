@@ -1,4 +1,4 @@
-"""The surrogates' maxima, found between the sites. No reading is spent on this."""
+"""The surrogates' local maxima, found between the candidate points. This takes no reading."""
 
 from dataclasses import dataclass
 
@@ -12,18 +12,18 @@ from plans.search.region import Region
 from plans.search.surrogate import Surrogate
 
 DISTINCT = 0.6
-"""Summits closer than this many scales are one."""
+"""Maxima closer than this many scales are one."""
 
 _MAX_CLIMBS = 4
 _CONTENDING = 0.15
-"""A site this far under the highest may still stand beside a higher summit, in a corner."""
+"""A point this far under the highest may still stand beside a higher maximum, in a corner."""
 
 _NEIGHBOURS = 5
 _SCATTER = np.random.default_rng(0).uniform(-1, 1, (10, 40, 3))
 """Strides for each step of a climb, to find the way into a corner. They never change."""
 
 _MIN_STEP = 0.02
-"""In spacings of the sites."""
+"""In spacings of the points."""
 
 _WORTHWHILE = 0.01
 """A step that gains less than this is followed by a shorter one."""
@@ -31,6 +31,8 @@ _WORTHWHILE = 0.01
 
 @dataclass(frozen=True, eq=False)
 class LocalMaximum:
+    """A local maximum of one surrogate."""
+
     region: Region
     surrogate: Surrogate
     candidate: CandidatePoints
@@ -41,7 +43,7 @@ class LocalMaximum:
 def seed_points(
     region: Region, models: list[tuple[Surrogate, CandidatePoints]]
 ) -> list[LocalMaximum]:
-    """Where to climb from: the highest local maxima among each surrogate's sites."""
+    """Where to climb from: the highest local maxima among each surrogate's points."""
     found = []
     for surrogate, candidates in models:
         mean = surrogate.mean(candidates)
@@ -60,7 +62,7 @@ def seed_points(
 
 
 def climb(domain: SearchDomain, starts: list[LocalMaximum]) -> list[LocalMaximum]:
-    """Move each uphill within its region. All share the same few calls of `locate`."""
+    """Moves each start uphill within its region. All share the same few calls of `locate`."""
     local_maxima, steps = list(starts), np.ones(len(starts))
     compasses = [_search_directions(start) for start in starts]
     for scatter in _SCATTER:
@@ -81,9 +83,9 @@ def climb(domain: SearchDomain, starts: list[LocalMaximum]) -> list[LocalMaximum
 
 
 def _search_directions(local_maximum: LocalMaximum) -> tuple[Floats, float]:
-    """Directions toward and away from the region's nearest sites, and how far apart those are.
+    """Directions toward and away from the region's nearest points, and how far apart those are.
 
-    The region's own sites show which way its border runs, where many maxima lie.
+    The region's own points show which way its border runs, where many maxima lie.
     """
     candidates, point_mm = local_maximum.region.candidates, local_maximum.candidate.points_mm[0]
     ranks = np.arange(1, min(_NEIGHBOURS + 1, len(candidates)) + 1)

@@ -1,4 +1,4 @@
-"""5.4.1: survey a space, refine, take final readings, and own up to what was not reached."""
+"""5.4.1: survey a domain, refine, take final readings, and report what was not reached."""
 
 from collections.abc import Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -36,6 +36,8 @@ _STEADY = "Put right any reading that failed and see that the EUT's output is st
 
 @dataclass(frozen=True, eq=False)
 class Maxima:
+    """The maximum of each region, with its final reading."""
+
     candidates: CandidatePoints
     """The maximum of each region that gave a valid final reading."""
     values: Floats
@@ -125,7 +127,7 @@ def search_budget(
 
 
 def access_found(domain: SampledDomain, tried_mm: Floats, reached: Mask) -> Ints:
-    """Each site's access, where a site nearest to a target without a route counts as unreached."""
+    """Each point's access. One nearest to a target without a route counts as unreached."""
     access = domain.candidates.access.copy()
     if not reached.all():
         _, nearest = KDTree(tried_mm).query(domain.candidates.points_mm)
@@ -210,7 +212,7 @@ def _edge_findings(
     candidates, findings = domain.candidates, []
     ends_mm = domain.lattice.points_mm[domain.lattice.edges]
     edges_mm = np.linalg.norm(ends_mm[:, 0] - ends_mm[:, 1], axis=1)
-    # On a vast space the sites along a border lie further apart than a quarter of the scale.
+    # On a vast domain the points along a border lie further apart than a quarter of the scale.
     near_mm = max(pitch_mm, 0.75 * float(np.median(edges_mm)) if len(edges_mm) else 0.0)
     for point, side, scale in zip(maxima.points_mm, maxima.sides, maxima.scale_mm, strict=True):
         apart = np.linalg.norm(candidates.points_mm - point, axis=1)

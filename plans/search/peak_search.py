@@ -1,6 +1,6 @@
-"""Finding the maximum of each region of a space.
+"""Finding the maximum of each region of a domain.
 
-A search only decides: it yields batches of sites, is sent their levels, and returns where to take
+A search only decides: it yields batches of points, is sent their levels, and returns where to take
 the final readings. The same levels always bring the same requests.
 """
 
@@ -33,7 +33,7 @@ _RASTER_PITCH = 1 / 6
 """In scales. It finds a small coil's peak within about 0.2 dB."""
 
 _SUSPECT_REACH = 0.4
-"""In scales: how close the survey comes to each hint's nearest site, and to each crease, where a
+"""In scales: how close the survey comes to each hint's nearest point, and to each crease, where a
 peak is a cusp that the readings about it do not foretell."""
 
 
@@ -45,10 +45,10 @@ def find_maxima(
     hints_mm: Floats | None = None,
     read: CandidatePoints | None = None,
 ) -> SearchGenerator:
-    """Survey what can be reached of `domain`, then refine wherever a maximum could still be.
+    """Surveys what can be reached of `domain`, then refines wherever a maximum could be.
 
     The first request is the whole survey, and is empty if nothing can be reached. `by_hand` trades
-    accuracy for fewer readings. `hints_mm` (n, 3) only ever add sites to an adaptive survey.
+    accuracy for fewer readings. `hints_mm` (n, 3) only ever add points to an adaptive survey.
     `read` holds points that have a reading already. The survey is then these, and what they leave
     uncovered.
     """

@@ -89,7 +89,7 @@ class PlacementSearch:
 
 
 def targets_on(context: ScanContext, points_mm: Floats, side: str, role: Role) -> list[Target]:
-    """At points (..., 3) that belong to no space."""
+    """Targets at points (..., 3) that belong to no domain."""
     points = np.reshape(points_mm, (-1, 3))
     normals = context.enclosure.outward(points)[1]
     return [Target(vector(p), vector(n), side, role) for p, n in zip(points, normals, strict=True)]

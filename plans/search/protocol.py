@@ -19,7 +19,7 @@ class SearchSettings(Record):
 
 @dataclass(frozen=True, eq=False)
 class SearchRequest:
-    """One batch of reachable sites, to be read in any order."""
+    """One batch of reachable points, to be read in any order."""
 
     role: Literal["survey", "refine"]
     candidates: CandidatePoints
@@ -27,6 +27,8 @@ class SearchRequest:
 
 @dataclass(frozen=True, eq=False)
 class SearchOutcome:
+    """Where a search wants its final readings, and why it stopped."""
+
     peaks: CandidatePoints
     """Where to take final readings: the best of each region, and any too close to it to call."""
     pitch_mm: float
@@ -38,4 +40,4 @@ class SearchOutcome:
 
 
 SearchGenerator = Generator[SearchRequest, Floats, SearchOutcome]
-"""Each request is answered row for row, in V/m or A/m. NaN marks a site with no valid reading."""
+"""Each request is answered row for row, in V/m or A/m. NaN marks a point with no valid reading."""

@@ -22,7 +22,7 @@ _FLAT_MM = 0.01
 
 
 def raster(domain: SearchDomain, candidates: CandidatePoints, pitch_mm: float) -> CandidatePoints:
-    """A grid over `candidates`, which are reached. Its outer rows are drawn in to each side's edge."""
+    """A grid over the reachable `candidates`. Its outer rows are drawn in to each side's edge."""
     parts = []
     for name in np.unique(candidates.sides):
         side = candidates[candidates.sides == name]

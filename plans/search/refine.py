@@ -33,10 +33,12 @@ _FAILED = 0.1
 
 @dataclass(frozen=True)
 class SearchEffort:
+    """How thorough a search is: its pitch, its tolerance and its limits."""
+
     pitch: float
     """The survey's, in scales."""
     tolerance_db: float
-    """A region is settled when no upper bound is further than this above its best summit."""
+    """A region is settled when no upper bound is further than this above its best maximum."""
     deviations: float
     """How many standard deviations an upper bound stands above the mean."""
     max_batches: int
@@ -84,6 +86,7 @@ class RegionStatus:
 
 
 def valid(candidates: CandidatePoints, levels: Floats) -> ValidReadings:
+    """Those of the readings that have a level."""
     return ValidReadings(candidates, levels)[_is_valid(levels)]
 
 
@@ -94,7 +97,7 @@ def refine(
     effort: SearchEffort,
     max_readings: int,
 ) -> Generator[SearchRequest, Floats, list[RegionStatus]]:
-    """Go on from a survey until every region is settled, or the effort is spent."""
+    """Refines a survey until every region is settled, or the limit of readings is reached."""
     readings, failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
     stale = [Region.surveyed(whole, readings, domain.dimensions) for whole in whole_regions(domain)]
     statuses: dict[Region, RegionStatus] = {}
@@ -132,7 +135,7 @@ def _round_robin(queues: list[CandidatePoints], most: int) -> CandidatePoints:
 
 @dataclass(frozen=True, eq=False)
 class _RegionModel:
-    """A region's surrogates, each with the sites that the survey has not ruled out."""
+    """A region's surrogates, each with the points that the survey has not ruled out."""
 
     region: Region
     inside: ValidReadings
@@ -222,7 +225,7 @@ class _Iteration:
     def _peaks(
         self, region_model: _RegionModel, local_maxima: list[LocalMaximum], tolerance: float
     ) -> CandidatePoints:
-        """The best summit and its rivals, and the best reading if no summit is sure to match it."""
+        """The best maximum and its rivals, and the best reading unless one is sure to match it."""
         top = local_maxima[0]
         rivals = CandidatePoints.join(
             [s.candidate for s in local_maxima if s.height > top.height - tolerance / 2]

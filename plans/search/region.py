@@ -27,7 +27,7 @@ _FLOOR = 0.15
 
 @dataclass(frozen=True, eq=False)
 class ValidReadings:
-    """Valid readings."""
+    """The candidate points that gave a valid reading, with their levels."""
 
     candidates: CandidatePoints
     values: Floats
@@ -47,21 +47,24 @@ def height(values: Floats, best: float) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Patch:
+    """A part of a region that is small enough for one surrogate."""
+
     candidates: CandidatePoints
     ceiling: Floats
-    """For each site, a level that the survey rules out there, whatever the sources."""
+    """For each point, a level that the survey rules out there, whatever the sources."""
 
     @cached_property
     def _tree(self) -> KDTree:
         return KDTree(self.candidates.points_mm)
 
     def heeds(self, candidates: CandidatePoints) -> Mask:
+        """Which of these points are near enough to inform its surrogate."""
         reach_mm = _HALO * float(self.candidates.scale_mm.max())
         gap_mm, rows = self._tree.query(candidates.points_mm, distance_upper_bound=reach_mm)
         return np.asarray(gap_mm < _HALO * self.candidates.scale_mm.take(rows, mode="clip"))
 
     def model(self, readings: ValidReadings, best: float, max_noise: float) -> Surrogate | None:
-        """None if nothing has been read nearby. A crowd of readings gives way to its highest."""
+        """Its surrogate, or None without readings nearby. In a crowd, the highest count."""
         near = readings[self.heeds(readings.candidates)]
         apart = 0.05
         while len(near.values) > _MAX_READINGS:
@@ -75,24 +78,30 @@ class Patch:
 
 @dataclass(frozen=True, eq=False)
 class Region:
+    """The part of a domain with one side and one relaxation factor."""
+
     candidates: CandidatePoints
     patches: tuple[Patch, ...]
 
     @staticmethod
     def surveyed(candidates: CandidatePoints, survey: ValidReadings, dimensions: int) -> "Region":
+        """The region of these points, cut into patches, with the bounds that the survey sets."""
         ceiling = _ceiling(candidates, survey)
         parts = _split(candidates, np.arange(len(candidates)), _WIDEST_PATCH[dimensions])
         return Region(candidates, tuple(Patch(candidates[rows], ceiling[rows]) for rows in parts))
 
     @property
     def side(self) -> str:
+        """The name of its side."""
         return str(self.candidates.sides[0])
 
     @cached_property
     def tree(self) -> KDTree:
+        """A spatial index of its points."""
         return KDTree(self.candidates.points_mm)
 
     def holds(self, candidates: CandidatePoints) -> Mask:
+        """Which of these points belong to it, and can be reached."""
         alike = (candidates.sides == self.side) & (
             candidates.relaxation == self.candidates.relaxation[0]
         )

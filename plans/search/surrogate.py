@@ -57,7 +57,7 @@ def _kernel(squares: Floats, alike: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """A surrogate's view of some sites. Every array has one row per site."""
+    """A surrogate's prediction at some candidate points. Every array has one row per point."""
 
     candidates: CandidatePoints
     mean: Floats
@@ -66,16 +66,18 @@ class Posterior:
     gap: Floats
     """The distance to the nearest reading, in scales."""
     explained: Floats
-    """(sites, readings): times its transpose, the covariance that the readings account for."""
+    """(points, readings): times its transpose, the covariance that the readings account for."""
     nugget: float
 
     def only(self, rows: Mask) -> "Posterior":
+        """The prediction at these rows alone."""
         columns = (self.mean, self.roughness, self.gap, self.explained)
         mean, roughness, gap, explained = (column[rows] for column in columns)
         return Posterior(self.candidates[rows], mean, roughness, gap, explained, self.nugget)
 
     @property
     def deviation(self) -> Floats:
+        """The standard deviation at each point."""
         return self._deviation(self._unexplained, self.gap)
 
     def select_ucb_batch(self, bar: float, deviations: float, apart: float) -> Iterator[int]:
@@ -110,6 +112,8 @@ class Posterior:
 
 @dataclass(frozen=True, eq=False)
 class Surrogate:
+    """A Gaussian process, fitted to the logarithms of the readings."""
+
     read: CandidatePoints
     offset: float
     weights: Floats
@@ -147,9 +151,11 @@ class Surrogate:
         return float(np.sqrt(self.variance * self.nugget))
 
     def mean(self, candidates: CandidatePoints) -> Floats:
+        """The predicted height at each point."""
         return np.asarray(self.offset + _kernel(*_apart(candidates, self.read)) @ self.weights)
 
     def posterior(self, candidates: CandidatePoints) -> Posterior:
+        """The prediction at these points, with its uncertainty."""
         squares, alike = _apart(candidates, self.read)
         kernel = _kernel(squares, alike)
         # The variance that each reading calls for, when it is predicted from all the others.

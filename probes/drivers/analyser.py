@@ -34,6 +34,8 @@ Hold = Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)]
 
 
 class AnalyserSettings(LinkSettings, ChainSettings):
+    """The `analyser` driver's keys."""
+
     dialect: AnalyserName
     """Whose commands it takes."""
     coupling: Literal["DC", "AC", "fixed"] | None = None
@@ -65,6 +67,8 @@ class AnalyserSettings(LinkSettings, ChainSettings):
 
 
 class AnalyserProbe:
+    """A probe on a spectrum analyser."""
+
     Settings: ClassVar[type[Record]] = AnalyserSettings
 
     def __init__(self, spec: ProbeSpec, settings: AnalyserSettings, context: ProbeContext) -> None:

@@ -8,7 +8,10 @@ AnalyserName = Literal["rohde-schwarz", "keysight", "rigol", "siglent"]
 
 @dataclass(frozen=True, kw_only=True)
 class AnalyserDialect:
-    """A header stands without its value; each setting is read back by its `?` form."""
+    """The commands of one maker's analysers.
+
+    A header stands without its value; each setting is read back by its `?` form.
+    """
 
     makers: tuple[str, ...]
     """One of these is in its answer to `*IDN?`."""

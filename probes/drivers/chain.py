@@ -19,6 +19,8 @@ Tables = Text | tuple[Text, Text, Text]
 
 
 class ChainSettings(Record):
+    """The keys that name a probe's calibration tables."""
+
     factors: Tables
     """The file of the probe's antenna factors, or one each for x, y and z."""
     cable_loss: Tables | None = None
@@ -51,7 +53,7 @@ class Chain:
             return np.array([self.conversion.flat_factor(self.range_hz, axis) for axis in range(3)])
 
     def of_element(self, element: int | None) -> Conversion:
-        """For a reading of that element alone or, with None, of all that the probe has."""
+        """The conversion for that element alone or, with None, for all that the probe has."""
         whole = self.conversion
         if element is None or self._axes == 1:
             return whole

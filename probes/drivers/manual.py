@@ -29,6 +29,8 @@ _OPERATOR_S = (5.0, 60.0)
 
 
 class ManualProbeSettings(Record):
+    """The `manual` driver's keys."""
+
     unit: Text | None = None
     """What the meter shows, such as `µT`. It then need not be typed."""
     hold_s: Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)] | None = None
@@ -46,6 +48,8 @@ class ManualProbeSettings(Record):
 
 
 class ManualProbe:
+    """A meter or receiver that the operator reads."""
+
     Settings: ClassVar[type[Record]] = ManualProbeSettings
     needs_operator = True
 
@@ -158,7 +162,9 @@ class ManualProbe:
             raise InputError("Give each component its own frequency.")
         components = [self._component(part, request) for part in parts]
         self._frequency_hz = components[0].frequency_hz if len(parts) == 1 else None
-        message = "The operator typed the readings, and vouches for the meter's settings and hold."
+        message = (
+            "The operator typed the readings, and is responsible for the meter's settings and hold."
+        )
         return self._reading(
             components, request, [info("5.4", message, "reading-typed"), *self._chain.findings]
         )

@@ -28,6 +28,8 @@ ChannelNumber = Annotated[int, Field(strict=True, ge=1, le=8)]
 
 
 class OscilloscopeSettings(LinkSettings, ChainSettings):
+    """The `oscilloscope` driver's keys."""
+
     dialect: OscilloscopeName
     """Whose commands it takes."""
     channels: tuple[ChannelNumber, ChannelNumber, ChannelNumber] = (1, 2, 3)
@@ -53,6 +55,8 @@ class OscilloscopeSettings(LinkSettings, ChainSettings):
 
 
 class OscilloscopeProbe:
+    """A three-axis probe on an oscilloscope."""
+
     Settings: ClassVar[type[Record]] = OscilloscopeSettings
 
     def __init__(

@@ -23,7 +23,10 @@ class Preamble:
 
 @dataclass(frozen=True, kw_only=True)
 class OscilloscopeDialect:
-    """`{n}` stands for a channel's number. Each dictionary holds settings that are read back."""
+    """The commands of one maker's oscilloscopes.
+
+    `{n}` stands for a channel's number. Each dictionary holds settings that are read back.
+    """
 
     makers: tuple[str, ...]
     """One of these is in its answer to `*IDN?`."""

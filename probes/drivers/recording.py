@@ -25,11 +25,14 @@ _SETTLE_S = 0.3
 
 @dataclass(frozen=True, eq=False)
 class Channel:
+    """One channel's record, as the converter's codes."""
+
     codes: NDArray[np.integer[Any]]
     preamble: Preamble
 
     @property
     def peak_v(self) -> float:
+        """The largest voltage of either sign."""
         ends = np.array([self.codes.min(), self.codes.max()], dtype=np.float64)
         return float(
             np.abs(ends * self.preamble.volts_per_code + self.preamble.volts_at_zero).max()
@@ -53,14 +56,17 @@ class Recording:
 
     @property
     def duration_s(self) -> float:
+        """The length of the record."""
         return len(self.channels[0].codes) / self.rate_hz
 
     @property
     def peak_v(self) -> float:
+        """The largest voltage on any channel."""
         return max(channel.peak_v for channel in self.channels)
 
     @property
     def clipped(self) -> bool:
+        """Whether any channel left the screen or the converter's range."""
         off_screen = self.peak_v > SCREEN_DIVISIONS * self.volts_per_division
         return off_screen or any(channel.at_rail for channel in self.channels)
 
@@ -75,6 +81,8 @@ class Recording:
 
 
 class Oscilloscope:
+    """The commands that set an oscilloscope up and fetch its records."""
+
     def __init__(
         self,
         link: ScpiLink,

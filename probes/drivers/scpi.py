@@ -25,6 +25,8 @@ _SWITCH = {"ON": "1", "OFF": "0"}
 
 
 class LinkSettings(Record):
+    """The keys of an instrument's connection."""
+
     resource: Text
     """The instrument's VISA address, such as `TCPIP::HOST::5025::SOCKET`."""
     timeout_s: Annotated[float, Field(strict=True, ge=0.05, le=600)] = 10.0
@@ -89,15 +91,18 @@ class ScpiLink:
             raise
 
     def fault(self, problem: str) -> ProbeFault:
+        """The fault to raise for a problem with this instrument."""
         where = f"Probe {self._context.name}: the instrument at {self._settings.resource}"
         return ProbeFault(f"{where} {problem}.")
 
     def write(self, command: str) -> None:
+        """Sends one command."""
         self._command = command
         with self._talking() as visa:
             visa.write(command)
 
     def query(self, command: str, busy_s: float = 0.0) -> str:
+        """Sends a command and returns its reply. `busy_s` extends the time-out."""
         self.write(command)
         with self._talking(busy_s) as visa:
             for _ in range(3):  # A block may have left up to two line ends behind.
@@ -106,6 +111,7 @@ class ScpiLink:
         raise self.fault(f"gave an empty answer to {command}")
 
     def number(self, command: str, busy_s: float = 0.0) -> float:
+        """Sends a command whose reply is a number."""
         reply = self.query(command, busy_s)
         if (value := _number(reply)) is None:
             raise self.fault(f"answered {command} with {reply!r}, which is no number")
@@ -151,12 +157,14 @@ class ScpiLink:
         return data
 
     def pause(self, seconds: float) -> None:
+        """Waits, in a way that the operator can interrupt."""
         naps = max(1, math.ceil(seconds / _NAP_S))
         for _ in range(naps):
             self._context.checkpoint()
             self._context.sleep(seconds / naps)
 
     def wait_until(self, done: Callable[[], bool], busy_s: float, what: str) -> None:
+        """Polls `done` until it is true. Raises `ProbeFault` on a time-out."""
         deadline = self._context.now() + busy_s + self._settings.timeout_s
         while not done():
             if self._context.now() > deadline:

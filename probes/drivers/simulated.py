@@ -24,6 +24,8 @@ _WATCHED = 0.05
 
 
 class SimulatedProbeSettings(Record):
+    """The `simulated` driver's keys."""
+
     noise: Annotated[float, Field(strict=True, ge=0, le=0.2)] = 0.0
     """A reading's standard deviation, as a share of its value."""
     seed: Annotated[int, Field(strict=True, ge=0)] = 0
@@ -39,6 +41,8 @@ class SimulatedProbeSettings(Record):
 
 
 class SimulatedProbe:
+    """A probe that computes the field of the job's simulated sources."""
+
     Settings: ClassVar[type[Record]] = SimulatedProbeSettings
     simulated = reads_sources = True
 

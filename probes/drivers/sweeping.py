@@ -25,6 +25,8 @@ _PLAUSIBLE_DBM = (-220.0, 60.0)
 
 @dataclass(frozen=True)
 class Band:
+    """The span and the RBW of one sweep."""
+
     start_hz: float
     stop_hz: float
     rbw_hz: float
@@ -50,6 +52,8 @@ def bands(low_hz: float, high_hz: float) -> list[Band]:
 
 @dataclass(frozen=True, eq=False)
 class Trace:
+    """The max-hold trace of one band."""
+
     frequency_hz: Floats
     """Shape (n,)."""
     volts: Floats
@@ -60,6 +64,7 @@ class Trace:
     """The analyser says so, or the trace passes the reference level."""
 
     def held_with(self, later: "Trace") -> "Trace":
+        """The max hold of this trace and a later one."""
         return Trace(
             self.frequency_hz,
             np.maximum(self.volts, later.volts),
@@ -74,6 +79,8 @@ def full_scale_v(attenuation_db: int) -> float:
 
 
 class Analyser:
+    """The commands that tune a spectrum analyser and fetch its traces."""
+
     def __init__(self, link: ScpiLink, dialect: AnalyserDialect) -> None:
         self._link, self._dialect = link, dialect
         self._attenuation_db, self._points, self._sweep_s = 0, 0, 0.0

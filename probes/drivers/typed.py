@@ -20,6 +20,8 @@ _STRONGEST = 1e7
 
 @dataclass(frozen=True)
 class Typed:
+    """One frequency component, as the operator typed it."""
+
     frequency_hz: float | None
     levels: tuple[float, ...]
     """One or three, linear, in V, V/m or A/m as `unit.quantity` says."""

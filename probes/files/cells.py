@@ -56,6 +56,7 @@ def split(line: str, delimiter: str) -> list[str]:
 
 
 def trimmed(cells: Iterable[str]) -> list[str]:
+    """The cells without spaces about them, and without the empty ones at the end."""
     kept = [cell.strip() for cell in cells]
     while kept and not kept[-1]:
         kept.pop()
@@ -110,6 +111,8 @@ def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str, name: str) ->
 
 @dataclass(frozen=True)
 class ColumnHeading:
+    """A column's name and unit."""
+
     name: str
     """In lower case, with single spaces: `antenna factor`. Empty if there is none."""
     unit: str = ""
@@ -133,5 +136,5 @@ def heading(cell: str) -> ColumnHeading:
 
 
 def words(text: str) -> str:
-    """`Y-Axis  Units:` as `y axis units`."""
+    """A text in lower case with single spaces: `Y-Axis  Units:` becomes `y axis units`."""
     return " ".join(re.findall(r"[^\W_]+|%", text.casefold()))

@@ -29,10 +29,12 @@ def first_unit(table: DataTable) -> str:
 
 
 def is_over_frequency(table: DataTable) -> bool:
+    """Whether the first column holds frequencies."""
     return first_unit(table) in HERTZ or table.columns[0].name in _FREQUENCY_WORDS
 
 
 def is_over_time(table: DataTable) -> bool:
+    """Whether the first column holds times."""
     return first_unit(table) in (*SECONDS, "sequence") or table.columns[0].name in _TIME_WORDS
 
 
@@ -49,7 +51,7 @@ def frequency_scale(table: DataTable) -> float:
 
 
 def axis_columns(table: DataTable) -> dict[str, Column]:
-    """Those headed x, y or z (also Hx, E_y and the like), by axis and in that order."""
+    """The columns headed x, y or z (also Hx, E_y and the like), by axis and in that order."""
     timed = is_over_time(table) or is_over_frequency(table)
     named = [
         (_AXIS.fullmatch(column.name), column) for column in table.columns[1 if timed else 0 :]

@@ -14,14 +14,17 @@ from probes.standard.limits import FLATNESS_DB, FieldName
 
 @dataclass(frozen=True)
 class Conversion:
-    """Each sequence of tables is empty, has one for every axis, or has one each for x, y and z."""
+    """The tables that turn a receiver's voltage into a field.
+
+    Each sequence of tables is empty, has one for every axis, or has one each for x, y and z.
+    """
 
     field: FieldName
     factors: Sequence[FactorTable]
     cable_loss: Sequence[FactorTable]
 
     def check(self, name: str, unit: Unit | None) -> list[Finding]:
-        """Raises `InputError` unless these tables, and no others, suit a file in that unit."""
+        """Checks that exactly these tables suit a file in that unit. Raises `InputError`."""
         for tables, what in ((self.factors, "antenna factors"), (self.cable_loss, "cable loss")):
             if len(tables) not in (0, 1, 3):
                 raise InputError(f"Give one table of {what}, or three: for x, y and z in turn.")
@@ -46,7 +49,7 @@ class Conversion:
         return [finding for table in self.factors for finding in table.check(self.field)]
 
     def covers(self, frequency_hz: Floats) -> np.ndarray:
-        """For each frequency, whether every table has it."""
+        """Which of these frequencies every table has."""
         covered = np.ones(len(frequency_hz), dtype=bool)
         for table in (*self.factors, *self.cable_loss):
             covered &= table.covers(frequency_hz)

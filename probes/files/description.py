@@ -19,7 +19,7 @@ _FACTOR_USES = {"E": "E-field", "H": "H-field", "loss": "cable loss", "dB": "not
 
 
 def describe(path: Path) -> dict[str, Any]:
-    """`kind` and what goes with it, ready for JSON. Every number in the file is read."""
+    """What kind of file this is and what it holds, ready for JSON. Every number is read."""
     if is_array(path):
         return _waveform(read_waveform(path))
     if has_points(lines_of(path)):

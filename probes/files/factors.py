@@ -35,7 +35,7 @@ class FactorTable:
 
     @classmethod
     def read(cls, data: bytes, name: str) -> "FactorTable":
-        """From a file's content: a column of frequencies, then one of factors or x, y and z.
+        """The table in a file's content: a column of frequencies, then one of factors or three.
 
         Call `check` next, to see that the table suits its use.
         """
@@ -43,6 +43,7 @@ class FactorTable:
 
     @classmethod
     def of(cls, table: DataTable) -> "FactorTable":
+        """The factors in a table that has been parsed. Raises `InputError`."""
         table = with_axis_first(table)
         scale = frequency_scale(table)
         columns = _factor_columns(table)
@@ -73,10 +74,11 @@ class FactorTable:
 
     @property
     def range_hz(self) -> tuple[float, float]:
+        """The lowest and the highest frequency."""
         return float(self.frequency_hz[0]), float(self.frequency_hz[-1])
 
     def check(self, use: FieldName | Literal["loss"]) -> list[Finding]:
-        """Raises `InputError` unless it can serve as that field's factors, or as cable loss."""
+        """Checks that it can serve as that field's factors, or as cable loss."""
         if use == "loss":
             if self.kind in UNITS:
                 raise InputError(
@@ -103,7 +105,7 @@ class FactorTable:
         return []
 
     def covers(self, frequency_hz: ArrayLike) -> np.ndarray:
-        """For each frequency, whether it lies within the table."""
+        """Which of these frequencies lie within the table."""
         frequency, (low, high) = np.asarray(frequency_hz), self.range_hz
         return (frequency >= low * (1 - _ROUNDING)) & (frequency <= high * (1 + _ROUNDING))
 

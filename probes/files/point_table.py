@@ -36,7 +36,7 @@ class PointRow:
     """None unless the heading gives one: a value is in V/m or A/m, as its field says."""
 
     def text(self, column: str) -> str:
-        """Without the apostrophe that kept a spreadsheet from running it as a formula."""
+        """A cell's text, without the apostrophe that kept a spreadsheet from running it."""
         cell = self._cells.get(column, "")
         return cell[1:] if cell.startswith(_GUARDED) else cell
 
@@ -49,10 +49,11 @@ class PointRow:
         return known[cell.casefold()]
 
     def flag(self, column: str, *, default: bool) -> bool:
+        """A cell as true or false."""
         return _FLAGS[self.choice(column, _FLAGS)] if self.text(column) else default
 
     def number(self, column: str) -> float | None:
-        """In millimetres or seconds where it has a unit. None if it is empty or NaN."""
+        """A cell's number, in millimetres or seconds if it has a unit. None if empty or NaN."""
         if not self.text(column):
             return None
         value = cells.number(self._cells[column], self._decimal)
@@ -63,6 +64,7 @@ class PointRow:
         return None if math.isnan(value) else value * self._scales.get(column, 1.0)
 
     def refusal(self, column: str, remedy: str) -> InputError:
+        """The error to raise for a cell that cannot be used."""
         cell = self._cells.get(column, "")[:40]
         return InputError(f"{self.place}: {column} is '{cell}', but {remedy}.")
 

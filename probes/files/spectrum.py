@@ -26,6 +26,8 @@ _LARGEST = 1e15
 
 @dataclass(frozen=True, eq=False)
 class SpectrumFile:
+    """The sweeps and the settings in one exported file."""
+
     name: str
     sweeps: tuple[FrequencySweep, ...]
     """Linear, in V, V/m or A/m. More than one if the file has sweeps one after another."""
@@ -73,7 +75,7 @@ class SpectrumFile:
 
 
 def read_spectrum(table: DataTable) -> SpectrumFile:
-    """Raises `InputError` for what is not a spectrum, or could be read in more than one way."""
+    """The spectrum in a table. Raises `InputError` if it is none, or is ambiguous."""
     table = with_axis_first(table)
     scale = frequency_scale(table)
     rbw_columns = [column for column in table.columns if column.name == "rbw"][:1]

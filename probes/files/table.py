@@ -32,6 +32,8 @@ Row = tuple[int, list[str]]
 
 @dataclass(frozen=True)
 class Column(ColumnHeading):
+    """A column of numbers, with its heading."""
+
     index: int = 0
     """Its place in a row, from 0."""
 
@@ -79,7 +81,7 @@ class DataTable:
         return values, lines
 
     def blocks(self, columns: Sequence[Column]) -> Iterator[tuple[Floats, Ints]]:
-        """As `numbers`, some rows at a time, and with any NaN left in."""
+        """The same as `numbers`, some rows at a time, and with any NaN left in."""
         indices = [column.index for column in columns]
         source, line, rows = islice(self._lines(), self._start - 1, None), self._start, 0
         after: list[Row] = []

@@ -28,6 +28,8 @@ _MAPPED_ROWS = 1 << 20
 
 @dataclass(frozen=True, eq=False)
 class WaveformFile:
+    """The samples and the timing in one exported file."""
+
     name: str
     unit: Unit | None
     """As the file has it. None for an array or bare x, y and z, which are in V/m or A/m."""
@@ -48,16 +50,20 @@ class WaveformFile:
 
 
 def is_array(path: Path) -> bool:
+    """Whether the file is a NumPy array."""
     return read_bytes(path, len(_NPY_MARK)) == _NPY_MARK
 
 
 def read_waveform(path: Path, rate_hz: float | None = None) -> WaveformFile:
-    """`rate_hz` is for a file without times. If the file has its own, the two must agree."""
+    """The waveform in a file.
+
+    `rate_hz` is for a file without times. If the file has its own, the two must agree.
+    """
     return _array(path, rate_hz) if is_array(path) else waveform_in(read_table(path), rate_hz)
 
 
 def waveform_in(table: DataTable, rate_hz: float | None = None) -> WaveformFile:
-    """As `read_waveform`, for a table."""
+    """The same as `read_waveform`, for a table."""
     table = with_axis_first(table)
     if is_over_frequency(table):
         raise InputError(f"{table.name} is a spectrum: it runs over frequency, not over time.")
@@ -116,14 +122,14 @@ def _timing(table: DataTable, given_hz: float | None) -> tuple[int, float, float
                 f"{mean * scale:.4g} s on average. Rows are missing or out of order, or the times "
                 "are saved with too few digits. Export one continuous record."
             )
-    measured_hz = 1 / (mean * scale)
+    found_hz = 1 / (mean * scale)
     for other_hz, whose in ((stated_hz, "its header says"), (given_hz, "the rate given is")):
-        if other_hz and abs(other_hz / measured_hz - 1) > max(1e-3, 0.5 / points):
+        if other_hz and abs(other_hz / found_hz - 1) > max(1e-3, 0.5 / points):
             raise InputError(
-                f"{table.name}: its times show a sampling rate of {hertz(measured_hz)}, but {whose} "
+                f"{table.name}: its times show a sampling rate of {hertz(found_hz)}, but {whose} "
                 f"{hertz(other_hz)}. Check the unit of the times, and that no rows were dropped."
             )
-    return points, float(f"{rate_hz or measured_hz:.7g}"), first * scale
+    return points, float(f"{rate_hz or found_hz:.7g}"), first * scale
 
 
 def _steps(table: DataTable) -> tuple[int, float, float, list[tuple[float, int]]]:

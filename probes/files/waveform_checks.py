@@ -32,6 +32,7 @@ class CrestCheck:
         self._samples: Samples = np.zeros((1, 1))
 
     def watching(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
+        """Passes the blocks on, and keeps the samples about the highest."""
         reach = round(_WINDOWS * self._rate_hz / self._highest_hz)
         for block in blocks:
             squares = np.nan_to_num(np.einsum("ij,ij->i", block, block, dtype=float), posinf=0.0)
@@ -59,17 +60,21 @@ class CrestCheck:
 
 
 class ClippingCheck:
+    """Looks for flat tops. A file has no overload flag, so only its shape can show clipping."""
+
     def __init__(self) -> None:
         self._peak = 0.0
         self._strongest: Samples | None = None
 
     def watching(self, blocks: Iterable[Samples]) -> Iterator[Samples]:
+        """Passes the blocks on, and keeps the strongest."""
         for block in blocks:
             if block.size and (peak := float(max(block.max(), -block.min()))) > self._peak:
                 self._peak, self._strongest = peak, np.abs(block)
             yield block
 
     def findings(self) -> list[Finding]:
+        """A warning if the waveform has flat tops."""
         if (levels := self._strongest) is None:
             return []
         at_peak = levels == self._peak

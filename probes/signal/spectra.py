@@ -40,7 +40,7 @@ class FrequencySweep:
 
     @property
     def step_hz(self) -> Floats:
-        """From each bin to its nearer neighbour. Shape (n,)."""
+        """The distance from each bin to its nearer neighbour."""
         gaps = np.diff(self.frequency_hz)
         if not len(gaps):
             return np.zeros(1)
@@ -81,6 +81,7 @@ class FrequencySweep:
         return list(zip(starts.tolist(), stops.tolist(), strict=True))
 
     def part(self, bins: slice) -> "FrequencySweep":
+        """The same sweep over these bins alone."""
         return replace(self, frequency_hz=self.frequency_hz[bins], levels=self.levels[bins])
 
 

@@ -28,6 +28,7 @@ def response(offset_hz: ArrayLike, rbw_hz: float, bin_hz: float = 0.0) -> Floats
 
 
 def decibels(levels: Floats) -> Floats:
+    """Linear levels in decibels."""
     return 20 * np.log10(np.maximum(levels, 1e-30))
 
 
@@ -70,12 +71,15 @@ def humps(magnitude: Floats, ceiling: Floats) -> list[tuple[int, slice]]:
 
 @dataclass(frozen=True)
 class Tone:
+    """One spectral line."""
+
     frequency_hz: float
     levels: Floats
     """Shape (axes,)."""
 
     @property
     def magnitude(self) -> float:
+        """The vector magnitude of its axes."""
         return float(np.linalg.norm(self.levels))
 
 
@@ -92,10 +96,12 @@ class Hump:
 
     @property
     def magnitude(self) -> Floats:
+        """The vector magnitude in each bin."""
         return np.asarray(np.linalg.norm(self.levels, axis=1))
 
     @property
     def top(self) -> Tone:
+        """The highest bin."""
         return self.bin(int(self.magnitude.argmax()))
 
     def centre_hz(self, rbw_hz: float) -> float:
@@ -108,6 +114,7 @@ class Hump:
         return float(places[match >= match.max() * (1 - 1e-9)].mean())
 
     def bin(self, index: int) -> Tone:
+        """One bin, as a tone."""
         return Tone(float(self.frequency_hz[index]), self.levels[index])
 
     def half_widths_hz(self, down_db: float) -> tuple[float, float]:
@@ -122,6 +129,7 @@ class Hump:
         return self.top.frequency_hz - ends[0], ends[1] - self.top.frequency_hz
 
     def width_hz(self, down_db: float) -> float:
+        """The peak's width at that many decibels under its top."""
         return sum(self.half_widths_hz(down_db))
 
     def apparent_rbw_hz(self) -> float:

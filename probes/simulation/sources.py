@@ -34,6 +34,8 @@ _MAX_SAMPLES = 2**16
 
 
 class Harmonic(Record):
+    """One harmonic of a simulated source."""
+
     order: Annotated[int, Field(strict=True, ge=2, le=10_000)]
     """The multiple of the source's frequency."""
     level_db: Annotated[float, Field(strict=True, ge=-200, le=60)]
@@ -98,6 +100,7 @@ class Signal(Record):
         return 1 + self.modulation.depth if self.modulation else 1.0
 
     def envelope(self, times_s: Floats) -> Floats:
+        """The share of the full amplitude at each of these times."""
         envelope = np.ones_like(times_s)
         if self.modulation:
             swing = np.cos(2 * np.pi * self.modulation.frequency_hz * times_s)
@@ -150,6 +153,8 @@ class Ambient(Signal):
 
 
 class Sources(Record):
+    """The simulated sources of field."""
+
     coils: tuple[Coil, ...] = ()
     electrodes: tuple[Electrode, ...] = ()
     ambient: tuple[Ambient, ...] = ()

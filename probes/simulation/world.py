@@ -9,6 +9,8 @@ from probes.simulation.sources import Sources
 
 @dataclass(frozen=True)
 class World:
+    """The sources and the head's true pose, for the simulated probe alone."""
+
     sources: Callable[[], Sources]
     """The present configuration's sources; `Sources.eut_off()` while the EUT is off."""
     head: Callable[[], Frame]

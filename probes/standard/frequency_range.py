@@ -83,6 +83,7 @@ def survey_findings(
 def range_findings(
     field: FieldName, probes: Mapping[str, ProbeSpec], emissions: Sequence[Emission]
 ) -> Iterator[Finding]:
+    """Yields what is wrong with how one field's probes share the range."""
     names, covered = ", ".join(probes), assessed_range(probes.values())
     if len(probes) > 1 and any(spec.domain == "time" for spec in probes.values()):
         yield error(
@@ -104,8 +105,8 @@ def range_findings(
     if missing := range_gaps(probes.values()):
         yield info(
             "5.3.4",
-            f"{field} is not measured {ranges_in_words(missing)}. A pass then needs a survey of the "
-            "full range that shows nothing there.",
+            f"{field} is not measured {ranges_in_words(missing)}. A pass then needs a survey of "
+            "the full range that shows nothing there.",
             "range-reduced",
         )
     for emission in emissions:
@@ -114,33 +115,37 @@ def range_findings(
         ):
             yield error(
                 "5.3.4",
-                f"The {emission_in_words(emission)} is outside the range in which {field} is measured "
-                f"({names}). Widen range_hz, or add a set-up that covers it.",
+                f"The {emission_in_words(emission)} is outside the range in which {field} is "
+                f"measured ({names}). Widen range_hz, or add a set-up that covers it.",
                 "emission-out-of-range",
             )
 
 
 def out_of_range_findings(emissions: Sequence[Emission]) -> Iterator[Finding]:
+    """Yields an error for each emission outside 3 kHz to 10 MHz."""
     for emission in emissions:
         if not is_within(emission.span_hz, [FULL_RANGE_HZ]):
             yield error(
                 "5.3.4",
                 f"The {emission_in_words(emission)} is not within the assessment, which runs "
-                f"{ranges_in_words([FULL_RANGE_HZ])}. Give the carrier's frequency in hertz, or assess "
-                "this transmitter elsewhere and take it out of the emissions.",
+                f"{ranges_in_words([FULL_RANGE_HZ])}. Give the carrier's frequency in hertz, or "
+                "assess this transmitter elsewhere and take it out of the emissions.",
                 "emission-out-of-range",
             )
 
 
 def ranges_in_words(spans: Iterable[FrequencyRange]) -> str:
+    """Frequency ranges as text, such as "from 3 kHz to 9 kHz"."""
     return " and ".join(f"from {hertz(low)} to {hertz(high)}" for low, high in spans)
 
 
 def is_within(span: FrequencyRange, spans: Iterable[FrequencyRange]) -> bool:
+    """Whether a frequency range lies within any one of `spans`."""
     return any(low <= span[0] and span[1] <= high for low, high in spans)
 
 
 def emission_in_words(emission: Emission) -> str:
+    """An emission's name and frequency, as text."""
     name = f" {emission.name}" if emission.name else ""
     low, high = emission.span_hz
     where = f"at {hertz(low)}" if low == high else ranges_in_words([(low, high)])

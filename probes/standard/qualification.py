@@ -123,8 +123,8 @@ def _domain(spec: ProbeSpec, emissions: Sequence[Emission], simulated: bool) -> 
         if reason := needs_time_domain(emission):
             yield error(
                 "5.3.3",
-                f"the {emission_in_words(emission)} {reason}, so the frequency domain is not allowed. "
-                'Use a set-up with domain = "time".',
+                f"the {emission_in_words(emission)} {reason}, so the frequency domain is not "
+                'allowed. Use a set-up with domain = "time".',
                 "wrong-domain",
             )
 

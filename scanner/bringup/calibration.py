@@ -35,6 +35,8 @@ _DEVIATIONS = 3.0
 
 @dataclass(frozen=True)
 class Mount:
+    """Where a single element's centre was found, in the head frame."""
+
     offset_mm: Vector
     eccentricity_mm: float
     """How far the centre may still be from there."""
@@ -66,7 +68,7 @@ def calibration_job(loaded: LoadedJob, name: str | None) -> LoadedJob:
 
 
 def fit_mount(results: RunResults) -> Mount:
-    """Raises `InputError` unless the source explains the readings."""
+    """The mount that explains a calibration run. Raises `InputError` if the source does not."""
     task = next(task for task in results.tasks if task.sides)
     probe = results.rig.probes[task.probe].spec
     stops = [

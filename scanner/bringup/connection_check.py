@@ -22,6 +22,7 @@ from scanner.journal.locks import owning_rig
 def check_connections(
     rig: Rig, files: InputFiles, operator: Operator, wall: Clock
 ) -> list[Finding]:
+    """Opens each device of a rig without moving, and returns what it answered."""
     findings = [finding.at(item="Stage") for finding in _stage(rig, operator, wall)]
     with owning_rig(rig):
         for name, probe in rig.probes.items():

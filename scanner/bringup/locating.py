@@ -61,6 +61,7 @@ def register(nominal_mm: Floats, found_mm: Floats, max_mm: float) -> tuple[Locat
 
 
 def registration_findings(located: Located, nominal_mm: Floats, eut: Eut) -> Iterator[Finding]:
+    """Yields warnings about a registration that may be less accurate than it seems."""
     if abs(turn_deg := located.rotation_deg[2]) > _NOTABLE_TURN_DEG:
         message = (
             f"The EUT is turned by {turn_deg:.0f}° from the job. If it is not, the points were "

@@ -1,4 +1,4 @@
-"""A stage under the operator's own hand. Its moves keep to the travel, and to nothing else."""
+"""Manual control of a stage. Jogging keeps within the travel, and has no collision checking."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,6 +16,8 @@ from scanner.journal.locks import owning_rig
 
 
 class Pendant:
+    """Homes and jogs a stage for the operator."""
+
     def __init__(self, rig: Rig, stage: GuardedStage, info: StageInfo, operator: Operator) -> None:
         self._stage, self._operator = stage, operator
         self.info = info
@@ -23,7 +25,7 @@ class Pendant:
         self._visited: list[Position] = []
 
     def home(self) -> None:
-        """Raises `Stopped` unless the operator agrees."""
+        """Homes the stage. Raises `Stopped` unless the operator agrees."""
         if not self._operator.confirm(homing_warning(self._stage)):
             raise Stopped("Homing was not confirmed, so nothing has moved.")
         self._stage.home()
@@ -36,9 +38,11 @@ class Pendant:
 
     @property
     def position(self) -> Position:
+        """The axis positions, read back."""
         return self._stage.verify()
 
     def centre_mm(self, in_head_mm: Floats) -> Floats:
+        """Where a point of the head frame is now, in the lab frame."""
         return self.kinematics.point(np.array(self.position), in_head_mm)
 
     def step(self, axis: int, by: float) -> bool:

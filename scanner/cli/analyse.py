@@ -15,11 +15,15 @@ app = typer.Typer(help="Work out exposure ratios from files taken elsewhere.", n
 
 
 class Field(StrEnum):
+    """The choices of `--field`."""
+
     E = "E"
     H = "H"
 
 
 class Environment(StrEnum):
+    """The choices of `--environment`."""
+
     uncontrolled = "uncontrolled"
     controlled = "controlled"
 

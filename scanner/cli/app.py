@@ -45,6 +45,7 @@ def _options(
 
 
 def main(arguments: Sequence[str] | None = None, session: Session | None = None) -> NoReturn:
+    """Runs the command line, and exits with its code."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")  # A Windows code page lacks some signs.

@@ -38,21 +38,27 @@ class _Console(Console):
 
 
 def console(*, errors: bool = False) -> Console:
-    """Made anew each time, so that it follows a redirected stream. It honours `NO_COLOR`."""
+    """A console for standard output or standard error.
+
+    Made anew each time, so that it follows a redirected stream. It honours `NO_COLOR`.
+    """
     stream = sys.stderr if errors else sys.stdout
     piped = stream is None or not stream.isatty()
     return _Console(stderr=errors, highlight=False, soft_wrap=True, width=200 if piped else None)
 
 
 def plain(text: str, style: str = "") -> Text:
+    """Text that is safe to print: no markup, and no control codes."""
     return Text(_CONTROL_CODES.sub("\ufffd", text), style)
 
 
 def say(text: str = "", style: str = "", *, errors: bool = False) -> None:
+    """Prints one line."""
     console(errors=errors).print(plain(text, style))
 
 
 def duration(seconds: float) -> str:
+    """A time in seconds, minutes or hours, whichever reads best."""
     minutes = round(seconds / 60)
     if seconds < 100:
         return f"{seconds:.0f} s"
@@ -60,10 +66,12 @@ def duration(seconds: float) -> str:
 
 
 def say_json(data: Any) -> None:
+    """Prints data as JSON."""
     console().out(json.dumps(data, indent=2, allow_nan=False))
 
 
 def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None:
+    """Prints each finding, with its severity and clause."""
     for finding in findings:
         clause = f" ({finding.clause})" if finding.clause else ""
         label = plain(f"{finding.severity}{clause}: ", _STYLES[finding.severity])
@@ -71,7 +79,7 @@ def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None
 
 
 def say_briefly(findings: Sequence["Finding"]) -> None:
-    """Print the findings without the notes, and one for all that differ only in their place."""
+    """Prints the findings without the notes, and one for all that differ only in their place."""
     from probes.findings import UNSPECIFIED
 
     alike: dict[object, list[Finding]] = {}
@@ -85,7 +93,7 @@ def say_briefly(findings: Sequence["Finding"]) -> None:
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Columns that are empty throughout are left out."""
+    """Prints a table, without the columns that are empty throughout."""
     used = [column for column in range(len(header)) if any(row[column] for row in rows)]
     table = Table(box=None, pad_edge=False)
     for column in used:
@@ -97,10 +105,12 @@ def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def say_verdict(verdict: str, detail: str) -> None:
+    """Prints the verdict in its colour."""
     console().print(plain("Verdict: ") + plain(verdict, _STYLES[verdict]) + plain(f" ({detail})"))
 
 
 def say_exposure(exposure: "Exposure") -> None:
+    """Prints the results, the findings and the verdict."""
     from probes.standard.limits import UNITS
     from scanner.exposure.results import shown_ratio
 

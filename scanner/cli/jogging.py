@@ -28,12 +28,14 @@ _MOVES = {
 
 
 class Jogger:
+    """Turns key presses into jog steps."""
+
     def __init__(self, pendant: Pendant, operator: Operator, centre_mm: Floats) -> None:
         self._pendant, self._operator, self._centre_mm = pendant, operator, centre_mm
         self._step = STEPS.index(1.0)
         rotary = zip(pendant.kinematics.axes[3:], ("J/L", "K/I"), strict=False)
         turns = "".join(f", {pair} {axis.name}" for axis, pair in rotary)
-        say("Only the travel limits these moves: watch the probe.", "bold yellow")
+        say("Jogging has no collision checking: watch the probe.", "bold yellow")
         say(f"A/D or arrows x, S/W or arrows y, F/R or Page keys z{turns}; -/+ step; Q ends.")
 
     def until_enter(self) -> bool:

@@ -12,9 +12,11 @@ if sys.platform == "win32":
 
     @contextmanager
     def unbuffered() -> Iterator[None]:
+        """Does nothing: Windows gives keys as they are pressed."""
         yield
 
     def pressed() -> list[str]:
+        """The keys pressed since the last call: a letter, or a name such as "up"."""
         keys = []
         while msvcrt.kbhit():
             key = msvcrt.getwch()
@@ -57,4 +59,5 @@ else:
 
 
 def at_a_keyboard() -> bool:
+    """Whether both input and output are a terminal."""
     return all(stream is not None and stream.isatty() for stream in (sys.stdin, sys.stdout))

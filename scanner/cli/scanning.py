@@ -155,7 +155,7 @@ def resume(
 
 
 def quoted(path: Path) -> str:
-    """So that it can be pasted into a command."""
+    """A path that can be pasted into a command."""
     plain = all(letter.isalnum() or letter in "/\\:._-" for letter in str(path))
     return str(path) if plain else f'"{path}"'
 
@@ -195,9 +195,8 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
         raise typer.Exit(console.EXIT_STOPPED) from None
     console.say_exposure(results.exposure)
     for budget in results.budgets:
-        console.say(
-            f"Uncertainty of {budget.field} (k = 2): {budget.expanded_db:.2f} dB{_gaps(budget.missing)}"
-        )
+        gaps = f", without a figure for: {', '.join(budget.missing)}" if budget.missing else ""
+        console.say(f"Uncertainty of {budget.field} (k = 2): {budget.expanded_db:.2f} dB{gaps}")
     if results.sar:
         from scanner.exposure.results import shown_ratio
 
@@ -206,10 +205,6 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
     console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
     console.say(f"For the brief: nsscan report {quoted(folder)}")
     raise typer.Exit(console.VERDICT_EXITS[results.exposure.verdict])
-
-
-def _gaps(missing: tuple[str, ...]) -> str:
-    return f", without a figure for: {', '.join(missing)}" if missing else ""
 
 
 def _say_summary(summary: "PlanSummary") -> None:

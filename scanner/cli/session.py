@@ -9,6 +9,8 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Session:
+    """What a test may replace in one call of the command line."""
+
     pictures: bool = True
     wall: "Clock | None" = None
     """The clock that real devices wait on, if not the computer's."""

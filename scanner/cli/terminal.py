@@ -21,7 +21,10 @@ _BAR = 20
 
 
 class Terminal(Operator):
-    """A signal only sets a flag, which every wait looks at, so that braking is never cut short."""
+    """The operator at a terminal.
+
+    A signal only sets a flag, which every wait looks at, so that braking is never cut short.
+    """
 
     def __init__(self, *, yes: bool = False) -> None:
         self._yes = yes

@@ -18,7 +18,7 @@ _MAX_LISTED = 8
 
 
 def shape_of(eut: EutTable, load: Callable[[str], bytes]) -> tuple[Shape, list[Finding]]:
-    """Raises `InputError`."""
+    """The enclosure in the EUT frame, and what looks wrong with it. Raises `InputError`."""
     findings: list[Finding] = []
     if eut.mesh:
         shape = _from_mesh(eut, eut.mesh, load(eut.mesh), findings)
@@ -30,6 +30,7 @@ def shape_of(eut: EutTable, load: Callable[[str], bytes]) -> tuple[Shape, list[F
 
 
 def size_in_words(shape: Shape) -> str:
+    """A shape's size, such as "80 x 60 x 12 mm"."""
     digits = (f"{mm:.4g}" if mm < 1000 else f"{mm:.0f}" for mm in shape.extents_mm)
     return " x ".join(digits) + " mm"
 

@@ -13,6 +13,8 @@ Owner = Literal["job", "rig"]
 
 @dataclass(eq=False)
 class InputFiles:
+    """The job, the rig and the files that they name, each read once."""
+
     folders: dict[Owner, Path]
     """What each owner's names are relative to."""
     contents: dict[tuple[Owner, str], bytes] = field(default_factory=dict)

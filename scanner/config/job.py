@@ -120,8 +120,8 @@ class JobFile(Checks):
                 for one in self.assessments
             ):
                 raise ValueError(
-                    f'no assessment lists the configuration "{configuration.name}", so it would not be '
-                    "measured; list it, or remove it"
+                    f'no assessment lists the configuration "{configuration.name}", so it would '
+                    "not be measured; list it, or remove it"
                 )
         # A device type's own names, such as "A, no client", only add to the entry they begin with.
         names = tuple(f"{configuration.name}, " for configuration in self.configurations)
@@ -138,12 +138,13 @@ class JobFile(Checks):
         for configuration in self.configurations:
             if len(configuration.antenna_centres_mm) not in (0, count := len(self.eut.antennas)):
                 raise ValueError(
-                    f'antenna_centres_mm of "{configuration.name}" needs one [x, y, z] for each of the '
-                    f"{count} [[eut.antennas]]; list those that stay in place too"
+                    f'antenna_centres_mm of "{configuration.name}" needs one [x, y, z] for each of '
+                    f"the {count} [[eut.antennas]]; list those that stay in place too"
                 )
         return self
 
     def sources_in(self, configuration: Configuration) -> Sources:
+        """The simulated sources of a configuration."""
         by_name = {
             configuration.name: configuration.simulation for configuration in self.configurations
         }

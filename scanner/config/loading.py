@@ -1,4 +1,4 @@
-"""A job and a rig, read and checked. Nothing here opens a device."""
+"""Loading a job and a rig from their files. Nothing here opens a device."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -26,6 +26,8 @@ _HEADROOM_MM = 100.0
 
 @dataclass(frozen=True, eq=False)
 class LoadedJob:
+    """A job with its rig, its enclosure and all the files that they name."""
+
     job: JobFile
     rig: Rig
     eut: Eut
@@ -38,11 +40,12 @@ class LoadedJob:
 
     @cached_property
     def workcells(self) -> WorkcellCache:
+        """The workcell of each set-up."""
         return WorkcellCache(self.eut, self.rig.rig_spec(self.job.clearance_mm))
 
     @cached_property
     def plan(self) -> Plan:
-        """Raises `Refused`."""
+        """The plan of the scan. Raises `Refused`."""
         return make_plan(self.workcells, self.job.assessments, self.job.configurations, self.job)
 
     @cached_property
@@ -61,7 +64,7 @@ class LoadedJob:
 
 
 def load_job(job: Path, rig: Path | None = None) -> LoadedJob:
-    """Raises `Refused` with every problem of the files."""
+    """The job in a file, on a rig or the simulated one. Raises `Refused` with every problem."""
     files = InputFiles({"job": job.absolute().parent, "rig": (rig or job).absolute().parent})
     return load_files(files, job.name, rig.name if rig else "")
 
@@ -75,7 +78,10 @@ def load_rig(path: Path) -> tuple[Rig, InputFiles]:
 def load_files(
     files: InputFiles, job_name: str, rig_name: str, rig_tables: Tables | None = None
 ) -> LoadedJob:
-    """`rig_tables`, if given, take the place of the rig file's own."""
+    """The job and the rig of these names among `files`.
+
+    `rig_tables`, if given, take the place of the rig file's own.
+    """
     findings: list[Finding] = []
     job, eut, rig, tables = None, None, None, {}
     with collect_errors(findings):

@@ -34,12 +34,12 @@ FORMAT_1_CAPABILITIES = {
 
 @cache
 def installed_drivers(group: Group) -> dict[str, EntryPoint]:
-    """Return the entry points of the installed drivers, by name."""
+    """The entry points of the installed drivers, by name."""
     return {point.name: point for point in entry_points(group=group)}
 
 
 def load_driver(group: Group, name: object, key: str) -> Any:
-    """Return the driver class of that name. Raises `Refused`, which blames the rig's `key`."""
+    """The driver class of that name. Raises `Refused`, which blames the rig's `key`."""
     known = installed_drivers(group)
     if not isinstance(name, str) or name not in known:
         choices = ", ".join(f'"{choice}"' for choice in sorted(known))
@@ -54,6 +54,6 @@ def load_driver(group: Group, name: object, key: str) -> Any:
 
 
 def capabilities_of(driver: type) -> Capabilities:
-    """Return what a driver class declares. What it does not declare is false."""
+    """What a driver class declares. What it does not declare is false."""
     keys = Capabilities.model_fields
     return Capabilities(**{key: getattr(driver, key, False) is True for key in keys})

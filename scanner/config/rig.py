@@ -83,11 +83,11 @@ class DeviceConfig(Generic[Spec]):
     """A class that follows the `Stage` or the `Probe` protocol. None in a rig from `stored_rig`."""
 
     def create(self, context: StageContext | ProbeContext) -> Any:
-        """Return an instance of its driver, which opens no device yet."""
+        """An instance of its driver, which opens no device yet."""
         return self.driver(self.spec, self.settings, context)
 
     def tables(self) -> Tables:
-        """Return every key with its value, defaults included."""
+        """Every key with its value, defaults included."""
         return self.spec.model_dump(mode="json") | self.settings.model_dump(mode="json")
 
 
@@ -101,7 +101,7 @@ class Rig:
 
     @property
     def capabilities(self) -> dict[str, Capabilities]:
-        """Those of each device, by its key in the rig file."""
+        """The capabilities of each device, by its key in the rig file."""
         probes = {f"probes.{name}": probe.capabilities for name, probe in self.probes.items()}
         return {"stage": self.stage.capabilities} | probes
 
@@ -117,19 +117,19 @@ class Rig:
         return all(device.simulated and not device.needs_operator for device in devices)
 
     def rig_spec(self, clearance_mm: float) -> RigSpec:
-        """Return what a plan may know of the rig."""
+        """What a plan may know of the rig."""
         stage, manual = self.stage.spec, self.stage.capabilities.needs_operator
         hand = stage if manual else HAND.model_copy(update=dict(self.hand))
         specs = {name: probe.spec for name, probe in self.probes.items()}
         return RigSpec(stage, hand, specs, clearance_mm, manual)
 
     def assessment_probes(self, field: str) -> list[ProbeSpec]:
-        """Return the probes that share a field's frequency range (5.3.4)."""
+        """The probes that share a field's frequency range (5.3.4)."""
         specs = (probe.spec for probe in self.probes.values())
         return [spec for spec in specs if spec.field == field and spec.purpose == "assessment"]
 
     def tables(self) -> Tables:
-        """Return every key with its value, defaults included. `rig_of` reads them back."""
+        """Every key with its value, defaults included. `rig_of` reads them back."""
         probes = {name: probe.tables() for name, probe in self.probes.items()}
         return {"stage": self.stage.tables(), "probes": probes, "hand": self.hand.model_dump()}
 
@@ -141,7 +141,7 @@ def table_model(spec: type[Record], settings: type[Record]) -> type[Record]:
 
 
 def rig_of(tables: Tables, name: str, origin: DefaultOrigin | None = None) -> Rig:
-    """Return the rig in the tables of the file `name`. Raises `Refused` with every problem."""
+    """The rig in the tables of the file `name`. Raises `Refused` with every problem."""
     file = validated(RigFile, tables, name)
     problems: list[Finding] = []
     stage, probes = None, {}
@@ -170,7 +170,7 @@ def rig_of(tables: Tables, name: str, origin: DefaultOrigin | None = None) -> Ri
 
 
 def stored_rig(tables: Tables, capabilities: Mapping[str, Capabilities]) -> Rig:
-    """Return the rig that a journal describes, without its drivers. It cannot be run."""
+    """The rig that a journal describes, without its drivers. It cannot be run."""
 
     def device(spec: type[Spec], keys: Tables, place: str) -> DeviceConfig[Spec]:
         others = _StoredSettings(**{k: v for k, v in keys.items() if k not in spec.model_fields})

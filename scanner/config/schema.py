@@ -16,11 +16,12 @@ _DIALECT = "http://json-schema.org/draft-07/schema#"
 
 
 def job_schema() -> Schema:
+    """The JSON Schema of a job file."""
     return _finished(JobFile.model_json_schema())
 
 
 def rig_schema() -> Schema:
-    """With the keys of every driver that is installed."""
+    """The JSON Schema of a rig file, with the keys of every driver that is installed."""
     schema = RigFile.model_json_schema()
     stages, probes = _tables(StageSpec, "nsscan.stages"), _tables(ProbeSpec, "nsscan.probes")
     schema["properties"]["stage"] = {"oneOf": stages}
@@ -29,6 +30,7 @@ def rig_schema() -> Schema:
 
 
 def schema_files() -> dict[str, str]:
+    """The text of both schemas, by file name."""
     schemas = {"job.schema.json": job_schema(), "rig.schema.json": rig_schema()}
     return {name: json.dumps(schema, indent=1) + "\n" for name, schema in schemas.items()}
 

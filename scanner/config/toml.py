@@ -104,7 +104,7 @@ def set_keys(path: Path, table: Sequence[str], keys: Mapping[str, Any]) -> None:
 
 
 def validated(model: type[Model], tables: Any, name: str, at: KeyPath = ()) -> Model:
-    """`tables`, which stand under `at` in the file `name`, as a `model`. Raises `Refused`."""
+    """The `model` in `tables`, which stand under `at` in the file `name`. Raises `Refused`."""
     try:
         return model.model_validate(tables)
     except ValidationError as invalid:
@@ -113,7 +113,7 @@ def validated(model: type[Model], tables: Any, name: str, at: KeyPath = ()) -> M
 
 
 def differences(old: Any, new: Any, key: str = "") -> Iterator[tuple[str, Any, Any]]:
-    """Yield each key whose value differs, as in `assessments[2].sides`, with both values."""
+    """Yields each key whose value differs, as in `assessments[2].sides`, with both values."""
     if isinstance(old, dict) and isinstance(new, dict):
         for name in old | new:
             yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))

@@ -10,6 +10,7 @@ Makers = Mapping[str, Callable[[], str | bytes]]
 
 
 def make_folder(folder: Path) -> None:
+    """Makes a folder and its parents. Raises `InputError`."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as problem:
@@ -18,7 +19,10 @@ def make_folder(folder: Path) -> None:
 
 
 def write_all(folder: Path, makers: Makers) -> None:
-    """Text is written as UTF-8. A file that fails does not keep the others from being written."""
+    """Writes each file whole, or leaves it as it was.
+
+    Text is written as UTF-8. A file that fails does not keep the others from being written.
+    """
     failures = []
     for name, make in makers.items():
         content, draft = make(), folder / f"{name}.new"

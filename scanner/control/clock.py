@@ -7,7 +7,10 @@ from motion.clock import Clock, VirtualClock
 
 
 class RunClock(VirtualClock):
-    """Sleeping on it takes no time. `wall` is None where nothing is real, so that runs repeat."""
+    """The machine time of a run.
+
+    Sleeping on it takes no time. `wall` is None where nothing is real, so that runs repeat.
+    """
 
     def __init__(self, wall: Clock | None, start_s: float = 0.0) -> None:
         super().__init__()
@@ -19,6 +22,7 @@ class RunClock(VirtualClock):
 
     @contextmanager
     def standing_still(self) -> Iterator[None]:
+        """Stops the machine time, while the run waits for a person."""
         before = self._wall_s()
         try:
             yield

@@ -28,6 +28,8 @@ FAULTS = (StageFault, ProbeFault, JournalFault, InputError)
 
 
 class Controller:
+    """The state machine that drives a rig through a plan."""
+
     if TYPE_CHECKING:  # `Machine` adds these.
         state: str
 

@@ -10,7 +10,10 @@ _WAYS = (("left", "right"), ("front", "back"), ("floor", "ceiling"))
 
 
 def directions(workcell: Workcell, position: Position, probe: str, centre_mm: Floats) -> str:
-    """Left and right are as seen from the front of the EUT."""
+    """Instructions for holding the probe at a position.
+
+    Left and right are as seen from the front of the EUT.
+    """
     enclosure = workcell.scene.enclosure
     head = workcell.kinematics.head(position)
     x, y, z = point = head.to_parent(centre_mm)

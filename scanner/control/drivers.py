@@ -1,4 +1,4 @@
-"""A rig's drivers, each given its share of the program around it."""
+"""The drivers of a rig, and the contexts that they are given."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -30,6 +30,8 @@ _POLL_S = 0.05
 
 
 class RigDrivers:
+    """The stage, the hand and the probes of one run."""
+
     def __init__(
         self, loaded: LoadedJob, journal: Journal, operator: Operator, wall: Clock, start_s: float
     ) -> None:
@@ -62,22 +64,25 @@ class RigDrivers:
 
     @property
     def positioner(self) -> GuardedStage:
-        """That of the present set-up."""
+        """The stage or the hand, whichever the present set-up uses."""
         return (
             self.hand if self.stage is None or (self.setup and self.setup.by_hand) else self.stage
         )
 
     @property
     def workcell(self) -> Workcell:
+        """The workcell of the present set-up."""
         assert self.setup is not None
         return self._workcells[self.setup]
 
     def checkpoint(self) -> None:
+        """Raises `Stopped` if the operator has asked to stop."""
         if self._interruptible and self._operator.wants_stop():
             raise Stopped("Stopped by the operator.")
 
     @contextmanager
     def uninterrupted(self) -> Iterator[None]:
+        """Ignores the request to stop for a while."""
         self._interruptible = False
         try:
             yield
@@ -85,17 +90,19 @@ class RigDrivers:
             self._interruptible = True
 
     def ask(self, question: str) -> str:
+        """Asks the operator, with the machine time stopped."""
         self.checkpoint()
         with self.clock.standing_still():
             return self._operator.ask(question)
 
     def settle(self) -> None:
-        """Wait for the probe to stop swinging. Only a real probe on a real stage takes real time."""
+        """Waits for the probe to stop swinging. Only real hardware takes real time."""
         devices = self.rig.stage, self.rig.probes[self.holding[0]]
         simulated = any(device.capabilities.simulated for device in devices)
         (self.clock if simulated else self._wall).sleep(self.positioner.spec.settle_s)
 
     def stand_by(self) -> None:
+        """Waits briefly during a pause."""
         with self.clock.standing_still():
             self.checkpoint()
             self._wall.sleep(_POLL_S)

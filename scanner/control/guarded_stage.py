@@ -1,4 +1,4 @@
-"""The one gate to the motors: the only caller of `Stage.move`."""
+"""The only caller of `Stage.move`."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -16,7 +16,7 @@ _MAX_OUTSIDE = 10.0
 
 
 class GuardedStage:
-    """A scan moves only along a `CheckedRoute`, from a trusted position, after journaling it."""
+    """A stage that moves only along a journaled `CheckedRoute`, from a trusted position."""
 
     def __init__(
         self,
@@ -32,7 +32,7 @@ class GuardedStage:
         self._under_way = False
 
     def connect(self) -> StageInfo:
-        """Raises `InputError` if the steps are coarser than the plan has allowed for."""
+        """Connects. Raises `InputError` if the steps are coarser than the plan has allowed for."""
         info = self.driver.connect()
         for axis, step in zip(self.spec.axis_list, info.steps, strict=True):
             if step is not None and step > axis.step * 1.001:
@@ -52,12 +52,14 @@ class GuardedStage:
         return True
 
     def home(self) -> None:
+        """Homes the stage, and journals where it then stands."""
         self.at = None
         self._journal("homing", ())
         self.driver.home()
         self._found(self.driver.position())
 
     def follow(self, route: CheckedRoute) -> None:
+        """Journals a route and drives it, verifying each corner."""
         if not isinstance(route, CheckedRoute):
             raise TypeError("the motors follow only a CheckedRoute")
         if self.at is None or not self._same(self.at, route.waypoints[0]):
@@ -94,6 +96,7 @@ class GuardedStage:
         return found
 
     def power(self, on: bool) -> None:
+        """Holds or releases the motors, if the rig asks for that."""
         if self.spec.motors == "release":
             with self._distrust_on_fault():
                 self.driver.power(on)

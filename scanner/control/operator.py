@@ -9,6 +9,8 @@ class Stopped(Exception):
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a run has come."""
+
     state: str
     subject: str
     """The assessment, side and field at hand."""
@@ -21,7 +23,10 @@ class Progress:
 
 
 class Operator:
-    """Nobody: it agrees to motion, and stops a run that needs a person. Subclass it to be one."""
+    """The person at the rig. Subclass it to confirm motion, answer prompts and follow a run.
+
+    As it stands, it agrees to motion, and stops a run that needs a person.
+    """
 
     def confirm(self, question: str) -> bool:
         """Whether the stage may move as described."""
@@ -32,15 +37,15 @@ class Operator:
         raise Stopped(f"This step needs a person: {question}")
 
     def tell(self, message: str) -> None:
-        """Something that needs no answer."""
+        """Shows a message that needs no answer."""
 
     def progress(self, progress: Progress) -> None:
-        """Called at every change of state."""
+        """Shows the progress. It is called at every change of state."""
 
     def wants_pause(self) -> bool:
-        """Asked between readings, and again and again during a pause."""
+        """Whether to pause. It is asked between readings, and repeatedly during a pause."""
         return False
 
     def wants_stop(self) -> bool:
-        """Asked in every wait, in mid-move too."""
+        """Whether to stop. It is asked in every wait, during a move too."""
         return False

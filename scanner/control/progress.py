@@ -13,6 +13,8 @@ from scanner.control.operator import Progress
 
 
 class ProgressTracker:
+    """Follows the readings so far, for the progress display and the carriers to watch."""
+
     def __init__(
         self, job: JobFile, plan: Plan, seen: list[tuple[MeasurementRequest, Reading]]
     ) -> None:
@@ -33,6 +35,7 @@ class ProgressTracker:
     def progress(
         self, state: str, request: MeasurementRequest | None, pending: int, time_s: float
     ) -> Progress:
+        """How far the run has come."""
         self._catch_up()
         done = self._counted
         left = 0.0 if state == "done" else max(self._expected - done, pending, 1)
@@ -46,6 +49,7 @@ class ProgressTracker:
         )
 
     def read_request(self, request: MeasurementRequest, element: int | None) -> ReadRequest:
+        """What to ask of the probe for one dwell."""
         if request.target.role not in SEARCH_ROLES:
             return ReadRequest(True, element=element)
         if self._job.survey_range == "full":

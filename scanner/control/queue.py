@@ -40,7 +40,7 @@ class _PlanChanged(Exception):
 
 
 def open_queue(plan: Plan, journal: Journal, snapshot: JournalSnapshot) -> "MeasurementQueue":
-    """Return the queue of a run, new or stopped. Raises `JournalFault`.
+    """The queue of a run, new or stopped. Raises `JournalFault`.
 
     If the plan is not the one that the journal holds, it is stored as a further one, and builds on
     the readings so far.
@@ -82,7 +82,7 @@ class MeasurementQueue:
             self._replay(snapshot.plans[-1])
 
     def advance(self) -> Batch | None:
-        """Return the batch that has dwells pending, or None once the plan has concluded."""
+        """The batch that has dwells pending, or None once the plan has concluded."""
         while not self.pending and not self._concluded:
             self._next_batch()
         return self.batch
@@ -96,7 +96,7 @@ class MeasurementQueue:
         centre_mm: Vector | None = None,
         reading: Reading | None = None,
     ) -> None:
-        """Journal the outcome of one dwell. A flagged one stays pending."""
+        """Journals the outcome of one dwell. A flagged one stays pending."""
         now = datetime.datetime.now().astimezone()
         place = self._batch_id, dwell.request, dwell.element
         record = ReadingRecord(*place, status, time_s, now, axes, centre_mm, reading)
@@ -152,10 +152,8 @@ class MeasurementQueue:
     def _reuse_earlier_readings(self, batch: Batch) -> None:
         copies = []
         for index, request in enumerate(batch.requests):
-            records, earlier = (
-                self._records[self._batch_id, index],
-                self._reusable[_reuse_key(request)],
-            )
+            records = self._records[self._batch_id, index]
+            earlier = self._reusable[_reuse_key(request)]
             # The closing reference reading must follow every reading whose drift it checks.
             too_early = request.check == "after" and batch.setup in self._measured_in
             if earlier and not records and not too_early:

@@ -35,15 +35,15 @@ def _zero(stage: GuardedStage) -> str:
 
 
 class Recovery:
+    """Decides whether the stage's position can be trusted, and homes it if not."""
+
     def __init__(
         self, eut_name: str, drivers: RigDrivers, operator: Operator, past: JournalSnapshot
     ) -> None:
-        self._eut_name, self._drivers, self._operator, self._past = (
-            eut_name,
-            drivers,
-            operator,
-            past,
-        )
+        self._eut_name = eut_name
+        self._drivers = drivers
+        self._operator = operator
+        self._past = past
         self._simulated = drivers.rig.stage.capabilities.simulated
         self._moves = [move for move in past.moves if not (move.setup and move.setup.by_hand)]
 
@@ -65,7 +65,7 @@ class Recovery:
         return {"stage": info.identity}, kept and stage.trust(left_at)
 
     def confirm(self, *, homing: bool) -> None:
-        """A simulated stage and a hand need no leave to move."""
+        """Asks the operator to agree to motion, unless the stage is simulated or is a hand."""
         stage = self._drivers.stage
         if stage is None or self._simulated:
             return
@@ -80,6 +80,7 @@ class Recovery:
                 raise Stopped("The motion was not confirmed, so nothing has moved.")
 
     def home(self) -> None:
+        """Homes the stage. Without switches, the operator first brings it back to zero."""
         stage = self._drivers.stage
         assert stage is not None
         # The rig's word for the zero holds only until the stage has first left it.

@@ -22,6 +22,8 @@ ACTIVE = tuple(state for state in STATES if state not in ("idle", *FINAL))
 
 
 class Transition(NamedTuple):
+    """One row of the state table."""
+
     sources: tuple[str, ...]
     event: str
     destination: str

@@ -15,11 +15,12 @@ def examples() -> dict[str, str]:
 
 
 def listing() -> str:
+    """The examples' names and descriptions, one on each line."""
     return "".join(f"\n  {name:16}{about}" for name, about in examples().items())
 
 
 def example_folder(name: str) -> Path:
-    """Raises `InputError`."""
+    """The folder of the example of that name. Raises `InputError`."""
     if name not in examples():
         close = difflib.get_close_matches(name, examples(), 1)
         hint = f" Did you mean {close[0]}?" if close else ""

@@ -1,7 +1,6 @@
 """5.3.2: taking ambient signals out of the readings, and never a component of the EUT."""
 
 import math
-
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace

@@ -46,11 +46,14 @@ class Point:
 
     @property
     def location(self) -> Location:
+        """The assessment, part, configuration, side and field."""
         return Location(self.assessment, self.part, self.configuration, self.side, self.field)
 
     @property
     def valid(self) -> bool:
+        """Whether no finding of it forbids a pass."""
         return not any(finding.forbids_pass for finding in self.findings)
 
     def ratio(self, environment: Environment) -> float:
+        """Its exposure ratio."""
         return exposure_ratio(self.value, self.field, environment, self.relaxation)

@@ -18,6 +18,7 @@ _AS_DECLARED = 0.05
 
 
 def coverage_findings(points: Sequence[Point]) -> Iterator[Finding]:
+    """Yields what a point cloud as a whole leaves out."""
     if not points:
         yield incomplete("5.4.1", "There are no readings.", "no-final-reading")
     yield from _silence(points)
@@ -143,7 +144,7 @@ def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
 
 
 def orphan_findings(points: Sequence[Point], environment: Environment) -> Iterator[Finding]:
-    """Yield a finding for each field in which an orphan is the highest reading.
+    """Yields a finding for each field in which an orphan is the highest reading.
 
     An orphan was read under an earlier plan, in a place that the current plan does not assess.
     """

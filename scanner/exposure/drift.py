@@ -13,7 +13,7 @@ MAX_DB = 1.0
 
 
 def drifts(points: Sequence[Point]) -> list[Drift]:
-    """One for each pair of reference readings that is strong enough to tell."""
+    """The drift of each pair of reference readings that is strong enough to tell."""
     before = {point.task_id: point for point in points if point.check == "before"}
     found = []
     for after in points:
@@ -38,7 +38,7 @@ def drifts(points: Sequence[Point]) -> list[Drift]:
 def drift_findings(
     found: Sequence[Drift], results: Sequence[Result], total: Total
 ) -> Iterator[Finding]:
-    """Each drift is set against the TER that it would give if its own results grew by as much."""
+    """Yields a finding for each drift that is notable, or could change the verdict."""
     for drift in found:
         key = drift.field, drift.configuration
         affected = [result for result in results if (result.field, result.configuration) == key]

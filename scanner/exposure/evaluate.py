@@ -40,7 +40,7 @@ class EvaluationContext:
 def evaluate(
     points: Sequence[Point], environment: Environment, context: EvaluationContext | None = None
 ) -> Exposure:
-    """Return each location's worst case, the total exposure ratio and the verdict."""
+    """Each location's worst case, the total exposure ratio and the verdict."""
     context = context or EvaluationContext()
     points = [point for point in points if point.role != "reference"]
     zones: dict[tuple[Location, float], list[Point]] = defaultdict(list)

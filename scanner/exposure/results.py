@@ -32,11 +32,13 @@ class Result(Record):
     transmitter: str = ""
 
     def location(self, assessment: str) -> Location:
-        """Return what it concerns, given the assessment that it belongs to."""
+        """What it concerns, given the assessment that it belongs to."""
         return Location(assessment, self.part, self.configuration, self.side, self.field)
 
 
 class AssessmentResult(Record):
+    """The verdict and the results of one assessment."""
+
     name: str
     verdict: Verdict
     results: tuple[Result, ...]
@@ -51,6 +53,7 @@ class Total(Record):
 
     @property
     def ter(self) -> float:
+        """The total exposure ratio."""
         return self.elsewhere + max(self.e_sum, self.h_sum)
 
 
@@ -61,6 +64,8 @@ class Worst(Result):
 
 
 class Exposure(Record):
+    """The verdict, with the results and the findings behind it."""
+
     verdict: Verdict
     simulated: bool
     environment: Environment
@@ -97,6 +102,8 @@ class Drift(Record):
 
 
 class Contribution(Record):
+    """One line of an uncertainty budget."""
+
     name: str
     size_db: float
     """A rectangular distribution's half-width, or a normal one's expanded uncertainty (k = 2)."""
@@ -129,7 +136,7 @@ def verdict_of(ratio: float, findings: Iterable[Finding]) -> Verdict:
 
 
 def shown_ratio(ratio: float) -> str:
-    """Three figures, or as many more as keep a ratio over 1 from looking like a pass."""
+    """A ratio as text: three figures, or as many more as show that it is over 1."""
     for figures in range(3, 18):
         text = f"{ratio:#.{figures}g}".rstrip(".")
         if (float(text) > 1) == (ratio > 1):

@@ -8,10 +8,9 @@ from scanner.exposure.results import Result, Total
 
 
 def total_exposure(results: Sequence[Result], elsewhere: float) -> Total:
+    """The terms of the total exposure ratio."""
     return Total(
-        e_sum=_sum_of_ratios(results, "E"),
-        h_sum=_sum_of_ratios(results, "H"),
-        elsewhere=elsewhere,
+        e_sum=_sum_of_ratios(results, "E"), h_sum=_sum_of_ratios(results, "H"), elsewhere=elsewhere
     )
 
 

@@ -41,7 +41,10 @@ def budget(
     drifts: Sequence[Drift],
     fit_db: float | None,
 ) -> Budget:
-    """`around` is the rest of `peak`'s task. `residual_mm` is that of locating the EUT."""
+    """The uncertainty budget of one reading.
+
+    `around` is the rest of `peak`'s task. `residual_mm` is that of locating the EUT.
+    """
     position_mm = peak.tolerance_mm + probe.eccentricity_mm + residual_mm
     gradient, basis = gradient_db_mm(peak, around)
     key = peak.configuration, peak.probe

@@ -32,7 +32,7 @@ class FittedLevel:
 def worst_case(
     points: Sequence[Point], environment: Environment, fits: Mapping[str, FittedLevel]
 ) -> tuple[Result | None, list[Finding]]:
-    """From the points of one place and relaxation factor. `fits` has one for each probe, or none.
+    """The result of one location and relaxation factor. `fits` has one per probe, or none.
 
     Set-ups that share the frequency range each find their own maximum. Adding those can only
     overstate the sum at any one point.

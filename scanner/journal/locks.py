@@ -15,13 +15,14 @@ from scanner.config.rig import Rig
 
 @contextmanager
 def owning_folder(folder: Path) -> Iterator[None]:
+    """Locks a run's folder. Raises `InputError` if another process has it."""
     with _lock(folder / "run.lock", f"The folder {folder}"):
         yield
 
 
 @contextmanager
 def owning_rig(rig: Rig) -> Iterator[None]:
-    """By each device's address, since two rig files can describe one rig."""
+    """Locks a rig by each device's address, since two rig files can describe one rig."""
     devices = [rig.stage.settings, *(probe.settings for probe in rig.probes.values())]
     addresses = {
         _one_name(str(address))

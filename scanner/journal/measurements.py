@@ -25,7 +25,7 @@ class Measurement:
 
 
 def reading_of(records: Sequence[ReadingRecord]) -> Reading | None:
-    """Return the one reading that a request's records give, or None if any was out of reach."""
+    """The one reading that a request's records give, or None if any was out of reach."""
     in_order = sorted(records, key=lambda record: record.element or 0)
     readings = [record.reading for record in in_order if record.reading]
     if len(readings) < len(records):
@@ -34,7 +34,7 @@ def reading_of(records: Sequence[ReadingRecord]) -> Reading | None:
 
 
 def records_by_request(snapshot: JournalSnapshot) -> dict[tuple[int, int], list[ReadingRecord]]:
-    """Return the records that need not be taken again, by batch id and request index."""
+    """The records that need not be taken again, by batch id and request index."""
     found = defaultdict(list)
     for record in snapshot.readings:
         if record.status != "flagged":
@@ -43,7 +43,7 @@ def records_by_request(snapshot: JournalSnapshot) -> dict[tuple[int, int], list[
 
 
 def measurements_of(snapshot: JournalSnapshot) -> tuple[list[Measurement], list[Measurement]]:
-    """Return the measurements of the earlier plans, and those of the current one.
+    """The measurements of the earlier plans, and those of the current one.
 
     A reading that passed from one earlier plan to the next appears once.
     """
@@ -64,7 +64,7 @@ def measurements_of(snapshot: JournalSnapshot) -> tuple[list[Measurement], list[
 
 
 def not_copied(earlier: Sequence[Measurement], into: Sequence[Measurement]) -> list[Measurement]:
-    """Return those of `earlier` whose readings no measurement of `into` has taken over."""
+    """Those of `earlier` whose readings no measurement of `into` has taken over."""
     copied = {record.copy_of for measurement in into for record in measurement.records}
     return [old for old in earlier if not any(record.id in copied for record in old.records)]
 

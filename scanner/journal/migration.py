@@ -13,7 +13,7 @@ CREATE TABLE layouts (sha256 TEXT PRIMARY KEY, zlib_content BLOB NOT NULL);
 
 
 def migrate_format_1(db: sqlite3.Connection) -> None:
-    """Convert format 1 to format 2, within the caller's transaction.
+    """Converts format 1 to format 2, within the caller's transaction.
 
     Format 1 kept its tasks in the header, and neither layouts nor capabilities. The batches that
     it had set aside on resuming become an earlier plan.

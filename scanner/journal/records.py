@@ -43,7 +43,7 @@ class RunHeader(Record):
 
 @dataclass(frozen=True)
 class ReadingRecord:
-    """What came of one stop."""
+    """The outcome of one dwell."""
 
     batch_id: int
     request: int
@@ -65,6 +65,8 @@ class ReadingRecord:
 
 @dataclass(frozen=True)
 class MoveRecord:
+    """A route, a homing, or where the stage was found."""
+
     kind: MoveKind
     setup: Setup | None
     """The one that the operator had confirmed last, if any."""
@@ -74,6 +76,8 @@ class MoveRecord:
 
 @dataclass(frozen=True)
 class EventRecord:
+    """One change of the controller's state."""
+
     time_s: float
     state: str
     """The controller's, after the event."""
@@ -101,19 +105,19 @@ class PlanRecord:
 
     @staticmethod
     def of(plan: Plan) -> "PlanRecord":
-        """Return what the journal stores of a plan."""
+        """What the journal stores of a plan."""
         layouts = (zlib.compress(task.layout().to_bytes(), 1) for task in plan.tasks)
         return PlanRecord(tuple(task.info for task in plan.tasks), tuple(layouts))
 
     def layout(self, task_id: int) -> ScanLayout | None:
-        """Return a task's layout, or None if the journal has none."""
+        """A task's layout, or None if the journal has none."""
         packed = self.layouts[task_id]
         return ScanLayout.from_bytes(zlib.decompress(packed)) if packed else None
 
 
 @dataclass(frozen=True, eq=False)
 class JournalSnapshot:
-    """A journal, read whole."""
+    """A journal, read whole at one moment."""
 
     header: RunHeader
     files: dict[tuple[Owner, str], bytes]
@@ -138,11 +142,12 @@ class JournalSnapshot:
 
     @property
     def tasks(self) -> tuple[ScanTaskInfo, ...]:
-        """Those of the current plan, by task id."""
+        """The tasks of the current plan, by task id."""
         return self.plans[-1].tasks
 
     @property
     def time_s(self) -> float:
+        """The machine time so far."""
         return self.events[-1].time_s if self.events else 0.0
 
     @property
@@ -152,4 +157,5 @@ class JournalSnapshot:
 
     @property
     def finished(self) -> bool:
+        """Whether the run has ended normally, with the probe withdrawn."""
         return any(event.state == "done" for event in self.events)

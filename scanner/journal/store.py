@@ -71,6 +71,8 @@ class JournalFault(Exception):
 
 
 class Journal:
+    """An open `run.sqlite`."""
+
     def __init__(self, folder: Path, *, sync: bool = True, read_only: bool = False) -> None:
         """Raises `InputError`. Without `sync` it survives a killed program, but not a power cut."""
         self.path = folder / NAME
@@ -97,7 +99,7 @@ class Journal:
 
     @staticmethod
     def create(folder: Path, header: RunHeader, files: InputFiles, plan: PlanRecord) -> None:
-        """Writes it under another name first, so that a `run.sqlite` that exists is whole."""
+        """Writes a new journal, under another name first, so that one that exists is whole."""
         draft = folder / f"{NAME}.new"
         try:
             draft.unlink(missing_ok=True)
@@ -136,15 +138,16 @@ class Journal:
         self._db.close()
 
     def event(self, time_s: float, state: str, event: str, detail: str = "") -> None:
-        """The one entry that waits: it is written with the next."""
+        """Notes a change of state. It alone is not durable at once: it goes with the next entry."""
         self._events.append((time_s, state, event, detail))
 
     def flush(self) -> None:
+        """Writes the events that are waiting."""
         with self._writing():
             pass
 
     def issue(self, plan: int, batch: Batch) -> int:
-        """Store a batch of that plan, and return its id."""
+        """Stores a batch of that plan, and returns its id."""
         row = self._setup_id(batch.setup), _REQUESTS.dump_json(batch.requests).decode(), plan
         with self._writing():
             added = self._db.execute(
@@ -153,12 +156,12 @@ class Journal:
         return added.lastrowid or 0
 
     def store_plan(self, number: int, plan: PlanRecord) -> None:
-        """Store the tasks of a further plan, or replace those of the current one."""
+        """Stores the tasks of a further plan, or replaces those of the current one."""
         with self._writing():
             _store_plan(self._db, number, plan)
 
     def record(self, *records: ReadingRecord) -> None:
-        """Store readings, all or none."""
+        """Stores readings, all or none."""
         rows = [
             (
                 *(record.batch_id, record.request, record.element, record.status, record.time_s),
@@ -174,29 +177,34 @@ class Journal:
     def move(
         self, kind: MoveKind, setup: Setup | None, time_s: float, waypoints: Sequence[Position] = ()
     ) -> None:
+        """Stores a route or a homing before it is driven, or where the stage was found."""
         row = kind, setup and self._setup_id(setup), time_s, json.dumps(waypoints)
         with self._writing():
             self._db.execute("INSERT INTO moves VALUES (NULL, ?, ?, ?, ?)", row)
 
     def note(self, finding: Finding) -> None:
+        """Stores a finding that arose during the run."""
         with self._writing():
             self._db.execute(
                 "INSERT OR IGNORE INTO findings VALUES (?)", [finding.model_dump_json()]
             )
 
     def set_up(self, setup: Setup | None, *, changing: bool = False) -> None:
+        """Stores the set-up that the operator confirmed last."""
         self._fact(
             "setup", json.dumps({"id": setup and self._setup_id(setup), "changing": changing})
         )
 
     def identify(self, devices: Mapping[str, str]) -> None:
+        """Stores what each device said that it was."""
         self._fact("devices", json.dumps(devices))
 
     def conclude(self, conclusions: dict[int, Conclusion]) -> None:
+        """Stores each task's conclusion, once the last reading is in."""
         self._fact("conclusions", _CONCLUSIONS.dump_json(conclusions).decode())
 
     def update_rig(self, rig: Rig) -> None:
-        """Store the rig that the run goes on with. A device that was ever simulated stays so."""
+        """Stores the rig that the run goes on with. A device that was ever simulated stays so."""
         with self._transaction():
             header = RunHeader.model_validate_json(dict(self._rows("*", "facts"))["header"])
         simulated = {key: was for key, was in header.capabilities.items() if was.simulated}
@@ -209,6 +217,7 @@ class Journal:
             self._db.executemany("INSERT OR REPLACE INTO files VALUES (?, ?, ?)", _packed(contents))
 
     def read(self) -> JournalSnapshot:
+        """The whole journal, at one moment."""
         with self._transaction():
             facts = dict(self._rows("key, value", "facts"))
             setups = {n: Setup.model_validate_json(text) for n, text in self._rows("*", "setups")}
@@ -313,7 +322,7 @@ class Journal:
 
 
 def read_snapshot(folder: Path) -> JournalSnapshot:
-    """Return the journal in `folder`, read whole and left unchanged. Raises `InputError`."""
+    """The journal in `folder`, read whole and left unchanged. Raises `InputError`."""
     with Journal(folder, read_only=True) as journal:
         return journal.read()
 

@@ -33,7 +33,7 @@ _OTHER_ORDER = 0.15
 
 
 class TaskSummary(Record):
-    """One procedure with one probe."""
+    """One scan task, as `plan.json` lists it."""
 
     assessment: str
     part: str
@@ -48,7 +48,7 @@ class TaskSummary(Record):
 
 
 class PlanSummary(Record):
-    """The keys of `plan.json`."""
+    """What a scan will take. Its fields are the keys of `plan.json`."""
 
     format: int = 1
     simulated: bool
@@ -70,6 +70,8 @@ class PlanSummary(Record):
 
 @dataclass(frozen=True, eq=False)
 class DryRun:
+    """A plan, with the routes and targets that are known beforehand."""
+
     job: JobFile
     plan: Plan
     summary: PlanSummary
@@ -146,7 +148,10 @@ class _Walk:
 
 
 def dry_run(loaded: LoadedJob) -> DryRun:
-    """Raises `Refused`. A stage with switches is taken to begin where it parks."""
+    """Routes and times a job without opening a device.
+
+    Raises `Refused`. A stage with switches is taken to begin where it parks.
+    """
     findings = preflight(loaded)
     plan, rig_spec = loaded.plan, loaded.workcells.rig_spec
     stage = rig_spec.kinematics()
@@ -191,7 +196,7 @@ def _task_summary(number: int, task: ScanTask, walk: _Walk) -> TaskSummary:
 
 
 def _dwell_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
-    """The least and the most time at one stop."""
+    """The least and the most time at one dwell."""
     probe = loaded.idle_probes[task.info.probe]
     request = ReadRequest(final, element=0 if task.context.probe.sequential else None)
     least, most = probe.seconds(request)

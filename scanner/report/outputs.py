@@ -17,6 +17,7 @@ RESULT_FORMAT = 1
 
 
 def write_plan(dry_run: DryRun, folder: Path, *, pictures: bool = True) -> None:
+    """Writes a dry run's files. Raises `InputError`."""
     if (folder / NAME).exists():
         raise InputError(f"{folder} holds a run, whose files a plan would replace. Give another.")
     make_folder(folder)
@@ -31,6 +32,7 @@ def write_plan(dry_run: DryRun, folder: Path, *, pictures: bool = True) -> None:
 
 
 def write_scan(results: RunResults, folder: Path, *, pictures: bool = True) -> None:
+    """Writes a run's files. Raises `InputError`."""
     environment, simulated = results.job.environment, results.rig.simulated
     doubts = any(finding.forbids_pass for finding in results.exposure.findings)
     complete = not doubts and not results.exposure.total.elsewhere

@@ -39,7 +39,10 @@ def _csv(columns: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 
 def points_csv(points: Iterable[Point], environment: Environment, complete: bool) -> str:
-    """Values and ratios are never rounded. A target that has no reading yet has them empty."""
+    """The text of `points.csv`.
+
+    Values and ratios are never rounded. A target that has no reading yet has them empty.
+    """
 
     def row(point: Point) -> list[str]:
         lengths = (*point.position_mm, point.d_meas_mm, point.d_enc_mm)
@@ -61,7 +64,10 @@ def points_csv(points: Iterable[Point], environment: Environment, complete: bool
 
 
 def path_csv(trajectories: Iterable[Trajectory], simulated: bool) -> str:
-    """`stretch` goes up where the motion between two rows is not known, as in homing."""
+    """The text of `path.csv`.
+
+    `stretch` goes up where the motion between two rows is not known, as in homing.
+    """
     rows = (
         [
             *(_number(value, 4) for value in row[:4]),

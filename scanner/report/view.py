@@ -54,7 +54,7 @@ class View:
 
 
 def dry_run_view(dry_run: DryRun) -> View:
-    """Return the view of a dry run."""
+    """The view of a dry run."""
     plan = dry_run.plan
     tasks = _task_views(
         [task.info for task in plan.tasks], plan.workcells, lambda n: plan.tasks[n].layout()
@@ -64,7 +64,7 @@ def dry_run_view(dry_run: DryRun) -> View:
 
 
 def run_view(results: RunResults) -> View:
-    """Return the view of a scan."""
+    """The view of a scan."""
     job, workcells = results.job, results.workcells
 
     def layout(task_id: int) -> ScanLayout:

@@ -24,12 +24,12 @@ _SAME_SIZE_MM = 1.0
 
 
 def label(run: str, name: str) -> str:
-    """Return a name that tells one run's item from the others'. No folder's name has a /."""
+    """A name that tells one run's item from the others'. No folder's name has a /."""
     return " / ".join(filter(None, [run, name]))
 
 
 def require_same_eut(runs: Sequence[tuple[Path, RunResults]]) -> None:
-    """Raise `InputError` unless these folders hold different runs of the same EUT."""
+    """Checks that these folders hold different runs of one EUT. Raises `InputError`."""
     for (first, one), (second, other) in itertools.combinations(runs, 2):
         if one.snapshot.header.started == other.snapshot.header.started:
             raise InputError(f"{first} and {second} hold the same run. Give it only once.")
@@ -48,7 +48,7 @@ def require_same_eut(runs: Sequence[tuple[Path, RunResults]]) -> None:
 
 
 def combined_exposure(runs: Mapping[str, RunResults]) -> Exposure:
-    """Return the exposure over all the readings. Configurations of the same name are the same."""
+    """The exposure over all the readings. Configurations of the same name are the same."""
     first = next(iter(runs.values()))
     points, expected, drifts = [], [], []
     fits: dict[Location, Mapping[str, FittedLevel]] = {}
@@ -72,7 +72,7 @@ def combined_exposure(runs: Mapping[str, RunResults]) -> Exposure:
 
 
 def external_contributions(runs: Iterable[RunResults]) -> list[ExternalContribution]:
-    """Return the transmitters assessed elsewhere. One that several jobs name counts at its highest."""
+    """The transmitters assessed elsewhere. One that several jobs name counts at its highest."""
     by_name = defaultdict(list)
     for run in runs:
         for name in dict.fromkeys(other.name for other in run.job.elsewhere):

@@ -30,7 +30,7 @@ _SETS_OF_READINGS = ("average", "fit")
 def readings_as_points(
     snapshot: JournalSnapshot, workcells: WorkcellCache, simulated: bool
 ) -> tuple[list[Point], list[Point]]:
-    """Return the readings in the order of the plan, and the targets that were out of reach."""
+    """The readings in the order of the plan, and the targets that were out of reach."""
     earlier, current = measurements_of(snapshot)
     zones = {_zone(measurement) for measurement in current} if snapshot.conclusions else None
     earlier = [_as_evidence(old, zones) for old in not_copied(earlier, current)]
@@ -48,7 +48,7 @@ def readings_as_points(
 def as_points(
     measurements: Sequence[Measurement], workcells: WorkcellCache, simulated: bool
 ) -> list[Point]:
-    """Return a point for each measurement. One without records lies on its target, valued NaN."""
+    """A point for each measurement. One without records lies on its target, valued NaN."""
     rows_by_task = defaultdict(list)
     for row, measurement in enumerate(measurements):
         rows_by_task[id(measurement.task)].append(row)

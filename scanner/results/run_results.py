@@ -71,7 +71,7 @@ class RunResults:
 
     @property
     def tasks(self) -> tuple[ScanTaskInfo, ...]:
-        """Those of the current plan, by task id."""
+        """The tasks of the current plan, by task id."""
         return self.snapshot.tasks
 
     @property
@@ -81,7 +81,7 @@ class RunResults:
 
 
 def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
-    """Return the results of a journal. They depend on nothing else. Raises `InputError`."""
+    """The results of a journal. They depend on nothing else. Raises `InputError`."""
     header, tasks = snapshot.header, snapshot.tasks
     load = partial(InputFiles({}, snapshot.files).load, "job")
     job = validated(JobFile, read_toml(load(header.job_name), header.job_name), header.job_name)

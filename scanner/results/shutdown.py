@@ -178,7 +178,7 @@ def _findings(
         )
     else:
         message = (
-            f"{outcome} Unless it powers down in less than 1 s, it must be assessed energised with no "
-            "client: set after_removal = true. If it only goes on searching, give ping_s."
+            f"{outcome} Unless it powers down in less than 1 s, it must be assessed energised with "
+            "no client: set after_removal = true. If it only goes on searching, give ping_s."
         )
         yield incomplete(CLAUSE, message, "shutdown-too-slow")

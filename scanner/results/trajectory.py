@@ -19,12 +19,13 @@ class Trajectory:
 
     setup: Setup
     stretch: int
-    """The same for trails that join up."""
+    """The same for trajectories that join up."""
     rows: Floats
     """(n, 7): time, position, and the direction of the shaft."""
 
     @property
     def length_mm(self) -> float:
+        """The length of the path."""
         return float(np.linalg.norm(np.diff(self.rows[:, 1:4], axis=0), axis=1).sum())
 
 

@@ -18,6 +18,8 @@ _MM_PER_INCH = 25.4
 
 @dataclass(frozen=True)
 class GrblConfiguration:
+    """A Grbl controller's build options and stored settings."""
+
     firmware: Firmware
     version: str
     options: str
@@ -27,9 +29,11 @@ class GrblConfiguration:
     """For each of `letters`, what turns a reported value into millimetres or degrees."""
 
     def mask(self, setting: int) -> int:
+        """A setting as a bit mask."""
         return int(self.settings.get(setting, 0))
 
     def bit(self, axis: Axis) -> int:
+        """The bit that stands for an axis in the controller's masks."""
         return 1 << self.letters.index(axis.letter)
 
     def of_axis(self, first: int, axis: Axis) -> tuple[str, float]:
@@ -38,10 +42,12 @@ class GrblConfiguration:
         return f"${setting}", abs(self.settings.get(setting, 0.0))
 
     def step(self, axis: Axis) -> float | None:
+        """An axis's smallest move, if the controller tells."""
         per_unit = self.of_axis(100, axis)[1]
         return 1 / per_unit if per_unit else None
 
     def slowest(self, axis: Axis) -> Axis:
+        """The axis with the lower of the rig's and the controller's speed and acceleration."""
         speed = self.of_axis(110, axis)[1] / 60 or axis.speed
         acceleration = self.of_axis(120, axis)[1] or axis.acceleration
         return replace(
@@ -59,11 +65,14 @@ class GrblConfiguration:
 
     @property
     def g92_is_stored(self) -> bool:
+        """Whether a G92 offset survives a reset."""
         return self.firmware == "grblHAL" and self.mask(384) != 1
 
 
-def read_setup(build: Sequence[str], dump: Sequence[str], status: GrblStatus) -> GrblConfiguration:
-    """From the replies to `$I`, `$$` and `?`."""
+def read_configuration(
+    build: Sequence[str], dump: Sequence[str], status: GrblStatus
+) -> GrblConfiguration:
+    """The configuration in the replies to `$I`, `$$` and `?`."""
     tags = dict(re.findall(r"^\[(\w+):(.*)\]$", "\n".join(build), flags=re.MULTILINE))
     pairs = (re.fullmatch(r"\$(\d+)=(-?\d+(?:\.\d*)?)", line) for line in dump)
     settings = {int(pair[1]): float(pair[2]) for pair in pairs if pair}
@@ -85,6 +94,7 @@ def read_setup(build: Sequence[str], dump: Sequence[str], status: GrblStatus) ->
 
 
 def check_startup_lines(lines: Sequence[str]) -> None:
+    """Raises `InputError` if the controller runs a stored line that could move it."""
     for line in lines:
         name, _, code = line.upper().partition("=")
         if name.startswith("$N") and re.search(r"[XYZABCUVW]|G *(28|30)|\$H", code):
@@ -94,56 +104,58 @@ def check_startup_lines(lines: Sequence[str]) -> None:
             )
 
 
-def compare(spec: StageSpec, setup: GrblConfiguration) -> list[str]:
-    """Raises `InputError` where the rig contradicts the controller, and returns notes."""
-    check_letters(spec.axis_list, setup.letters)
+def compare(spec: StageSpec, config: GrblConfiguration) -> list[str]:
+    """Compares the rig with the controller, and returns notes. Raises `InputError`."""
+    check_letters(spec.axis_list, config.letters)
     notes: list[str] = []
     for axis in spec.axis_list:
-        if not axis.rotary and setup.mask(376) << 3 & setup.bit(axis):
+        if not axis.rotary and config.mask(376) << 3 & config.bit(axis):
             raise InputError(
                 f"The controller counts {axis.letter} in degrees ($376), but {axis.name} is "
                 f"linear. Correct `letter` in [stage.axes.{axis.name}], or $376."
             )
         if spec.homing == "switches":
-            _check_homing(axis, setup)
-        notes += _compare_travel(axis, setup, spec.homing == "switches")
-    notes += _compare_pace(spec, setup)
-    notes += _compare_motors(spec, setup)
-    if spec.homing == "here" and setup.g92_is_stored:
+            _check_homing(axis, config)
+        notes += _compare_travel(axis, config, spec.homing == "switches")
+    notes += _compare_pace(spec, config)
+    notes += _compare_motors(spec, config)
+    if spec.homing == "here" and config.g92_is_stored:
         notes.append(
             "A stopped run will have to be brought back to its zero, since this controller cannot "
             "hold the zero without storing it. Setting $384=1 avoids that."
         )
-    if spec.homing == "here" and setup.mask(20):
+    if spec.homing == "here" and config.mask(20):
         notes.append(
             "The controller's soft limits ($20) do not count from this zero, and may stop the scan."
         )
     return notes
 
 
-def _check_homing(axis: Axis, setup: GrblConfiguration) -> None:
-    if 22 in setup.settings and not setup.mask(22) & 1:
+def _check_homing(axis: Axis, config: GrblConfiguration) -> None:
+    if 22 in config.settings and not config.mask(22) & 1:
         raise InputError(
             'The rig says homing = "switches", but homing is off in the controller ($22). Switch '
             'it on there, or use homing = "here".'
         )
-    cycles = setup.homing_cycles
-    if cycles and not any(cycle & setup.bit(axis) for cycle in cycles):
+    cycles = config.homing_cycles
+    if cycles and not any(cycle & config.bit(axis) for cycle in cycles):
         raise InputError(
             f"The controller does not home {axis.letter}, so {axis.name} could stand anywhere. Add "
             'it to a homing cycle ($44 to $49), or use homing = "here".'
         )
 
 
-def _compare_travel(axis: Axis, setup: GrblConfiguration, homed: bool) -> Iterator[str]:
-    name, span = setup.of_axis(130, axis)
+def _compare_travel(axis: Axis, config: GrblConfiguration, homed: bool) -> Iterator[str]:
+    name, span = config.of_axis(130, axis)
     # With neither homing nor soft limits the setting does nothing, and is often left as it came.
-    in_force = bool(setup.mask(20)) or (homed and not axis.rotary)
+    in_force = bool(config.mask(20)) or (homed and not axis.rotary)
     if not span:
         yield f"The controller gives no travel for {axis.name}, so the rig's is unchecked."
-    elif homed and in_force and setup.firmware != "FluidNC":
-        zero_at_switch = setup.mask(22) & 8 if setup.firmware == "grblHAL" else "Z" in setup.options
-        low = 0.0 if zero_at_switch and setup.mask(23) & setup.bit(axis) else -span
+    elif homed and in_force and config.firmware != "FluidNC":
+        zero_at_switch = (
+            config.mask(22) & 8 if config.firmware == "grblHAL" else "Z" in config.options
+        )
+        low = 0.0 if zero_at_switch and config.mask(23) & config.bit(axis) else -span
         check_travel(axis, low, low + span, name)
     elif problem := excess_span(axis, span, name):
         if in_force:
@@ -151,27 +163,27 @@ def _compare_travel(axis: Axis, setup: GrblConfiguration, homed: bool) -> Iterat
         yield problem
 
 
-def _compare_pace(spec: StageSpec, setup: GrblConfiguration) -> Iterator[str]:
+def _compare_pace(spec: StageSpec, config: GrblConfiguration) -> Iterator[str]:
     slower = [
         f"{axis.name} to {slow.speed:.4g} {axis.unit}/s and {slow.acceleration:.4g} {axis.unit}/s²"
-        for axis, slow in ((axis, setup.slowest(axis)) for axis in spec.axis_list)
+        for axis, slow in ((axis, config.slowest(axis)) for axis in spec.axis_list)
         if slow.speed < 0.99 * axis.speed or slow.acceleration < 0.99 * axis.acceleration
     ]
     if slower:
         yield f"The scan will take longer than planned: the controller holds {', '.join(slower)}."
 
 
-def _compare_motors(spec: StageSpec, setup: GrblConfiguration) -> Iterator[str]:
-    if setup.firmware == "FluidNC":
+def _compare_motors(spec: StageSpec, config: GrblConfiguration) -> Iterator[str]:
+    if config.firmware == "FluidNC":
         if spec.motors == "hold":
             yield "FluidNC holds the motors only if stepping/idle_ms is 255, which is unchecked."
         return
     held = [
-        setup.mask(1) == _ALWAYS_ON or bool(setup.mask(37) & setup.bit(axis))
+        config.mask(1) == _ALWAYS_ON or bool(config.mask(37) & config.bit(axis))
         for axis in spec.axis_list
     ]
     if spec.motors == "release" and any(held):
-        remedy = "$1=25 and $37=0" if setup.mask(37) else "$1=25"
+        remedy = "$1=25 and $37=0" if config.mask(37) else "$1=25"
         raise InputError(
             'The rig says motors = "release", but the controller keeps them powered. Set '
             f'{remedy} in it, or use motors = "hold".'
@@ -179,6 +191,6 @@ def _compare_motors(spec: StageSpec, setup: GrblConfiguration) -> Iterator[str]:
     if spec.motors == "hold" and not all(held):
         yield (
             f'The motors are NOT held, although the rig says motors = "hold": the controller '
-            f"releases them {setup.mask(1)} ms after each move. Set $1=255 in it, or use "
+            f"releases them {config.mask(1)} ms after each move. Set $1=255 in it, or use "
             'motors = "release".'
         )

@@ -36,6 +36,8 @@ _ERRORS = {
 
 @dataclass(frozen=True)
 class GrblStatus:
+    """One status report."""
+
     state: str
     values: tuple[str, ...]
     """As printed: their decimals are the only mark of their unit."""
@@ -44,6 +46,7 @@ class GrblStatus:
 
 
 def parse_status(line: str) -> GrblStatus | None:
+    """The status report in a line, if it holds one."""
     if not (match := _STATUS.fullmatch(line)):
         return None
     state, frame, values, rest = match.groups()
@@ -58,7 +61,9 @@ def _raise_on_trouble(line: str) -> None:
         raise StageFault("The controller restarted. Check its power and cable, then home.")
 
 
-class Dialogue:
+class GrblProtocol:
+    """Grbl's line protocol: commands, status reports, braking and reset."""
+
     def __init__(self, link: SerialLink) -> None:
         self._link = link
 
@@ -80,6 +85,7 @@ class Dialogue:
         )
 
     def status(self, request: bytes = b"?") -> GrblStatus:
+        """Asks for a status report."""
         for _ in range(2):  # Asking again is harmless, and mends a garbled report.
             self._send(request)
             for line in self._link.lines(REPLY_S / 2):
@@ -89,6 +95,7 @@ class Dialogue:
         raise StageFault("The controller has stopped answering. Check its power and cable.")
 
     def idle_status(self) -> GrblStatus:
+        """Asks for a status report, which must say that the controller is idle."""
         status = self.status()
         if status.state == "Run":  # The report can lag a moment behind the last step.
             self._link.pause(_POLL_S)

@@ -13,15 +13,17 @@ from motion.drivers.grbl.configuration import (
     GrblConfiguration,
     check_startup_lines,
     compare,
-    read_setup,
+    read_configuration,
 )
-from motion.drivers.grbl.protocol import Dialogue, GrblStatus
+from motion.drivers.grbl.protocol import GrblProtocol, GrblStatus
 from motion.drivers.link import SerialLink, intact
 from motion.spec import Axis, StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
 
 
 class GrblSettings(Record):
+    """The `grbl` driver's keys in `[stage]`."""
+
     port: Text
     """A serial port, or a pyserial URL such as `socket://HOST:23`."""
     baud_rate: Count = 115200
@@ -29,54 +31,56 @@ class GrblSettings(Record):
 
 
 class GrblStage(GcodeStage):
+    """A stage on Grbl, grblHAL or FluidNC."""
+
     Settings = GrblSettings
 
     ROUNDING = 0.005  # Reports in inches resolve 0.0025 mm.
 
     def __init__(self, spec: StageSpec, settings: GrblSettings, context: StageContext) -> None:
         super().__init__(spec, SerialLink(settings.port, context, settings.baud_rate))
-        self._grbl = Dialogue(self._link)
+        self._grbl = GrblProtocol(self._link)
         self._known: GrblConfiguration | None = None
         self._work_offset: AxisValues = ()
 
     def homing_motion(self) -> str:
         if self._spec.homing == "here":
             return ""
-        setup = self._known
-        if setup is None or not setup.homing_cycles:
+        config = self._known
+        if config is None or not config.homing_cycles:
             return (
                 "Every axis runs to its switch, in the order and direction set in the controller."
             )
 
         def way(axis: Axis) -> str:
-            rising = bool(setup.mask(23) & setup.bit(axis)) == (axis.sign < 0)
+            rising = bool(config.mask(23) & config.bit(axis)) == (axis.sign < 0)
             if axis.name == "z":
                 return "z runs up" if rising else "z runs DOWN"
             return f"{axis.name} runs toward its {'highest' if rising else 'lowest'} value"
 
         cycles = (
-            " and ".join(way(axis) for axis in self._axes if cycle & setup.bit(axis))
-            for cycle in setup.homing_cycles
+            " and ".join(way(axis) for axis in self._axes if cycle & config.bit(axis))
+            for cycle in config.homing_cycles
         )
         return f"First {', then '.join(filter(None, cycles))}, each as far as its switch."
 
     def power(self, on: bool) -> None:
         with self._distrust_on_fault():
-            if self._setup.firmware == "FluidNC":
+            if self._config.firmware == "FluidNC":
                 self._grbl.command("$ME" if on else "$MD")
                 self._link.pause(ENABLE_S if on else 0.0)
             elif not on:  # The controller lets go by itself after $1, and powers up to move.
-                self._link.pause(self._setup.mask(1) / 1000)
+                self._link.pause(self._config.mask(1) / 1000)
 
     @property
-    def _setup(self) -> GrblConfiguration:
+    def _config(self) -> GrblConfiguration:
         if self._known is None:
             raise StageFault(f"The stage on {self._link.url} is not connected.")
         return self._known
 
     @property
     def _leaves_zero(self) -> bool:
-        return self._spec.homing == "here" and not self._setup.g92_is_stored
+        return self._spec.homing == "here" and not self._config.g92_is_stored
 
     def _identify(self) -> StageInfo:
         undisturbed = self._grbl.wake(self._braking_s())
@@ -88,18 +92,18 @@ class GrblStage(GcodeStage):
             undisturbed = False
         build, dump = intact(self._grbl.command("$I")), intact(self._grbl.command("$$"))
         status = self._grbl.status()
-        setup = read_setup(build, dump, status)
-        if setup.firmware != "FluidNC":
+        config = read_configuration(build, dump, status)
+        if config.firmware != "FluidNC":
             check_startup_lines(intact(self._grbl.command("$N")))
-        notes = compare(self._spec, setup)
-        self._known = setup
-        self._slowest = tuple(setup.slowest(axis) for axis in self._axes)
+        notes = compare(self._spec, config)
+        self._known = config
+        self._slowest = tuple(config.slowest(axis) for axis in self._axes)
         self._read_work_offset()
         if self._leaves_zero:
             self._shift = self._work_offset
         return StageInfo(
-            identity=f"{setup.firmware} {setup.version}, axes {setup.letters}",
-            steps=tuple(setup.step(axis) for axis in self._axes),
+            identity=f"{config.firmware} {config.version}, axes {config.letters}",
+            steps=tuple(config.step(axis) for axis in self._axes),
             position_kept=undisturbed and status.state == "Idle" and self._has_a_zero(),
             notes=tuple(notes),
         )
@@ -110,12 +114,12 @@ class GrblStage(GcodeStage):
             return False
         if self._spec.homing == "here":
             return self._leaves_zero
-        if self._setup.firmware == "grblHAL":  # The others do not tell whether they have homed.
+        if self._config.firmware == "grblHAL":  # The others do not tell whether they have homed.
             return any(field.startswith("H:1") for field in self._grbl.status(b"\x87").fields)
         return True
 
     def _home(self) -> None:
-        seek_per_s = self._setup.settings.get(25, 0.0) / 60
+        seek_per_s = self._config.settings.get(25, 0.0) / 60
         self._grbl.wake(self._braking_s())
         if self._spec.homing == "switches":
             self._homing = True
@@ -163,7 +167,7 @@ class GrblStage(GcodeStage):
         except KeyError:
             raise StageFault("The controller's list of offsets was garbled.") from None
         if len(rows[2]) == 1:  # A lone tool length lies along Z.
-            rows[2] = [rows[2][0] if letter == "Z" else "0" for letter in self._setup.letters]
+            rows[2] = [rows[2][0] if letter == "Z" else "0" for letter in self._config.letters]
         self._work_offset = tuple(map(sum, zip(*map(self._in_mm, rows), strict=True)))
 
     def _machine_reading(self, status: GrblStatus) -> AxisValues:
@@ -174,9 +178,9 @@ class GrblStage(GcodeStage):
 
     def _in_mm(self, values: list[str]) -> AxisValues:
         """The rig's axes out of a list of all the controller's."""
-        setup = self._setup
+        config = self._config
         try:
-            every = [float(text) * scale for text, scale in zip(values, setup.scales, strict=True)]
+            every = [float(text) * scale for text, scale in zip(values, config.scales, strict=True)]
         except ValueError:
             raise StageFault(f"The controller's report was garbled: {','.join(values)}") from None
-        return tuple(every[setup.letters.index(axis.letter)] for axis in self._axes)
+        return tuple(every[config.letters.index(axis.letter)] for axis in self._axes)

@@ -39,6 +39,8 @@ _NEGLIGIBLE = 0.01
 
 @dataclass(frozen=True)
 class CandidateModel:
+    """One solved source model, with its probability."""
+
     solution: Solution
     weight: float
     """How likely it is beforehand; from `explain`, given the readings."""
@@ -47,6 +49,7 @@ class CandidateModel:
 
     @property
     def score(self) -> float:
+        """The logarithm of its posterior probability, up to a constant."""
         return self.merit + math.log(self.weight)
 
 
@@ -87,7 +90,7 @@ def explain(
 
 
 def name_of(model: Model) -> str:
-    """Such as "2 declared coils and 1 point charge"."""
+    """A model's name, such as "2 declared coils and 1 point charge"."""
     kinds = Counter(map(_kind, model.parts))
     return " and ".join(
         f"{n} {kind}{'s' if n > 1 else ''}{how}" for (kind, how), n in kinds.items()

@@ -36,6 +36,7 @@ class Charge:
 
     @cached_property
     def priors(self) -> Mapping[str, Prior]:
+        """The prior of each parameter."""
         across = Prior(0, 10 + self.depth_mm)
         depth = Prior(self.depth_mm, 3 + self.depth_mm / 2, SHALLOWEST_MM)
         side = Prior(4 * self.depth_mm, 4 * self.depth_mm, 1)
@@ -43,16 +44,20 @@ class Charge:
         return {"x": across, "y": across, "depth": depth, **plate}
 
     def pattern(self, shape: Parameters, points_mm: Floats, nearest_mm: float) -> Phasors:
+        """Its field (n, 3), to any scale."""
         (pattern,) = self._patterns(one(shape), points_mm, nearest_mm)
         return np.asarray(pattern)
 
     def nudged(self, shape: Parameters, points_mm: Floats, nearest_mm: float) -> Phasors:
+        """Its field at these parameters, and with each in turn one step larger."""
         return self._patterns(nudges(self.priors, shape), points_mm, nearest_mm)
 
     def skeleton(self, shape: Parameters) -> Floats:
+        """Points of it, over which the field may peak."""
         return self._places(one(shape), 2 * self.depth_mm).reshape(-1, 3)
 
     def describe(self, shape: Parameters) -> str:
+        """Its size and place, in words."""
         what = "a point charge"
         if self.is_plate:
             what = f"a charged plate of {shape['width']:.1f} × {shape['height']:.1f} mm"

@@ -23,7 +23,7 @@ _GAIN = 0.015
 """The standard deviation of an element's gain."""
 
 _MAX_PATTERNS = 14
-"""Nine for the averaging and five for the gains span every attitude."""
+"""Nine for the averaging and five for the gains span every orientation."""
 
 
 def distortions(field: FieldName, model: Model, samples: Samples, d_p_mm: float) -> Floats:

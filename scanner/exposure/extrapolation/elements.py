@@ -41,11 +41,12 @@ class Prior(NamedTuple):
 
 
 def one(shape: Parameters) -> ParameterSets:
+    """One set of parameters, as a batch of one."""
     return dict(zip(shape, np.array([list(shape.values())]).T, strict=True))
 
 
 def nudges(priors: Mapping[str, Prior], shape: Parameters) -> ParameterSets:
-    """`shape`, and then `shape` with each of its unknowns in turn one `STEP` larger."""
+    """These parameters, and then the same with each in turn one `STEP` larger."""
     steps = STEP * np.eye(len(shape), len(shape) + 1, 1)
     return {
         name: shape[name] + prior.sigma * step
@@ -54,4 +55,5 @@ def nudges(priors: Mapping[str, Prior], shape: Parameters) -> ParameterSets:
 
 
 def place_in_words(point_mm: Floats) -> str:
+    """A point's coordinates, as text."""
     return f"[{', '.join(f'{round(mm, 1) + 0.0:.1f}' for mm in point_mm)}] mm"

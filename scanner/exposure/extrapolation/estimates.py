@@ -24,6 +24,8 @@ At 3 mm, a receiver's noise under the sensitivity level gives a bound under the 
 
 @dataclass(frozen=True)
 class ExtrapolatedLevel:
+    """The field at `d_sep` by one method, with its margin."""
+
     basis: Literal["source", "line", "bound"]
     model: str
     estimate: float
@@ -33,20 +35,26 @@ class ExtrapolatedLevel:
 
     @property
     def value(self) -> float:
+        """The estimate with its margin."""
         return float(self.estimate * 10 ** (self.margin_db / 20))
 
     def passes(self, threshold_db: float) -> bool:
+        """Whether it predicts the held-out readings within that threshold."""
         return self.held_out_db is not None and self.held_out_db <= threshold_db
 
 
 def by_source(fit: SourceFit) -> ExtrapolatedLevel:
+    """The level by a source model."""
     return ExtrapolatedLevel(
         "source", fit.model, fit.estimate, fit.margin_db, fit.position_mm, fit.held_out_db
     )
 
 
 def by_line(field: FieldName, best: LineFit, bound: ExtrapolatedLevel) -> ExtrapolatedLevel:
-    """For H the line counts as it stands. For E it has a margin, up to the cautious bound."""
+    """The level by the best regression.
+
+    For H the line counts as it stands. For E it has a margin, up to the cautious bound.
+    """
     margin_db = 0.0
     if field == "E" and 0 < best.estimate < bound.value:
         margin_db = min(LINE_MARGIN_DB, 20 * math.log10(bound.value / best.estimate))
@@ -58,7 +66,10 @@ def by_line(field: FieldName, best: LineFit, bound: ExtrapolatedLevel) -> Extrap
 def by_bound(
     field: FieldName, long: Samples, foot_mm: Vector, separation_mm: float
 ) -> ExtrapolatedLevel:
-    """From the nearest readings only: further out, a weak field may be the receiver's noise."""
+    """The level by the cautious bound.
+
+    From the nearest readings only: further out, a weak field may be the receiver's noise.
+    """
     near = long.d_meas_mm <= 1.05 * long.nearest_mm
     grown = long.values * _growth(field, long.d_meas_mm, long.values, separation_mm)
     return ExtrapolatedLevel(

@@ -109,10 +109,8 @@ def _places(
     pitch_mm, rows = 2.0 * depth_mm, np.arange(_MAX_PLACES + 1)
     while len(rows) > _MAX_PLACES:
         cells = np.hstack([surface.skin_mm / pitch_mm, surface.normals * 0.7]).round()
-        rows, pitch_mm = (
-            order[np.unique(cells[order], axis=0, return_index=True)[1]],
-            1.2 * pitch_mm,
-        )
+        rows = order[np.unique(cells[order], axis=0, return_index=True)[1]]
+        pitch_mm = 1.2 * pitch_mm
     skin = surface.skin_mm[rows]
     axes = np.array([aperture_axes(normal) for normal in surface.normals[rows]])
     rim = np.array([[1, 0, 0], [0, 1, 0], [-1, 0, 0], [0, -1, 0]]) / 2

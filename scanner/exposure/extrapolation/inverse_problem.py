@@ -22,6 +22,8 @@ _OUTSIDE = 100.0
 
 @dataclass(frozen=True, eq=False)
 class InverseProblem:
+    """One field's readings, to be explained by sources under the enclosure's surface."""
+
     field: FieldName
     samples: Samples
     surface: EvaluationSurface
@@ -31,6 +33,7 @@ class InverseProblem:
     """Those of a real probe, unless it is taken for an ideal one."""
 
     def explains(self, solution: Solution) -> bool:
+        """Whether a solution misses the readings by no more than their noise."""
         return solution.misfit < 1.2 * max(self.scatter, MIN_NOISE / 2)
 
     def score(self, solution: Solution) -> float:
@@ -45,6 +48,7 @@ class InverseProblem:
         return score
 
     def solved(self, starts: Sequence[Start], max_steps: int = 30) -> Solution:
+        """The best solution near these starting values."""
         return solve(first_guess(starts, self.samples, self.distortions), self.samples, max_steps)
 
     def best_of(self, options: Sequence[Sequence[Start]]) -> Solution:

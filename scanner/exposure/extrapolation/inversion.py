@@ -36,6 +36,8 @@ _SETTLED = 0.1
 
 @dataclass(frozen=True, eq=False)
 class Model:
+    """A set of sources, with a value for every unknown."""
+
     parts: tuple[SourceElement, ...]
     scales: tuple[float, ...]
     """The field that a phasor of 1 gives to each part's pattern."""
@@ -53,6 +55,7 @@ class Model:
 
     @property
     def starts(self) -> list[Start]:
+        """Each source with its parameters, from which another fit can begin."""
         return [(part, shape) for part, shape, _ in self._states()]
 
     def tones(self, points_mm: Floats, nearest_mm: float) -> Phasors:
@@ -86,7 +89,7 @@ class Model:
         return sizes.sum(axis=0), np.vstack(rows).T
 
     def errors(self, samples: Samples) -> Floats:
-        """Its miss at each reading, as a share of the reading."""
+        """The model's error at each reading, as a share of the reading."""
         fitted = self._gains * self.field(samples.positions_mm, samples.nearest_mm)
         return (fitted - samples.values) / samples.residual_scale
 
@@ -122,6 +125,8 @@ class Model:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
+    """A fitted model, with its misfit, its covariance and its evidence."""
+
     model: Model
     misfit: float
     """The readings' scatter about the model, as a share of their values."""
@@ -160,10 +165,8 @@ def first_guess(
     )
     sizes = np.linalg.norm(patterns, axis=2)
     scales = samples.values.max() / np.maximum(sizes.max(axis=1), 1e-300)
-    weights, wanted = (
-        scales[:, None] / samples.residual_scale,
-        samples.values / samples.residual_scale,
-    )
+    weights = scales[:, None] / samples.residual_scale
+    wanted = samples.values / samples.residual_scale
     if len(parts) == 1 or len({part.tone for part in parts}) < len(parts):
         scaled = patterns.real * weights[..., None]
         products = np.einsum("ink,jnk->nij", scaled, scaled).reshape(len(wanted), -1)

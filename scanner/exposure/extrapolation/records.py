@@ -28,10 +28,12 @@ class Samples:
 
     @cached_property
     def sets_level(self) -> Mask:
+        """Which readings are long enough to set a level."""
         return np.isin(self.roles, LONG_ROLES)
 
     @cached_property
     def nearest_mm(self) -> float:
+        """The least `d_meas` of any reading."""
         return float(self.d_meas_mm.min())
 
     @cached_property
@@ -40,6 +42,7 @@ class Samples:
         return np.asarray(np.hypot(self.values, 0.02 * self.values.max()))
 
     def where(self, chosen: Mask | Ints) -> "Samples":
+        """These rows alone."""
         return Samples(
             self.positions_mm[chosen],
             self.d_meas_mm[chosen],
@@ -140,4 +143,5 @@ def rms_db(errors: Floats) -> float:
 
 
 def profile(d_mm: Floats, values: Floats) -> Profile:
+    """A `Profile` from two arrays."""
     return Profile(d_mm=d_mm.tolist(), values=values.tolist())

@@ -15,7 +15,7 @@ _FADED = 0.7
 
 
 def samples_of(points: Sequence[Point]) -> Samples:
-    """From the valid readings of one field in one assessment.
+    """The samples for a fit, from the valid readings of one field in one assessment.
 
     A component of the EUT's is kept in every reading, below the sensitivity level too. It may well
     be above that level at `d_sep`, and leaving it out further away would put a step in the line.
@@ -31,7 +31,7 @@ def samples_of(points: Sequence[Point]) -> Samples:
 
 
 def in_order(samples: Samples) -> Samples:
-    """In an order of their own, so that no result depends on the route that the probe took."""
+    """The samples in a fixed order, so that no result depends on the probe's route."""
     keys = (samples.values, samples.roles, *samples.positions_mm.T, samples.sides)
     return samples.where(np.lexsort(keys))
 

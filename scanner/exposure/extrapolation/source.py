@@ -38,7 +38,10 @@ def fit_sources(
     surface: EvaluationSurface,
     perpendiculars: Mapping[str, tuple[Floats, Floats]],
 ) -> dict[str, SourceFit]:
-    """For each side of `perpendiculars`, which holds distances (n,) and points (n, 3) to plot."""
+    """The source fit of each side.
+
+    For each side of `perpendiculars`, which holds distances (n,) and points (n, 3) to plot.
+    """
     best, nearest_mm = candidates[0], surface.separation_mm + _UNDER_MM
     model, sides = best.solution.model, list(perpendiculars)
     peaks = [_peaks(candidate.solution, surface, sides) for candidate in candidates]
@@ -102,7 +105,7 @@ def _peaks(
 ) -> dict[str, tuple[Floats, float, float]]:
     """For each side: where the model peaks, its field there, and the deviation of its logarithm.
 
-    A lower summit that is less certain widens that deviation.
+    A lower maximum that is less certain widens that deviation.
     """
     nearest_mm = surface.separation_mm + _UNDER_MM
     field = partial(solution.model.field, nearest_mm=nearest_mm)

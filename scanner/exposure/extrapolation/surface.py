@@ -21,7 +21,7 @@ _STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [1, 1], [1, -1], 
 
 
 class EvaluationSurface:
-    """At a `separation_mm` of 0 it is the outside of the enclosure itself."""
+    """The surface at `separation_mm` from the enclosure. At 0 it is the enclosure's own."""
 
     def __init__(self, enclosure: Enclosure, separation_mm: float) -> None:
         self.enclosure, self.separation_mm = enclosure, separation_mm

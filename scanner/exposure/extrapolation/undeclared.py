@@ -38,13 +38,13 @@ def grow(problem: InverseProblem, start: Solution | None) -> Solution:
 
 
 def with_one_more(problem: InverseProblem, solution: Solution) -> Solution:
-    """With the likeliest further source, which the readings may be unable to rule out."""
+    """The solution with the likeliest further source, which the readings may not rule out."""
     starts = solution.model.starts
     return problem.solved([*starts, likeliest(problem, starts, solution)[0]], 2 * TRIAL_STEPS)
 
 
 def at_their_smallest(problem: InverseProblem, solution: Solution) -> list[Solution]:
-    """With the small undeclared coils as small as can be: from afar, they would look the same."""
+    """The solution with its small undeclared coils shrunk: from afar they look the same."""
     starts, unseen_mm = solution.model.starts, problem.samples.nearest_mm
     for index, (part, shape) in enumerate(starts):
         if isinstance(part, Winding) and not part.declared and shape["width"] < unseen_mm:

@@ -46,7 +46,7 @@ _MOVES = _STEP_MM * np.eye(6, 5, -1)
 
 @dataclass(frozen=True, eq=False)
 class Winding:
-    """Evenly spaced turns, in one plane."""
+    """A flat coil of evenly spaced turns, as a source in a fit."""
 
     field: FieldName
     antenna: Antenna
@@ -71,6 +71,7 @@ class Winding:
         *,
         declared: bool,
     ) -> "Winding":
+        """The coil of an antenna at this pose, with its depth and room in the enclosure."""
         spokes = _outline(antenna.is_round) * [*antenna.extents_mm, 0] @ frame.rotation.T
         scales = np.linspace(1, 3, 21)
         depths = surface.depth_mm(frame.origin_mm + scales[:, None, None] * spokes).min(axis=1)
@@ -79,6 +80,7 @@ class Winding:
 
     @cached_property
     def priors(self) -> Mapping[str, Prior]:
+        """The prior of each parameter."""
         size, step = min(self.antenna.extents_mm), self._step_mm
         priors = self._as_declared() if self.declared else self._as_found()
         if self.trust != "thin":
@@ -100,6 +102,7 @@ class Winding:
         }
 
     def pattern(self, shape: Parameters, points_mm: Floats, nearest_mm: float) -> Phasors:
+        """Its field (n, 3), to any scale."""
         (sizes,), (centres,), (currents,) = self._loops(one(shape), nearest_mm)
         frame = self.frame_of(shape)
         local = frame.from_parent(points_mm) - centres[:, None]
@@ -107,7 +110,10 @@ class Winding:
         return _weighted(currents, fields) @ frame.rotation.T
 
     def nudged(self, shape: Parameters, points_mm: Floats, nearest_mm: float) -> Phasors:
-        """To first order, since every unknown only moves loops or changes their currents."""
+        """Its field at these parameters, and with each in turn one step larger.
+
+        To first order, since every unknown only moves loops or changes their currents.
+        """
         shapes = nudges(self.priors, shape)
         sizes, centres, currents = self._loops(shapes, nearest_mm)
         origins, rotations = self._frames(shapes)
@@ -128,11 +134,13 @@ class Winding:
         return np.asarray(total @ rotations.mT)
 
     def skeleton(self, shape: Parameters) -> Floats:
+        """Points of it, over which the field may peak."""
         (sizes,) = self._turns(one(shape), np.linspace(0, 1, 5 if "band" in shape else 1))
         flat = _outline(self.antenna.is_round) * np.pad(sizes, [(0, 0), (0, 1)])[:, None]
         return self.frame_of(shape).to_parent(flat.reshape(-1, 3))
 
     def describe(self, shape: Parameters) -> str:
+        """Its size and place, in words."""
         outer, inner = (
             " × ".join(f"{mm:.1f}" for mm in size[: 1 if self.antenna.is_round else 2])
             for size in self._turns(one(shape), np.array([0.0, 1.0]))[0]
@@ -149,6 +157,7 @@ class Winding:
         )
 
     def frame_of(self, shape: Parameters) -> Frame:
+        """Its pose in the lab frame."""
         (origin,), (rotation,) = self._frames(one(shape))
         return Frame(origin, rotation)
 

@@ -31,6 +31,6 @@ def write_brief(folders: Sequence[Path], job: Path | None = None) -> list[Path]:
 
 
 def write(brief: Brief, folder: Path) -> list[Path]:
-    """Raises `InputError`."""
+    """Writes a brief's three files, and returns their paths. Raises `InputError`."""
     write_all(folder, {name: partial(make, brief.document) for name, make in WRITERS.items()})
     return [folder / name for name in WRITERS]

@@ -25,6 +25,8 @@ _MARKERS = "os^D"
 
 @dataclass(frozen=True)
 class Panel:
+    """One result, with the readings that its chart shows."""
+
     title: str
     result: Result
     points: Sequence[Point]

@@ -37,6 +37,8 @@ _LONGEST_WORD = 25
 
 
 class TextSpan(NamedTuple):
+    """A stretch of text in one style."""
+
     text: str
     style: Style = ""
 
@@ -60,11 +62,12 @@ def phrase(template: str, *values: Words) -> Phrase:
 
 
 def styled(text: str, style: Style) -> Phrase:
+    """A text in one style."""
     return (TextSpan(text, style),)
 
 
 def spans(words: Words) -> Phrase:
-    """Without the characters that XML forbids, or that would reorder the text about them."""
+    """The spans of a text, without characters that XML forbids or that would reorder it."""
     given = (TextSpan(words),) if isinstance(words, str) else words
     return tuple(
         TextSpan(_UNPRINTABLE.sub("\ufffd", re.sub("\r\n?", "\n", text).replace("\t", " ")), style)
@@ -73,11 +76,14 @@ def spans(words: Words) -> Phrase:
 
 
 def plain(words: Words) -> str:
+    """The text without its styles."""
     return "".join(span.text for span in spans(words))
 
 
 @dataclass(frozen=True)
 class Heading:
+    """A section's heading."""
+
     text: str
     level: Literal[1, 2, 3]
     number: str = ""
@@ -86,6 +92,8 @@ class Heading:
 
 @dataclass(frozen=True)
 class Paragraph:
+    """A paragraph of text."""
+
     words: Words
     small: bool = False
 
@@ -102,6 +110,8 @@ class Notice:
 
 @dataclass(frozen=True)
 class Table:
+    """A table, with its caption."""
+
     caption: Words
     header: Sequence[Words]
     """Empty for a list of facts, whose first column names each row."""
@@ -142,6 +152,8 @@ def _font(bold: bool) -> ImageFont.FreeTypeFont:
 
 @dataclass(frozen=True)
 class Picture:
+    """A figure or a photograph, with its caption."""
+
     caption: Words
     data: bytes
     """A PNG or a JPEG."""
@@ -150,10 +162,12 @@ class Picture:
 
     @property
     def kind(self) -> str:
+        """`png` or `jpeg`."""
         return "png" if self.data.startswith(b"\x89PNG") else "jpeg"
 
     @property
     def width_cm(self) -> float:
+        """Its width on the page."""
         with Image.open(io.BytesIO(self.data)) as image:
             return min(self.room_cm[0], self.room_cm[1] * image.width / image.height)
 
@@ -172,6 +186,8 @@ class Missing:
 
 @dataclass(frozen=True)
 class NotApplicable:
+    """The reason why an item of annex A does not apply."""
+
     why: str
 
 
@@ -181,6 +197,8 @@ Content = Iterator[DocumentBlock | Missing | NotApplicable]
 
 @dataclass(frozen=True)
 class Document:
+    """A whole brief, in no particular file format."""
+
     title: str
     subject: str
     """The EUT's name."""
@@ -193,11 +211,12 @@ class Document:
 
     @property
     def contents(self) -> list[Heading]:
+        """The headings for the table of contents."""
         return [block for block in self.body if isinstance(block, Heading) and block.level < 3]
 
     @property
     def running_title(self) -> str:
-        """Short enough for a page's head."""
+        """The EUT's name, short enough for a page's head."""
         line = " ".join(plain(self.subject).split())
         return line if len(line) <= 48 else f"{line[:47]}…"
 
@@ -218,7 +237,7 @@ def table(
 
 
 def facts(rows: Iterable[tuple[Words, Words]], caption: Words = "") -> Iterator[DocumentBlock]:
-    """Those that have a value."""
+    """A two-column table of the facts that have a value."""
     if given := [row for row in rows if plain(row[1]).strip()]:
         yield Table(caption, (), given)
 

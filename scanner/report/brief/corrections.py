@@ -40,11 +40,14 @@ class BriefRevision(Record):
     """The SHA-256 of each file that `keys` names."""
 
     def says_the_same_as(self, other: "BriefRevision") -> bool:
+        """Whether both have the same text and the same files."""
         return (self.keys, self.files) == (other.keys, other.files)
 
 
 @dataclass(frozen=True)
 class BriefText:
+    """The `[brief]` table in every revision, with the files that it names."""
+
     revisions: tuple[BriefRevision, ...]
     """The job's own, and then each correction."""
     contents: Mapping[str, bytes]
@@ -52,10 +55,12 @@ class BriefText:
 
     @property
     def latest(self) -> BriefRevision:
+        """The revision that the brief uses."""
         return self.revisions[-1]
 
 
 def digest(data: bytes) -> str:
+    """The SHA-256 of a file's content."""
     return hashlib.sha256(data).hexdigest()
 
 

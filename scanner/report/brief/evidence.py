@@ -27,11 +27,14 @@ _MAX_DRAWN = 6
 
 
 def highest(results: Iterable[Result]) -> Result | None:
+    """The result with the highest ratio, if there is any."""
     return max(results, key=lambda result: result.ratio, default=None)
 
 
 @dataclass(frozen=True, eq=False)
 class ReportedRun:
+    """One run in a brief: its results and its `[brief]` text."""
+
     name: str
     """Empty if it is the only one."""
     results: RunResults
@@ -43,6 +46,7 @@ class ReportedRun:
 
     @property
     def finished(self) -> bool:
+        """Whether every reading is in."""
         return self.results.snapshot.conclusions is not None
 
 
@@ -57,15 +61,17 @@ class ReportedAssessment:
 
     @property
     def name(self) -> str:
+        """Its name, after that of its run if the brief has several."""
         return self.run.label(self.keys.name)
 
     @property
     def ratio(self) -> float:
+        """Its highest exposure ratio."""
         return max((result.ratio for result in self.results), default=0.0)
 
     @cached_property
     def tasks(self) -> dict[int, ScanTaskInfo]:
-        """By work, without the surveys of the frequency range."""
+        """Its tasks by id, without the surveys of the frequency range."""
         results = self.run.results
         return {
             task_id: task
@@ -76,29 +82,34 @@ class ReportedAssessment:
 
     @cached_property
     def points(self) -> list[Point]:
+        """Its readings, without those that only check the scan."""
         return [p for p in self.run.results.points if p.task_id in self.tasks and not p.check]
 
     def tasks_of(self, points: Iterable[Point]) -> dict[int, ScanTaskInfo]:
-        """Return the tasks that took these points, by task id."""
+        """The tasks that took these points, by task id."""
         task_ids = {point.task_id for point in points}
         return {task_id: task for task_id, task in self.tasks.items() if task_id in task_ids}
 
     def worst(self, field: FieldName) -> Result | None:
+        """The highest result of one field."""
         return highest(result for result in self.results if result.field == field)
 
     @property
     def worst_configurations(self) -> set[str]:
-        """Of each part and field; the first, as long as nothing has been read."""
+        """The worst configuration of each part and field; the first, without results."""
         groups = grouped(self.results, lambda result: (result.part, result.field))
         worst = {max(group, key=lambda result: result.ratio).configuration for group in groups}
         return worst or {task.setup.configuration.name for task in [*self.tasks.values()][:1]}
 
     def points_at(self, result: Result) -> tuple[Point, ...]:
-        """In every relaxation zone of its place."""
+        """The readings at a result's location, in every relaxation zone."""
         return self._by_location.get(result.location(self.keys.name), ())
 
     def procedure_at(self, result: Result) -> str:
-        """A gate's grids and lines pass for surfaces in the cloud, since they cover its sides."""
+        """The procedure behind a result.
+
+        A gate's grids and lines pass for surfaces in the cloud, since they cover its sides.
+        """
         points = self.points_at(result)
         averaged = any(point.role == "average" for point in points)
         if result.field == "E" and (averaged or self.keys.procedure == "floor-standing"):
@@ -106,7 +117,7 @@ class ReportedAssessment:
         return "torso-grid" if averaged else points[0].procedure
 
     def searches(self, task_ids: Iterable[int]) -> list[SearchRecord]:
-        """None until the run has finished."""
+        """The searches of these tasks. There are none until the run has finished."""
         conclusions = self.run.results.snapshot.conclusions or {}
         return [
             search
@@ -116,7 +127,7 @@ class ReportedAssessment:
         ]
 
     def estimates_at(self, result: Result) -> dict[str, Estimate]:
-        """By probe."""
+        """The fits behind a result, by probe."""
         return {
             task.probe: estimate
             for task_id, task in self.tasks.items()
@@ -133,11 +144,14 @@ class ReportedAssessment:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
+    """All that a brief is written from: its runs, and their exposure together."""
+
     runs: tuple[ReportedRun, ...]
     exposure: Exposure
 
     @cached_property
     def assessments(self) -> list[ReportedAssessment]:
+        """Every assessment of every run."""
         found = {assessment.name: assessment for assessment in self.exposure.assessments}
         return [
             ReportedAssessment(run, keys, outcome.verdict, outcome.results)
@@ -147,7 +161,7 @@ class Evidence:
         ]
 
     def worst_assessments(self, most: int) -> list[ReportedAssessment]:
-        """In the jobs' order."""
+        """The assessments with the highest ratios, in the jobs' order."""
         worst = sorted(self.assessments, key=lambda assessment: -assessment.ratio)[:most]
         return [assessment for assessment in self.assessments if assessment in worst]
 
@@ -158,7 +172,7 @@ class Evidence:
 
     @cached_property
     def views(self) -> dict[ReportedRun, View]:
-        """For each run that has figures, the view of its assessments' worst configurations."""
+        """The view of each run that has figures, in its assessments' worst configurations."""
         views = {}
         for drawn in grouped(self.drawn, lambda assessment: assessment.run):
             view = run_view(drawn[0].run.results)

@@ -43,6 +43,8 @@ from scanner.report.brief.writers.pdf import letters_it_lacks
 
 @dataclass(frozen=True)
 class Section:
+    """One row of annex A, with the function that writes it."""
+
     title: str
     clause: str
     write: Callable[[Evidence], Content]
@@ -84,7 +86,7 @@ _FURTHER = (
     ("Field distribution", fields.distribution),
     ("Findings", findings.listing),
     ("Measurement uncertainty", closing.uncertainty),
-    ("Readings of the standard relied on", closing.interpretations),
+    ("Interpretations of the standard", closing.interpretations),
     ("Records", closing.records),
     ("Calibration certificates", attached.certificates),
 )
@@ -92,6 +94,8 @@ _FURTHER = (
 
 @dataclass(frozen=True)
 class Brief:
+    """A composed brief, with what it still lacks."""
+
     document: Document
     exposure: Exposure
     """Of all its runs together."""
@@ -102,7 +106,7 @@ class Brief:
 
 
 def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
-    """Raises `InputError`."""
+    """The brief of these runs. Raises `InputError`."""
     evidence, notes = gather(folders, job)
     body: list[DocumentBlock] = []
     checklist: list[list[Words]] = []

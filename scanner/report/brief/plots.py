@@ -25,6 +25,7 @@ _HEIGHT_CM = 5.8
 
 
 def field_label(field: FieldName) -> str:
+    """An axis label for a field."""
     return f"{field} ({UNITS[field]}, RMS)"
 
 
@@ -43,7 +44,7 @@ def dress(axes: Axes, x_label: str, y_label: str) -> None:
 
 
 def finished(figure: Figure, simulated: bool, columns: int = 4) -> bytes:
-    """With one legend under all panels, where it hides nothing."""
+    """The figure as a PNG, with one legend under all panels."""
     named: dict[str, Artist] = {}
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
@@ -61,6 +62,7 @@ def finished(figure: Figure, simulated: bool, columns: int = 4) -> bytes:
 
 
 def spectrum(peak: Point, ambient: Point | None, range_hz: Sequence[float], limit: float) -> bytes:
+    """The spectrum of one reading, with the ambient one if there is any."""
     figure, axes = _one_panel()
     unit, counts = UNITS[peak.field], counted(peak.components)
     floor = min(SENSITIVITY, peak.value or SENSITIVITY) / 100
@@ -81,7 +83,7 @@ def spectrum(peak: Point, ambient: Point | None, range_hz: Sequence[float], limi
 
 
 def range_survey(points: Sequence[Point], assessed_hz: Iterable[tuple[float, float]]) -> bytes:
-    """5.3.4."""
+    """The survey of the full range, with the assessed part marked (5.3.4)."""
     figure, axes = _one_panel()
     components = [component for point in points for component in point.components]
     strongest = max((component.magnitude for component in components), default=0.0) or SENSITIVITY
@@ -100,6 +102,7 @@ def range_survey(points: Sequence[Point], assessed_hz: Iterable[tuple[float, flo
 
 
 def waveform(peak: Point, limit: float) -> bytes:
+    """The RMS value during one time-domain reading."""
     assert peak.curve is not None
     figure, axes = _one_panel()
     axes.plot(peak.curve.x, peak.curve.y, color=style.BLUE, linewidth=0.9, label="RMS value")
@@ -117,7 +120,7 @@ def waveform(peak: Point, limit: float) -> bytes:
 
 
 def shutdown(record: Shutdown, simulated: bool) -> bytes:
-    """C.2.3."""
+    """A source's level after its client is removed (C.2.3)."""
     figure, axes = _one_panel()
     times = [time_s - record.removed_s for time_s in record.envelope.x]
     percents = [100 * share for share in record.envelope.y]

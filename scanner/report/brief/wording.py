@@ -14,33 +14,38 @@ _LIMBS = {"head-torso": "head and torso", "hand-foot": "hand or foot"}
 
 
 def figure(value: float, figures: int = 4) -> str:
+    """A number to that many significant figures."""
     return f"{value:.0f}" if 10**figures <= value < 1e9 else f"{value:#.{figures}g}".rstrip(".")
 
 
 def level(value: float, field: FieldName, ratio: float = 0.0) -> str:
-    """Four figures, or as many as its `ratio` needs to show that it is over the limit."""
+    """A field with its unit: four figures, or as many as show that it is over the limit."""
     figures = max(4, len(shown_ratio(ratio)) - 1) if 1 < ratio < 2 else 4
     return f"{figure(value, figures)}\u00a0{UNITS[field]}"
 
 
 def level_of(result: Result) -> str:
+    """A result's field, with its unit."""
     return level(result.value, result.field, result.ratio)
 
 
 def ratio(value: float, *, stressed: bool = False) -> Words:
+    """An exposure ratio, marked if it is over 1."""
     return styled(shown_ratio(value), "exceeded" if value > 1 else "bold" if stressed else "")
 
 
 def verdict(name: Verdict) -> Words:
+    """A verdict in its colour."""
     return styled(name.capitalize(), name)
 
 
 def length(mm: float | None, decimals: int = 2) -> str:
-    """Without its unit; empty for None."""
+    """A length without its unit; empty for None."""
     return "" if mm is None else f"{round(mm, decimals) + 0.0:.10g}".replace("-", "−")
 
 
 def position(mm: Sequence[float]) -> str:
+    """A point's coordinates, without their unit."""
     return ",\u00a0".join(length(value, 1) for value in mm)
 
 
@@ -52,6 +57,7 @@ def size(mm: float | Sequence[float] | None) -> str:
 
 
 def band(span_hz: Sequence[float]) -> str:
+    """A frequency or a range of them, with units."""
     return " to ".join(hertz(hz).replace(" ", "\u00a0") for hz in dict.fromkeys(span_hz))
 
 
@@ -70,6 +76,7 @@ def limb(relaxation: float) -> str:
 
 
 def joined(*names: str) -> str:
+    """The distinct names that are not empty, with commas between."""
     return ", ".join(dict.fromkeys(filter(None, names)))
 
 
@@ -82,11 +89,12 @@ def listed(names: Iterable[str], most: int = 6, between: str = ", ") -> str:
 
 
 def where(result: Result | SarResult) -> str:
-    """A part's name may already say its side, as "in the cabin" does."""
+    """A result's part and side. A part's name may already say its side."""
     return result.part if result.side in result.part.split() else joined(result.part, result.side)
 
 
 def basis(estimate: Estimate) -> str:
+    """The method and the model that set a fitted value."""
     kind = {"source": "source model: ", "line": "regression: ", "bound": ""}
     return kind[estimate.basis] + estimate.model
 

@@ -1,6 +1,6 @@
 """Pictures of a dry run or a scan.
 
-`index` sorts a view's works, and `drawings` turns them into layers in the lab frame. From those,
+`index` sorts a view's tasks, and `drawings` turns them into layers in the lab frame. From those,
 `figures` makes PNGs and `page` makes HTML.
 """
 

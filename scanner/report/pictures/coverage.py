@@ -1,4 +1,4 @@
-"""Where a work is meant to measure, and where it cannot."""
+"""Where a task is meant to measure, and where it cannot."""
 
 from collections.abc import Hashable, Iterator, Sequence
 
@@ -34,23 +34,21 @@ _SPACES = {1: "scan line", 2: "evaluation surface", 3: "scan volume"}
 
 
 def extent_of(task: TaskView) -> Floats:
-    """Points (n, 3) that a picture of the work must hold."""
-    points = [
-        task.layout.survey_mm,
-        *task.layout.guides_mm,
-    ]
+    """Points (n, 3) that a picture of the task must hold."""
+    points = [task.layout.survey_mm, *task.layout.guides_mm]
     if domain := task.layout.domain:
         points.append(domain.nodes.points_mm[np.isin(domain.nodes.access, _DRAWN)])
     return np.vstack(points)
 
 
 def reach_of(task: TaskView) -> Hashable:
-    """The same for works whose probes get to the same places."""
+    """The same for tasks whose probes get to the same places."""
     domain = task.layout.domain
     return domain and (domain.nodes.points_mm.tobytes(), domain.nodes.access.tobytes())
 
 
 def guides_of(tasks: Sequence[TaskView]) -> Lines:
+    """The lines that explain these tasks' layout."""
     guides = {guide.tobytes(): guide for task in tasks for guide in task.layout.guides_mm}
     segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, guides.values())])
     return Lines("planned layout", "#4b2a75", segments, 1.1, hidden_opacity=0.4)
@@ -71,7 +69,7 @@ def regions_of(domain: DomainMap, patches: PartitionedMesh, zoned: bool) -> Iter
 
 
 def gaps_of(domain: DomainMap, patches: PartitionedMesh, within: Mask) -> Iterator[Layer]:
-    """Of the nodes `within`, those that are not scanned; and the borders between all regions."""
+    """The layers for what is not scanned `within` these nodes, and the borders between regions."""
     access = np.where(within, domain.nodes.access, Access.OUTSIDE)
     yield part_of(
         domain, patches, access == Access.UNREACHED, "out of reach", style.ALARM, gap=True
@@ -90,7 +88,7 @@ def part_of(
     *,
     gap: bool = False,
 ) -> Layer:
-    """Some nodes of a space: as a surface, as lines, or as a volume.
+    """Some nodes of a domain: as a surface, as lines, or as a volume.
 
     A `gap` in the scan is hatched or dashed, so that it stands out in grey print.
     """
@@ -111,7 +109,7 @@ def dot_size_pt(count: int, largest: float) -> float:
 
 
 def names_of(tasks: Sequence[TaskView], toward: Floats) -> Iterator[Note]:
-    """Names the parts if there are several, or else the sides; of many sides, only four."""
+    """Labels for the parts if there are several, or else for the sides; at most four of many."""
     for task in tasks:
         domain = task.layout.domain
         if domain is None or not domain.nodes.reached.any():

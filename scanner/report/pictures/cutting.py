@@ -48,7 +48,7 @@ def thinned(shape: Shape, most: int) -> Ints:
 
 
 def segments_of(polyline_mm: Floats) -> Floats:
-    """(n, 3) points as (n - 1, 2, 3) segments."""
+    """The segments (n - 1, 2, 3) between points (n, 3)."""
     return np.stack([polyline_mm[:-1], polyline_mm[1:]], axis=1)
 
 
@@ -118,11 +118,11 @@ def uncovered(domain: DomainMap, rows: Mask, point_mm: Floats) -> Mask:
 
 @dataclass(frozen=True, eq=False)
 class PartitionedMesh:
-    """A space's surface, cut along the borders of its sides, its zones and what is reached."""
+    """A domain's surface, cut along the borders of its sides, its zones and what is reached."""
 
     shape: Shape
     nodes: Ints
-    """For each face, a node of the space that it is alike to."""
+    """For each face, a node of the domain that it is alike to."""
     borders_mm: Floats
     """(n, 2, 3)."""
     astride: Ints
@@ -134,10 +134,12 @@ class PartitionedMesh:
         return float(np.sqrt(self.shape.face_areas_mm2().mean()))
 
     def where(self, nodes: Mask) -> Shape:
+        """The faces that belong to these nodes."""
         return self.shape.only(np.flatnonzero(nodes[self.nodes]))
 
 
 def partitioned_mesh(domain: DomainMap) -> PartitionedMesh:
+    """A domain's surface, cut along the borders between its regions."""
     nodes, points = domain.nodes, domain.lattice.points_mm
     faces = thinned(Shape(points, domain.lattice.faces), _MAX_LATTICE_FACES)
     ends = faces[:, _SIDES]
@@ -148,7 +150,7 @@ def partitioned_mesh(domain: DomainMap) -> PartitionedMesh:
     mixed = crosses.any(axis=1)
     ends, crosses = ends[mixed], crosses[mixed]
 
-    # Each side of a mixed triangle is cut: where the space found a border, or else in the middle.
+    # Each side of a mixed triangle is cut: where the domain found a border, or else in the middle.
     cuts = points[ends].mean(axis=2)
     if len(found := domain.borders_mm):
         apart, nearest = KDTree(found).query(cuts)

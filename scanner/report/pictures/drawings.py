@@ -30,7 +30,7 @@ _MAX_NOTES = 6
 
 
 class DrawingBuilder:
-    """What several drawings share is worked out once."""
+    """Makes the drawings of one view. What several of them share is worked out once."""
 
     def __init__(self, index: ViewIndex) -> None:
         self._index = index

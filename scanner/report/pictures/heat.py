@@ -1,4 +1,4 @@
-"""The field that a work found: as a heat map, as coloured marks, and at its maxima."""
+"""The field that a task found: as a heat map, as coloured marks, and at its maxima."""
 
 from collections.abc import Iterator, Sequence
 
@@ -23,10 +23,12 @@ _NEIGHBOURS = 14
 
 
 def positions_of(points: Sequence[Point] | Sequence[Result]) -> Floats:
+    """The positions (n, 3) of points or results."""
     return np.reshape([point.position_mm for point in points], (-1, 3)).astype(float)
 
 
 def scale_of(field: FieldName, readings: Sequence[Point], environment: Environment) -> Scale:
+    """The colour scale that suits these readings."""
     values = [reading.value for reading in readings]
     high = max(values, default=0.0) or SENSITIVITY
     low = np.clip(min(values, default=0.0), high / _WIDEST_RANGE, high / _NARROWEST_RANGE)
@@ -52,7 +54,7 @@ def on_and_off(
 def surface_of(
     task: TaskView, patches: PartitionedMesh, within: Mask, readings: Sequence[Point], scale: Scale
 ) -> Iterator[Layer]:
-    """The field between the readings, over the nodes `within` of the work's surface."""
+    """The field between the readings, over the nodes `within` of the task's surface."""
     domain = task.layout.domain
     assert domain is not None
     points, nodes = positions_of(readings), domain.nodes
@@ -114,11 +116,13 @@ def interpolated(known_mm: Floats, values: Floats, wanted_mm: Floats, cell_mm: f
 
 
 def maxima_of(results: Sequence[Result]) -> Marks:
+    """A mark at each result."""
     size_pt = 5.0 if len(results) <= 10 else 3.2
     return Marks("maximum", "white", positions_of(results), "diamond", size_pt, None, 0.65)
 
 
 def note_on(result: Result, with_part: bool) -> Note:
+    """The label of one result."""
     unit = UNITS[result.field]
     text = f"{_figure(result.value)} {unit}, ratio {shown_ratio(result.ratio)}"
     figures = [text]

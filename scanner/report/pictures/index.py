@@ -1,4 +1,4 @@
-"""Sorts a view by work, and says which works belong in one drawing."""
+"""Sorts a view by task, and says which tasks belong in one drawing."""
 
 import math
 from collections import defaultdict
@@ -24,7 +24,7 @@ _SAME_PLACE_MM = 0.5
 
 
 class ViewIndex:
-    """Readings that only check a scan, as for drift or for the range, are left out."""
+    """A view's points and paths by task, without the readings that only check a scan."""
 
     def __init__(self, view: View) -> None:
         self.view = view
@@ -62,7 +62,7 @@ class ViewIndex:
         return [same[0] for same in alike] + [layout for same in alike for layout in same[1:]]
 
     def setups(self) -> list[Tasks]:
-        """In the order of the scan."""
+        """The tasks of each set-up, in the order of the scan."""
         rank = {
             setup: number
             for number, setup in enumerate(in_working_order(t.info.setup for t in self._tasks))
@@ -84,13 +84,15 @@ class ViewIndex:
         return sorted(grouped(self._tasks, key), key=highest, reverse=True)
 
     def worst_maps(self) -> list[Tasks]:
-        """Those of the worst configuration."""
+        """The heat maps of the worst configuration."""
         return [same[0] for same in grouped(self.maps(), lambda tasks: _mapped(tasks[0]))]
 
     def readings(self, task: TaskView) -> list[Point]:
+        """A task's points that have a value."""
         return [point for point in self.points[task] if math.isfinite(point.value)]
 
     def results(self, task: TaskView) -> list[Result]:
+        """The results at a task's points."""
         places = {point.location for point in self.points[task]}
         return [
             result
@@ -100,7 +102,7 @@ class ViewIndex:
         ]
 
     def trajectories(self, tasks: Tasks) -> list[Trajectory]:
-        """In the order of time."""
+        """The trajectories in these tasks' set-ups, in the order of time."""
         setups = {task.info.setup.arrangement for task in tasks}
         trajectories = [trajectory for setup in setups for trajectory in self._trails[setup]]
         return sorted(
@@ -136,15 +138,17 @@ class ViewIndex:
 
 
 def has_surface(task: TaskView) -> bool:
+    """Whether a task searches a surface."""
     return task.layout.domain is not None and len(task.layout.domain.lattice.faces) > 0
 
 
 def in_volume(task: TaskView) -> bool:
+    """Whether a task searches a volume."""
     return task.layout.domain is not None and task.layout.domain.dimensions == 3
 
 
 def caption(tasks: Tasks) -> str:
-    """Says what tells these works from the job's others."""
+    """Says what tells these tasks from the job's others."""
     infos = [task.info for task in tasks]
     setups = [info.setup for info in infos]
     words = [

@@ -16,6 +16,8 @@ Symbol = Literal["circle", "x", "diamond", "square"]
 
 @dataclass(frozen=True, eq=False)
 class Solid:
+    """A layer of triangles."""
+
     label: str
     """Layers with one label share a line of the legend. Those with none have no line."""
     colour: str | None
@@ -30,6 +32,8 @@ class Solid:
 
 @dataclass(frozen=True, eq=False)
 class Lines:
+    """A layer of line segments."""
+
     label: str
     colour: str
     segments_mm: Floats
@@ -42,6 +46,8 @@ class Lines:
 
 @dataclass(frozen=True, eq=False)
 class Marks:
+    """A layer of point markers."""
+
     label: str
     colour: str | None
     points_mm: Floats
@@ -77,6 +83,7 @@ class Scale:
 
     @property
     def limit_labels(self) -> list[str]:
+        """A label for each reference level."""
         return [
             f"limit {level:g}" if factor == 1 else f"limit {level:g} (×{factor:g})"
             for factor, level in self.limits.items()
@@ -84,14 +91,15 @@ class Scale:
 
     @property
     def title(self) -> str:
+        """The field and its unit."""
         return f"{self.field} ({UNITS[self.field]})"
 
     def colours(self, values: Floats) -> Floats:
-        """(n, 4): red, green, blue and opacity."""
+        """The colours (n, 4) of these values: red, green, blue and opacity."""
         return np.asarray(COLOUR_MAP(self.share(values)))
 
     def share(self, values: Floats | float) -> Floats:
-        """0 at `low` and below, 1 at `high`, and more beyond."""
+        """Each value's place on the scale: 0 at `low` and below, 1 at `high`, more beyond."""
         above = np.maximum(values, self.low) / self.low
         return np.asarray(np.log(above) / np.log(self.high / self.low))
 
@@ -106,6 +114,8 @@ class Scale:
 
 @dataclass(frozen=True, eq=False)
 class Drawing:
+    """The layers and labels of one picture."""
+
     caption: str
     bounds_mm: Floats
     """(2, 3): the part of the lab that is shown."""
@@ -123,6 +133,7 @@ class Drawing:
 
 
 def is_empty(layer: Layer) -> bool:
+    """Whether a layer has nothing to draw."""
     if isinstance(layer, Solid):
         return len(layer.shape.faces) == 0
     return len(layer.segments_mm if isinstance(layer, Lines) else layer.points_mm) == 0

@@ -26,6 +26,7 @@ _BREAK = (np.nan, np.nan)
 
 
 def flat_rulers(axes: Axes, drawing: Drawing, camera: Camera) -> None:
+    """Draws the scales of a view along one of the lab's axes."""
     names = []
     lengths_cm = np.ptp(camera.window_mm, axis=0) / _mm_per_cm(axes, camera)
     for n, (axis, spacing_cm) in enumerate([(axes.xaxis, 0.9), (axes.yaxis, 0.55)]):
@@ -38,7 +39,7 @@ def flat_rulers(axes: Axes, drawing: Drawing, camera: Camera) -> None:
 
 
 def oblique_rulers(axes: Axes, drawing: Drawing, camera: Camera) -> None:
-    """Along three edges of the bounds: the two lowest of the base, and the leftmost upright."""
+    """Draws scales along three edges: the two lowest of the base, and the leftmost upright."""
     bounds, flat, cm = drawing.bounds_mm, camera.axes[:, :2], _mm_per_cm(axes, camera)
     strokes: list[Floats | tuple[float, float]] = []
     for along in range(3):
@@ -67,7 +68,7 @@ def oblique_rulers(axes: Axes, drawing: Drawing, camera: Camera) -> None:
 
 
 def tags(axes: Axes, notes: Sequence[Note], rendering: Rendering) -> None:
-    """Names on the places that can be seen, each moved up or down to be clear of the others."""
+    """Draws names on the places that can be seen, each moved clear of the others."""
     camera = rendering.camera
     cm = _mm_per_cm(axes, camera)
     taken: list[tuple[Floats, Floats]] = []
@@ -90,7 +91,7 @@ def tags(axes: Axes, notes: Sequence[Note], rendering: Rendering) -> None:
 def column(
     axes: Axes, notes: Sequence[Note], camera: Camera, above_cm: float, height_cm: float
 ) -> None:
-    """As many notes as fit to the right of a view, from `above_cm` over its top.
+    """Draws as many notes as fit to the right of a view, from `above_cm` over its top.
 
     The first of several is framed.
     """
@@ -121,7 +122,10 @@ def column(
 
 
 def colour_bar(axes: Axes, scale: Scale) -> None:
-    """It runs on without colour to the limits, with a break before those that are far off."""
+    """Draws a colour bar.
+
+    It runs on without colour to the limits, with a break before those that are far off.
+    """
     true = np.log(np.array(list(scale.limits.values())) / scale.low) / np.log(
         scale.high / scale.low
     )

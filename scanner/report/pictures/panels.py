@@ -21,6 +21,8 @@ _MAX_SAMPLES = 150_000
 
 
 class Rectangle(NamedTuple):
+    """A place on a figure, in centimetres from its top left."""
+
     left: float
     top: float
     width: float
@@ -28,6 +30,7 @@ class Rectangle(NamedTuple):
 
 
 def axes_in(figure: Figure, frame: Rectangle) -> Axes:
+    """New axes at that place on a figure."""
     width, height = figure.get_size_inches() * CM_PER_INCH
     bottom = 1 - (frame.top + frame.height) / height
     return figure.add_axes((frame.left / width, bottom, frame.width / width, frame.height / height))
@@ -126,6 +129,7 @@ def _lines(axes: Axes, lines: Lines, rendering: Rendering, shrink: float) -> Non
 
 
 def dashes_of(lines: Lines) -> Any:
+    """The matplotlib line style of a layer."""
     return (0, (3.5 / lines.width_pt, 2 / lines.width_pt)) if lines.dashed else "-"
 
 

@@ -30,6 +30,7 @@ class Camera:
 
     @property
     def size_px(self) -> tuple[int, int]:
+        """The image's width and height."""
         width, height = np.maximum(np.round(np.ptp(self.window_mm, axis=0) * self.px_per_mm), 2)
         return int(width), int(height)
 
@@ -39,7 +40,7 @@ class Camera:
 
 
 def corners_of(bounds_mm: Floats) -> Floats:
-    """(8, 3)."""
+    """The corners (8, 3) of a box."""
     return np.asarray(bounds_mm[np.indices((2, 2, 2)).reshape(3, -1).T, range(3)])
 
 
@@ -51,6 +52,8 @@ def window_of(bounds_mm: Floats, toward: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class Rendering:
+    """An image of solids, with its depth buffers."""
+
     camera: Camera
     image: Image.Image
     """Its first row is the lowest."""
@@ -85,6 +88,7 @@ class _Cover:
 
 
 def render(solids: Sequence[Solid], camera: Camera, scale: Scale | None) -> Rendering:
+    """The image of these solids, as the camera sees them."""
     width, height = camera.size_px
     in_order = sorted(solids, key=lambda solid: (solid.opacity < 1, solid.finish == "hatched"))
     covers = [_cover(solid, camera, scale) for solid in in_order]
@@ -143,7 +147,7 @@ def _cover(solid: Solid, camera: Camera, scale: Scale | None) -> _Cover:
 
 
 def counted(counts: Ints) -> tuple[Ints, Ints]:
-    """For [2, 3]: [0, 0, 1, 1, 1] and [0, 1, 0, 1, 2]."""
+    """The group and the index in it of each item: [2, 3] gives [0, 0, 1, 1, 1], [0, 1, 0, 1, 2]."""
     owners = np.repeat(np.arange(len(counts)), counts)
     return owners, np.arange(len(owners)) - np.repeat(np.cumsum(counts) - counts, counts)
 

@@ -43,6 +43,7 @@ def crop(scene: Scene, shown_mm: Floats, path_mm: Floats) -> Floats:
 
 
 def enclosure_of(scene: Scene) -> Solid:
+    """The enclosure, with few enough faces to draw."""
     shape = scene.enclosure.shape
     faces = thinned(shape, _MAX_FACES)
     light = Shape(shape.vertices_mm, faces).only(np.arange(len(faces)))
@@ -50,13 +51,17 @@ def enclosure_of(scene: Scene) -> Solid:
 
 
 def antennas_of(scene: Scene, antennas: Sequence[Antenna]) -> Lines:
+    """The outlines of the declared antennas."""
     loops = [scene.enclosure.frame.to_parent(antenna.outline(48)) for antenna in antennas]
     segments = np.vstack([np.empty((0, 2, 3)), *map(segments_of, loops)])
     return Lines("declared antenna", "#b8336a", segments, 1.3, hidden_opacity=0.7)
 
 
 def furniture_of(scene: Scene, bounds_mm: Floats) -> Iterator[Layer]:
-    """All of it can be seen through. Edges are drawn where it ends, and not where it is cut off."""
+    """The floor, the support and the obstacles.
+
+    All of it can be seen through. Edges are drawn where it ends, and not where it is cut off.
+    """
     yield from _box("floor", "#cfcfcf", 0.35, FLOOR, bounds_mm)
     if scene.support is not None:
         name = scene.support.name.removeprefix("the ")

@@ -25,6 +25,8 @@ _FROM = (("the left", "the right"), ("the front", "the back"), ("below", "above"
 
 
 class Strip(NamedTuple):
+    """One horizontal band of a PNG."""
+
     height_cm: float
     draw: Callable[[Figure, float], object] = lambda figure, top_cm: None
 
@@ -38,10 +40,12 @@ class Face(NamedTuple):
 
     @property
     def size_mm(self) -> Floats:
+        """The width and the height of what it shows."""
         return panels.size_mm(self.drawing, self.toward)
 
 
 def stacked(strips: Sequence[Strip], width_cm: float, dpi: int, simulated: bool) -> bytes:
+    """The PNG of these strips, one below the other."""
     tops = _EDGE_CM / 2 + np.cumsum([0, *(strip.height_cm for strip in strips)])
     figure = style.new_figure(tops[-1] + _EDGE_CM / 2, width_cm, dpi)
     figure.set_layout_engine(None)
@@ -62,6 +66,8 @@ def words(text: str, size_pt: float, room_cm: float, weight: str = "normal") -> 
 
 
 def bar(scale: Scale, left_cm: float, width_cm: float) -> Strip:
+    """A strip with a colour bar."""
+
     def draw(figure: Figure, top: float) -> None:
         frame = Rectangle(left_cm, top + 0.5, width_cm, 0.28)
         lettering.colour_bar(panels.axes_in(figure, frame), scale)
@@ -86,6 +92,8 @@ def heading(drawing: Drawing, width_cm: float) -> Strip:
 
 
 def oblique(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
+    """A strip with the view in three dimensions."""
+
     def draw(figure: Figure, top: float) -> None:
         frame = Rectangle(_EDGE_CM, top, width_cm - 2 * _EDGE_CM, height_cm - 0.2)
         panels.oblique_view(figure, frame, drawing)
@@ -94,7 +102,7 @@ def oblique(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
 
 
 def three_faces(drawing: Drawing) -> list[Face]:
-    """As a rule from above, the front and the right."""
+    """The three flat views: as a rule from above, the front and the right."""
     return [
         Face(drawing, toward, f"from {_FROM[axis][1 if toward[axis] > 0 else 0]}")
         for axis, toward in reversed(list(enumerate(np.diag(drawing.toward))))
@@ -169,6 +177,7 @@ def side_by_side(drawing: Drawing, width_cm: float, height_cm: float) -> Strip:
 
 
 def legend(drawings: Iterable[Drawing], width_cm: float) -> Strip:
+    """A strip with the legend of these drawings."""
     layers = {layer.label: layer for drawing in drawings for layer in drawing.layers if layer.label}
     if not layers:
         return Strip(0)

@@ -58,7 +58,7 @@ def safe_text(text: str, most: int = 200, wrap: int | None = None) -> str:
 
 
 def width_cm(text: str, size_pt: float, weight: str = "normal") -> float:
-    """Of one line, as `safe_text` would give it."""
+    """The width of one line of text, as `safe_text` would give it."""
     font = FontProperties(size=size_pt, weight=weight)
     line = safe_text(text).replace(r"\$", "$")
     return float(
@@ -76,7 +76,7 @@ def _glyphs() -> frozenset[int]:
 
 
 def to_png(figure: Figure, simulated: bool = False) -> bytes:
-    """`simulated` stamps the word in the top right corner, and makes room for it."""
+    """The figure as a PNG. `simulated` stamps that word in the top right corner."""
     if simulated:
         if engine := figure.get_layout_engine():
             engine.set(rect=(0, 0, 1, 1 - 0.2 / figure.get_figheight()))  # type: ignore[call-arg]

@@ -25,6 +25,7 @@ class _File:
 
 
 def photographs(evidence: Evidence) -> Content:
+    """The section with the photographs of the set-up."""
     files = _distinct(evidence, lambda keys: keys.photographs)
     yield from _pictures(files, _HALF_A_PAGE_CM)
     yield from _unreadable(files, "photographs")
@@ -33,11 +34,15 @@ def photographs(evidence: Evidence) -> Content:
 
 
 def certificates(evidence: Evidence) -> Content:
+    """The section with the calibration certificates."""
     yield from _pictures(_distinct(evidence, lambda keys: keys.certificates), _A_PAGE_CM)
 
 
 def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
-    """Another run's certificate serves only for a probe of the same name and calibration."""
+    """Yields the certificates that are missing or cannot be read.
+
+    Another run's certificate serves only for a probe of the same name and calibration.
+    """
 
     def probes(run: ReportedRun) -> dict[str, object]:
         specs = {s.probe: run.results.rig.probes[s.probe].spec for s in run.results.tasks}
@@ -63,6 +68,7 @@ def certificates_lacking(evidence: Evidence) -> Iterator[Missing]:
 
 
 def shutdown(evidence: Evidence) -> Content:
+    """The section on the shutdown time (C.2.3)."""
     recorded = [(run, shutdown) for run in evidence.runs for shutdown in run.results.shutdowns]
     files = _distinct(evidence, lambda keys: keys.shutdown_plots)
     for run, record in recorded:

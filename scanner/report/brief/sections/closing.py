@@ -1,4 +1,4 @@
-"""The uncertainty, the readings of the standard that were relied on, and the records."""
+"""The uncertainty, the interpretations of the standard that were relied on, and the records."""
 
 from collections.abc import Iterator
 from importlib.metadata import version
@@ -26,6 +26,7 @@ _MOMENT = "%Y-%m-%d %H:%M %z"
 
 
 def uncertainty(evidence: Evidence) -> Content:
+    """The section with the uncertainty budgets."""
     yield Paragraph(
         "Each budget follows the GUM, for the worst result of its field. It is not added to the "
         "result, and does not change the verdict. The size of a rectangular contribution is its "
@@ -71,6 +72,7 @@ def _budget(run: ReportedRun, budget: Budget) -> Iterator[DocumentBlock]:
 
 
 def interpretations(evidence: Evidence) -> Content:
+    """The section with the interpretations that the laboratory must confirm."""
     yield Paragraph(
         "Clause numbers are those of the June 2023 draft of RSS-102.NS.MEAS, and the limits are "
         "those of Safety Code 6 as secondary sources give them. The points marked † could not be "
@@ -78,7 +80,7 @@ def interpretations(evidence: Evidence) -> Content:
         "laboratory should confirm each."
     )
     yield from table(
-        "", ["Point", "Clause", "How it is read"], _unverified_interpretations(evidence)
+        "", ["Point", "Clause", "Interpretation"], _unverified_interpretations(evidence)
     )
 
 
@@ -143,6 +145,7 @@ def _stands_on_the_floor(assessment: ReportedAssessment) -> bool:
 
 
 def records(evidence: Evidence) -> Content:
+    """The section with each run's dates, inputs and hashes."""
     yield Paragraph(
         f"nsscan {version('nsscan')} analysed the readings and wrote this brief, from each run's "
         "journal (run.sqlite). The journal holds every input and every reading."
@@ -152,14 +155,12 @@ def records(evidence: Evidence) -> Content:
         if run.name:
             yield Heading(f"Run {run.name}", 3)
         corrected = (revision.at.strftime(_MOMENT) for revision in reversed(run.text.revisions[1:]))
+        minutes = results.snapshot.time_s / 60
         state = "finished" if run.finished else "not finished"
         yield from facts(
             [
                 ("Begun", f"{header.started.strftime(_MOMENT)}, with nsscan {header.version}"),
-                (
-                    "Scan",
-                    f"{len(results.points)} readings in {results.snapshot.time_s / 60:.0f} min, {state}",
-                ),
+                ("Scan", f"{len(results.points)} readings in {minutes:.0f} min, {state}"),
                 ("Simulated", wording.listed(_simulated_parts(results.rig))),
                 ("Text corrected after the scan", wording.listed(corrected, 3)),
             ]

@@ -38,11 +38,12 @@ _KINDS = {
 
 
 def parts_of(assessment: ReportedAssessment) -> list[tuple[ScanTaskInfo, ...]]:
+    """An assessment's tasks, grouped by part."""
     return grouped(assessment.tasks.values(), lambda task: task.part)
 
 
 def separation_mm(assessment: ReportedAssessment, tasks: Sequence[ScanTaskInfo]) -> float | None:
-    """`d_sep` or, for lines and points that have none, as near as every side was read."""
+    """The `d_sep` of these tasks or, without one, as near as every side was read."""
     if stated := [task.d_sep_mm for task in tasks if task.d_sep_mm is not None]:
         return max(stated)
     if (given := getattr(assessment.keys, "separation_mm", None)) is not None:
@@ -57,7 +58,7 @@ def separation_mm(assessment: ReportedAssessment, tasks: Sequence[ScanTaskInfo])
 
 
 def manual_separation(evidence: Evidence) -> str:
-    """4.2. Each assessment covers a condition of its own, so the largest separation counts."""
+    """The separation for the user manual: the largest of any assessment (4.2)."""
     if evidence.exposure.verdict != "pass":
         return "None can be given, since this assessment does not show compliance."
     max_mm = max(
@@ -76,6 +77,7 @@ def manual_separation(evidence: Evidence) -> str:
 
 
 def use_cases(evidence: Evidence) -> Content:
+    """The section on use cases and exposure conditions (4.1)."""
     yield from text_of(evidence, "use_cases", "how users and bystanders meet the EUT")
     environment = evidence.exposure.environment
     e, h = (reference_level(field, environment) for field in ("E", "H"))
@@ -105,6 +107,7 @@ def use_cases(evidence: Evidence) -> Content:
 
 
 def separations(evidence: Evidence) -> Content:
+    """The section on separation distances (4.2)."""
     rows, unexplained = [], []
     for assessment in evidence.assessments:
         for tasks in parts_of(assessment):
@@ -126,6 +129,7 @@ def separations(evidence: Evidence) -> Content:
 
 
 def methods(evidence: Evidence) -> Content:
+    """The section on assessment methods (4.4)."""
     yield Paragraph(
         "The incident E and H fields are measured in free space and compared with the reference "
         "levels (4.4.2). Neither field is derived from the other. The internal E-field is not "

@@ -24,18 +24,21 @@ _SIGNING_ROOM = "\n\n\u00a0"
 
 
 def marks(evidence: Evidence) -> tuple[str, ...]:
+    """The warnings for the head of every page."""
     unfinished = not all(run.finished for run in evidence.runs)
     applies = {"SIMULATED": evidence.exposure.simulated, "UNFINISHED": unfinished}
     return tuple(mark for mark in applies if applies[mark])
 
 
 def reference(evidence: Evidence) -> str:
+    """The brief's number and date, for the foot of every page."""
     number = " ".join(evidence.keys.number.split())[:40]
     issued = f"issued {datetime.datetime.now().astimezone().date()}"
     return f"{number}, {issued}" if number else issued.capitalize()
 
 
 def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock]:
+    """The verdict, the worst case and the signatures."""
     exposure, keys = evidence.exposure, evidence.keys
     meaning = phrase(_MEANINGS[exposure.verdict], styled(shown_ratio(exposure.ter), "bold"))
     if exposure.worst is None and exposure.verdict == "incomplete":

@@ -27,6 +27,7 @@ def text_of(evidence: Evidence, key: str, what: str) -> Content:
 
 
 def dates(runs: Iterable[ReportedRun]) -> str:
+    """The first and the last day of these runs."""
     days = sorted(
         moment.date().isoformat()
         for run in runs
@@ -39,15 +40,18 @@ def dates(runs: Iterable[ReportedRun]) -> str:
 
 
 def is_wireless_power(evidence: Evidence) -> bool:
+    """Whether the job describes the EUT as a wireless power source."""
     declared = any(isinstance(assessment.keys, Wpt | Ev) for assessment in evidence.assessments)
     return declared or bool(evidence.keys.wireless_power)
 
 
 def emission_name(emission: Emission) -> str:
+    """An emission's name, or else its frequency."""
     return emission.name or wording.band(emission.span_hz)
 
 
 def laboratory(evidence: Evidence) -> Content:
+    """The section on the laboratory and the dates."""
     keys = evidence.keys
     yield from facts(
         [
@@ -66,6 +70,7 @@ def laboratory(evidence: Evidence) -> Content:
 
 
 def description(evidence: Evidence) -> Content:
+    """The section that describes the EUT (4.3.1)."""
     keys = evidence.keys
     yield from text_of(evidence, "description", "nature, purpose and theory of operation")
     yield from facts(
@@ -93,6 +98,7 @@ def description(evidence: Evidence) -> Content:
 
 
 def antennas(evidence: Evidence) -> Content:
+    """The section on the antennas (4.3.2)."""
     yield from text_of(evidence, "antennas", "each antenna's type, elements and turns")
     yield from table(
         "Antennas, in mm. Centres count from the bottom centre of the enclosure. The last column "
@@ -111,6 +117,7 @@ def antennas(evidence: Evidence) -> Content:
 
 
 def waveforms(evidence: Evidence) -> Content:
+    """The section on the transmit waveforms (4.3.3)."""
     emissions = evidence.among_runs(lambda results: results.job.eut.emissions)
     yield from paragraphs(evidence.keys.waveforms)
     yield from table(
@@ -144,17 +151,19 @@ def waveforms(evidence: Evidence) -> Content:
 
 
 def operating_states(evidence: Evidence) -> Content:
+    """The section on the operating states (4.3.4)."""
     yield from text_of(evidence, "operating_states", "each state, its triggers and its timings")
     for run in evidence.runs:
         for shutdown in run.results.shutdowns:
             if shutdown.time_s is not None:
                 yield Paragraph(
-                    f"In the recording for “{run.label(shutdown.assessment)}”, the source powers down "
-                    f"{shutdown.time_s:.4g} s after its client is removed (C.2.3)."
+                    f"In the recording for “{run.label(shutdown.assessment)}”, the source powers "
+                    f"down {shutdown.time_s:.4g} s after its client is removed (C.2.3)."
                 )
 
 
 def excitation(evidence: Evidence) -> Content:
+    """The section on the excitation levels (4.3.5)."""
     yield from text_of(evidence, "excitation", "each antenna's nominal and highest excitation")
 
 

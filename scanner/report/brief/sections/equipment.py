@@ -39,6 +39,8 @@ _KINEMATICS = {
 
 @dataclass(frozen=True)
 class UsedProbe:
+    """A probe that a run used, as the brief describes it."""
+
     name: str
     spec: ProbeSpec
     identity: str
@@ -47,6 +49,7 @@ class UsedProbe:
 
 
 def used_probes(results: RunResults) -> Iterator[UsedProbe]:
+    """Yields each probe that a run used."""
     for name in dict.fromkeys(task.probe for task in results.tasks):
         probe = results.rig.probes[name]
         settings = [
@@ -59,6 +62,7 @@ def used_probes(results: RunResults) -> Iterator[UsedProbe]:
 
 
 def domain(evidence: Evidence) -> Content:
+    """The section on the emissions and the choice of domain (5.3.3)."""
     emissions = evidence.among_runs(lambda results: results.job.eut.emissions)
     yield from table(
         "The emissions under consideration, and the domain that each allows (5.3.3).",
@@ -111,6 +115,7 @@ _DOMAINS = {
 
 
 def frequency_range(evidence: Evidence) -> Content:
+    """The section on the assessed frequency range (5.3.4)."""
     yield from table(
         f"The range of each set-up. The reference levels apply from {wording.band(FULL_RANGE_HZ)}.",
         ["Run", "Probe", "Field", "Range", "Purpose"],
@@ -129,8 +134,8 @@ def frequency_range(evidence: Evidence) -> Content:
         for points in grouped(surveyed, lambda point: point.field):
             field = points[0].field
             yield Picture(
-                f"{run.label(field)}: the survey of the full range, over its {len(points)} readings. "
-                "Outside the assessed range, no component may reach either line.",
+                f"{run.label(field)}: the survey of the full range, over its {len(points)} "
+                "readings. Outside the assessed range, no component may reach either line.",
                 plots.range_survey(
                     points, assessed_range(run.results.rig.assessment_probes(field))
                 ),
@@ -150,8 +155,9 @@ def _coverage(results: RunResults) -> Iterator[str]:
                 "maximum, and those are added."
             )
         if field not in whole:
+            missing = " or ".join(map(wording.band, range_gaps(probes)))
             yield (
-                f"{field} is not assessed from {' or '.join(map(wording.band, range_gaps(probes)))}. "
+                f"{field} is not assessed from {missing}. "
                 "That needs a survey of the full range which shows nothing there above the "
                 "sensitivity level, and nothing within 20 dB of the maximum. The findings under "
                 "5.3.4 give the outcome."
@@ -159,6 +165,7 @@ def _coverage(results: RunResults) -> Iterator[str]:
 
 
 def probes(evidence: Evidence) -> Content:
+    """The section on the field probes (5.3.5)."""
     for runs, probe in evidence.among_runs(used_probes):
         spec = probe.spec
         yield Heading(wording.joined(f"Probe “{probe.name}”, for {spec.field}", runs), 3)
@@ -209,6 +216,7 @@ def _calibration(stated: Calibration, field: FieldName) -> Iterator[tuple[str, s
 
 
 def stages(evidence: Evidence) -> Content:
+    """The section on the positioning apparatus (5.3.6.3)."""
     for runs, blocks in evidence.among_runs(_stage):
         if runs:
             yield Heading(f"The stage of {runs}", 3)

@@ -29,6 +29,7 @@ _SAME_LINE_MM = 1.0
 
 
 def distribution(evidence: Evidence) -> Content:
+    """The section with the figures of the field."""
     assessments = [assessment for assessment in evidence.drawn if assessment.results]
     if not assessments:
         yield Paragraph("There is no final reading to show.")
@@ -114,7 +115,7 @@ def _radials(assessment: ReportedAssessment, environment: Environment) -> Iterat
         worst += [result for result in same if result.configuration == same[0].configuration]
     if worst:
         yield Picture(
-            f"{assessment.name}: The highest ratio on each radial, seen from above. 0° is along +x.",
+            f"{assessment.name}: The highest ratio on each radial, from above. 0° is along +x.",
             charts.radials(worst, assessment.run.results.rig.simulated),
         )
 

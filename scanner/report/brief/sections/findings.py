@@ -31,6 +31,7 @@ _LABELS: dict[str, tuple[str, Style]] = {
 
 
 def listing(evidence: Evidence) -> Content:
+    """The section that lists the findings."""
     findings = evidence.exposure.findings
     rows = list(_rows(findings))
     if not rows:

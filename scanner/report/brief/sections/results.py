@@ -23,6 +23,7 @@ MAX_CASES = 12
 
 
 def summary(evidence: Evidence) -> Content:
+    """The section with the exposure ratios and the TER (5.5)."""
     assessments = evidence.assessments
     yield from table(
         "The worst case of each assessment, over all of its sides and configurations.",

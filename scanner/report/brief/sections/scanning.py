@@ -64,6 +64,7 @@ _SEARCHES = {
 
 
 def set_up(evidence: Evidence) -> Content:
+    """The section on the test set-up (5.3.1, 5.3.2)."""
     yield from text_of(evidence, "site", "the test environment")
     yield from paragraphs(evidence.keys.equipment)
     yield from facts(
@@ -128,6 +129,7 @@ def _configurations(results: RunResults) -> Iterator[tuple[str, ...]]:
 
 
 def distances(evidence: Evidence) -> Content:
+    """The section on the antenna's size and the distances (5.3.6.1)."""
     yield Paragraph(
         phrase(
             "Equation 1 demands d_meas ≥ 1.7·D_p, where D_p is the size of the probe's antenna. "
@@ -180,6 +182,7 @@ def _distance_row(assessment: ReportedAssessment, points: Sequence[Point]) -> li
 
 
 def procedure(evidence: Evidence) -> Content:
+    """The section on the scanning procedure (5.4.1)."""
     assessments = evidence.assessments
     used = {task.procedure for assessment in assessments for task in assessment.tasks.values()}
     used |= {

@@ -39,6 +39,7 @@ Step = tuple[Words, Words]
 
 
 def steps(evidence: Evidence) -> Content:
+    """The section that works the worst results through, from reading to ratio."""
     points = [point for assessment in evidence.assessments for point in assessment.points]
     if any(point.components for point in points):
         yield Paragraph(

@@ -9,6 +9,7 @@ from scanner.report.brief.writers.palette import COLOURS, TONES
 
 
 def write(document: Document) -> str:
+    """The brief as HTML."""
     environment = Environment(
         loader=PackageLoader(__package__ or "", "."),
         autoescape=True,

@@ -26,6 +26,7 @@ from scanner.report.brief.writers.palette import COLOURS, TONES
 
 
 def write(document: Document) -> bytes:
+    """The brief as a PDF."""
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as name:
         folder, pictures = Path(name), list[Picture]()
 
@@ -43,6 +44,7 @@ def write(document: Document) -> bytes:
 
 
 def letters_it_lacks(document: Document) -> str:
+    """The document's letters that the PDF's font cannot show."""
     known = get_font(FONTS / "DejaVuSans.ttf").get_charmap()
     text = json.dumps(_data(document, lambda _: ""), ensure_ascii=False)
     return "".join(letter for letter in dict.fromkeys(text) if ord(letter) not in known)

@@ -32,6 +32,7 @@ _SHORT_TABLE = 8
 
 
 def write(document: Document) -> bytes:
+    """The brief as a Word file."""
     file = docx.Document()
     add_styles(file)
     _describe(file, document)

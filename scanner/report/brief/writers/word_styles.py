@@ -46,6 +46,7 @@ def element(tag: str, *children: Any, **attributes: object) -> Any:
 
 
 def add_styles(file: WordFile) -> None:
+    """Adds the brief's named styles to a Word file."""
     styles: Any = file.styles
     for name, (size_pt, colour, bold, before_pt, after_pt) in _PARAGRAPHS.items():
         if name not in styles:
