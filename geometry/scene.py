@@ -67,7 +67,7 @@ class Scene:
     enclosure: Enclosure
     support: Box | None = None
     obstacles: tuple[Obstacle, ...] = ()
-    doubt_mm: float = 0.0
+    residual_mm: float = 0.0
     """How far the EUT may be from where the scene has it. It is added to the clearance."""
 
     @property

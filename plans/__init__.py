@@ -1,1 +1,1 @@
-"""Where to go next: placement rules, routes, peak search, procedures and device types."""
+"""Where to go next: placement rules, routes, peak search, procedures and EUT types."""

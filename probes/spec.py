@@ -108,9 +108,9 @@ class ProbeSpec(Record):
     domain: Domain = "frequency"
     """Whether readings are spectra or waveforms (5.3.3)."""
     range_hz: tuple[Number, Number] = FULL_RANGE_HZ
-    """The part of the assessment's range that this set-up measures (5.3.4)."""
+    """The part of the assessment's range that this probe measures (5.3.4)."""
     purpose: Purpose = "assessment"
-    """A `range-survey` probe only shows that the other set-ups' range may be reduced (5.3.4)."""
+    """A `range-survey` probe only shows that the other probes' range may be reduced (5.3.4)."""
     calibration: Calibration | None = None
     """Required of a real probe."""
 

@@ -121,7 +121,7 @@ class GcodeStage(ABC):
 
     @abstractmethod
     def _home(self) -> None:
-        """Recovers from any fault, then homes. Sets `_homing` before any blind motion."""
+        """Recovers from any fault, then homes. Sets `_homing` before any unchecked motion."""
 
     @abstractmethod
     def _run(self, move: GcodeMove) -> None:

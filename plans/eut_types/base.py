@@ -1,4 +1,4 @@
-"""What the device types share: the separation of 4.2, and how their parts are made."""
+"""What the EUT types share: the separation of 4.2, and how their parts are made."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The configurations that a device type generates, and how they meet the job's own."""
+"""The configurations that an EUT type generates, and how they meet the job's own."""
 
 import math
 from collections.abc import Iterator, Sequence, Sized

@@ -166,8 +166,8 @@ class Eut:
                 support = stand_under(bounds, keys.stand_mm)
             case "wall":
                 support = wall_behind(bounds)
-        doubt_mm = keys.located.residual_mm if keys.located else 0.0
-        return Scene(enclosure, support, self.obstacles + configuration.obstacles, doubt_mm)
+        residual_mm = keys.located.residual_mm if keys.located else 0.0
+        return Scene(enclosure, support, self.obstacles + configuration.obstacles, residual_mm)
 
 
 class Exclusion(Record):

@@ -25,7 +25,7 @@ Choices = Annotated[
 
 
 class Assessment(SearchSettings):
-    """The keys that all procedures and device types share."""
+    """The keys that all procedures and EUT types share."""
 
     name: Text
     """What the results call it."""
@@ -102,7 +102,7 @@ class Assessment(SearchSettings):
 
 
 class Procedure(Assessment):
-    """An assessment that scans by itself. A device type is one that only has parts."""
+    """An assessment that scans by itself. An EUT type is one that only has parts."""
 
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement

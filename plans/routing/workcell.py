@@ -110,7 +110,7 @@ class WorkcellCache:
         # Targets lie about the enclosure; the allowance is for those far from it.
         table_radius_mm = _turning_radius_mm(scene, kinematics.spec) + 300
         tolerance_mm = kinematics.spec.repeatability_mm + kinematics.step_mm(table_radius_mm)
-        margin_mm = self.rig_spec.clearance_mm + scene.doubt_mm
+        margin_mm = self.rig_spec.clearance_mm + scene.residual_mm
         if not setup.by_hand:
             margin_mm += tolerance_mm + max(probe.eccentricity_mm for probe in probes)
         clearance = Clearance(kinematics, scene, probes, margin_mm)

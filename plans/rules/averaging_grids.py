@@ -49,8 +49,8 @@ def ninth_point(area_mm: Floats, maximum_mm: Floats, scale_mm: float) -> Floats:
     A search places a maximum only to a share of `scale_mm`, its distance from the enclosure.
     """
     inside = np.minimum(maximum_mm - area_mm[0], area_mm[1] - maximum_mm)
-    doubt = np.minimum(0.1 * scale_mm, 0.05 * np.ptp(area_mm, axis=0))
-    return np.asarray(area_mm.mean(axis=0) if np.any(inside <= doubt) else maximum_mm)
+    tolerance_mm = np.minimum(0.1 * scale_mm, 0.05 * np.ptp(area_mm, axis=0))
+    return np.asarray(area_mm.mean(axis=0) if np.any(inside <= tolerance_mm) else maximum_mm)
 
 
 def overhang_mm(area_mm: Floats, room_mm: Floats) -> float:

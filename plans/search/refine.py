@@ -142,7 +142,7 @@ class _RegionModel:
     best: float
     """The level that heights are measured against."""
     models: list[tuple[Surrogate, CandidatePoints]]
-    blind: CandidatePoints
+    unread: CandidatePoints
     """The part of the region that has no valid reading near it."""
 
 
@@ -175,25 +175,25 @@ class _Iteration:
         highest = float(inside.values.max(initial=0))
         best = highest or float(self.readings.values.max(initial=0)) or SENSITIVITY
         max_noise = max(self.phase.max_noise, self.phase.max_floor / best)
-        models, blind = [], region.candidates[:0]
+        models, unread = [], region.candidates[:0]
         for patch in region.patches:
             live = patch.ceiling >= highest
             if live.any() and (surrogate := patch.model(self.readings, best, max_noise)):
                 models.append((surrogate, patch.candidates[live]))
             else:
-                blind = CandidatePoints.join([blind, patch.candidates[live]])
-        return _RegionModel(region, inside, best, models, blind)
+                unread = CandidatePoints.join([unread, patch.candidates[live]])
+        return _RegionModel(region, inside, best, models, unread)
 
     def _judge(self, region_model: _RegionModel, local_maxima: list[LocalMaximum]) -> RegionStatus:
         """`local_maxima` are the region's, the highest first."""
-        side, blind = region_model.region.side, region_model.blind
-        untried = blind[gaps(blind.points_mm, self.failed.points_mm, blind.scale_mm)]
+        side, unread = region_model.region.side, region_model.unread
+        untried = unread[gaps(unread.points_mm, self.failed.points_mm, unread.scale_mm)]
         if not local_maxima:
-            return RegionStatus(side, blind[:0], False, 0.0, untried)
+            return RegionStatus(side, unread[:0], False, 0.0, untried)
         noise = local_maxima[0].surrogate.noise
         tolerance = self.effort.tolerance_db / DB_PER_NEPER + noise
         bar = local_maxima[0].height + tolerance
-        settled, queues = not len(blind), [untried]
+        settled, queues = not len(unread), [untried]
         weak = region_model.best < SENSITIVITY and not self.phase.max_floor
         most = _WHILE_WEAK if weak else self.max_readings
         for surrogate, candidates in region_model.models:
@@ -203,8 +203,8 @@ class _Iteration:
                 if local_maximum.surrogate is surrogate
             ]
             posterior = surrogate.posterior(CandidatePoints.join([*climbed, candidates]))
-            doubt = posterior.mean + self.effort.deviations * posterior.deviation > bar
-            posterior = posterior.only(doubt & (posterior.gap > _READ))
+            may_be_higher = posterior.mean + self.effort.deviations * posterior.deviation > bar
+            posterior = posterior.only(may_be_higher & (posterior.gap > _READ))
             settled &= not len(posterior.candidates)
             gap_mm = KDTree(self.failed.points_mm).query(posterior.candidates.points_mm, k=2)[0][
                 :, 1

@@ -1,7 +1,7 @@
 """What some readings say about the field between them: a Gaussian process.
 
 Lengths are counted in `scale_mm`, so one model serves a charger and a car. The readings set only
-the noise and the roughness, and roughness is local: calm surroundings do not vouch for a peak.
+the noise and the roughness, and roughness is local: a smooth field nearby does not rule out a peak.
 Heights are logarithms of levels, so that 0.01 is about 1%.
 """
 

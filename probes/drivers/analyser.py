@@ -50,7 +50,7 @@ class AnalyserSettings(LinkSettings, ChainSettings):
     longest_hold_s: Hold = 10.0
     """When to give up on a band whose level still rises."""
     survey_s: Annotated[float, Field(strict=True, ge=0.001, le=3600)] = 0.1
-    """How long a survey reading holds each band."""
+    """How long a survey reading holds each band. Make it longer than a pulsed EUT's pauses."""
     cables_switched_by: Literal["operator"] | None = None
     """Lets a three-axis probe use the one input: the operator connects each axis in turn."""
 
@@ -60,7 +60,7 @@ class AnalyserSettings(LinkSettings, ChainSettings):
             raise ValueError(f"the {self.dialect} dialect cannot set coupling; leave the key out")
         if DIALECTS[self.dialect].coupling and self.coupling is None:
             raise ValueError(
-                'add coupling = "DC" or "AC", whichever the set-up was calibrated with, or '
+                'add coupling = "DC" or "AC", whichever the probe was calibrated with, or '
                 '"fixed" if this model has no choice'
             )
         return self
@@ -110,8 +110,8 @@ class AnalyserProbe:
         with self._link.exchange():
             for axis in sorted(axes, key=lambda axis: axis != self._connected_axis):
                 self._have_connected(axis)
-                traces[axis], doubts = self._ranged(watched, axis, request.final)
-                findings += doubts
+                traces[axis], problems = self._ranged(watched, axis, request.final)
+                findings += problems
         sweeps = [
             self._sweep(band, {axis: traces[axis][index] for axis in axes})
             for index, band in enumerate(watched)
@@ -142,7 +142,7 @@ class AnalyserProbe:
         if spec.range_hz[0] < lowest_hz:
             return (
                 f"this analyser starts at {hertz(lowest_hz)}. Set range_hz = [{lowest_hz:.0f}, "
-                f"{spec.range_hz[1]:.0f}], and cover the rest by a set-up or a survey (5.3.4)."
+                f"{spec.range_hz[1]:.0f}], and cover the rest by a probe or a survey (5.3.4)."
             )
         return None
 
@@ -181,9 +181,9 @@ class AnalyserProbe:
             self._analyser.attenuate(attenuation_db)
             traces, findings = [], []
             for band in watched:
-                trace, doubts = self._hold(band, axis, final)
+                trace, problems = self._hold(band, axis, final)
                 traces.append(trace)
-                findings += doubts
+                findings += problems
                 if trace.overloaded and attenuation_db < most:
                     break
             peak_v = max(float(trace.volts.max()) for trace in traces)

@@ -28,7 +28,7 @@ class ChainSettings(Record):
 
 
 class Chain:
-    """A set-up's tables, read and checked. Raises `InputError` unless they cover its range."""
+    """A probe's tables, read and checked. Raises `InputError` unless they cover its range."""
 
     def __init__(
         self, spec: ProbeSpec, factors: Tables | None, loss: Tables | None, context: ProbeContext
@@ -38,12 +38,12 @@ class Chain:
             if not (spans := assessed_range([spec])):
                 raise InputError(f"range_hz must reach into {list(FULL_RANGE_HZ)}, in hertz.")
             self.range_hz = spans[0]
-            """The part of the set-up's range that the standard assesses."""
+            """The part of the probe's range that the standard assesses."""
             self.conversion = Conversion(
                 spec.field, _per_axis(factors, spec, context), _per_axis(loss, spec, context)
             )
             self.findings = self.conversion.check("", level_unit("V")) if factors else []
-            """Doubts about the tables, for every reading."""
+            """Findings about the tables, for every reading."""
             for axis in range(spec.axes):
                 self.conversion.factor(np.array(self.range_hz), axis)
 

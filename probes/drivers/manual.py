@@ -34,7 +34,7 @@ class ManualProbeSettings(Record):
     unit: Text | None = None
     """What the meter shows, such as `µT`. It then need not be typed."""
     hold_s: Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)] | None = None
-    """How long the operator holds a final reading. It outranks a file's sweep time and count."""
+    """How long the operator holds a final reading. Default: what an exported file says, or 1."""
     folder: Text = "."
     """Where exported files are saved, so that their names are enough."""
     factors: Tables | None = None
@@ -95,10 +95,12 @@ class ManualProbe:
             if reading.valid or not answer:
                 self._used.update(digests)
                 return reading
-            doubts = " ".join(
+            problems = " ".join(
                 finding.message for finding in reading.findings if finding.forbids_pass
             )
-            remark = f"{doubts}\nPress Enter to keep this, which rules out a pass, or try again.\n"
+            remark = (
+                f"{problems}\nPress Enter to keep this, which rules out a pass, or try again.\n"
+            )
             doubtful = reading, digests
         raise ProbeFault(f"Probe {self._context.name}: no usable reading was given. {remark}")
 

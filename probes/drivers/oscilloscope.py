@@ -37,13 +37,16 @@ class OscilloscopeSettings(LinkSettings, ChainSettings):
     probe_ratio: Literal[1, 10, 100] = 1
     """A divider before the inputs that the factors do not include. The driver sets it."""
     width: Width = "byte"
-    """`word` keeps the resolution of a converter with more than 8 bits."""
+    """`word` keeps the resolution of a converter with more than 8 bits. Not with `rigol`."""
     record_s: Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=100)] = FINAL_READING_S
     """The least time that a final reading observes."""
     most_records: Annotated[int, Field(strict=True, ge=1, le=10_000)] = 5
     """When to give up on a reading that has not converged, or has not reached `record_s`."""
     survey_s: Annotated[float, Field(strict=True, ge=0.001, le=100)] = 0.02
-    """How much of a record a survey reading fetches."""
+    """How much of a record a survey reading fetches. Make it longer than a pulsed EUT's pauses.
+
+    `keysight` always fetches it all.
+    """
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -63,8 +63,8 @@ def spectrum_reading(
             f"{_names(files)}: nothing lies between {hertz(needed_hz[0])} and "
             f"{hertz(needed_hz[1])}. Check the unit of the frequencies."
         )
-    found, doubts = components(sweeps, centred=axes == 1)
-    findings += [*doubts, *_resolution_findings(found, sweeps)]
+    found, problems = components(sweeps, centred=axes == 1)
+    findings += [*problems, *_resolution_findings(found, sweeps)]
     if all(sweep.is_list and (range_hz or len(sweep.levels) < MIN_SWEEP_ROWS) for sweep in sweeps):
         message = (
             "Each row is counted as one component. Confirm that there is no other from "
@@ -233,13 +233,13 @@ def _resolution_findings(found: Sequence[Component], sweeps: list[FrequencySweep
     for frequency_hz in (
         component.frequency_hz for component in found if component.magnitude > SENSITIVITY
     ):
-        doubts = [
+        problems = [
             rbw_findings(frequency_hz, sweep.rbw_hz)
             for sweep in sweeps
             if sweep.rbw_hz and sweep.frequency_hz[0] <= frequency_hz <= sweep.frequency_hz[-1]
         ]
-        if doubts and all(doubts):
-            findings += doubts[0]
+        if problems and all(problems):
+            findings += problems[0]
     traces = [sweep for sweep in sweeps if not sweep.is_list]
     if any(trace.rbw_hz and np.median(trace.step_hz) > trace.rbw_hz / 2 for trace in traces):
         message = (

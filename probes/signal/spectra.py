@@ -109,7 +109,7 @@ class _Sighting:
 def components(
     sweeps: Sequence[FrequencySweep], *, centred: bool = False
 ) -> tuple[tuple[Component, ...], tuple[Finding, ...]]:
-    """The components from 3 kHz to 10 MHz, by rising frequency, and the doubts about them.
+    """The components from 3 kHz to 10 MHz, by rising frequency, and the findings about them.
 
     All that stand out of the noise are given, those under the sensitivity level too;
     `probes.readings.counted` chooses among them. A trace of noise alone gives its highest bin.
@@ -122,11 +122,11 @@ def components(
     seen: list[_Sighting] = []
     findings: list[Finding] = []
     for sweep in sweeps:
-        sightings, doubts = (
+        sightings, problems = (
             _list_sightings(sweep) if sweep.is_list else _trace_sightings(sweep, centred)
         )
         seen += sightings
-        findings += doubts + _zero_response_findings(sweep, sweeps)
+        findings += problems + _zero_response_findings(sweep, sweeps)
     tones = []
     for group in _same_components(seen):
         by_sweep = ([member for member in group if member.sweep is sweep] for sweep in sweeps)
@@ -194,9 +194,11 @@ def _trace_sightings(sweep: FrequencySweep, centred: bool) -> tuple[list[_Sighti
             others = tops[tops != top]
             offsets = hump.frequency_hz[:, None] - frequency[others]
             skirts = response(offsets, rbw_hz, hump.step_hz) @ trace.levels[others]
-            tones, doubts = _resolved(hump, rbw_hz, np.minimum(ceiling[bins], SENSITIVITY), skirts)
-            doubts += [] if sweep.rbw_hz else _width_findings(hump, rbw_hz)
-            findings += doubts if _assessed(frequency[top], rbw_hz) else []
+            tones, problems = _resolved(
+                hump, rbw_hz, np.minimum(ceiling[bins], SENSITIVITY), skirts
+            )
+            problems += [] if sweep.rbw_hz else _width_findings(hump, rbw_hz)
+            findings += problems if _assessed(frequency[top], rbw_hz) else []
             unexplained -= magnitude[top] * response(frequency - frequency[top], rbw_hz, steps[top])
         unexplained[bins] = 0
         if centred and len(tones) == 1 and _assessed(frequency[top]):

@@ -23,7 +23,7 @@ _LEFT_OUT_OF_A_FIT = incomplete(
 
 
 def assessed_range(probes: Iterable[ProbeSpec]) -> list[FrequencyRange]:
-    """5.3.4: the parts of the full range that one field's set-ups cover between them, rising."""
+    """5.3.4: the parts of the full range that one field's probes cover between them, rising."""
     spans: list[FrequencyRange] = []
     for low, high in sorted(spec.range_hz for spec in probes):
         low, high = max(low, FULL_RANGE_HZ[0]), min(high, FULL_RANGE_HZ[1])
@@ -37,7 +37,7 @@ def assessed_range(probes: Iterable[ProbeSpec]) -> list[FrequencyRange]:
 
 
 def range_gaps(probes: Iterable[ProbeSpec]) -> list[FrequencyRange]:
-    """5.3.4: what one field's set-ups leave out. Any gap calls for a full-range survey."""
+    """5.3.4: what one field's probes leave out. Any gap calls for a full-range survey."""
     covered = [edge for span in assessed_range(probes) for edge in span]
     edges = [FULL_RANGE_HZ[0], *covered, FULL_RANGE_HZ[1]]
     return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if low < high]
@@ -46,13 +46,13 @@ def range_gaps(probes: Iterable[ProbeSpec]) -> list[FrequencyRange]:
 def survey_findings(
     probes: Sequence[ProbeSpec], survey: Reading | None, *, fitted: bool = False
 ) -> list[Finding]:
-    """5.3.4: whether a survey of the full range, if there is one, allows these set-ups' gaps."""
+    """5.3.4: whether a survey of the full range, if there is one, allows these probes' gaps."""
     if not (missing := range_gaps(probes)):
         return []
     field, covered = probes[0].field, assessed_range(probes)
     subject = f"{field} is not measured {ranges_in_words(missing)}"
     if survey is None or not survey.valid or not survey.components:
-        remedy = "Survey the full range with a probe that covers it, or add a set-up"
+        remedy = "Survey the full range with a probe that covers it, or add a probe"
         return [
             incomplete(
                 "5.3.4",
@@ -75,7 +75,7 @@ def survey_findings(
     message = (
         f"{subject}, but the survey shows {worst.magnitude:.3g} {UNITS[field]} at "
         f"{hertz(worst.frequency_hz)}, where {allowed:.3g} {UNITS[field]} is the most that may "
-        "be left out. Add a set-up that covers it."
+        "be left out. Add a probe that covers it."
     )
     return [incomplete("5.3.4", message, "outside-reduced-range")]
 
@@ -88,12 +88,12 @@ def range_findings(
     if len(probes) > 1 and any(spec.domain == "time" for spec in probes.values()):
         yield error(
             "5.3.4",
-            f"Set-ups {names} all measure {field}, but only in the frequency domain may several "
+            f"Probes {names} all measure {field}, but only in the frequency domain may several "
             "share the range. Use one of them.",
             "wrong-domain",
         )
     elif len(probes) > 1:
-        yield info("5.3.4", f"Set-ups {names} share the range for {field}.", "range-shared")
+        yield info("5.3.4", f"Probes {names} share the range for {field}.", "range-shared")
     for name, spec in probes.items():
         if not assessed_range([spec]):
             yield error(
@@ -116,7 +116,7 @@ def range_findings(
             yield error(
                 "5.3.4",
                 f"The {emission_in_words(emission)} is outside the range in which {field} is "
-                f"measured ({names}). Widen range_hz, or add a set-up that covers it.",
+                f"measured ({names}). Widen range_hz, or add a probe that covers it.",
                 "emission-out-of-range",
             )
 

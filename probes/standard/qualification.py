@@ -47,7 +47,7 @@ def qualify(
     relaxation: float = 1.0,
     simulated: Collection[str] = (),
 ) -> list[Finding]:
-    """All that can be said of a job's set-ups, by their names in the rig, before anything moves.
+    """All that can be said of a job's probes, by their names in the rig, before anything moves.
 
     `relaxation` is the largest factor of table 4-1 that the job applies to the H level.
     `simulated` names the probes that need no calibration.
@@ -124,7 +124,7 @@ def _domain(spec: ProbeSpec, emissions: Sequence[Emission], simulated: bool) -> 
             yield error(
                 "5.3.3",
                 f"the {emission_in_words(emission)} {reason}, so the frequency domain is not "
-                'allowed. Use a set-up with domain = "time".',
+                'allowed. Use a probe with domain = "time".',
                 "wrong-domain",
             )
 
@@ -213,7 +213,7 @@ def _sensitivity(spec: ProbeSpec, calibration: Calibration, sar: bool) -> Iterat
 
 
 def _levels(spec: ProbeSpec, environment: Environment, sar: bool, relaxation: float) -> list[float]:
-    """The reference levels that this set-up's readings will be compared with."""
+    """The reference levels that this probe's readings will be compared with."""
     level = reference_level(spec.field, environment)
     levels = [level, level * relaxation] if spec.field == "H" else [level]
     if sar:  # The SAR-based levels are lowest at the top of the range.

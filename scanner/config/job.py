@@ -123,7 +123,7 @@ class JobFile(Checks):
                     f'no assessment lists the configuration "{configuration.name}", so it would '
                     "not be measured; list it, or remove it"
                 )
-        # A device type's own names, such as "A, no client", only add to the entry they begin with.
+        # An EUT type's own names, such as "A, no client", only add to the entry they begin with.
         names = tuple(f"{configuration.name}, " for configuration in self.configurations)
         transmitters = {c.transmitter for c in self.configurations if not c.name.startswith(names)}
         if len(transmitters) == 2 and "" in transmitters:

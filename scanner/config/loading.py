@@ -92,9 +92,9 @@ def load_files(
             findings.append(warning("", f"{job_name} {message}", "code-page-assumed"))
     if keys := job.eut if job else _eut_alone(tables):
         with collect_errors(findings, f"{job_name}: eut.mesh"):
-            shape, doubts = shape_of(keys, partial(files.load, "job"))
+            shape, problems = shape_of(keys, partial(files.load, "job"))
             eut = Eut(keys, shape, job.obstacles if job else ())
-            findings += doubts
+            findings += problems
     with collect_errors(findings):
         if rig_tables is None:
             rig_tables = _tables(files, "rig", rig_name) if rig_name else {}

@@ -60,7 +60,7 @@ class RigFile(Record):
 
 @dataclass(frozen=True)
 class DefaultOrigin:
-    """Where a simulated stage stands unless the rig says so: it goes to the job."""
+    """The default place and travel of a simulated stage, which are fitted to the job."""
 
     origin_mm: Vector = (0.0, 0.0, 900.0)
     turntable_centre_mm: tuple[float, float] = (0.0, 0.0)

@@ -34,7 +34,7 @@ class Point:
     configuration: str = ""
     transmitter: str = ""
     probe: str = ""
-    """Where several set-ups share a field's frequency range, their results add."""
+    """Where several probes share a field's frequency range, their results add."""
     simulated: bool = False
     findings: tuple[Finding, ...] = ()
     components: tuple[Component, ...] = ()

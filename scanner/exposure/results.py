@@ -128,11 +128,11 @@ class Budget(Record):
 
 
 def verdict_of(ratio: float, findings: Iterable[Finding]) -> Verdict:
-    """5.5: a ratio of 1 passes. Exceeding outranks doubt, and doubt is never a pass."""
+    """5.5: a ratio of 1 passes. `exceeded` outranks `incomplete`."""
     if ratio > 1:
         return "exceeded"
-    doubt = math.isnan(ratio) or any(finding.forbids_pass for finding in findings)
-    return "incomplete" if doubt else "pass"
+    pass_forbidden = math.isnan(ratio) or any(finding.forbids_pass for finding in findings)
+    return "incomplete" if pass_forbidden else "pass"
 
 
 def shown_ratio(ratio: float) -> str:

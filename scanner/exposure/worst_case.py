@@ -1,4 +1,4 @@
-"""5.4.1: the worst case of one side and field, and every doubt about it."""
+"""5.4.1: the worst case of one side and field, and every finding about it."""
 
 import math
 from collections import Counter
@@ -34,15 +34,15 @@ def worst_case(
 ) -> tuple[Result | None, list[Finding]]:
     """The result of one location and relaxation factor. `fits` has one per probe, or none.
 
-    Set-ups that share the frequency range each find their own maximum. Adding those can only
+    Probes that share the frequency range each find their own maximum. Adding those can only
     overstate the sum at any one point.
     """
     results, findings = [], []
     for probe in dict.fromkeys(point.probe for point in points):
         of_probe = [point for point in points if point.probe == probe]
-        result, doubts = _of_one_probe(of_probe, environment, fits.get(probe))
+        result, problems = _of_one_probe(of_probe, environment, fits.get(probe))
         results += [result] if result else []
-        findings += doubts
+        findings += problems
     if len(results) < 2:
         return next(iter(results), None), findings
     value = math.fsum(result.value for result in results)

@@ -34,8 +34,8 @@ def write_plan(dry_run: DryRun, folder: Path, *, pictures: bool = True) -> None:
 def write_scan(results: RunResults, folder: Path, *, pictures: bool = True) -> None:
     """Writes a run's files. Raises `InputError`."""
     environment, simulated = results.job.environment, results.rig.simulated
-    doubts = any(finding.forbids_pass for finding in results.exposure.findings)
-    complete = not doubts and not results.exposure.total.elsewhere
+    pass_forbidden = any(finding.forbids_pass for finding in results.exposure.findings)
+    complete = not pass_forbidden and not results.exposure.total.elsewhere
     makers = {
         "result.json": lambda: _json(result_of(results)),
         "points.csv": lambda: points_csv(results.points, environment, complete),

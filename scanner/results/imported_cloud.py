@@ -22,7 +22,7 @@ _FITTED = incomplete(
 )
 _NOT_COMPLETE = incomplete(
     "5.4.1",
-    "The run that wrote this file had doubts, or ratios from elsewhere, that no cloud holds "
+    "The run that wrote this file had findings that forbid a pass, or ratios from elsewhere, that no cloud holds "
     "(complete = false). See its result.json.",
     "cloud-not-enough",
 )
@@ -42,7 +42,7 @@ _BY_ROLE = {"fit": _FITTED, "average": _AVERAGED}
 def read_cloud(
     data: bytes, name: str, environment: Environment
 ) -> tuple[list[Point], tuple[Finding, ...]]:
-    """The points that have a value, and the doubts about the file. Raises `InputError`.
+    """The points that have a value, and the findings about the file. Raises `InputError`.
 
     Ratios are worked out afresh from the values; the file's own are only compared with them.
     """

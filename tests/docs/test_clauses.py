@@ -8,7 +8,9 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[2]
-PAGE = (ROOT / "docs" / "clauses.md").read_text("utf-8")
+PAGE = "".join(
+    (ROOT / "docs" / name).read_text("utf-8") for name in ("clauses.md", "traceability.md")
+)
 ROWS = [line.strip("| ").split(" | ") for line in PAGE.splitlines() if re.match(r"\| \w[.,]", line)]
 
 # The clauses of the draft that demand something.

@@ -1,4 +1,4 @@
-"""Each device type's example, as a newcomer gets it: init, then run on its simulated rig."""
+"""Each EUT type's example, as a newcomer gets it: init, then run on its simulated rig."""
 
 import json
 import tomllib

@@ -130,7 +130,7 @@ class _Rule:
         # The field on the way in is never taken for less than what was read further out.
         value = max(chosen.value, float(long.values.max()))
         if not any(finding.forbids_pass for finding in findings):
-            findings += self._doubt_of_excess(chosen, by_source, float(long.values.max()))
+            findings += self._uncertain_excess_findings(chosen, by_source, float(long.values.max()))
         findings += self._remarks(chosen, source, len(line.values), long.nearest_mm)
         return Estimate(
             side=side,
@@ -199,7 +199,7 @@ class _Rule:
             f"every coil is declared where it is and that the field is steady, {_OTHERWISE}."
         )
 
-    def _doubt_of_excess(
+    def _uncertain_excess_findings(
         self, chosen: ExtrapolatedLevel, by_source: ExtrapolatedLevel | None, strongest: float
     ) -> Iterator[Finding]:
         """Only a reading or a sound source fit shows that the reference level is exceeded."""

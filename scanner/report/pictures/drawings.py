@@ -1,4 +1,4 @@
-"""Turns works into drawings: of the set-up and the path, or of the field."""
+"""Turns scan tasks into drawings: of the set-up and the path, or of the field."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace

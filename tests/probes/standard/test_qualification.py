@@ -95,8 +95,9 @@ def test_a_real_probe_without_calibration_is_told_the_keys():
 
 
 def test_a_simulated_probe_is_ideal_unless_it_has_a_certificate():
-    assert key_errors(probe(driver="simulated", calibration=None), emissions=(), sar=True) == []
-    assert key_errors(probe({"flatness_db": 2.0}, driver="simulated")) == [("error", "5.3.5.2")]
+    simulated = {"simulated": ["p0"]}
+    assert key_errors(probe(calibration=None), emissions=(), sar=True, **simulated) == []
+    assert key_errors(probe({"flatness_db": 2.0}), **simulated) == [("error", "5.3.5.2")]
 
 
 @pytest.mark.parametrize(

@@ -70,9 +70,9 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock
 
 def _findings(evidence: Evidence) -> str:
     findings = evidence.exposure.findings
-    doubts = sum(finding.forbids_pass for finding in findings)
+    forbidding = sum(finding.forbids_pass for finding in findings)
     warnings = sum(finding.severity == "warning" for finding in findings)
-    return f"Forbidding a pass: {doubts or 'none'}. Warnings: {warnings or 'none'}."
+    return f"Forbidding a pass: {forbidding or 'none'}. Warnings: {warnings or 'none'}."
 
 
 def _cautions(evidence: Evidence) -> Iterator[DocumentBlock]:

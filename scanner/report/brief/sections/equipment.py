@@ -117,7 +117,7 @@ _DOMAINS = {
 def frequency_range(evidence: Evidence) -> Content:
     """The section on the assessed frequency range (5.3.4)."""
     yield from table(
-        f"The range of each set-up. The reference levels apply from {wording.band(FULL_RANGE_HZ)}.",
+        f"The range of each probe. The reference levels apply from {wording.band(FULL_RANGE_HZ)}.",
         ["Run", "Probe", "Field", "Range", "Purpose"],
         (
             [
@@ -151,7 +151,7 @@ def _coverage(results: RunResults) -> Iterator[str]:
         probes = results.rig.assessment_probes(field)
         if len(probes) > 1:
             yield (
-                f"For {field}, {len(probes)} set-ups share the range. Each finds its own "
+                f"For {field}, {len(probes)} probes share the range. Each finds its own "
                 "maximum, and those are added."
             )
         if field not in whole:

@@ -120,7 +120,7 @@ def _one_result(
         elif result.method == "averaged":
             rows += _average([point for point in points if point.role == "average"], peak)
     if len(peaks) > 1:
-        rows.append((f"The {len(peaks)} set-ups, added", wording.level_of(result)))
+        rows.append((f"The {len(peaks)} probes, added", wording.level_of(result)))
     rows.append(("Reference level", _limit(result, environment)))
     division = f"{wording.level_of(result)} ÷ {limit:g}\u00a0{UNITS[field]}"
     ratio = phrase("{} = {}", division, wording.ratio(result.ratio, stressed=True))
