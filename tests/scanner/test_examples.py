@@ -7,6 +7,8 @@ import pytest
 
 from tests.cli import nsscan
 
+pytestmark = pytest.mark.slow
+
 # The methods and the factors of table 4-1 that each example's results must show.
 EXAMPLES = {
     "table-top": ({"fitted", "measured"}, {1, 1.5, 5}),

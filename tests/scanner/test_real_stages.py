@@ -21,6 +21,8 @@ from tests.motion.drivers.scans import (
 from tests.motion.emulators.emulator import FAULTS
 from tests.motion.emulators.rigs import ORIGIN_MM, centre_mm, gantry, rig_file
 
+pytestmark = pytest.mark.slow
+
 CTRL_C = partial(signal.raise_signal, signal.SIGINT)
 
 

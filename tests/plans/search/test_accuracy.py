@@ -17,6 +17,8 @@ from plans.search.protocol import SearchSettings
 from tests.plans.search.truth import coils_h, db, maximum
 from tests.shared import shared_file
 
+pytestmark = pytest.mark.slow
+
 TOP = Ground(box(PAD_MM), ("top",))
 AFLOAT = Ground(box(PAD_MM), FIVE_SIDES, support="none")
 SEEDS = range(5000, 5015)

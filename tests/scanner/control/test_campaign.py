@@ -4,6 +4,8 @@ import pytest
 
 from tests.scanner.control import campaign
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):

@@ -5,6 +5,8 @@ import pytest
 from benchmarks import touch_scenes as scenes
 from benchmarks.touch import FRESH, Case, baselines_db, trial, within_target
 
+pytestmark = pytest.mark.slow
+
 
 def trials(make, count, field="H", **keys):
     return [trial(Case("", make, field, **keys), FRESH + seed) for seed in range(count)]
