@@ -18,6 +18,6 @@ from plans.procedures.torso_grid import TorsoGrid
 from plans.procedures.vertical_line import VerticalLine
 
 _Procedures = Surface | Points | VerticalLine | TorsoGrid | Radials
-_Devices = TableTop | WallMounted | HandHeld | FloorStanding | FloorMounted | Wpt | Ev
+_EutTypes = TableTop | WallMounted | HandHeld | FloorStanding | FloorMounted | Wpt | Ev
 
-AnyAssessment = Annotated[_Procedures | _Devices, Field(discriminator="procedure")]
+AnyAssessment = Annotated[_Procedures | _EutTypes, Field(discriminator="procedure")]

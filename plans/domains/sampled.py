@@ -1,4 +1,4 @@
-"""A `Space` made from a lattice and a rule that classifies points."""
+"""A `SearchDomain` made from a lattice and a rule that classifies points."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -33,7 +33,7 @@ class SampledDomain:
     dimensions: int
     lattice: Lattice
     classify: Callable[[Floats], CandidatePoints]
-    """Does what `Space.locate` promises."""
+    """Does what `SearchDomain.locate` promises."""
 
     def locate(self, points_mm: Floats) -> CandidatePoints:
         """The nearest point of the domain to each of these, and what holds there."""

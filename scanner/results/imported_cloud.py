@@ -22,8 +22,8 @@ _FITTED = incomplete(
 )
 _NOT_COMPLETE = incomplete(
     "5.4.1",
-    "The run that wrote this file had findings that forbid a pass, or ratios from elsewhere, that no cloud holds "
-    "(complete = false). See its result.json.",
+    "The run that wrote this file was incomplete, or had ratios from elsewhere, which no cloud "
+    "holds (complete = false). See its result.json.",
     "cloud-not-enough",
 )
 _ONLY_THE_FILE = info(

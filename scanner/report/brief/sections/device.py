@@ -104,7 +104,7 @@ def antennas(evidence: Evidence) -> Content:
         "Antennas, in mm. Centres count from the bottom centre of the enclosure. The last column "
         "is the least distance from the outer winding to the enclosure's surface.",
         [
-            "ReportedRun",
+            "Run",
             "Antenna",
             "Size",
             "Innermost winding",
@@ -123,7 +123,7 @@ def waveforms(evidence: Evidence) -> Content:
     yield from table(
         "Transmit waveforms, as declared.",
         [
-            "ReportedRun",
+            "Run",
             "Transmitter",
             "Frequency",
             "Shape",
