@@ -87,7 +87,7 @@ class WorkcellCache:
     eut: Eut
     rig_spec: RigSpec
     _scenes: dict[object, Scene] = field(default_factory=dict)
-    _stations: dict[Setup, Workcell] = field(default_factory=dict)
+    _workcells: dict[Setup, Workcell] = field(default_factory=dict)
 
     def scene(self, placement: Placement, configuration: Configuration) -> Scene:
         """The scene of a placement and a configuration."""
@@ -97,10 +97,10 @@ class WorkcellCache:
         return self._scenes[key]
 
     def __getitem__(self, setup: Setup) -> Workcell:
-        if (workcell := self._stations.get(setup)) is None:
+        if (workcell := self._workcells.get(setup)) is None:
             plain = setup.arrangement
-            workcell = self._stations.get(plain) or self._build(plain)
-            self._stations[setup] = self._stations[plain] = workcell
+            workcell = self._workcells.get(plain) or self._build(plain)
+            self._workcells[setup] = self._workcells[plain] = workcell
         return workcell
 
     def _build(self, setup: Setup) -> Workcell:

@@ -184,7 +184,7 @@ def test_each_component_and_each_set_up_is_worked_through(run):
     text = said(workings.steps(evidence))
     assert re.search(r"893\.9 kHz .* \| 0\.(30|29)\d\d \| no", text)
     assert re.search(r"Sum of components \| 9\.4\d\d \+ (3\.00|2\.99)\d = 12\.4\d A/m", text)
-    assert re.search(r"The 2 set-ups, added \| 42\.[45]\d A/m", text)
+    assert re.search(r"The 2 probes, added \| 42\.[45]\d A/m", text)
     share = re.search(r"H \| 127\.7 kHz .* \| 5\.717 A/m \| (\S+)", text)[1]
     assert float(share) == pytest.approx((30 * 0.1277 / 0.73) ** 2, rel=0.005)
     assert "2 set-ups share the range" in said(equipment.frequency_range(evidence))
