@@ -36,7 +36,7 @@ def main() -> int:
                 except Exception:
                     print(f"Seed {seed}: {traceback.format_exc(limit=-3)}", flush=True)
                     failed.append(seed)
-    print(f"{struck.total()} faults in {scans} scans: {dict(struck.max_common())}")
+    print(f"{struck.total()} faults in {scans} scans: {dict(struck.most_common())}")
     print(f"Scans that failed: {failed or 'none'}")
     return bool(failed)
 

@@ -56,7 +56,7 @@ def tenfold(mesh: trimesh.Trimesh) -> trimesh.Trimesh:
 def plan_once(job: Path) -> tuple[float, float, int]:
     """CPU seconds, the whole process's peak memory in MB, and the number of targets."""
     start = time.process_time()
-    targets = dry_run(load_job(job)).outlook.targets
+    targets = dry_run(load_job(job)).summary.targets
     seconds = time.process_time() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return seconds, peak / (1e6 if sys.platform == "darwin" else 1e3), targets
