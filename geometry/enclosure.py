@@ -13,6 +13,8 @@ from geometry.shapes import Shape
 
 Side = Literal["top", "bottom", "front", "back", "left", "right"]
 SIDES: tuple[Side, ...] = get_args(Side)
+
+UPRIGHT_SIDES: tuple[Side, ...] = ("front", "back", "left", "right")
 SIDE_DIRECTIONS = np.array(
     [[0, 0, 1], [0, 0, -1], [0, -1, 0], [0, 1, 0], [-1, 0, 0], [1, 0, 0]], dtype=float
 )

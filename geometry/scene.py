@@ -81,6 +81,11 @@ class Scene:
         return self.support is not None and self.support.name == _WALL
 
     @property
+    def on_floor(self) -> bool:
+        """Whether the enclosure reaches down to the floor."""
+        return bool(self.enclosure.bounds_mm[0, 2] < 1)
+
+    @property
     def bodies(self) -> tuple[Body, ...]:
         """Every solid in it."""
         return (self.enclosure, *self.ground, *(obstacle.body for obstacle in self.obstacles))

@@ -16,7 +16,12 @@ from plans.scan_task import ScanTask
 from probes.findings import incomplete
 
 _SURVEYED_PER_SIDE = 5
-_NO_SURVEY = "the probe that surveys the range cannot get to its points. Use a smaller one."
+_NO_SURVEY = incomplete(
+    "5.3.4",
+    "the probe that surveys the range cannot get to its points.",
+    "range-survey-missing",
+    "Use a smaller one.",
+)
 
 
 class Checks(Record):
@@ -76,7 +81,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
         points += np.maximum(context.closest_mm - d_meas_mm, 0.0)[:, None] * outward
         reached = context.access(points, outward) == Access.REACHED
         if not reached.any():
-            findings.append(incomplete("5.3.4", _NO_SURVEY, "range-survey-missing", side=side))
+            findings.append(_NO_SURVEY.at(side=side))
             continue
         points, outward = points[reached], outward[reached]
         rows = list(dict.fromkeys(_nearest_to_each_source(context, points)))
@@ -87,7 +92,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
     def generate(earlier: Sequence[Target]) -> TaskGenerator:
         if all(observation.reached for observation in (yield targets)):
             return Conclusion()
-        return Conclusion(findings=(incomplete("5.3.4", _NO_SURVEY, "range-survey-missing"),))
+        return Conclusion(findings=(_NO_SURVEY,))
 
     return ScanStrategy(generate, sides=(), findings=tuple(findings))
 

@@ -9,7 +9,7 @@ from geometry.records import InputError
 from plans.checks import Checks, range_survey, references, with_eut_off
 from plans.domains.layout import ScanLayout
 from plans.model.batch import Batch, Check, MeasurementRequest
-from plans.model.eut import Configuration, Eut
+from plans.model.eut import Configuration, Eut, Exclusion, Placement
 from plans.model.setup import Setup, in_working_order
 from plans.model.target import MAX_TARGETS, Observation, Target
 from plans.model.task_info import Conclusion, ScanTaskInfo
@@ -19,7 +19,7 @@ from plans.routing.pose_solver import PoseSolver
 from plans.routing.workcell import WorkcellCache, workcell_findings
 from plans.rules.stand_off import is_small_probe, spread_findings, why_waiver_fails
 from plans.scan_task import ScanTask
-from plans.scope import scope_findings, travel_findings
+from plans.scope import averaging_errors, travel_findings
 from probes.findings import Finding, Refused, distinct, error, warning
 from probes.standard.limits import FieldName
 
@@ -139,13 +139,10 @@ def parts_of(
     assessment: Assessment, eut: Eut, configurations: Sequence[Configuration]
 ) -> list[AssessmentPart]:
     """An assessment's parts, in the configurations that it lists. Raises `Refused`."""
-    wanted = assessment.configurations
-    chosen = [
-        configuration
-        for configuration in configurations
-        if wanted is None or configuration.name in wanted
-    ]
-    return assessment.parts(eut, chosen or [Configuration(name="")])
+    if parts := assessment.parts(eut, assessment.configurations_among(configurations)):
+        return parts
+    message = "inaccessible leaves nothing to scan. Remove a side from it, or the assessment."
+    raise Refused(error("5.4.1", message, "conflicting-keys"))
 
 
 def make_plan(
@@ -156,7 +153,7 @@ def make_plan(
 ) -> Plan:
     """The plan for these assessments. Raises `Refused` with every reason against it."""
     tasks: list[ScanTask] = []
-    findings = list(scope_findings(assessments, workcells.eut))
+    findings = list(averaging_errors(assessments))
     for assessment in assessments:
         try:
             parts = parts_of(assessment, workcells.eut, configurations)
@@ -230,7 +227,7 @@ def _tasks(
         for name in probes
         if name not in names and tasks[0].survey
     ]
-    return surveys + tasks
+    return surveys + [task for task in tasks if task.survey or task.strategy.domain]
 
 
 def _task(
@@ -244,10 +241,8 @@ def _task(
     """The part's own task or, for a probe that surveys the range, readings near `scanned`."""
     rig, procedure = workcells.rig_spec, part.procedure
     probe = rig.probes[name]
-    # A job's own configuration may carry simulated sources, which no plan may see.
-    plain = {key: getattr(part.configuration, key) for key in Configuration.model_fields}
     setup = Setup(
-        configuration=Configuration(**plain),
+        configuration=part.configuration.plain(),
         placement=part.placement,
         mounted=rig.mounted_with(name),
         by_hand=by_hand,
@@ -264,7 +259,7 @@ def _task(
         rig.clearance_mm,
         by_hand,
         procedure.waiver if assesses else None,
-        procedure.exclude,
+        _exclusions(procedure.exclude, workcells.eut, part.placement),
     )
     if (small := _too_small_for_the_waiver(context)) and part.configuration.transmitter:
         message = (
@@ -291,9 +286,17 @@ def _task(
         waiver=context.stand_off.waiver,
         tolerance_mm=workcell.tolerance_mm,
         sar=procedure.sar and assesses,
-        findings=(*strategy.findings, *_waiver_and_exclusion_findings(context)),
+        findings=(*strategy.findings, *_waiver_findings(context)),
     )
     return ScanTask(task_info, strategy, context, next(strategy.generate(()), []), procedure)
+
+
+def _exclusions(given: Sequence[Exclusion], eut: Eut, placement: Placement) -> Sequence[Exclusion]:
+    """The excluded regions, which turn over with the EUT."""
+    if not any(placement.rotation_deg):
+        return given
+    upright = eut.frame(placement.model_copy(update={"rotation_deg": (0.0, 0.0, 0.0)}))
+    return [exclusion.moved(upright.inverse().then(eut.frame(placement))) for exclusion in given]
 
 
 def _too_small_for_the_waiver(context: ScanContext) -> str | None:
@@ -304,21 +307,16 @@ def _too_small_for_the_waiver(context: ScanContext) -> str | None:
     return None if is_small_probe(context.probe.d_p_mm, smallest.largest_mm) else smallest.name
 
 
-def _waiver_and_exclusion_findings(context: ScanContext) -> Iterator[Finding]:
+def _waiver_findings(context: ScanContext) -> Iterator[Finding]:
     if small := _too_small_for_the_waiver(context):
         message = (
             f'the waiver "small-probe" rests on the largest antenna. Over "{small}" the probe may '
-            "read low: confirm that this one does not set the maximum."
+            "read low."
         )
-        yield warning("5.3.6.1", message, "waiver-small-antenna")
+        remedy = "Confirm that this one does not set the maximum."
+        yield warning("5.3.6.1", message, "waiver-small-antenna", remedy)
     if context.waiver and not context.stand_off.waiver:
         failure = why_waiver_fails(context.waiver, context.probe.d_p_mm, context.eut)
         yield warning(
             "5.3.6.1", f'the waiver "{context.waiver}" is not used: {failure}.', "waiver-fails"
-        )
-    for exclusion in context.exclusions:
-        yield warning(
-            "5.4.1",
-            f"a region is excluded and not scanned: {exclusion.rationale}",
-            "region-excluded",
         )

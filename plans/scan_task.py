@@ -1,19 +1,18 @@
 """The unit of a plan: one procedure, with one probe, in one set-up."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from geometry.records import Floats
+from geometry.records import Floats, Mask
 from plans.domains.layout import DomainMap, ScanLayout
 from plans.model.batch import MeasurementRequest
 from plans.model.target import Target
 from plans.model.task_info import ScanTaskInfo
 from plans.procedures.strategy import ScanStrategy
 from plans.routing.context import Access, ScanContext
-from plans.search.maxima import pitch_findings, share_findings
 from plans.search.protocol import SearchSettings
-from probes.findings import Finding, incomplete
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,25 +45,20 @@ class ScanTask:
             domain_map = DomainMap(domain.dimensions, domain.lattice, domain.nodes, borders_mm)
         return ScanLayout(survey_mm, relaxed, self.strategy.guides_mm, domain_map)
 
+    @cached_property
+    def survey_reached(self) -> Mask:
+        """Which targets of the survey the probe can stand on."""
+        points = np.reshape([target.position_mm for target in self.survey], (-1, 3))
+        normals = np.reshape([target.normal for target in self.survey], (-1, 3))
+        return self.context.solver.solve(points, normals)[1]
+
     def missed_mm(self) -> Floats:
         """The points (n, 3) of its domain and survey that the probe cannot stand on."""
         points = np.reshape([target.position_mm for target in self.survey], (-1, 3))
-        normals = np.reshape([target.normal for target in self.survey], (-1, 3))
-        missed = points[~self.context.solver.solve(points, normals)[1]]
+        missed = points[~self.survey_reached]
         if (domain := self.strategy.domain) is None:
             return missed
         return np.vstack([missed, domain.nodes.points_mm[domain.nodes.access == Access.UNREACHED]])
-
-    def preflight_findings(self) -> list[Finding]:
-        """The findings that are known beforehand: what it will miss or not reach."""
-        findings = share_findings(self.shares_reached())
-        if self.strategy.domain is not None:
-            findings += pitch_findings(self.strategy.domain, self.settings)
-        elif len(missed := self.missed_mm()):
-            first = ", ".join(f"{mm:g}" for mm in missed[0])
-            message = f"the probe cannot reach {len(missed)} of the points, the first at [{first}]."
-            findings.append(incomplete("5.3.6.3", message, "point-unreached"))
-        return findings
 
     def request(self, number: int, target: Target) -> "MeasurementRequest":
         """The request to read one of its targets."""

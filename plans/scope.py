@@ -1,39 +1,19 @@
-"""What a job's assessments, taken together, leave out or may not ask for."""
+"""What a job's assessments, taken together, may not ask for or cannot reach."""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from geometry.enclosure import SIDES
-from plans.model.eut import Eut
-from plans.procedures.base import Assessment, Procedure
+from plans.procedures.base import Assessment
 from plans.procedures.lines import NEVER_AVERAGED
-from plans.rules.separation import separation_findings
 from plans.scan_task import ScanTask
 from probes.findings import Finding, warning
 
 
-def scope_findings(assessments: Sequence[Assessment], eut: Eut) -> Iterator[Finding]:
-    """Yields what the assessments, taken together, leave out or may not ask for."""
-    kinds = {assessment.procedure for assessment in assessments}
-    for assessment in assessments:
-        if assessment.average and kinds & {"floor-mounted", "ev"}:
-            yield NEVER_AVERAGED.at(assessment=assessment.name)
-        if isinstance(assessment, Procedure):  # An EUT type knows whether it is touched.
-            separation_mm = getattr(assessment, "separation_mm", 0.0)
-            for finding in separation_findings(separation_mm, assessment.rationale, touched=None):
-                yield finding.at(assessment=assessment.name)
-    assessed = {side for assessment in assessments for side in dict(assessment).get("sides", ())}
-    assessed |= {side for assessment in assessments if (side := dict(assessment).get("side"))}
-    if assessed:
-        on_a_wall = eut.keys.support == "wall" or "wall-mounted" in kinds
-        hidden = "back" if on_a_wall else "" if eut.keys.support == "none" else "bottom"
-        if missing := [side for side in SIDES if side not in assessed and side != hidden]:
-            message = (
-                f"No assessment takes in these sides: {', '.join(missing)}. Confirm that no person "
-                "can get to them."
-            )
-            yield warning("5.4.1", message, "side-not-assessed")
+def averaging_errors(assessments: Sequence[Assessment]) -> Iterator[Finding]:
+    """D.2.2: yields an error for each average in a job of a floor-mounted device."""
+    if any(assessment.procedure in ("floor-mounted", "ev") for assessment in assessments):
+        yield from (NEVER_AVERAGED.at(assessment=keys.name) for keys in assessments if keys.average)
 
 
 def travel_findings(tasks: Sequence[ScanTask]) -> Iterator[Finding]:
@@ -52,8 +32,6 @@ def travel_findings(tasks: Sequence[ScanTask]) -> Iterator[Finding]:
         and (name == "z" or not kinematics.has_turntable)
     ]
     if short:
-        message = (
-            f"In the lab frame, the stage covers {'; '.join(short)}. Check origin_mm and travel_mm "
-            "in the rig, and position_mm in the job."
-        )
-        yield warning("5.3.6.3", message, "beyond-travel")
+        message = f"In the lab frame, the stage covers {'; '.join(short)}."
+        remedy = "Check origin_mm and travel_mm in the rig, and position_mm in the job."
+        yield warning("5.3.6.3", message, "beyond-travel", remedy)

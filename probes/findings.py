@@ -53,6 +53,8 @@ class Finding(Record):
     where: Location = Location()
     detail: str = ""
     """The message without the place. Empty if the message names no place."""
+    remedy: str = ""
+    """The advice to the operator with which the message ends. The brief leaves it out."""
 
     @property
     def forbids_pass(self) -> bool:
@@ -63,6 +65,11 @@ class Finding(Record):
     def text(self) -> str:
         """What was found, without the place."""
         return self.detail or self.message
+
+    @property
+    def statement(self) -> str:
+        """What was found, without the place and without the remedy."""
+        return self.text.removesuffix(self.remedy).rstrip()
 
     def at(self, **parts: str) -> "Finding":
         """A copy with these parts added to its location, and named in its message."""
@@ -83,19 +90,30 @@ def error(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> F
     return Finding(severity="error", clause=clause, message=message, code=code).at(**where)
 
 
-def incomplete(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Finding:
+def incomplete(
+    clause: str, message: str, code: str = UNSPECIFIED, remedy: str = "", **where: str
+) -> Finding:
     """A finding that forbids a pass. `where` takes the fields of `Location`."""
-    return Finding(severity="incomplete", clause=clause, message=message, code=code).at(**where)
+    return _finding("incomplete", clause, message, code, remedy).at(**where)
 
 
-def warning(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Finding:
+def warning(
+    clause: str, message: str, code: str = UNSPECIFIED, remedy: str = "", **where: str
+) -> Finding:
     """A finding that the user should check. `where` takes the fields of `Location`."""
-    return Finding(severity="warning", clause=clause, message=message, code=code).at(**where)
+    return _finding("warning", clause, message, code, remedy).at(**where)
 
 
-def info(clause: str, message: str, code: str = UNSPECIFIED, **where: str) -> Finding:
+def info(
+    clause: str, message: str, code: str = UNSPECIFIED, remedy: str = "", **where: str
+) -> Finding:
     """A finding that only informs. `where` takes the fields of `Location`."""
-    return Finding(severity="info", clause=clause, message=message, code=code).at(**where)
+    return _finding("info", clause, message, code, remedy).at(**where)
+
+
+def _finding(severity: Severity, clause: str, message: str, code: str, remedy: str) -> Finding:
+    message = f"{message} {remedy}".rstrip()
+    return Finding(severity=severity, clause=clause, message=message, code=code, remedy=remedy)
 
 
 def distinct(findings: Iterable[Finding]) -> tuple[Finding, ...]:

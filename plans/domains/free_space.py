@@ -82,7 +82,7 @@ class FreeSpace:
         return self._domain(3, lattice_of(block(*axes)), place, inside)
 
     def curtain(self, outline: shapely.Polygon, apart_mm: float, top_mm: float) -> SampledDomain:
-        """The upright surface `apart_mm` outside a convex outline, by side.
+        """The upright surface `apart_mm` outside an outline, by side.
 
         Where the enclosure is too near, it steps out to `min_mm` from the outline.
         """

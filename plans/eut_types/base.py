@@ -7,17 +7,19 @@ from typing import Any, TypeVar
 from geometry.enclosure import Side
 from geometry.records import Distance, Flag
 from geometry.scene import Support
-from plans.model.eut import Configuration, Eut, Placement
+from plans.model.eut import AS_IT_STANDS, Configuration, Eut, Placement
 from plans.procedures.base import Assessment, AssessmentPart, Procedure
 from plans.procedures.strategy import ScanStrategy
 from plans.procedures.surface import Surface
 from plans.routing.context import ScanContext, TooNear
-from plans.rules.separation import separation_findings
-from probes.findings import Finding, incomplete, warning
+from probes.findings import Finding, warning
 
 _Kind = TypeVar("_Kind", bound=Procedure)
 
-_SHARED_KEYS = tuple(key for key in Assessment.model_fields if key != "procedure")
+_SHARED_KEYS = tuple(
+    key for key in Assessment.model_fields if key not in ("procedure", "inaccessible")
+)
+TORSO = "head and torso"
 _SAME_HEIGHT_MM = 10.0
 _STANDING: dict[Support, str] = {
     "table": "at the front edge of a non-metallic table",
@@ -36,10 +38,9 @@ class EutType(Assessment):
     extrapolate: Flag = False
     """Bridges the way from the probe to `separation_mm` by a fit (5.3.1)."""
 
-    @property
-    def is_touched(self) -> bool:
-        """Whether users handle it, lean on it or stand on it."""
-        return True
+    def placement(self, eut: Eut) -> Placement:
+        """How the annex wants the EUT to stand."""
+        return AS_IT_STANDS
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
@@ -50,16 +51,15 @@ class EutType(Assessment):
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> list[AssessmentPart]:
-        composed = list(self.compose(eut, configurations, placement))
-        separation = separation_findings(
-            self.separation_mm, self.rationale, touched=self.is_touched
-        )
-        notes = (*separation, *(item for item in composed if isinstance(item, Finding)))
+        composed = list(self.compose(eut, configurations, self.placement(eut)))
+        notes = tuple(item for item in composed if isinstance(item, Finding))
         parts = [item for item in composed if isinstance(item, AssessmentPart)]
-        at_touch = self.separation_mm == 0
         return [
             replace(
-                part, procedure=_EutTypeProcedure.of(part.procedure, () if row else notes, at_touch)
+                part,
+                procedure=_EutTypeProcedure.of(
+                    part.procedure, () if row else notes, self.separation_mm
+                ),
             )
             for row, part in enumerate(parts)
         ]
@@ -71,6 +71,23 @@ class EutType(Assessment):
             **{key: getattr(self, key) for key in shared if key in kind.model_fields} | keys
         )
 
+    def surface_parts(
+        self,
+        name: str,
+        sides: Sequence[Side],
+        eut: Eut,
+        configurations: Sequence[Configuration],
+        placement: Placement,
+        kind: type[Surface] = Surface,
+        **keys: Any,
+    ) -> list[AssessmentPart]:
+        """The named parts of a surface scan of these sides, if there are any."""
+        if not sides:
+            return []
+        return named(
+            name, self.scan(kind, sides=sides, **keys).parts(eut, configurations, placement)
+        )
+
     def torso_at(
         self,
         torso_mm: float,
@@ -80,9 +97,8 @@ class EutType(Assessment):
         placement: Placement,
     ) -> list[AssessmentPart]:
         """4.4.4: where the hands are relaxed, the head and torso position must pass unrelaxed."""
-        separation_mm = max(torso_mm, self.separation_mm)
-        torso = self.scan(Surface, sides=sides, separation_mm=separation_mm, relax=False)
-        return named("head and torso", torso.parts(eut, configurations, placement))
+        keys: dict[str, Any] = {"separation_mm": max(torso_mm, self.separation_mm), "relax": False}
+        return self.surface_parts(TORSO, sides, eut, configurations, placement, **keys)
 
 
 def named(name: str, parts: Sequence[AssessmentPart]) -> list[AssessmentPart]:
@@ -90,11 +106,11 @@ def named(name: str, parts: Sequence[AssessmentPart]) -> list[AssessmentPart]:
     return [replace(part, name=name) for part in parts]
 
 
-def placed(eut: Eut, placement: Placement, support: Support, height_mm: float) -> Placement:
+def placed(eut: Eut, support: Support, height_mm: float) -> Placement:
     """The EUT on `support` with its lowest point at `height_mm`; as it is, if it is there."""
-    there = abs(eut.frame(placement).origin_mm[2] - height_mm) <= _SAME_HEIGHT_MM
-    if there and eut.support(placement) == support:
-        return placement
+    there = abs(eut.frame().origin_mm[2] - height_mm) <= _SAME_HEIGHT_MM
+    if there and eut.keys.support == support:
+        return AS_IT_STANDS
     prompt = (
         f"Place the EUT {_STANDING[support]}, with its lowest point {height_mm:.0f} mm above the "
         "floor. Keep the x and y that the job gives."
@@ -104,11 +120,11 @@ def placed(eut: Eut, placement: Placement, support: Support, height_mm: float) -
     )
 
 
-def on_the_floor(eut: Eut, placement: Placement) -> Placement:
+def on_the_floor(eut: Eut) -> Placement:
     """The placement on the floor. One on a plinth, or sunk into the floor, is kept."""
-    if eut.support(placement) == "floor" or abs(eut.frame(placement).origin_mm[2]) < 1:
-        return placement
-    return placed(eut, placement, "floor", 0.0)
+    if eut.keys.support == "floor" or abs(eut.frame().origin_mm[2]) < 1:
+        return AS_IT_STANDS
+    return placed(eut, "floor", 0.0)
 
 
 def moved_findings(eut: Eut, stands: Placement, clause: str) -> Iterator[Finding]:
@@ -135,8 +151,11 @@ class _EutTypeProcedure(Procedure):
     at_touch: bool
 
     @staticmethod
-    def of(inner: Procedure, notes: tuple[Finding, ...], at_touch: bool) -> "_EutTypeProcedure":
+    def of(
+        inner: Procedure, notes: tuple[Finding, ...], separation_mm: float
+    ) -> "_EutTypeProcedure":
         keys = {key: getattr(inner, key) for key in Assessment.model_fields}
+        at_touch = 0 in (separation_mm, dict(inner).get("separation_mm"))
         return _EutTypeProcedure(**keys, inner=inner, notes=notes, at_touch=at_touch)
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
@@ -149,16 +168,8 @@ class _EutTypeProcedure(Procedure):
         return replace(strategy, findings=(*self.notes, *strategy.findings))
 
     def _as_near_as_allowed(self, context: ScanContext) -> ScanStrategy:
-        keys = dict(self.inner)
-        strategy = self.inner.model_copy(update={"separation_mm": context.closest_mm}).strategy(
-            context
-        )
-        remedy = "Set extrapolate = true to bridge that by a fit."
-        if "extrapolate" not in keys:
-            remedy = "Give the obstruction's outline_mm, or a separation_mm with a rationale."
-        message = (
-            f"the probe can go no nearer than {context.closest_mm:.3g} mm, which does not show "
-            f"compliance at {keys['separation_mm']:g} mm. {remedy}"
-        )
-        findings = (incomplete("5.3.1", message, "not-at-separation"), *strategy.findings)
-        return replace(strategy, d_sep_mm=keys["separation_mm"], findings=findings)
+        further = self.inner.model_copy(update={"separation_mm": context.closest_mm})
+        strategy = further.strategy(context)
+        if strategy.d_sep_mm is None:
+            return strategy
+        return replace(strategy, d_sep_mm=dict(self.inner)["separation_mm"])

@@ -1,14 +1,16 @@
 """C.3: an electric vehicle over a ground assembly, and that assembly alone."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
 import numpy as np
 import shapely
+from pydantic import Field
 
 from geometry.bodies import MeshBody
+from geometry.enclosure import Side
 from geometry.outlines import hull_below
 from geometry.records import Coordinate, Flag, Length, Text, vector
 from plans.eut_types.base import EutType, named
@@ -31,11 +33,17 @@ _ASSUMED_PAD_MM = (750.0, 750.0, 60.0)
 _PLAUSIBLE_MM = (30.0, 600.0)
 """A lower underside has been drawn without its wheels, and a higher one stands on a table."""
 
-_CLAUSES = {"under": "C.3.3", "around": "C.3.4", "cabin": "C.3.5", "ground-assembly": "C.3.2"}
+REGION_NAMES = {
+    "under": "under the vehicle",
+    "around": "around the vehicle",
+    "cabin": "in the cabin",
+}
+_FINGER_MM = 8.0
+"""Nothing of a person gets into a narrower gap."""
 
 
 @dataclass(frozen=True)
-class _Parked:
+class Parked:
     """The vehicle at one ground clearance, with the ground assembly in one place under it."""
 
     placement: Placement
@@ -49,7 +57,9 @@ class Ev(EutType):
 
     procedure: Literal["ev"] = "ev"
     regions: Choices[Region] = ("under", "around", "cabin", "ground-assembly")
-    """What to assess. The first and the cabin are always taken by hand."""
+    """What to scan, if not `inaccessible`. The first and the cabin are always taken by hand."""
+    inaccessible: Mapping[Side | Region, Text] = Field(default_factory=dict)  # type: ignore[assignment]
+    """Regions, and sides of the ground assembly, that no person can reach, each with its reason."""
     ground_assembly_mm: tuple[Length, Length, Length] = _ASSUMED_PAD_MM
     """The ground assembly's size along x, y and z. It lies on the floor."""
     aligned_mm: Offset | None = None
@@ -89,48 +99,87 @@ class Ev(EutType):
             )
             yield error("C.3.2", message, "impossible-value")
 
+    @property
+    def scanned_regions(self) -> tuple[Region, ...]:
+        """The regions that the job lists, or all that are accessible."""
+        return self.accessible(self.regions, "regions")
+
+    @property
+    def without_vehicle(self) -> "Ev":
+        """Its keys for the ground assembly alone. People walk on that, whatever the separation."""
+        return self.model_copy(update={"sar": False, "separation_mm": 0.0})
+
+    def charging(
+        self, eut: Eut, configurations: Sequence[Configuration]
+    ) -> list[tuple[Parked, list[Configuration]]]:
+        """C.3.2: each way of parking the vehicle, with its configurations."""
+        matrix, variants = self._variants(eut, configurations)
+        return list(zip(matrix, variants[:-1], strict=True))
+
+    def searching(
+        self, eut: Eut, configurations: Sequence[Configuration]
+    ) -> tuple[list[Configuration], Placement]:
+        """C.3.2: the configurations and the placement of the ground assembly alone."""
+        matrix, variants = self._variants(eut, configurations)
+        prompt = "Drive the vehicle away. Leave the ground assembly where it is when aligned."
+        keys = {"name": ALONE.name, "prompt": prompt, "without_eut": True}
+        return variants[-1], matrix[0].placement.model_copy(update=keys)
+
+    def separation_under_mm(self, parked: Parked) -> float:
+        """C.3.3: a hand can reach into the gap between the coils, unless the sensor covers it."""
+        gap_mm = parked.clearance_mm - self.ground_assembly_mm[2]
+        sensed = self.sensor_mm and np.all(np.array(self.sensor_mm) >= self.ground_assembly_mm[:2])
+        if sensed or gap_mm < _FINGER_MM:
+            return self.separation_mm
+        return min(self.separation_mm, gap_mm / 2)
+
+    def relaxes_under(self, parked: Parked) -> bool:
+        """C.3.3: the arm's factor applies only where no head fits under the vehicle."""
+        return self.relax and parked.clearance_mm < self.head_mm
+
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
+        yield from self._findings(eut, self._pad_as_declared(eut))
+        for parked, variants in self.charging(eut, configurations):
+            yield from self._regions(eut, variants, parked)
+        if "ground-assembly" in self.scanned_regions:
+            yield from walked_over(self.without_vehicle, eut, *self.searching(eut, configurations))
+
+    def _variants(
+        self, eut: Eut, configurations: Sequence[Configuration]
+    ) -> tuple[list[Parked], list[list[Configuration]]]:
+        """The ways of parking, and the configurations of each and then of no vehicle."""
         declared = self._pad_as_declared(eut)
-        yield from self._findings(eut, declared)
         matrix = list(self._matrix(eut, declared))
         alone = _with_pad(ALONE, eut, declared, matrix[0].pad)
-        *charging, searching = varied(configurations, [*(e.configuration for e in matrix), alone])
-        for parked, variants in zip(matrix, charging, strict=True):
-            yield from self._regions(eut, variants, parked)
-        if "ground-assembly" in self.regions:
-            prompt = "Drive the vehicle away. Leave the ground assembly where it is when aligned."
-            keys = {"name": ALONE.name, "prompt": prompt, "without_eut": True}
-            bare = matrix[0].placement.model_copy(update=keys)
-            plain = self.model_copy(update={"sar": False})
-            yield from walked_over(plain, eut, searching, bare)
+        return matrix, varied(configurations, [*(way.configuration for way in matrix), alone])
 
     def _regions(
-        self, eut: Eut, configurations: Sequence[Configuration], parked: _Parked
+        self, eut: Eut, configurations: Sequence[Configuration], parked: Parked
     ) -> Iterator[AssessmentPart]:
         pad, stands = parked.pad, parked.placement
-        outline = self._outline_mm(eut, stands)
-        if "under" in self.regions:
-            under = self.scan(
+        outline = self.chassis_mm(eut, stands)
+        procedures = {
+            "under": self.scan(
                 Under,
                 pad=pad,
                 outline_mm=outline,
                 clearance_mm=parked.clearance_mm,
-                relax=self.relax and parked.clearance_mm < self.head_mm,
-                exclude=(*self.exclude, *self._sensed(eut, parked)),
+                separation_mm=self.separation_under_mm(parked),
+                relax=self.relaxes_under(parked),
+                exclude=(*self.exclude, *self.sensed(eut, parked)),
                 by_hand="always",
                 sar=False,
-            )
-            yield from named("under the vehicle", under.parts(eut, configurations, stands))
-        if "around" in self.regions:
-            around = self.scan(Around, pad=pad, outline_mm=outline, relax=False)
-            yield from named("around the vehicle", around.parts(eut, configurations, stands))
-        if "cabin" in self.regions:
-            cabin = self.scan(Cabin, pad=pad, cabin=self._cabin(eut), by_hand="always")
-            yield from named("in the cabin", cabin.parts(eut, configurations, stands))
+            ),
+            "around": self.scan(Around, pad=pad, outline_mm=outline, relax=False),
+            "cabin": self.scan(Cabin, pad=pad, cabin=self.cabin_block(eut), by_hand="always"),
+        }
+        for region, procedure in procedures.items():
+            if region in self.scanned_regions:
+                yield from named(REGION_NAMES[region], procedure.parts(eut, configurations, stands))
 
-    def _matrix(self, eut: Eut, declared: Addition) -> Iterator[_Parked]:
+    def _matrix(self, eut: Eut, declared: Addition) -> Iterator[Parked]:
         """C.3.2. The aligned case comes first."""
         offsets = dict.fromkeys([(0.0, 0.0), *self.misalignments_mm])
         states = levels(self.charging_states, "Charge with: {}.", "Charge at the highest power.")
@@ -144,7 +193,7 @@ class Ev(EutType):
                 prompt = "Align the ground assembly with the vehicle."
             gap = Configuration(name=f"clearance {clearance_mm:g} mm" if clearances[1:] else "")
             position = _with_pad(Configuration(name=where, prompt=prompt), eut, declared, pad)
-            yield _Parked(placement, clearance_mm, pad, combined(position, gap, state))
+            yield Parked(placement, clearance_mm, pad, combined(position, gap, state))
 
     def _pad(self, eut: Eut, placement: Placement, offset: Offset = (0.0, 0.0)) -> Addition:
         antennas = eut.keys.antennas
@@ -170,14 +219,16 @@ class Ev(EutType):
             support="none",
         )
 
-    def _outline_mm(self, eut: Eut, placement: Placement) -> Corners:
+    def chassis_mm(self, eut: Eut, placement: Placement) -> Corners:
+        """The corners of the chassis from above, in the lab frame."""
         if self.outline_mm:
             return self.outline_mm
         shape = eut.shape.moved(eut.frame(placement))
         hull = hull_below(shape, float(shape.bounds_mm[:, 2].mean()))
         return tuple(map(tuple, shapely.get_coordinates(hull).tolist()))
 
-    def _cabin(self, eut: Eut) -> Block:
+    def cabin_block(self, eut: Eut) -> Block:
+        """The cabin, as the job gives it or by default."""
         if self.cabin:
             return self.cabin
         x, y, z = eut.shape.extents_mm
@@ -186,7 +237,8 @@ class Ev(EutType):
         size = vector(np.array([*plan, 0.85 * (z - floor_mm)]))
         return Block(box_mm=size, position_mm=(0.0, 0.0, floor_mm))
 
-    def _sensed(self, eut: Eut, parked: _Parked) -> Iterator[Exclusion]:
+    def sensed(self, eut: Eut, parked: Parked) -> Iterator[Exclusion]:
+        """Yields the region that the sensor covers, if there is one."""
         if self.sensor_mm:
             yield Exclusion(
                 box_mm=(*self.sensor_mm, parked.clearance_mm),
@@ -195,38 +247,34 @@ class Ev(EutType):
             )
 
     def _findings(self, eut: Eut, pad: Addition) -> Iterator[Finding]:
-        for region, clause in _CLAUSES.items():
-            if region not in self.regions:
-                yield warning(
-                    clause,
-                    f'regions leaves out "{region}". Say why in the brief.',
-                    "vehicle-region-left-out",
-                )
         assumed = {
             "clearances_mm": not (self.clearances_mm or _clearance_as_drawn_mm(eut)),
             "ground_assembly_mm": "ground_assembly_mm" not in self.model_fields_set,
-            "cabin": self.cabin is None and "cabin" in self.regions,
+            "cabin": self.cabin is None and "cabin" in self.scanned_regions,
         }
         if keys := [key for key, guessed in assumed.items() if guessed]:
-            message = f"the layout rests on a guess at {', '.join(keys)}. Give the true figures."
-            yield warning("C.3.2", message, "vehicle-layout-assumed")
+            message = f"the layout rests on a guess at {', '.join(keys)}."
+            remedy = "Give the true figures."
+            yield warning("C.3.2", message, "vehicle-layout-assumed", remedy)
         if min(self._clearances_mm(eut)) - _underside_mm(eut) > _PLAUSIBLE_MM[0]:
             message = (
-                "the vehicle's shape does not reach the floor, so the stage knows of no wheels. "
-                'Draw them, list them as obstacles, or set by_hand = "always".'
+                "the vehicle's shape does not reach the floor, so the stage knows of no wheels."
             )
-            yield warning("", message, "vehicle-without-wheels")
+            remedy = 'Draw them, list them as obstacles, or set by_hand = "always".'
+            yield warning("", message, "vehicle-without-wheels", remedy)
         antennas = eut.keys.antennas
         if antennas and not any(pad.holds(antenna.centre_mm) for antenna in antennas):
             floor_mm = pad.position_mm[2] + 0.0
             message = (
-                f"no declared antenna lies in the ground assembly, which is at z = {floor_mm:g} to "
-                f"{floor_mm + pad.box_mm[2]:g} mm in the EUT frame. Declare its coil there."
+                "no declared antenna lies in the ground assembly, which is at z = "
+                f"{floor_mm:g} to {floor_mm + pad.box_mm[2]:g} mm in the EUT frame."
             )
-            yield warning("C.3.2", message, "ground-coil-missing")
+            remedy = "Declare its coil there."
+            yield warning("C.3.2", message, "ground-coil-missing", remedy)
         if not any(map(any, self.misalignments_mm)):
-            message = "only the aligned position is assessed. List the worst misalignments_mm."
-            yield warning("C.3.2", message, "only-aligned")
+            message = "only the aligned position is assessed."
+            remedy = "List the worst misalignments_mm."
+            yield warning("C.3.2", message, "only-aligned", remedy)
         if self.relax and "under" in self.regions and max(self._clearances_mm(eut)) >= self.head_mm:
             message = (
                 f"a head fits under a clearance of {self.head_mm:g} mm or more, so the arm's "

@@ -1,16 +1,21 @@
 """D.2: a device in or on the floor, which people walk over or which an object covers."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
+from geometry.enclosure import UPRIGHT_SIDES
+from geometry.outlines import ring_around
 from plans.eut_types.base import EutType, moved_findings, named, on_the_floor
 from plans.model.eut import Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart
 from plans.procedures.lines import NEVER_AVERAGED
-from plans.procedures.radials import MIN_RADIALS, Height, Outline, RadialCount, Radials
-from plans.procedures.surface import Surface
+from plans.procedures.radials import MIN_RADIALS, Height, Outline, RadialCount, Radials, obstruction
+from plans.procedures.strategy import NOTHING_TO_SCAN, ScanStrategy
+from plans.procedures.surface import ABOVE_A_TABLE, Surface
 from plans.procedures.worst_axis import Underfoot, WorstAxis
-from plans.rules.limb_zones import BODY_MM, FOOT_MM, LEG_MM
+from plans.routing.context import ScanContext
+from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, BODY_MM, LEG_MM
 from probes.findings import Finding, error, info
 
 
@@ -42,16 +47,15 @@ class FloorMounted(EutType):
                 'height_mm needs rationale = "...": why exposure ends there.',
                 "missing-key",
             )
-        if self.is_touched and (self.outline_mm or self.count != MIN_RADIALS):
+        if self.is_walked_over and (self.outline_mm or self.count != MIN_RADIALS):
             message = "outline_mm and count are for an obstruction. Name one, or remove them."
             yield error("D.2.1", message, "conflicting-keys")
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
-        placement = on_the_floor(eut, placement)
         yield from moved_findings(eut, placement, "D.2")
-        if self.is_touched:
+        if self.is_walked_over:
             yield from walked_over(self, eut, configurations, placement)
             return
         yield info(
@@ -59,36 +63,59 @@ class FloorMounted(EutType):
             "it is measured without its obstruction, which may need a test mode.",
             "annex-set-up",
         )
-        height_mm = self.height_mm
-        if self.relax and height_mm <= LEG_MM:
-            height_mm = BODY_MM
+        radials = self.radials
+        if radials.height_mm != self.height_mm:
             yield info(
                 "4.4.4",
                 "the radials go up to 1800 mm, to give head and torso unrelaxed.",
                 "annex-set-up",
             )
-        radials = self.scan(
-            Radials, outline_mm=self.outline_mm, count=self.count, height_mm=height_mm
-        )
         yield from radials.parts(eut, configurations, placement)
+        if self.extrapolate:
+            for configuration in configurations:
+                yield from self._near_the_outline(eut, configuration, placement)
+
+    def _near_the_outline(
+        self, eut: Eut, configuration: Configuration, placement: Placement
+    ) -> list[AssessmentPart]:
+        """5.3.1: a fit of the sides, for an outline that is nearer than the probe may go."""
+        enclosure = eut.scene(placement, configuration).enclosure
+        ring = ring_around(obstruction(self.outline_mm, enclosure), self.separation_mm)
+        gap_mm = math.floor(10 * ring.distance(enclosure.footprint())) / 10
+        limb = BESIDE_AN_OBSTRUCTION.limb_at(enclosure.bounds_mm[1, 2] + gap_mm)
+        keys: dict[str, Any] = {"separation_mm": gap_mm, "limb": limb}
+        return self.surface_parts(
+            "at the outline", UPRIGHT_SIDES, eut, [configuration], placement, _FittedOnly, **keys
+        )
 
     @property
-    def is_touched(self) -> bool:
+    def is_walked_over(self) -> bool:
+        """Whether no obstruction covers it."""
         return self.obstruction == "none" if self.obstruction else self.outline_mm is None
+
+    @property
+    def radials(self) -> Radials:
+        """The scan about the obstruction. With `relax` it goes up to the head and torso (4.4.4)."""
+        height_mm = BODY_MM if self.relax and self.height_mm <= LEG_MM else self.height_mm
+        return self.scan(Radials, outline_mm=self.outline_mm, count=self.count, height_mm=height_mm)
+
+    def placement(self, eut: Eut) -> Placement:
+        return on_the_floor(eut)
+
+
+class _FittedOnly(Surface):
+    """A surface scan that is needed only where the probe cannot go to the separation."""
+
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        return super().strategy(context) if self.is_fitted(context) else NOTHING_TO_SCAN
 
 
 def walked_over(
     device: EutType, eut: Eut, configurations: Sequence[Configuration], placement: Placement
 ) -> Iterator[AssessmentPart]:
-    """D.2.1: what is stood on, the sides of one that stands high, and the worst axis above."""
-    underfoot = device.scan(Underfoot, sides=("top",), limb="hand-foot")
-    yield from named("underfoot", underfoot.parts(eut, configurations, placement))
-    top_mm = max(
-        eut.scene(placement, configuration).enclosure.bounds_mm[1, 2]
-        for configuration in configurations
+    """D.2.1: the top and the sides, which feet touch, and the worst axis above."""
+    sides = device.accessible(ABOVE_A_TABLE)
+    yield from device.surface_parts(
+        "underfoot", sides, eut, configurations, placement, Underfoot, limb="hand-foot"
     )
-    if top_mm > FOOT_MM:
-        limb = "leg" if top_mm + device.separation_mm < LEG_MM else "head-torso"
-        beside = device.scan(Surface, sides=("front", "back", "left", "right"), limb=limb)
-        yield from named("beside", beside.parts(eut, configurations, placement))
     yield from named("above", device.scan(WorstAxis).parts(eut, configurations, placement))

@@ -1,7 +1,8 @@
 """D.1: pedestals and portals, such as a shop's gate, a turnstile or a metal detector."""
 
+import itertools
 from collections.abc import Iterator, Sequence
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from geometry.enclosure import Side
 from geometry.records import Flag, Text
@@ -9,7 +10,7 @@ from plans.eut_types.base import EutType, moved_findings, named, on_the_floor
 from plans.eut_types.variants import varied
 from plans.model.eut import Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart, Choices
-from plans.procedures.surface import ABOVE_A_TABLE, Surface
+from plans.procedures.surface import ABOVE_A_TABLE
 from plans.procedures.torso_grid import TorsoGrid, faces, refuse_closed_aisles
 from plans.procedures.vertical_line import Heights, LinesThroughMaxima
 from plans.rules.averaging_grids import HEIGHTS_MM
@@ -24,7 +25,7 @@ class FloorStanding(EutType):
 
     procedure: Literal["floor-standing"] = "floor-standing"
     sides: Choices[Side] = ABOVE_A_TABLE
-    """The sides that a person can get to. Each takes in that side of every pedestal."""
+    """The sides to scan, each of every pedestal. Default: without those that are `inaccessible`."""
     heights_mm: Heights = HEIGHTS_MM
     """With `average`: the heights that enter the mean of E, besides the maximum's."""
     in_situ: Flag = False
@@ -38,10 +39,6 @@ class FloorStanding(EutType):
         "the whole body stands beside a floor-standing device. Remove relax = true.",
         "conflicting-keys",
     )
-
-    @property
-    def is_touched(self) -> bool:
-        return False
 
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         if self.installations and len(self.installations) < MIN_INSTALLATIONS:
@@ -59,31 +56,40 @@ class FloorStanding(EutType):
                 )
                 yield error("B.3", message, "missing-key")
 
+    def placement(self, eut: Eut) -> Placement:
+        return on_the_floor(eut)
+
+    def variants(self, configurations: Sequence[Configuration]) -> list[Configuration]:
+        """The job's configurations, at each installation if it is assessed in situ (5.3.2)."""
+        if not (self.in_situ or self.installations):
+            return list(configurations)
+        return list(itertools.chain(*varied(configurations, self._sites())))
+
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
-        placement = on_the_floor(eut, placement)
         yield from moved_findings(eut, placement, "D.1")
-        if self.in_situ or self.installations:
-            configurations = [
-                c for variants in varied(configurations, self._sites()) for c in variants
-            ]
+        configurations, sides = self.variants(configurations), self.accessible(self.sides, "sides")
         for configuration in configurations:
             refuse_closed_aisles(eut.scene(placement, configuration).enclosure, self.separation_mm)
         if "H" in self.fields:
-            yield from self._magnetic(eut, configurations, placement)
-        if "E" in self.fields:
-            keys = {"fields": ("E",), "sides": self.sides, "heights_mm": self.heights_mm}
+            yield from self._magnetic(sides, eut, configurations, placement)
+        if "E" in self.fields and sides:
+            keys = {"fields": ("E",), "sides": sides, "heights_mm": self.heights_mm}
             yield from self.scan(LinesThroughMaxima, **keys).parts(eut, configurations, placement)
 
     def _magnetic(
-        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+        self,
+        sides: Sequence[Side],
+        eut: Eut,
+        configurations: Sequence[Configuration],
+        placement: Placement,
     ) -> Iterator[AssessmentPart]:
         """A grid before and behind each upright antenna. On other sides the maximum stands."""
         grids = [
             (antenna.name, side)
             for antenna in eut.keys.antennas
-            for side in self.sides
+            for side in sides
             if self.average and side not in ("top", "bottom") and faces(antenna, side)
         ]
         for name, side in grids:
@@ -91,11 +97,9 @@ class FloorStanding(EutType):
             # The grids of a side cover its surface, so they answer for it beside E (5.4.1).
             grid = grid.model_copy(update={"procedure": "surface"})
             yield from named(f"{side} of {name}", grid.parts(eut, configurations, placement))
-        if rest := tuple(
-            side for side in self.sides if all(side != grid_side for _, grid_side in grids)
-        ):
-            surface = self.scan(Surface, fields=("H",), sides=rest, average=False, turn_over=False)
-            yield from surface.parts(eut, configurations, placement)
+        rest = [side for side in sides if all(side != grid_side for _, grid_side in grids)]
+        keys: dict[str, Any] = {"fields": ("H",), "average": False, "turn_over": False}
+        yield from self.surface_parts("", rest, eut, configurations, placement, **keys)
 
     def _sites(self) -> list[Configuration]:
         numbered = [f"installation {n + 1}" for n in range(MIN_INSTALLATIONS)]

@@ -6,15 +6,16 @@ from typing import ClassVar, Literal
 from geometry.enclosure import SIDES, Side
 from geometry.records import Distance, Flag, Vector
 from geometry.scene import Support
-from plans.eut_types.base import EutType, moved_findings, named, placed
+from plans.eut_types.base import EutType, moved_findings, placed
 from plans.eut_types.table_top import table_findings
 from plans.model.eut import TABLE_HEIGHT_MM, Block, Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart
-from plans.procedures.surface import Surface
 from probes.findings import Finding, error
 
 HEIGHTS_MM = {"body": 1300.0, "object": 1000.0}
 """D.3.1: of the EUT's centre, by what it scans."""
+
+GRIP = "grip"
 
 _TURNS: dict[Side, tuple[Vector, str]] = {
     "back": ((-90.0, 0.0, 0.0), "backward"),
@@ -57,27 +58,29 @@ class HandHeld(EutType):
             )
             yield error("D.3.1", message, "conflicting-keys")
 
+    def placement(self, eut: Eut) -> Placement:
+        if self.on_table:
+            return placed(eut, "table", TABLE_HEIGHT_MM)
+        support: Support = "none" if eut.keys.support == "none" else "stand"
+        return placed(eut, support, HEIGHTS_MM[self.scans] - float(eut.shape.extents_mm[2]) / 2)
+
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
+        yield from moved_findings(eut, placement, "D.3.1")
         if self.on_table:
             yield from self._three_orientations(eut, configurations, placement)
             return
-        support: Support = "none" if eut.support(placement) == "none" else "stand"
-        lowest_mm = HEIGHTS_MM[self.scans] - float(eut.shape.extents_mm[2]) / 2
-        placement = placed(eut, placement, support, lowest_mm)
-        yield from moved_findings(eut, placement, "D.3.1")
-        surface = self.scan(Surface, sides=SIDES, region=self.grip, limb="hand-foot")
-        name = "grip" if self.scans == "object" else ""
-        yield from named(name, surface.parts(eut, configurations, placement))
+        sides, name = self.accessible(SIDES), GRIP if self.scans == "object" else ""
+        yield from self.surface_parts(
+            name, sides, eut, configurations, placement, region=self.grip, limb="hand-foot"
+        )
         if self.relax:
-            yield from self.torso_at(self.torso_mm or 0.0, SIDES, eut, configurations, placement)
+            yield from self.torso_at(self.torso_mm or 0.0, sides, eut, configurations, placement)
 
     def _three_orientations(
-        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+        self, eut: Eut, configurations: Sequence[Configuration], upright: Placement
     ) -> Iterator[AssessmentPart | Finding]:
-        upright = placed(eut, placement, "table", TABLE_HEIGHT_MM)
-        yield from moved_findings(eut, upright, "D.3.1")
         yield from table_findings(eut, configurations, upright)
         placements: dict[Side, Placement] = {"bottom": upright}
         for down, (rotation_deg, way) in _TURNS.items():
@@ -88,5 +91,5 @@ class HandHeld(EutType):
             keys = {"name": f"on its {down}", "prompt": prompt, "rotation_deg": rotation_deg}
             placements[down] = upright.model_copy(update=keys)
         for down, stands in placements.items():
-            surface = self.scan(Surface, sides=tuple(side for side in SIDES if side != down))
-            yield from named(f"on its {down}", surface.parts(eut, configurations, stands))
+            sides = [side for side in self.accessible(SIDES) if side != down]
+            yield from self.surface_parts(f"on its {down}", sides, eut, configurations, stands)

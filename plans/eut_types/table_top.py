@@ -2,21 +2,22 @@
 
 import itertools
 from collections.abc import Iterator, Sequence
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from geometry.enclosure import SIDES, Side
 from geometry.records import Distance, Flag, Floats
-from plans.eut_types.base import moved_findings, named, placed
+from plans.eut_types.base import moved_findings, placed
 from plans.eut_types.handled import HandledEutType
-from plans.model.eut import TABLE_HEIGHT_MM, Configuration, Eut, Placement
+from plans.model.eut import AS_IT_STANDS, TABLE_HEIGHT_MM, Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart, Choices
-from plans.procedures.surface import Surface
 from probes.findings import Finding, error, info, warning
 
 APART_MM = 100.0
 """D.5.1: between the components on the table."""
+
+LEGS = "legs"
 
 _ON_THE_TABLE_MM = 10.0
 
@@ -41,32 +42,32 @@ class TableTop(HandledEutType):
                 "missing-key",
             )
 
+    def placement(self, eut: Eut) -> Placement:
+        return AS_IT_STANDS if self.built_in else placed(eut, "table", TABLE_HEIGHT_MM)
+
+    def legs_separation_mm(self, eut: Eut) -> float:
+        """How near the legs come to the bottom.
+
+        The note to D.5.1 covers the legs at touch position. A distance goes through the table.
+        """
+        through = 0.0 if self.built_in else eut.keys.table_thickness_mm or 0.0
+        return max(
+            self.separation_mm, self.legs_mm + through if self.relax or self.legs_mm else 0.0
+        )
+
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
         if not self.built_in:
-            placement = placed(eut, placement, "table", TABLE_HEIGHT_MM)
             yield from moved_findings(eut, placement, "D.5.1")
             yield from table_findings(eut, configurations, placement)
-        if upper := tuple(side for side in self.sides if side != "bottom"):
-            surface = self.hands_and_torso(upper)
-            name = "hands and torso" if self.relax else ""
-            yield from named(name, surface.parts(eut, configurations, placement))
-        if "bottom" not in self.sides:
-            yield warning(
-                "D.5.1",
-                "the bottom is left out. Confirm that no legs get under it.",
-                "side-not-assessed",
-            )
-            return
-        # The note to D.5.1 covers the legs at touch position. A distance goes through the table.
-        through = 0.0 if self.built_in else eut.keys.table_thickness_mm or 0.0
-        under_mm = self.legs_mm + through if self.relax or self.legs_mm else 0.0
-        separation_mm = max(self.separation_mm, under_mm)
-        legs = self.scan(Surface, sides=("bottom",), limb="leg", separation_mm=separation_mm)
-        yield from named(
-            "legs" if self.relax or under_mm else "", legs.parts(eut, configurations, placement)
-        )
+        upper = [side for side in self.scanned_sides if side != "bottom"]
+        name = "hands and torso" if self.relax else ""
+        yield from self.hands_and_torso(name, upper, eut, configurations, placement)
+        if "bottom" in self.scanned_sides:
+            name = LEGS if self.relax or self.legs_mm else ""
+            keys: dict[str, Any] = {"limb": "leg", "separation_mm": self.legs_separation_mm(eut)}
+            yield from self.surface_parts(name, ["bottom"], eut, configurations, placement, **keys)
 
 
 def table_findings(
@@ -87,11 +88,9 @@ def table_findings(
         ]
         for (first, one), (second, other) in itertools.combinations(standing, 2):
             if (gap_mm := _gap_mm(one, other)) < APART_MM - 1e-6:
-                message = (
-                    f"{second} stands {gap_mm:.3g} mm from {first}. If it is support equipment, "
-                    "move it to 100 mm or more."
-                )
-                yield warning("D.5.1", message, "equipment-too-close")
+                message = f"{second} stands {gap_mm:.3g} mm from {first}."
+                remedy = "If it is support equipment, move it to 100 mm or more."
+                yield warning("D.5.1", message, "equipment-too-close", remedy)
 
 
 def _gap_mm(one: Floats, other: Floats) -> float:

@@ -5,12 +5,11 @@ from typing import Literal
 
 from geometry.enclosure import Side
 from geometry.records import Distance
-from plans.eut_types.base import moved_findings, named, placed
+from plans.eut_types.base import moved_findings, placed
 from plans.eut_types.handled import HandledEutType
 from plans.model.eut import TABLE_HEIGHT_MM, Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart, Choices
-from plans.procedures.surface import Surface
-from probes.findings import Finding, error, info
+from probes.findings import Finding, error
 
 
 class WallMounted(HandledEutType):
@@ -31,20 +30,21 @@ class WallMounted(HandledEutType):
                 "conflicting-keys",
             )
 
+    def placement(self, eut: Eut) -> Placement:
+        return placed(eut, "wall", float(eut.frame().origin_mm[2]) or TABLE_HEIGHT_MM)
+
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
-        height_mm = float(eut.frame(placement).origin_mm[2]) or TABLE_HEIGHT_MM
-        placement = placed(eut, placement, "wall", height_mm)
         yield from moved_findings(eut, placement, "D.4")
-        yield info(
-            "D.4",
-            "confirm that the wall keeps people much further away behind the EUT.",
-            "side-against-wall",
-        )
+        sides = self.scanned_sides
         if self.torso_mm is None:
-            yield from self.hands_and_torso(self.sides).parts(eut, configurations, placement)
+            yield from self.hands_and_torso("", sides, eut, configurations, placement)
             return
-        hands = self.scan(Surface, sides=self.sides, limb="hand-foot")
-        yield from named("hands", hands.parts(eut, configurations, placement))
-        yield from self.torso_at(self.torso_mm, self.sides, eut, configurations, placement)
+        yield from self.surface_parts(
+            "hands", sides, eut, configurations, placement, limb="hand-foot"
+        )
+        # E is never relaxed, so the scan for the hands covers it.
+        if "H" in self.fields:
+            magnetic = self.model_copy(update={"fields": ("H",)})
+            yield from magnetic.torso_at(self.torso_mm, sides, eut, configurations, placement)

@@ -19,13 +19,12 @@ from geometry.records import (
     Vector,
     vector,
 )
-from plans.eut_types.base import named
 from plans.eut_types.handled import HandledEutType
 from plans.eut_types.variants import combined, levels, offset_name, too_many, varied
 from plans.model.eut import Addition, Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart, Choices
 from plans.procedures.surface import ABOVE_A_TABLE
-from probes.findings import Finding, error, info, warning
+from probes.findings import Finding, error, warning
 
 NO_CLIENT = Configuration(
     name="no client", prompt="Take every client away, and leave the source searching for one."
@@ -84,7 +83,7 @@ class Wpt(HandledEutType):
 
     procedure: Literal["wpt"] = "wpt"
     sides: Choices[Side] = ABOVE_A_TABLE
-    """The sides that a person can get to."""
+    """The sides to scan. Default: these five, without those that are `inaccessible`."""
     clients: Choices[Client] = (Client(),)
     """The clients that capture the worst case (C.1)."""
     displacements_mm: tuple[Vector, ...] | None = None
@@ -124,16 +123,22 @@ class Wpt(HandledEutType):
             message = "after_removal = false needs a shutdown recording, or removal_measures."
             yield error("C.2.3", message, "conflicting-keys")
 
+    def variants(
+        self, eut: Eut, configurations: Sequence[Configuration]
+    ) -> dict[str, list[Configuration]]:
+        """The configurations with a client (C.2.2) and without one (C.2.3), by part."""
+        direct = [NO_CLIENT, CLIENT_REMOVED]
+        *charging, searching, removed = varied(configurations, [*self._matrix(eut), *direct])
+        return {
+            "power transfer": list(itertools.chain(*charging)),
+            "direct exposure": searching + removed if self.scans_after_removal else searching,
+        }
+
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> Iterator[AssessmentPart | Finding]:
-        direct = [NO_CLIENT, CLIENT_REMOVED]
-        *charging, searching, removed = varied(configurations, [*self._matrix(eut), *direct])
-        surface = self.hands_and_torso(self.sides)
-        for variants in charging:
-            yield from named("power transfer", surface.parts(eut, variants, placement))
-        alone = searching + removed if self.scans_after_removal else searching
-        yield from named("direct exposure", surface.parts(eut, alone, placement))
+        for name, variants in self.variants(eut, configurations).items():
+            yield from self.hands_and_torso(name, self.scanned_sides, eut, variants, placement)
         yield from self._findings()
 
     def _matrix(self, eut: Eut) -> Iterator[Configuration]:
@@ -165,17 +170,12 @@ class Wpt(HandledEutType):
                 )
                 yield warning("C.2.2", message, "client-shape-unknown")
         if self.displacements_mm is not None and not any(map(any, self.displacements_mm)):
-            message = "only the aligned position is assessed. Confirm that no other one charges."
-            yield warning("C.2.2", message, "only-aligned")
+            message = "only the aligned position is assessed."
+            remedy = "Confirm that no other one charges."
+            yield warning("C.2.2", message, "only-aligned", remedy)
         if self.shutdown is None:
             message = (
-                "the brief must say how soon the source powers down when its client is removed. "
-                "Record that, and name the file under [assessments.shutdown]."
+                "the brief must say how soon the source powers down when its client is removed."
             )
-            yield warning("C.2.3", message, "shutdown-not-recorded")
-        if self.removal_measures.strip():
-            yield info(
-                "C.2.3",
-                f"against exposure after removal: {self.removal_measures}",
-                "removal-measures",
-            )
+            remedy = "Record that, and name the file under [assessments.shutdown]."
+            yield warning("C.2.3", message, "shutdown-not-recorded", remedy)

@@ -8,12 +8,14 @@ from geometry.antennas import Antenna
 from geometry.bodies import Box
 from geometry.enclosure import Enclosure
 from geometry.frames import Frame, rotation_matrix
-from geometry.records import Distance, Flag, Length, Record, Text, Vector
+from geometry.records import Distance, Flag, Floats, Length, Mask, Record, Text, Vector, vector
 from geometry.scene import Obstacle, Scene, Support, stand_under, table_under, wall_behind
 from geometry.shapes import Shape, joined
 
 TABLE_HEIGHT_MM = 800.0
 """D.5.1."""
+
+_ON_THE_BLOCK_MM = 1.0
 
 
 class Located(Record):
@@ -68,6 +70,10 @@ class Block(Record):
         """Whether a point of the EUT frame lies in the box."""
         return bool(self.body.distance(np.array([point_mm]))[0] == 0)
 
+    def covers(self, skin_mm: Floats) -> Mask:
+        """Which points (n, 3) of the enclosure's skin, in the EUT frame, count as in the box."""
+        return self.body.distance(skin_mm) <= _ON_THE_BLOCK_MM
+
 
 class Addition(Block):
     """A box that counts as part of the enclosure, such as a phone lying on a charger."""
@@ -90,6 +96,10 @@ class Configuration(Record):
     """Obstacles that only this configuration has."""
     antenna_centres_mm: tuple[Vector, ...] = ()
     """If it moves an antenna: the centre of each of `[[eut.antennas]]`, in their order."""
+
+    def plain(self) -> "Configuration":
+        """The same without what a job adds to it: simulated sources, which no plan may see."""
+        return Configuration(**{key: getattr(self, key) for key in Configuration.model_fields})
 
 
 class Placement(Record):
@@ -179,3 +189,14 @@ class Exclusion(Record):
     """Its bottom centre, in the lab frame."""
     rationale: Text
     """Why it may be left out. The brief repeats it."""
+
+    @property
+    def body(self) -> Box:
+        """The solid box, in the lab frame."""
+        return Box.standing("", self.box_mm, self.position_mm)
+
+    def moved(self, frame: Frame) -> "Exclusion":
+        """The same region after a motion that turns it by right angles."""
+        shape = self.body.shape.moved(frame)
+        keys = {"box_mm": vector(shape.extents_mm), "position_mm": vector(shape.bottom_centre_mm)}
+        return self.model_copy(update=keys)

@@ -56,6 +56,8 @@ class SearchRecord(Record):
     stopped: str
     share_reached: dict[str, float]
     """For each side, the share of what counts that the probe could get to."""
+    unsettled: tuple[str, ...] = ()
+    """The sides where it gave up before it could rule out a higher maximum."""
 
 
 class Conclusion(Record):

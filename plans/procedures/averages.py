@@ -41,7 +41,10 @@ def average_at(context: ScanContext, points_mm: Floats, side: str, clause: str) 
     if all(observation.reached for observation in observed):
         return Conclusion()
     message = (
-        "no route leads to some points of the average, so it is not the one that the "
-        'standard demands. Move what is in the way, or set by_hand = "always".'
+        "no route leads to some points of the average, so it is not the one that the standard "
+        "demands."
     )
-    return Conclusion(findings=(incomplete(clause, message, "average-unreached", side=side),))
+    remedy = 'Move what is in the way, or set by_hand = "always".'
+    return Conclusion(
+        findings=(incomplete(clause, message, "average-unreached", remedy, side=side),)
+    )

@@ -1,11 +1,12 @@
 """What every `[[assessments]]` table has, and how one breaks down into parts."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal, TypeVar
 
 from pydantic import AfterValidator, Field
 
+from geometry.enclosure import Side
 from geometry.records import Flag, Text
 from plans.model.eut import AS_IT_STANDS, Configuration, Eut, Exclusion, Placement
 from plans.model.task_info import Waiver
@@ -16,6 +17,7 @@ from probes.findings import Finding, Refused, error
 from probes.standard.limits import FieldName
 
 _Item = TypeVar("_Item")
+_Name = TypeVar("_Name", bound=str)
 Choices = Annotated[
     tuple[_Item, ...],
     Field(min_length=1),
@@ -40,8 +42,12 @@ class Assessment(SearchSettings):
     """Asks for the relaxed H levels of limbs (4.4.4, table 4-1). It needs a `rationale`."""
     rationale: str = ""
     """Why the separation, the averaging or the relaxation is right. The brief repeats it."""
+    inquiry: str = ""
+    """The reference of the inquiry to ISED that covers this assessment (4.2, 5.3.1)."""
+    inaccessible: Mapping[Side, Text] = Field(default_factory=dict)
+    """Sides that no person can reach, each with its reason: `{ bottom = "Bolted down." }`."""
     exclude: tuple[Exclusion, ...] = ()
-    """Regions that no person can get to."""
+    """Regions that no person can get to. None may lie over a declared antenna."""
     configurations: Choices[Text] | None = None
     """The names of the job's configurations to assess. Default: all of them."""
     by_hand: Literal["never", "beyond-reach", "always"] = "never"
@@ -68,6 +74,18 @@ class Assessment(SearchSettings):
         if problems := [*self._misused_allowances(), *self.key_errors(eut)]:
             raise Refused(*problems)
         return self.expand(eut, configurations, placement)
+
+    def configurations_among(self, listed: Sequence[Configuration]) -> list[Configuration]:
+        """The job's configurations that it assesses, or one without a name."""
+        wanted = self.configurations
+        chosen = [one for one in listed if wanted is None or one.name in wanted]
+        return chosen or [Configuration(name="")]
+
+    def accessible(self, choices: Sequence[_Name], key: str = "") -> tuple[_Name, ...]:
+        """These sides or regions, less the inaccessible ones unless the job gives `key`."""
+        if key in self.model_fields_set:
+            return tuple(choices)
+        return tuple(choice for choice in choices if choice not in self.inaccessible)
 
     def key_errors(self, eut: Eut) -> Iterator[Finding]:
         """What is wrong with its own keys, whatever the rig."""

@@ -55,11 +55,12 @@ class Points(Procedure):
             if not missed:
                 return Conclusion()
             more = f" and {len(missed) - _MAX_LISTED} more" if len(missed) > _MAX_LISTED else ""
-            message = (
-                f"the probe cannot reach {', '.join(missed[:_MAX_LISTED])}{more}. Move the point "
-                "or what is in the way, or use a head that tilts or a stage with more travel."
+            message = f"the probe cannot reach {', '.join(missed[:_MAX_LISTED])}{more}."
+            remedy = (
+                "Move the point or what is in the way, or use a head that tilts or a stage "
+                "with more travel."
             )
-            return Conclusion(findings=(incomplete("5.3.6.3", message, "point-unreached"),))
+            return Conclusion(findings=(incomplete("5.3.6.3", message, "point-unreached", remedy),))
 
         return ScanStrategy(generate, tuple(dict.fromkeys(sides)))
 

@@ -1,6 +1,6 @@
 """D.2.1: vertical lines all round an object that stands over a floor-mounted device."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
 
@@ -8,23 +8,23 @@ import numpy as np
 import shapely
 from pydantic import AfterValidator, Field
 
-from geometry.outlines import at_height, outline_of, radial_feet
+from geometry.enclosure import Enclosure
+from geometry.outlines import at_height, outline_of, radial_feet, ring_around
 from geometry.records import Coordinate, Count, Distance, Floats
 from plans.domains.free_space import FreeSpace
-from plans.model.eut import Eut
-from plans.procedures.base import Procedure
+from plans.model.eut import Configuration, Eut, Placement
+from plans.procedures.base import AssessmentPart, Procedure
 from plans.procedures.lines import NEVER_AVERAGED, cleared, support_findings, up_from
 from plans.procedures.strategy import ScanStrategy, search_strategy
 from plans.routing.context import ScanContext, TooNear
-from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, BODY_MM, LEG_MM, UNRELAXED
-from probes.findings import Finding, error, incomplete, warning
+from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, BODY_MM, UNRELAXED
+from probes.findings import Finding, error, warning
 
 MIN_RADIALS = 16
 """D.2.1: 22.5° apart."""
 
-_MAX_FURTHER = 1.1
-"""From an antenna to its nearest radial, against its distance from a person: about 2.5 dB."""
-_WIDE_GAP_MM = 300.0
+PERIMETER = "between the radials"
+
 
 Corners = tuple[tuple[Coordinate, Coordinate], ...]
 
@@ -40,7 +40,7 @@ Height = Annotated[float, Field(strict=True, ge=50, le=3000)]
 
 
 class Radials(Procedure):
-    """Scans a vertical line on each of 16 or more radials about an outline, the first along +x."""
+    """Scans 16 or more vertical lines about an outline, the first along +x, and between them."""
 
     procedure: Literal["radials"] = "radials"
     outline_mm: Outline | None = None
@@ -63,9 +63,19 @@ class Radials(Procedure):
                 "impossible-value",
             )
 
+    def expand(
+        self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
+    ) -> list[AssessmentPart]:
+        keys = {key: value for key, value in self if key not in ("procedure", "count")}
+        return [
+            AssessmentPart(procedure, configuration, placement, name)
+            for name, procedure in (("", self), (PERIMETER, Perimeter(**keys)))
+            for configuration in configurations
+        ]
+
     def strategy(self, context: ScanContext) -> ScanStrategy:
         free = FreeSpace(context, BESIDE_AN_OBSTRUCTION if self.relaxes(context) else UNRELAXED)
-        outline = outline_of(self.outline_mm) if self.outline_mm else context.enclosure.footprint()
+        outline = obstruction(self.outline_mm, context.enclosure)
         angles = np.arange(self.count) * 360 / self.count
         centre, places = radial_feet(outline, self.separation_mm, angles)
         feet = {}
@@ -77,60 +87,47 @@ class Radials(Procedure):
                 raise refusal.at(side=name) from None
         domain = free.lines(feet, self.height_mm)
 
-        findings = (
-            *self._findings(outline, context),
-            *_between_lines(context, np.array(list(feet.values())), outline, self.separation_mm),
-            *support_findings(domain),
-        )
+        findings = (*self._findings(outline, context), *support_findings(domain))
         borders = [z for z in free.zones.borders_mm if z < self.height_mm]
         guides = _guides(outline, centre, list(feet.values()), borders)
         strategy = search_strategy(domain, context, self, feet)
         return replace(strategy, findings=findings, guides_mm=guides)
 
     def _findings(self, outline: shapely.Polygon, context: ScanContext) -> Iterator[Finding]:
-        if self.height_mm < BODY_MM:
-            message = (
-                f"the radials end at {self.height_mm:g} mm, not at 1800 mm. That is allowed only "
-                "beside a metallic obstruction, as the average exposure height"
+        if not covers(outline, context.enclosure):
+            message = "part of the EUT lies outside outline_mm, so its sides need a scan too."
+            yield warning(
+                "D.2.1", message, "eut-outside-outline", "Add one, or correct outline_mm."
             )
-            if self.rationale.strip():
-                yield warning("D.2.1", f"{message}.", "radials-shortened")
-            else:
-                yield incomplete(
-                    "D.2.1", f'{message}, and needs rationale = "...".', "rationale-missing"
-                )
-        if self.relax and self.height_mm < LEG_MM:
-            message = "every radial is relaxed, so another assessment must cover head and torso."
-            yield warning("4.4.4", message, "only-relaxed")
-        if self.outline_mm and not outline.buffer(1).contains(context.enclosure.footprint()):
-            message = (
-                "part of the EUT lies outside outline_mm. If people can step on it, assess that."
-            )
-            yield warning("D.2.1", message, "eut-outside-outline")
 
 
-def _between_lines(
-    context: ScanContext, feet_mm: Floats, outline: shapely.Polygon, separation_mm: float
-) -> Iterator[Finding]:
-    """D.2.1 asks for enough radials. About a long outline, a source can lie between two."""
-    places = shapely.multipoints(feet_mm[:, :2])
-    ring = outline.buffer(separation_mm).exterior
-    for antenna in context.eut.antennas:
-        centre = shapely.Point(context.enclosure.frame.to_parent(antenna.centre_mm)[:2])
-        nearest_mm, read_mm = ring.distance(centre), places.distance(centre)
-        if read_mm > _MAX_FURTHER * max(nearest_mm, antenna.largest_mm / 2, context.closest_mm):
-            message = (
-                f'a person can come within {nearest_mm:.0f} mm of the antenna "{antenna.name}", '
-                f"but the nearest radial is {read_mm:.0f} mm from it. Raise count."
-            )
-            yield incomplete("D.2.1", message, "radials-too-sparse")
-    gap_mm = np.linalg.norm(feet_mm - np.roll(feet_mm, 1, axis=0), axis=1).max()
-    if not context.eut.antennas and gap_mm > _WIDE_GAP_MM:
-        message = (
-            f"the radials are up to {gap_mm:.0f} mm apart, and a source may lie between two. "
-            "Declare the antennas, or raise count."
-        )
-        yield warning("D.2.1", message, "radials-too-sparse")
+class Perimeter(Procedure):
+    """Searches the upright surface in which the radials stand, for a maximum between two."""
+
+    procedure: Literal["perimeter"] = "perimeter"
+    outline_mm: Outline | None
+    separation_mm: Distance
+    height_mm: Height
+
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        zones = BESIDE_AN_OBSTRUCTION if self.relaxes(context) else UNRELAXED
+        outline = obstruction(self.outline_mm, context.enclosure)
+        free = FreeSpace(context, zones, context.closest_mm)
+        domain = free.curtain(outline, self.separation_mm, self.height_mm)
+        ring = ring_around(outline, self.separation_mm).simplify(1)
+        sides = dict.fromkeys(map(str, domain.candidates.sides[domain.candidates.reached]))
+        guides = at_height(ring, 0), at_height(ring, self.height_mm)
+        return replace(search_strategy(domain, context, self, sides), guides_mm=guides)
+
+
+def obstruction(outline_mm: Corners | None, enclosure: Enclosure) -> shapely.Polygon:
+    """The obstruction's outline: the one that the job gives, or else the EUT's footprint."""
+    return outline_of(outline_mm) if outline_mm else enclosure.footprint()
+
+
+def covers(outline: shapely.Polygon, enclosure: Enclosure) -> bool:
+    """Whether all of the enclosure lies within an outline."""
+    return bool(outline.buffer(1).contains(enclosure.footprint()))
 
 
 def _guides(

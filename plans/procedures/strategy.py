@@ -53,6 +53,14 @@ class ScanStrategy:
     """Polylines (n, 3) that explain the layout in pictures."""
 
 
+def _no_targets(earlier: Sequence[Target]) -> TaskGenerator:
+    yield []
+    return Conclusion()
+
+
+NOTHING_TO_SCAN = ScanStrategy(_no_targets, sides=())
+
+
 def search_strategy(
     domain: SampledDomain, context: ScanContext, settings: SearchSettings, sides: Iterable[str]
 ) -> ScanStrategy:

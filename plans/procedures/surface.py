@@ -21,7 +21,7 @@ from plans.procedures.strategy import ScanStrategy, TaskGenerator
 from plans.routing.context import Access, ScanContext
 from plans.rules.stand_off import is_truly_at_separation, min_d_meas_mm
 from plans.search.maxima import Maxima, search_budget, search_maxima
-from probes.findings import Finding, Refused, error, incomplete, info
+from probes.findings import Finding, Refused, error
 from probes.standard.limits import RELAXATION, BodyPart
 
 TURNED_OVER = Placement(
@@ -66,12 +66,7 @@ class SurfaceProcedure(Procedure):
         """Finds the maximum of each of `sides`, takes what a fit needs, then runs `follow_up`."""
         _refuse_metal(context, domain)
         fitted = self.is_fitted(context)
-        expected = tuple(side for side in sides if not _wholly_excluded(domain, side))
-        buried = [
-            incomplete("5.3.6.3", _IN_THE_SUPPORT, "blocked-by-support", side=side)
-            for side in expected
-            if side not in domain.shares_reached(domain.candidates.access)
-        ]
+        reached = set(domain.candidates.sides[domain.candidates.reached])
 
         def generate(earlier: Sequence[Target]) -> TaskGenerator:
             maxima = yield from search_maxima(domain, context, self, earlier)
@@ -84,15 +79,14 @@ class SurfaceProcedure(Procedure):
         budget = search_budget(domain, context, self)
         if fitted:
             budget = budget.plus(0, SAMPLES * budget.full_readings[0])
-        budget, findings = budget + follow_up.budget, (*follow_up.findings, *buried)
         return ScanStrategy(
             generate,
-            expected,
+            tuple(side for side in sides if side in reached),
             self.separation_mm,
             fitted,
             domain,
-            budget,
-            findings,
+            budget + follow_up.budget,
+            follow_up.findings,
             follow_up.guides_mm,
         )
 
@@ -102,7 +96,7 @@ class Surface(SurfaceProcedure):
 
     procedure: Literal["surface"] = "surface"
     sides: Choices[Side] = ABOVE_A_TABLE
-    """The sides that a person can get to."""
+    """The sides to scan. Default: these five, without those that are `inaccessible`."""
     turn_over: Flag | None = None
     """Whether the operator turns the EUT over for its bottom. Default: if it rests on that side."""
     region: Block | None = None
@@ -123,63 +117,43 @@ class Surface(SurfaceProcedure):
             message = "the region holds none of the enclosure. Give its box in the EUT frame."
             yield error("5.4.1", message, "impossible-value")
 
+    def turns_over(self, eut: Eut, placement: Placement) -> bool:
+        """Whether the operator turns the EUT over for its bottom."""
+        rests = eut.support(placement) in ("table", "floor", "stand")
+        turns = rests if self.turn_over is None else self.turn_over
+        return turns and "bottom" in self.sides and not any(placement.rotation_deg)
+
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> list[AssessmentPart]:
-        rests = eut.support(placement) in ("table", "floor", "stand")
-        turns = rests if self.turn_over is None else self.turn_over
-        if not turns or "bottom" not in self.sides or any(placement.rotation_deg):
-            return super().expand(eut, configurations, placement)
-        over = TURNED_OVER.model_copy(
-            update={"height_mm": placement.height_mm, "support": placement.support}
-        )
-        upright = tuple(side for side in self.sides if side != "bottom")
+        sides = self.accessible(self.sides, "sides")
+        groups = [(sides, placement)]
+        if self.turns_over(eut, placement):
+            keys = {"height_mm": placement.height_mm, "support": placement.support}
+            upright = tuple(side for side in sides if side != "bottom")
+            groups = [(upright, placement), (("bottom",), TURNED_OVER.model_copy(update=keys))]
         return [
             AssessmentPart(self.model_copy(update={"sides": sides}), configuration, stands)
-            for sides, stands in ((upright, placement), (("bottom",), over))
+            for sides, stands in groups
             for configuration in configurations
             if sides
         ]
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
-        sides, findings = self._accessible_sides(context)
+        # D.4: nothing is measured toward a wall.
+        sides = [side for side in self.sides if side != "back" or not context.scene.against_wall]
         factor = RELAXATION[self.limb] if self.limb and self.relaxes(context) else 1.0
         limbs: dict[str, float] = dict.fromkeys(self.limb_sides or sides, factor)
         within = _over(self.region, context) if self.region else None
         domain = surface_domain(context, self.d_meas_mm(context), sides, limbs=limbs, within=within)
-        if self.region:
-            sides = _sides_in(domain, sides)
-        return self.surface_strategy(context, domain, sides, FollowUp(findings=findings))
-
-    def _accessible_sides(
-        self, context: ScanContext
-    ) -> tuple[tuple[Side, ...], tuple[Finding, ...]]:
-        """D.4: nothing is measured toward a wall."""
-        if not context.scene.against_wall or "back" not in self.sides:
-            return self.sides, ()
-        sides = tuple(side for side in self.sides if side != "back")
-        return sides, (
-            info(
-                "D.4",
-                "it lies against the wall, and is not assessed.",
-                "side-against-wall",
-                side="back",
-            ),
-        )
-
-
-_IN_THE_SUPPORT = (
-    "all of it lies within the floor or the support, or too near them for the probe. Raise the "
-    "EUT on a non-metallic stand, or leave the side out if no person can get to it."
-)
-_ON_THE_REGION_MM = 1.0
+        return self.surface_strategy(context, domain, sides, FollowUp())
 
 
 def _meets(region: Block, eut: Eut) -> bool:
     """Whether any of the enclosure's surface lies in `region`."""
     inside = block(*(np.linspace(low, high, 12) for low, high in region.body.bounds_mm.T))
     nearest = MeshBody("", eut.shape).closest(inside)[1]
-    return bool(region.body.distance(nearest).min() <= _ON_THE_REGION_MM)
+    return bool(region.covers(nearest).any())
 
 
 def _over(region: Block, context: ScanContext) -> Callable[[Floats], Mask]:
@@ -187,19 +161,9 @@ def _over(region: Block, context: ScanContext) -> Callable[[Floats], Mask]:
 
     def within(points_mm: Floats) -> Mask:
         nearest = context.enclosure.frame.from_parent(context.enclosure.closest(points_mm)[1])
-        return region.body.distance(nearest) <= _ON_THE_REGION_MM
+        return region.covers(nearest)
 
     return within
-
-
-def _sides_in(domain: SampledDomain, sides: Sequence[Side]) -> tuple[Side, ...]:
-    present = set(domain.nodes.sides[domain.nodes.access != Access.OUTSIDE])
-    return tuple(side for side in sides if side in present)
-
-
-def _wholly_excluded(domain: SampledDomain, side: str) -> bool:
-    access = set(domain.nodes.access[domain.nodes.sides == side])
-    return Access.EXCLUDED in access and not access & {Access.REACHED, Access.UNREACHED}
 
 
 def _refuse_metal(context: ScanContext, domain: SampledDomain) -> None:

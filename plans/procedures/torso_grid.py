@@ -55,7 +55,7 @@ class TorsoGrid(SurfaceProcedure):
     side: Side | None = None
     """The side that the person is on. Default: the one that the antenna's normal points to."""
     floor_standing: Flag | None = None
-    """Whether the grid stays 85 cm above the floor (D.1.1). Default: if the EUT is on the floor."""
+    """Keeps the grid 85 cm above the floor (D.1.1), as it always is for an EUT on the floor."""
 
     no_averaging: ClassVar[Finding | None] = None
 
@@ -108,14 +108,18 @@ class TorsoGrid(SurfaceProcedure):
                     findings=(maximum_stands("5.3.1", side, "a fit gives no average"),)
                 )
             else:
-                on_floor = context.eut.support == "floor"
-                stands = on_floor if self.floor_standing is None else self.floor_standing
+                on_floor = context.eut.support == "floor" or context.scene.on_floor
+                stands = on_floor or bool(self.floor_standing)
                 frame = _facing_out(antenna.frame.then(context.enclosure.frame), context, side)
                 extents = np.array(antenna.extents_mm)
                 follow_up = TorsoPlane(
                     context, domain, side, frame, extents, d_meas_mm, stands
                 ).follow_up()
         return self.surface_strategy(context, domain, [side], follow_up)
+
+    def side_for(self, eut: EutKeys) -> Side:
+        """The side that it scans."""
+        return self._side(self._chosen(eut)[0])
 
     def _chosen(self, eut: EutKeys) -> list[Antenna]:
         return [antenna for antenna in eut.antennas if self.antenna in (None, antenna.name)]

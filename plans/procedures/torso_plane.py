@@ -86,11 +86,12 @@ class TorsoPlane:
         if (beyond_mm := grids.overhang_mm(area, self._room)) < _MIN_MM:
             return read
         message = (
-            f"with its edge at the maximum, the grid reaches {beyond_mm:.0f} mm "
-            "beyond the antenna, which lowers the mean. Confirm that ISED accepts that."
+            f"with its edge at the maximum, the grid reaches {beyond_mm:.0f} mm beyond the "
+            "antenna, which lowers the mean."
         )
+        remedy = "Confirm that ISED accepts that."
         return read + Conclusion(
-            findings=(warning("D.1.1", message, "grid-overhangs", side=self.side),)
+            findings=(warning("D.1.1", message, "grid-overhangs", remedy, side=self.side),)
         )
 
     def _beside(self, highest_mm: Floats) -> Placing:

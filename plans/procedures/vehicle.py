@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geometry.bodies import Box
 from geometry.outlines import at_height, outline_of, ring_around
 from geometry.records import Distance, Floats, Mask
 from plans.domains.free_space import FreeSpace
@@ -18,8 +17,7 @@ from plans.procedures.radials import Outline
 from plans.procedures.strategy import ScanStrategy, search_strategy
 from plans.routing.context import ScanContext
 from plans.rules.limb_zones import BODY_MM, REACHING_IN, SEATED, UNRELAXED, Zones
-from plans.rules.stand_off import counts_as_at_separation
-from probes.findings import Finding, Refused, error, incomplete
+from probes.findings import Finding, Refused, error
 
 _WIDEST_SCALE_MM = 300.0
 _MIN_SCALE_MM = 50.0
@@ -43,20 +41,11 @@ class _Region(Procedure):
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
         min_mm = self.min_mm(context)
-        shown = counts_as_at_separation(min_mm, self.separation_mm, context.tolerance_mm)
         domain, guides = self.layout(context)
         if not (sides := tuple(domain.shares_reached(domain.candidates.access))):
             raise Refused(error("C.3", self.no_room(min_mm), "no-room"))
 
-        message = (
-            f"the probe can go no nearer to the vehicle than {min_mm:.3g} mm, which does not "
-            f"show compliance at {self.separation_mm:g} mm, and no fit serves this region. Give a "
-            "separation_mm that the probe can keep, with a rationale, or assess the rest by "
-            "simulation (RSS-102.NS.SIM)."
-        )
-        findings = () if shown else (incomplete("5.3.1", message, "not-at-separation"),)
-        strategy = search_strategy(domain, context, self, sides)
-        return replace(strategy, findings=findings, guides_mm=guides)
+        return replace(search_strategy(domain, context, self, sides), guides_mm=guides)
 
     def min_mm(self, context: ScanContext) -> float:
         return max(self.separation_mm, context.closest_mm)
@@ -98,7 +87,7 @@ class Under(_Region):
             return np.asarray(off_pad & shapely.intersects_xy(outline, points_mm[:, :2]))
 
         domain = free.volume("under", bounds, frame.to_parent(self.pad.position_mm), inside)
-        covered = [Box.standing("", e.box_mm, e.position_mm).bounds_mm for e in context.exclusions]
+        covered = [exclusion.body.bounds_mm for exclusion in context.exclusions]
         edges = [
             outline.exterior,
             *(shapely.box(*corners[:, :2].ravel()).exterior for corners in covered),

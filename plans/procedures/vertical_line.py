@@ -89,10 +89,11 @@ class VerticalLine(Procedure):
         findings = list(support_findings(domain))
         if foot[2] > free.lowest_mm:
             message = (
-                f"the line starts {foot[2]:.1f} mm above the floor, as the probe may go no nearer "
-                "to the EUT. For a device that people stand on, use floor-mounted."
+                f"the line starts {foot[2]:.1f} mm above the floor, as the probe may go no "
+                "nearer to the EUT."
             )
-            findings.append(warning("5.3.6.1", message, "blocked-by-support"))
+            remedy = "For a device that people stand on, use floor-mounted."
+            findings.append(warning("5.3.6.1", message, "blocked-by-support", remedy))
         heights = np.maximum(self.heights_mm, free.lowest_mm)
         averages = self.average and context.probe.field == "E"
         if averages:

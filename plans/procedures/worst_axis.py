@@ -34,7 +34,7 @@ def _start_mm(context: ScanContext, separation_mm: float) -> float:
 
 
 class Underfoot(Surface):
-    """The surface that people stand on. It covers every height up to where `WorstAxis` begins.
+    """The surface that feet touch. It covers every height up to where `WorstAxis` begins.
 
     A zone may begin in that gap, so the factor is the one at the gap's top.
     """

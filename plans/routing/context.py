@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from geometry.bodies import Box, distance_to
+from geometry.bodies import distance_to
 from geometry.enclosure import Enclosure
 from geometry.offset import TOLERANCE_MM
 from geometry.records import Floats, Ints
@@ -127,10 +127,7 @@ class ScanContext:
 
         `tip_only` spares the search for an orientation, which each target still gets in its turn.
         """
-        excluded = [
-            Box.standing("", exclusion.box_mm, exclusion.position_mm)
-            for exclusion in self.exclusions
-        ]
+        excluded = [exclusion.body for exclusion in self.exclusions]
         access = np.full(len(points_mm), Access.UNREACHED, dtype=np.int64)
         access[distance_to(excluded, points_mm) == 0] = Access.EXCLUDED
         access[distance_to(self.scene.ground, points_mm) < self.solver.room_mm] = Access.SUPPORT

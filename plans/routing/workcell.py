@@ -170,7 +170,8 @@ def _turntable_findings(scene: Scene, spec: StageSpec) -> list[Finding]:
         elif obstacle.on_turntable is None:
             message = (
                 f'The job does not say whether "{obstacle.name}" turns with the table, so the '
-                "probe keeps clear of it either way. Set on_turntable to reach more."
+                "probe keeps clear of it either way."
             )
-            findings.append(warning("", message, "turntable-obstacle"))
+            remedy = "Set on_turntable to reach more."
+            findings.append(warning("", message, "turntable-obstacle", remedy))
     return findings

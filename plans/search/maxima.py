@@ -1,6 +1,6 @@
-"""5.4.1: survey a domain, refine, take final readings, and report what was not reached."""
+"""5.4.1: survey a domain, refine, take final readings, and record how the search went."""
 
-from collections.abc import Generator, Iterator, Mapping, Sequence
+from collections.abc import Generator, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, takewhile
 
@@ -14,24 +14,11 @@ from plans.model.budget import RefinementBudget
 from plans.model.target import SEARCH_ROLES, Observation, Target
 from plans.model.task_info import Conclusion, SearchRecord
 from plans.routing.context import Access, ScanContext
-from plans.search.peak_search import find_maxima, raster_loss_db, refinement_range
+from plans.search.peak_search import find_maxima, refinement_range
 from plans.search.protocol import SearchSettings
 from plans.search.refine import MAX_PEAKS
-from plans.search.unreached import rising_into, screened
-from probes.findings import Finding, incomplete, warning
-
-MIN_SHARE_REACHED = 0.9
 
 _ON_DOMAIN_MM = 0.05
-_REMEDY = (
-    "Move what is in the way, use a head that tilts or a stage with more travel, take it by hand "
-    '(by_hand = "beyond-reach"), or exclude the region with a rationale.'
-)
-_RISES = (
-    "the field rises toward a place that the probe did not reach, and could exceed the side's "
-    "maximum there."
-)
-_STEADY = "Put right any reading that failed and see that the EUT's output is steady"
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,35 +72,15 @@ def search_maxima(
     access = access_found(
         domain, tried, np.array([observation.reached for observation in answers + finals])
     )
-    shares = domain.shares_reached(access)
-    coarse = settings.search == "raster" or context.by_hand
-    found, values = peaks[best], _values(finals)[best]
-    unreached = domain.candidates[access == Access.UNREACHED]
-    otherwise = ", or remove pitch_mm" if settings.pitch_mm and settings.search != "raster" else ""
-    gave_up = f"the search gave up. {outcome.stopped} {_STEADY}{otherwise}."
-    findings = [
-        *pitch_findings(domain, settings),
-        *share_findings(shares),
-        *_edge_findings(domain, access, found, outcome.pitch_mm if coarse else 0.0),
-        *_antenna_findings(context, domain.candidates[access == Access.REACHED], unreached),
-        *(
-            incomplete("5.3.6.3", f"{_RISES} {_REMEDY}", "peak-may-be-unreached", side=side)
-            for side in rising_into(unreached, seen, _values(answers), found, values)
-        ),
-        *(
-            incomplete("5.4.1", gave_up, "search-unsettled", side=side)
-            for side in outcome.unsettled
-        ),
-    ]
     record = SearchRecord(
         method=settings.search,
         pitch_mm=outcome.pitch_mm,
         readings=len(seen),
         stopped=outcome.stopped,
-        share_reached=shares,
+        share_reached=domain.shares_reached(access),
+        unsettled=outcome.unsettled,
     )
-    conclusion = Conclusion(findings=tuple(findings), searches=(record,))
-    return Maxima(found, values, conclusion)
+    return Maxima(peaks[best], _values(finals)[best], Conclusion(searches=(record,)))
 
 
 def search_budget(
@@ -133,50 +100,6 @@ def access_found(domain: SampledDomain, tried_mm: Floats, reached: Mask) -> Ints
         _, nearest = KDTree(tried_mm).query(domain.candidates.points_mm)
         access[domain.candidates.reached & ~reached[nearest]] = Access.UNREACHED
     return access
-
-
-def share_findings(shares: Mapping[str, float]) -> list[Finding]:
-    """5.3.6.3: the probe must be able to scan the evaluation surface without obstruction."""
-    findings = []
-    for side, share in shares.items():
-        reached = f"the probe reaches {np.floor(share * 1000) / 10:g}% of it."
-        if share < MIN_SHARE_REACHED:
-            message = f"{reached} At least 90% is needed. {_REMEDY}"
-            findings.append(incomplete("5.3.6.3", message, "partly-reached", side=side))
-        elif share < 1:
-            findings.append(
-                warning(
-                    "5.3.6.3", f"{reached} The pictures mark the rest.", "partly-reached", side=side
-                )
-            )
-    return findings
-
-
-def pitch_findings(domain: SampledDomain, settings: SearchSettings) -> list[Finding]:
-    """5.4.1: a raster can step over a peak. This is known before anything moves."""
-    scales_mm = domain.candidates.scale_mm[domain.candidates.reached]
-    if settings.search != "raster" or settings.pitch_mm is None or not len(scales_mm):
-        return []
-    pitch_mm, scale_mm = settings.pitch_mm, float(scales_mm.min())
-    if pitch_mm <= scale_mm / 4:
-        return []
-    loss_db, fine_mm = raster_loss_db(pitch_mm, scale_mm), np.floor(2.5 * scale_mm) / 10
-    message = (
-        f"from {scale_mm:.4g} mm away, a {pitch_mm:g} mm raster can read a small coil "
-        f'{loss_db:.1f} dB low. Use pitch_mm = {fine_mm:g} or less, or search = "adaptive".'
-    )
-    return [(incomplete if pitch_mm > scale_mm else warning)("5.4.1", message, "raster-too-coarse")]
-
-
-def _antenna_findings(
-    context: ScanContext, reached: CandidatePoints, unreached: CandidatePoints
-) -> Iterator[Finding]:
-    """However little is unreached, it may not be the part that lies over a declared antenna."""
-    for antenna in context.eut.antennas if len(reached) and len(unreached) else ():
-        antenna_mm = np.vstack([antenna.centre_mm, antenna.outline()])
-        if screened(context.enclosure.frame.to_parent(antenna_mm), reached, unreached):
-            message = f'the probe cannot get over the antenna "{antenna.name}". {_REMEDY}'
-            yield incomplete("5.3.6.3", message, "peak-may-be-unreached")
 
 
 def _in_domain(
@@ -203,27 +126,3 @@ def _best_of_each_region(peaks: CandidatePoints, values: Floats) -> list[int]:
         if np.isfinite(values[row]):
             best.setdefault((peaks.sides[row], peaks.relaxation[row]), int(row))
     return sorted(best.values())
-
-
-def _edge_findings(
-    domain: SampledDomain, access: Ints, maxima: CandidatePoints, pitch_mm: float
-) -> list[Finding]:
-    """A maximum at the edge of what was scanned may be higher beyond it."""
-    candidates, findings = domain.candidates, []
-    ends_mm = domain.lattice.points_mm[domain.lattice.edges]
-    edges_mm = np.linalg.norm(ends_mm[:, 0] - ends_mm[:, 1], axis=1)
-    # On a vast domain the points along a border lie further apart than a quarter of the scale.
-    near_mm = max(pitch_mm, 0.75 * float(np.median(edges_mm)) if len(edges_mm) else 0.0)
-    for point, side, scale in zip(maxima.points_mm, maxima.sides, maxima.scale_mm, strict=True):
-        apart = np.linalg.norm(candidates.points_mm - point, axis=1)
-        beside = access[(candidates.sides == side) & (apart <= max(scale / 4, near_mm))]
-        if Access.UNREACHED in beside:
-            message = f"the maximum borders on what the probe did not reach. {_REMEDY}"
-            findings.append(incomplete("5.3.6.3", message, "peak-may-be-unreached", side=str(side)))
-        elif Access.SUPPORT in beside:
-            message = (
-                "the maximum lies as near to the floor or the support as the probe can "
-                "go, and may be higher beyond. Raise the EUT on a non-metallic stand to scan there."
-            )
-            findings.append(warning("5.3.6.3", message, "blocked-by-support", side=str(side)))
-    return findings

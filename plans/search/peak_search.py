@@ -16,7 +16,6 @@ from plans.search.creases import creases
 from plans.search.protocol import SearchGenerator, SearchOutcome, SearchRequest, SearchSettings
 from plans.search.raster import raster
 from plans.search.refine import RegionStatus, SearchEffort, refine, valid
-from plans.search.unreached import dipole_fall
 from probes.signal.units import DB_PER_NEPER
 
 _BY_MACHINE = SearchEffort(
@@ -97,7 +96,8 @@ def refinement_range(
 
 def raster_loss_db(pitch_mm: float, scale_mm: float) -> float:
     """How far under its peak a raster can read a small coil that lies amid four of its points."""
-    return DB_PER_NEPER * math.log(dipole_fall(pitch_mm / scale_mm / math.sqrt(2)))
+    square = (pitch_mm / scale_mm) ** 2 / 2
+    return DB_PER_NEPER * math.log((1 + square) ** 2 / math.sqrt(1 + square / 4))
 
 
 def _survey(

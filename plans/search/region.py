@@ -21,6 +21,9 @@ _MAX_READINGS = 400
 _HALO = 2.5
 """A patch heeds the readings within this many scales of it, whatever their side."""
 
+_BOUND_DEVIATIONS = 3.5
+_BOUND_NOISE = 0.03
+
 _FLOOR = 0.15
 """Heights level off under this share of the best reading, so that nulls do not look rough."""
 
@@ -43,6 +46,18 @@ class ValidReadings:
 def height(values: Floats, best: float) -> Floats:
     """What a surrogate models. Near `best` it changes as the level's natural logarithm does."""
     return np.asarray((1 + _FLOOR) * np.log(values / best + _FLOOR))
+
+
+def upper_levels(readings: ValidReadings, candidates: CandidatePoints) -> Floats:
+    """The level at each point that a surrogate of the nearest readings rules out."""
+    gap_mm = KDTree(candidates.points_mm).query(readings.candidates.points_mm)[0]
+    near = readings[np.argsort(gap_mm / readings.candidates.scale_mm)[:_MAX_READINGS]]
+    if not (best := float(near.values.max())):
+        return np.full(len(candidates), np.inf)
+    surrogate = Surrogate.fit(near.candidates, height(near.values, best), _BOUND_NOISE)
+    posterior = surrogate.posterior(candidates)
+    upper = posterior.mean + _BOUND_DEVIATIONS * np.hypot(posterior.deviation, surrogate.noise)
+    return np.asarray(best * np.exp(np.minimum(upper / (1 + _FLOOR), 10)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -197,10 +197,10 @@ class AnalyserProbe:
                 continue
             if final and discarded_v > peak_v * _LINEAR:
                 message = (
-                    "A stronger peak came while the attenuation was being found, and not again. "
-                    "Raise hold_s or attenuation_db, or hold the EUT in that state."
+                    "A stronger peak came while the attenuation was being found, and not again."
                 )
-                findings.append(incomplete("5.4.2.2", message, "peak-lost"))
+                remedy = "Raise hold_s or attenuation_db, or hold the EUT in that state."
+                findings.append(incomplete("5.4.2.2", message, "peak-lost", remedy))
             room = peak_v < full_scale_v(attenuation_db - 2 * _STEP_DB)
             self._survey_db = max(least, attenuation_db - _STEP_DB if room else attenuation_db)
             return traces, findings
@@ -231,10 +231,10 @@ class AnalyserProbe:
             if held.seconds >= settings.longest_hold_s:
                 message = (
                     f"From {hertz(band.start_hz)} to {hertz(band.stop_hz)} the level was still "
-                    f"rising after {held.seconds:.3g} s of max hold. Raise longest_hold_s, or "
-                    "hold the EUT in its worst-case state."
+                    f"rising after {held.seconds:.3g} s of max hold."
                 )
-                return held, [incomplete("5.4.2.2", message, "not-converged")]
+                remedy = "Raise longest_hold_s, or hold the EUT in its worst-case state."
+                return held, [incomplete("5.4.2.2", message, "not-converged", remedy)]
         return held, []
 
     def _compared(

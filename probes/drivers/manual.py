@@ -152,9 +152,12 @@ class ManualProbe:
         calibration = self._spec.calibration
         least = calibration.linear_range[1] if calibration else 0.0
         frequency_hz = self._usual_frequency(request) or self._chain.range_hz[0]
-        message = "The meter was overloaded. Use a higher range, or a less sensitive probe."
+        message = "The meter was overloaded."
+        remedy = "Use a higher range, or a less sensitive probe."
         components = [Component(frequency_hz=frequency_hz, x=least)]
-        return self._reading(components, request, [incomplete("5.3.5.3", message, "overload")])
+        return self._reading(
+            components, request, [incomplete("5.3.5.3", message, "overload", remedy)]
+        )
 
     def _typed(self, answer: str, request: ReadRequest) -> Reading:
         parts = parse(answer, self._unit)

@@ -177,10 +177,11 @@ class _Ranging:
             return [incomplete("5.3.5.3", message, "overload")]
         if final and self.lost_peak:
             message = (
-                f"A peak of at least {self._seen_v:.3g} V came while the scale was being found, "
-                "and not again. Raise record_s or most_records, or hold the EUT in that state."
+                f"A peak of at least {self._seen_v:.3g} V came while the scale was being "
+                "found, and not again."
             )
-            return [incomplete("5.4.3.2", message, "peak-lost")]
+            remedy = "Raise record_s or most_records, or hold the EUT in that state."
+            return [incomplete("5.4.3.2", message, "peak-lost", remedy)]
         return []
 
 
@@ -189,9 +190,12 @@ def _pieces(lengths_s: list[float]) -> list[Finding]:
     if not duration_findings(max(lengths_s), "5.4.3.2"):
         return []
     message = (
-        f"The oscilloscope's memory holds {max(lengths_s):.3g} s at this sampling rate. The field "
-        f"was observed for {sum(lengths_s):.3g} s in all, in {len(lengths_s)} separate record(s), "
-        "which is no continuous second. Set the memory depth to the most, use a deeper memory, "
-        "or show that a reduced range is allowed (5.3.4)."
+        f"The oscilloscope's memory holds {max(lengths_s):.3g} s at this sampling rate. The "
+        f"field was observed for {sum(lengths_s):.3g} s in all, in {len(lengths_s)} separate "
+        "record(s), which is no continuous second."
     )
-    return [incomplete("5.4.3.2", message, "reading-too-short")]
+    remedy = (
+        "Set the memory depth to the most, use a deeper memory, or show that a reduced range "
+        "is allowed (5.3.4)."
+    )
+    return [incomplete("5.4.3.2", message, "reading-too-short", remedy)]

@@ -136,10 +136,10 @@ class SimulatedProbe:
         if limit is None or value <= limit:
             return 1.0, ()
         message = (
-            f"The probe is overloaded: the field is above {limit:g} {UNITS[self._spec.field]}. "
-            "Use a probe with a wider linear range."
+            f"The probe is overloaded: the field is above {limit:g} {UNITS[self._spec.field]}."
         )
-        return limit / value, (incomplete("5.3.5.3", message, "overload"),)
+        remedy = "Use a probe with a wider linear range."
+        return limit / value, (incomplete("5.3.5.3", message, "overload", remedy),)
 
     def _spectrum(self, seen: list[Tone], final: bool, duration_s: float) -> Reading:
         lines = {hz: np.abs(phasor) for hz, phasor in by_frequency(seen).items()}

@@ -89,9 +89,9 @@ class FactorTable:
         elif self.kind == "dB":
             message = (
                 f"{self.name} gives its factors only in dB; they are taken as {_USUAL_UNITS[use]}."
-                " Put the certificate's unit in the header."
             )
-            return [warning("5.3.5", message, "factor-unit-assumed")]
+            remedy = "Put the certificate's unit in the header."
+            return [warning("5.3.5", message, "factor-unit-assumed", remedy)]
         elif self.kind != use:
             holds = "cable loss" if self.kind == "loss" else f"{self.kind}-field factors"
             loop = (

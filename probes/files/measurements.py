@@ -66,11 +66,11 @@ def spectrum_reading(
     found, problems = components(sweeps, centred=axes == 1)
     findings += [*problems, *_resolution_findings(found, sweeps)]
     if all(sweep.is_list and (range_hz or len(sweep.levels) < MIN_SWEEP_ROWS) for sweep in sweeps):
-        message = (
-            "Each row is counted as one component. Confirm that there is no other from "
-            f"{hertz(needed_hz[0])} to {hertz(needed_hz[1])}."
+        message = "Each row is counted as one component."
+        remedy = (
+            f"Confirm that there is no other from {hertz(needed_hz[0])} to {hertz(needed_hz[1])}."
         )
-        findings.append(warning("5.3.4", message, "component-list"))
+        findings.append(warning("5.3.4", message, "component-list", remedy))
     else:
         findings += _coverage_findings(sweeps, needed_hz)
     stated = [duration_s] if duration_s else [file.held_s for file in files]
@@ -108,8 +108,9 @@ def waveform_reading(
     if len(chosen) < 3:
         findings.append(_missing_axes(_names(files), len(chosen)))
     if len(files) > 1:
-        message = "The axes are in separate files. Confirm that they are of one acquisition."
-        findings.append(warning("5.4.3.1", message, "axes-in-separate-files"))
+        message = "The axes are in separate files."
+        remedy = "Confirm that they are of one acquisition."
+        findings.append(warning("5.4.3.1", message, "axes-in-separate-files", remedy))
     gains = np.array([conversion.flat_factor(range_hz, axis) for axis in range(len(chosen))])
     blocks: Iterable[Samples] = _side_by_side(files) if len(files) > 1 else files[0].blocks()
     if factors or channels:
@@ -179,19 +180,18 @@ def _axes_findings(members: list[_Member], axes: int) -> list[Finding]:
         return [
             warning(
                 "5.3.6.2",
-                f"{names}: two axes are identical. Check that none is a copy.",
+                f"{names}: two axes are identical.",
                 "axes-identical",
+                "Check that none is a copy.",
             )
         ]
     return [_missing_axes(names, count)] if count < axes else []
 
 
 def _missing_axes(names: str, count: int) -> Finding:
-    message = (
-        f"{names}: only {count} of the three axes, so the vector magnitude may be higher. "
-        "Give x, y and z, taken with the same settings."
-    )
-    return incomplete("5.3.6.2", message, "axis-missing")
+    message = f"{names}: only {count} of the three axes, so the vector magnitude may be higher."
+    remedy = "Give x, y and z, taken with the same settings."
+    return incomplete("5.3.6.2", message, "axis-missing", remedy)
 
 
 def _converted(
@@ -243,10 +243,11 @@ def _resolution_findings(found: Sequence[Component], sweeps: list[FrequencySweep
     traces = [sweep for sweep in sweeps if not sweep.is_list]
     if any(trace.rbw_hz and np.median(trace.step_hz) > trace.rbw_hz / 2 for trace in traces):
         message = (
-            "The trace's points are more than half an RBW apart, so close components may show as "
-            "one. Use more points or a narrower span."
+            "The trace's points are more than half an RBW apart, so close components may show "
+            "as one."
         )
-        findings.append(warning("5.4.2.1", message, "trace-too-coarse"))
+        remedy = "Use more points or a narrower span."
+        findings.append(warning("5.4.2.1", message, "trace-too-coarse", remedy))
     return findings
 
 
@@ -262,11 +263,12 @@ def _coverage_findings(
         reached = max(reached, stop)
     if not gaps:
         return []
-    message = (
-        f"Not covered: {', '.join(gaps[:3])}{' and more' if gaps[3:] else ''}. Add sweeps for "
-        "that, or give the reduced range that a survey has shown to be enough (--range-hz)."
+    message = f"Not covered: {', '.join(gaps[:3])}{' and more' if gaps[3:] else ''}."
+    remedy = (
+        "Add sweeps for that, or give the reduced range that a survey has shown to be enough "
+        "(--range-hz)."
     )
-    return [incomplete("5.3.4", message, "range-not-covered")]
+    return [incomplete("5.3.4", message, "range-not-covered", remedy)]
 
 
 def _chosen_channels(files: list[WaveformFile], channels: Sequence[int]) -> list[int]:

@@ -62,15 +62,17 @@ class SpectrumFile:
             if stated and words(stated).replace(" ", "") not in allowed:
                 message = (
                     f"{self.name} was taken with '{stated}', not with {wanted}, so it may miss "
-                    f"the highest level. Measure again with {wanted}."
+                    "the highest level."
                 )
-                found.append(incomplete(clause, message, "wrong-receiver-setting"))
+                remedy = f"Measure again with {wanted}."
+                found.append(incomplete(clause, message, "wrong-receiver-setting", remedy))
         if words(self.coupling) == "ac":
             message = (
                 f"{self.name} was taken with the input AC-coupled, which can weaken low "
-                "frequencies. Measure again with DC coupling."
+                "frequencies."
             )
-            found.append(incomplete("5.3.5.2", message, "wrong-receiver-setting"))
+            remedy = "Measure again with DC coupling."
+            found.append(incomplete("5.3.5.2", message, "wrong-receiver-setting", remedy))
         return found
 
 

@@ -53,10 +53,11 @@ class CrestCheck:
         if above.sum() <= power.sum() / 2:
             return []
         message = (
-            f"At its highest, the field lies mostly above the range, which ends at "
-            f"{hertz(self._highest_hz)}: near {hertz(frequency[above.argmax()])}. Widen the range."
+            "At its highest, the field lies mostly above the range, which ends at "
+            f"{hertz(self._highest_hz)}: near {hertz(frequency[above.argmax()])}."
         )
-        return [incomplete("5.3.4", message, "outside-reduced-range")]
+        remedy = "Widen the range."
+        return [incomplete("5.3.4", message, "outside-reduced-range", remedy)]
 
 
 class ClippingCheck:
@@ -83,6 +84,6 @@ class ClippingCheck:
             return []
         message = (
             "The waveform has flat tops. Unless it is rectangular, it was clipped and the field is "
-            "stronger: record it again on a higher range."
+            "stronger."
         )
-        return [warning("5.3.5.3", message, "flat-tops")]
+        return [warning("5.3.5.3", message, "flat-tops", "Record it again on a higher range.")]

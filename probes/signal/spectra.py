@@ -146,11 +146,9 @@ def rbw_findings(frequency_hz: float, rbw_hz: float) -> list[Finding]:
     # A peak's frequency is known only to a bin or so.
     if 0.99 * least <= rbw_hz <= 1.01 * most:
         return []
-    message = (
-        f"The component at {hertz(frequency_hz)} was measured with an RBW of {hertz(rbw_hz)}. "
-        f"Measure it with an RBW of {hertz(least)} to {hertz(most)}."
-    )
-    return [incomplete("5.4.2.1", message, "wrong-rbw")]
+    message = f"The component at {hertz(frequency_hz)} was measured with an RBW of {hertz(rbw_hz)}."
+    remedy = f"Measure it with an RBW of {hertz(least)} to {hertz(most)}."
+    return [incomplete("5.4.2.1", message, "wrong-rbw", remedy)]
 
 
 def curve(sweeps: Sequence[FrequencySweep], points: int = 800) -> Curve:
@@ -209,12 +207,15 @@ def _trace_sightings(sweep: FrequencySweep, centred: bool) -> tuple[list[_Sighti
     if unexplained.max() > SENSITIVITY:
         worst = unexplained.argmax()
         message = (
-            f"The noise floor reaches {magnitude[worst]:.3g} at {hertz(frequency[worst])}, above "
-            f"the sensitivity level of {SENSITIVITY:g} V/m or A/m, so it may hide components. Use "
-            "less attenuation or a more sensitive probe. If it is the EUT's own broadband "
+            f"The noise floor reaches {magnitude[worst]:.3g} at {hertz(frequency[worst])}, "
+            f"above the sensitivity level of {SENSITIVITY:g} V/m or A/m, so it may hide "
+            "components."
+        )
+        remedy = (
+            "Use less attenuation or a more sensitive probe. If it is the EUT's own broadband "
             "emission, measure in the time domain (5.3.3)."
         )
-        findings.append(incomplete("5.3.5.1", message, "noise-too-high"))
+        findings.append(incomplete("5.3.5.1", message, "noise-too-high", remedy))
     return sightings, findings
 
 
@@ -245,12 +246,12 @@ def _resolved(
         wide = hump.width_hz(3) > 1.3 * rbw_hz + hump.step_hz
         if not tones and (wide or (suspect * hump.lopsided()).max() > SENSITIVITY):
             message = (
-                f"The peak at {place}, {hertz(hump.width_hz(3))} wide, is not the shape of steady "
-                f"components in an RBW of {hertz(rbw_hz)}: the carrier wandered during max hold, "
-                "or is modulated. Hold it at its worst-case frequency, or measure in the time "
-                "domain (5.3.3)."
+                f"The peak at {place}, {hertz(hump.width_hz(3))} wide, is not the shape of "
+                f"steady components in an RBW of {hertz(rbw_hz)}: the carrier wandered during "
+                "max hold, or is modulated."
             )
-            return [top], [incomplete("5.4.1", message, "wide-peak")]
+            remedy = "Hold it at its worst-case frequency, or measure in the time domain (5.3.3)."
+            return [top], [incomplete("5.4.1", message, "wide-peak", remedy)]
     counting = [tone.magnitude for tone in tones if tone.magnitude > SENSITIVITY]
     if len(counting) < 2 or sum(counting) <= top.magnitude:
         return [top], []
@@ -287,9 +288,10 @@ def _placement_findings(sighting: _Sighting, *, alone: bool) -> list[Finding]:
     if alone and sighting.edge and _assessed(frequency_hz + sighting.edge * sighting.step_hz):
         message = (
             f"The trace is still rising where it ends, at {hertz(frequency_hz)}, so that "
-            "component's peak may lie beyond it. Widen the sweep."
+            "component's peak may lie beyond it."
         )
-        return [incomplete("5.3.4", message, "range-not-covered")]
+        remedy = "Widen the sweep."
+        return [incomplete("5.3.4", message, "range-not-covered", remedy)]
     return []
 
 
@@ -306,10 +308,11 @@ def _zero_response_findings(
     if not hidden.any():
         return []
     message = (
-        f"The analyser's own response at 0 Hz hides components up to {hertz(frequency[hidden][-1])}"
-        ". Measure that part with an RBW of 1 to 10% of its frequencies."
+        "The analyser's own response at 0 Hz hides components up to "
+        f"{hertz(frequency[hidden][-1])}."
     )
-    return [incomplete("5.4.2.1", message, "range-not-covered")]
+    remedy = "Measure that part with an RBW of 1 to 10% of its frequencies."
+    return [incomplete("5.4.2.1", message, "range-not-covered", remedy)]
 
 
 def _assessed(frequency_hz: Floats | float, slack_hz: float = 0.0) -> np.ndarray:

@@ -85,18 +85,20 @@ class RunningRms:
         found = rate_findings(self.rate_hz, self.max_frequency_hz)
         if self._invalid:
             message = (
-                f"{self._invalid:,} of {self._samples:,} samples are missing or out of range, so "
-                "the maximum may be among them. Record again, on a higher range if it clipped."
+                f"{self._invalid:,} of {self._samples:,} samples are missing or out of range, "
+                "so the maximum may be among them."
             )
-            found.append(incomplete("5.4.3.2", message, "value-missing"))
+            remedy = "Record again, on a higher range if it clipped."
+            found.append(incomplete("5.4.3.2", message, "value-missing", remedy))
         if final or not self._samples:
             found += duration_findings(self.duration_s, "5.4.3.2")
         if final and not self.converged:
             message = (
                 f"The maximum rose by more than {CONVERGED_DB} dB in the last quarter of the "
-                "record, so it has not converged. Record for longer."
+                "record, so it has not converged."
             )
-            found.append(incomplete("5.4.3.2", message, "not-converged"))
+            remedy = "Record for longer."
+            found.append(incomplete("5.4.3.2", message, "not-converged", remedy))
         return found
 
     def reading(self, *, final: bool = True) -> Reading:
@@ -162,21 +164,22 @@ def rate_findings(rate_hz: float, max_frequency_hz: float) -> list[Finding]:
         return []
     message = (
         f"Sampling at {hertz(rate_hz)} is too slow for an assessment up to "
-        f"{hertz(max_frequency_hz)}. Sample at {hertz(2 * max_frequency_hz)} or more, or give "
-        "the reduced range that a survey allows (5.3.4): range_hz, or --max-frequency-hz."
+        f"{hertz(max_frequency_hz)}."
     )
-    return [incomplete("5.3.3", message, "sampling-too-slow")]
+    remedy = (
+        f"Sample at {hertz(2 * max_frequency_hz)} or more, or give the reduced range that a "
+        "survey allows (5.3.4): range_hz, or --max-frequency-hz."
+    )
+    return [incomplete("5.3.3", message, "sampling-too-slow", remedy)]
 
 
 def duration_findings(duration_s: float, clause: str) -> list[Finding]:
     """5.4.2.2 and 5.4.3.2: a reading that sets a level lasts at least 1 s."""
     if duration_s >= FINAL_READING_S * (1 - _ROUNDING):
         return []
-    message = (
-        f"The field was observed for only {duration_s:.6g} s. "
-        f"Measure for at least {FINAL_READING_S:g} s."
-    )
-    return [incomplete(clause, message, "reading-too-short")]
+    message = f"The field was observed for only {duration_s:.6g} s."
+    remedy = f"Measure for at least {FINAL_READING_S:g} s."
+    return [incomplete(clause, message, "reading-too-short", remedy)]
 
 
 def _squared_magnitude(block: Samples) -> Samples:

@@ -6,7 +6,14 @@ from probes.findings import Finding, error, incomplete, info, warning
 from probes.readings import Component, Reading
 from probes.signal.units import hertz
 from probes.spec import Emission, ProbeSpec
-from probes.standard.limits import FULL_RANGE_HZ, RBW_SHARE, SENSITIVITY, UNITS, FieldName
+from probes.standard.limits import (
+    FULL_RANGE_HZ,
+    RBW_SHARE,
+    SAR_FROM_HZ,
+    SENSITIVITY,
+    UNITS,
+    FieldName,
+)
 
 FrequencyRange = tuple[float, float]
 """The lowest and the highest frequency, in hertz."""
@@ -16,9 +23,13 @@ NEGLIGIBLE_DB = 20.0
 
 _LEFT_OUT_OF_A_FIT = incomplete(
     "5.3.4",
-    "The survey shows a component outside the range. It is negligible where the probe can go, but "
-    "may not be at the separation that the result is fitted to. Measure it too.",
+    (
+        "The survey shows a component outside the range. It is negligible "
+        "where the probe can go, but may not be at the separation that the "
+        "result is fitted to."
+    ),
     "outside-reduced-range",
+    "Measure it too.",
 )
 
 
@@ -52,12 +63,13 @@ def survey_findings(
     field, covered = probes[0].field, assessed_range(probes)
     subject = f"{field} is not measured {ranges_in_words(missing)}"
     if survey is None or not survey.valid or not survey.components:
-        remedy = "Survey the full range with a probe that covers it, or add a probe"
+        remedy = "Survey the full range with a probe that covers it, or add a probe."
         return [
             incomplete(
                 "5.3.4",
-                f"{subject}, and no valid spectrum allows that. {remedy}.",
+                f"{subject}, and no valid spectrum allows that.",
                 "range-survey-missing",
+                remedy,
             )
         ]
     worst, allowed = _worst_left_out(survey.components, covered)
@@ -75,9 +87,10 @@ def survey_findings(
     message = (
         f"{subject}, but the survey shows {worst.magnitude:.3g} {UNITS[field]} at "
         f"{hertz(worst.frequency_hz)}, where {allowed:.3g} {UNITS[field]} is the most that may "
-        "be left out. Add a probe that covers it."
+        "be left out."
     )
-    return [incomplete("5.3.4", message, "outside-reduced-range")]
+    remedy = "Add a probe that covers it."
+    return [incomplete("5.3.4", message, "outside-reduced-range", remedy)]
 
 
 def range_findings(
@@ -121,17 +134,31 @@ def range_findings(
             )
 
 
-def out_of_range_findings(emissions: Sequence[Emission]) -> Iterator[Finding]:
-    """Yields an error for each emission outside 3 kHz to 10 MHz."""
-    for emission in emissions:
-        if not is_within(emission.span_hz, [FULL_RANGE_HZ]):
-            yield error(
-                "5.3.4",
-                f"The {emission_in_words(emission)} is not within the assessment, which runs "
-                f"{ranges_in_words([FULL_RANGE_HZ])}. Give the carrier's frequency in hertz, or "
-                "assess this transmitter elsewhere and take it out of the emissions.",
-                "emission-out-of-range",
-            )
+def is_slow_pulse_train(emission: Emission) -> bool:
+    """Whether it repeats at under 3 kHz, and has harmonics in the assessed range (4.3.3)."""
+    pulsed = (
+        emission.shape.strip().lower() not in ("sinusoidal", "sine") or emission.duty_factor < 1
+    )
+    return emission.frequency_hz < FULL_RANGE_HZ[0] and (pulsed or emission.modulation != "none")
+
+
+def reaches_range(emission: Emission) -> bool:
+    """Whether any of an emission lies between 3 kHz and 10 MHz."""
+    low, high = emission.span_hz
+    return (low <= FULL_RANGE_HZ[1] and high >= FULL_RANGE_HZ[0]) or is_slow_pulse_train(emission)
+
+
+def emits_above_100_khz(emissions: Iterable[Emission]) -> bool:
+    """C.3.4: whether any emission lies where the SAR-based levels of this assessment apply."""
+    return any(reaches_range(one) and one.span_hz[1] > SAR_FROM_HZ for one in emissions)
+
+
+def carriers_hz(emissions: Iterable[Emission]) -> tuple[float, ...] | None:
+    """The carriers within the range, or None if a search cannot watch these alone."""
+    within = [emission for emission in emissions if reaches_range(emission)]
+    if any(emission.highest_hz or is_slow_pulse_train(emission) for emission in within):
+        return None
+    return tuple(emission.frequency_hz for emission in within)
 
 
 def ranges_in_words(spans: Iterable[FrequencyRange]) -> str:
@@ -162,14 +189,15 @@ def reduced_range_findings(reading: Reading, range_hz: tuple[float, float]) -> l
     if worst := _worst_left_out(reading.components, covered)[0]:
         message = (
             f"There is a component at {hertz(worst.frequency_hz)}, outside the reduced range, "
-            "above the sensitivity level or within 20 dB of the maximum. Widen the range."
+            "above the sensitivity level or within 20 dB of the maximum."
         )
-        return [incomplete("5.3.4", message, "outside-reduced-range")]
+        remedy = "Widen the range."
+        return [incomplete("5.3.4", message, "outside-reduced-range", remedy)]
     message = (
         f"The range is reduced to {hertz(low)} to {hertz(high)}. That holds only with a survey of "
-        "the full range that shows nothing outside it; put its plot in the brief."
+        "the full range that shows nothing outside it."
     )
-    return [warning("5.3.4", message, "range-reduced")]
+    return [warning("5.3.4", message, "range-reduced", "Put its plot in the brief.")]
 
 
 def _worst_left_out(

@@ -10,10 +10,11 @@ from probes.spec import Calibration, Emission, ProbeSpec
 from probes.standard.frequency_range import (
     assessed_range,
     emission_in_words,
+    is_slow_pulse_train,
     is_within,
-    out_of_range_findings,
     range_findings,
     ranges_in_words,
+    reaches_range,
 )
 from probes.standard.limits import (
     FLATNESS_DB,
@@ -53,13 +54,14 @@ def qualify(
     `simulated` names the probes that need no calibration.
     Where `gaps` is not empty, the verdict also needs the findings of `reduced_range`.
     """
-    findings = list(out_of_range_findings(emissions))
+    findings = []
+    emissions = [emission for emission in emissions if reaches_range(emission)]
     if any(emission.duty_factor < 1 for emission in emissions):
-        message = (
-            "An emission is pulsed. A reading that falls into a pause misses it: make each probe's "
-            "survey_s, and its hold_s or record_s, longer than the longest pause."
+        message = "An emission is pulsed. A reading that is shorter than its pauses can miss it."
+        remedy = (
+            "Make each probe's survey_s, and its hold_s or record_s, longer than the longest pause."
         )
-        findings.append(warning("5.4.2.2", message, "emission-pulsed"))
+        findings.append(warning("5.4.2.2", message, "emission-pulsed", remedy))
     for name, spec in probes.items():
         of_probe = list(_domain(spec, emissions, name in simulated))
         if (calibration := spec.calibration) is None:
@@ -83,9 +85,10 @@ def beyond_linear_range(spec: ProbeSpec, reading: Reading) -> list[Finding]:
     unit = UNITS[spec.field]
     message = (
         f"The reading of {reading.value:.4g} {unit} is above the probe's linear range, which "
-        f"ends at {top:g} {unit}, so the field may be stronger still. Use a less sensitive probe."
+        f"ends at {top:g} {unit}, so the field may be stronger still."
     )
-    return [incomplete("5.3.5.3", message, "overload")]
+    remedy = "Use a less sensitive probe."
+    return [incomplete("5.3.5.3", message, "overload", remedy)]
 
 
 def needs_time_domain(emission: Emission) -> str | None:
@@ -112,12 +115,13 @@ def _domain(spec: ProbeSpec, emissions: Sequence[Emission], simulated: bool) -> 
                 "wrong-domain",
             )
         return
-    if not emissions and not simulated:
+    if not emissions and not simulated and spec.purpose == "assessment":
         yield incomplete(
             "5.3.3",
-            "the job declares no emissions, so nothing shows that the frequency domain is "
-            "allowed. Declare each carrier, with its modulation.",
+            "the job declares no emission in the assessed range, so nothing shows that the "
+            "frequency domain is allowed.",
             "emissions-undeclared",
+            "Declare each carrier, with its modulation.",
         )
     for emission in emissions:
         if reason := needs_time_domain(emission):
@@ -126,6 +130,14 @@ def _domain(spec: ProbeSpec, emissions: Sequence[Emission], simulated: bool) -> 
                 f"the {emission_in_words(emission)} {reason}, so the frequency domain is not "
                 'allowed. Use a probe with domain = "time".',
                 "wrong-domain",
+            )
+        elif is_slow_pulse_train(emission) and not simulated:
+            yield incomplete(
+                "5.3.3",
+                f"the {emission_in_words(emission)} has harmonics too close together for the RBW, "
+                "so their sum would read low.",
+                "wrong-domain",
+                'Use a probe with domain = "time".',
             )
 
 

@@ -168,7 +168,7 @@ def _conclude(
 
     reduced = reduced_range_findings(reading, range_hz) if range_hz else []
     silent = warning(
-        "5.3.5.1", "There is no field at all. Check that the EUT was transmitting.", "no-field"
+        "5.3.5.1", "There is no field at all.", "no-field", "Check that the EUT was transmitting."
     )
     findings = distinct([*reading.findings, *reduced, *([] if reading.value else [silent])])
     ratio = exposure_ratio(reading.value, field.value, environment.value)

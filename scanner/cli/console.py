@@ -92,6 +92,13 @@ def say_briefly(findings: Sequence["Finding"]) -> None:
             say_findings([first.model_copy(update={"message": first.message + more})])
 
 
+def say_conditions(conditions: Sequence["Finding"]) -> None:
+    """Prints what the verdict rests on."""
+    for condition in conditions:
+        label = plain(f"condition ({condition.clause}): ", _STYLES["warning"])
+        console().print(label + plain(condition.message))
+
+
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     """Prints a table, without the columns that are empty throughout."""
     used = [column for column in range(len(header)) if any(row[column] for row in rows)]
@@ -122,12 +129,14 @@ def say_exposure(exposure: "Exposure") -> None:
             f"{result.value:.4g} {UNITS[result.field]}",
             shown_ratio(result.ratio),
             f"{result.relaxation:g}" if result.relaxation != 1 else "",
-            result.method,
+            result.how,
         ]
         for assessment in exposure.assessments
         for result in assessment.results
     ]
     say_table(["Assessment", "Side", "Field", "Value", "Ratio", "Relaxed", "Method"], rows)
-    say_briefly(exposure.findings)
+    stated = {condition.code for condition in exposure.conditions}
+    say_briefly([f for f in exposure.findings if f.forbids_pass or f.code not in stated])
+    say_conditions(exposure.conditions)
     simulated = ", simulated" if exposure.simulated else ""
     say_verdict(exposure.verdict, f"TER {shown_ratio(exposure.ter)}{simulated}")

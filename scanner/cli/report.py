@@ -34,6 +34,8 @@ def report(
     written = write(brief, folders[0])
     exposure = brief.exposure
     marks = "".join(f", {mark.lower()}" for mark in brief.document.marks)
+    console.say_briefly([finding for finding in exposure.findings if finding.forbids_pass])
+    console.say_conditions(exposure.conditions)
     console.say_verdict(exposure.verdict, f"TER {shown_ratio(exposure.ter)}{marks}")
     if brief.missing:
         console.say("Annex A asks for these, and the brief does not have them yet:")

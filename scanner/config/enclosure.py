@@ -57,9 +57,10 @@ def _from_mesh(eut: EutTable, name: str, data: bytes, findings: list[Finding]) -
     if len(bodies) > 1:
         message = (
             f"{name} holds {len(bodies)} loose bodies ({listed}), and all are taken as the "
-            "enclosure. To keep only some, list them under [eut], as in bodies = [1]."
+            "enclosure."
         )
-        findings.append(warning("", message, "loose-bodies"))
+        remedy = "To keep only some, list them under [eut], as in bodies = [1]."
+        findings.append(warning("", message, "loose-bodies", remedy))
     return shape
 
 
@@ -68,7 +69,7 @@ def _implausible(eut: EutTable, shape: Shape) -> Iterator[Finding]:
     if not PLAUSIBLE_MM[0] <= longest <= PLAUSIBLE_MM[1]:
         key = "mesh_unit" if eut.mesh else "that the size is in millimetres"
         message = f"The enclosure measures {size_in_words(shape)}, which is implausible."
-        yield warning("", f"{message} Check {key}.", "implausible-size")
+        yield warning("", f"{message}", "implausible-size", f"Check {key}.")
     low, high = shape.bounds_mm
     for antenna in eut.antennas:
         outline = antenna.outline()
@@ -76,6 +77,7 @@ def _implausible(eut: EutTable, shape: Shape) -> Iterator[Finding]:
             message = (
                 f'The antenna "{antenna.name}" reaches {beyond:.3g} mm beyond the enclosure '
                 f"({size_in_words(shape)}). Its centre_mm counts from the enclosure's bottom "
-                "centre. Check that, its normal, and the enclosure's unit and rotation."
+                "centre."
             )
-            yield warning("4.3.2", message, "antenna-outside")
+            remedy = "Check that, its normal, and the enclosure's unit and rotation."
+            yield warning("4.3.2", message, "antenna-outside", remedy)

@@ -7,6 +7,7 @@ from plans.model.target import SEARCH_ROLES
 from plans.planner import Plan
 from probes.probe import ReadRequest
 from probes.readings import Reading
+from probes.standard.frequency_range import carriers_hz
 from probes.standard.limits import SENSITIVITY, exposure_ratio
 from scanner.config.job import JobFile
 from scanner.control.operator import Progress
@@ -55,12 +56,10 @@ class ProgressTracker:
         if self._job.survey_range == "full":
             return ReadRequest(False, element=element)
         self._catch_up()
-        emissions = self._job.eut.emissions
-        carriers = {emission.frequency_hz for emission in emissions} | self._carriers[
-            self._key(request)
-        ]
-        wanders = any(emission.highest_hz for emission in emissions)
-        return ReadRequest(False, () if wanders else tuple(sorted(carriers)), element)
+        if (declared := carriers_hz(self._job.eut.emissions)) is None:
+            return ReadRequest(False, element=element)
+        carriers = {*declared, *self._carriers[self._key(request)]}
+        return ReadRequest(False, tuple(sorted(carriers)), element)
 
     def _key(self, request: MeasurementRequest) -> tuple[str, str]:
         task = self._tasks[request.task_id].info

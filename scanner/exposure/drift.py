@@ -61,11 +61,13 @@ def _judged(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
     )
     if size_db > MAX_DB:
         yield incomplete(
-            "5.4.1", f"{change}, so the worst case may have been missed. {remedy}", "drift"
+            "5.4.1", f"{change}, so the worst case may have been missed.", "drift", remedy
         )
     elif others + ratio <= 1 < others + ratio * 10 ** (size_db / 20):
         yield incomplete(
-            "5.4.1", f"{change}, which is more than its margin to the limit. {remedy}", "drift"
+            "5.4.1", f"{change}, which is more than its margin to the limit.", "drift", remedy
         )
     elif size_db > NOTABLE_DB:
-        yield warning("5.4.1", f"{change}. Check that the EUT was at its highest power.", "drift")
+        yield warning(
+            "5.4.1", f"{change}.", "drift", "Check that the EUT was at its highest power."
+        )

@@ -2,13 +2,15 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from itertools import chain
+from dataclasses import dataclass, field, replace
 
-from probes.findings import Finding, Location, distinct, incomplete, warning
+from probes.findings import Finding, Location, distinct, warning
 from probes.standard.limits import Environment
 from scanner.exposure.cloud import Point
-from scanner.exposure.coverage import coverage_findings
+from scanner.exposure.cloud_checks import cloud_findings, silence_findings
+from scanner.exposure.coverage.conditions import assumptions
+from scanner.exposure.coverage.evidence import EvidenceSet
+from scanner.exposure.coverage.prove import Audit, audit
 from scanner.exposure.drift import drift_findings
 from scanner.exposure.results import AssessmentResult, Drift, Exposure, Result, Worst, verdict_of
 from scanner.exposure.total import total_exposure
@@ -27,8 +29,8 @@ class EvaluationContext:
 
     findings: Sequence[Finding] = ()
     """One whose location names no assessment concerns them all."""
-    expected: Sequence[tuple[Location, str]] = ()
-    """Each location that needs a final reading, with the probe that must take it."""
+    evidence: EvidenceSet | None = None
+    """The job's obligations, and the scans that are to prove them."""
     fits: Mapping[Location, Mapping[str, FittedLevel]] = field(default_factory=dict)
     """By location, and then by probe."""
     drifts: Sequence[Drift] = ()
@@ -46,44 +48,47 @@ def evaluate(
     zones: dict[tuple[Location, float], list[Point]] = defaultdict(list)
     for point in points:
         zones[point.location, point.relaxation].append(point)
-    locations = [location for location, _ in (*context.expected, *zones)]
+    scans = context.evidence.scans if context.evidence else ()
+    planned = (replace(scan.task.location, side=side) for scan in scans for side in scan.task.sides)
+    locations = [*planned, *(location for location, _ in zones)]
     rank = {location: number for number, location in enumerate(dict.fromkeys(locations))}
 
-    results: dict[str, list[Result]] = {location.assessment: [] for location in rank}
-    by_assessment: dict[str, list[Finding]] = {name: [] for name in results}
-    general: list[Finding] = []
-    for finding in context.findings:
-        name = finding.where.assessment
-        (by_assessment.get(name, general) if name else general).append(finding)
+    names = [
+        *(context.evidence.inquiries if context.evidence else ()),
+        *(place.assessment for place in rank),
+    ]
+    results: dict[str, list[Result]] = {name: [] for name in names}
+    findings = list(context.findings)
     for location, relaxation in sorted(zones, key=lambda zone: (rank[zone[0]], zone[1])):
         fits = context.fits.get(location, {})
-        result, findings = worst_case(zones[location, relaxation], environment, fits)
+        result, of_zone = worst_case(zones[location, relaxation], environment, fits)
         results[location.assessment] += [result] if result else []
-        by_assessment[location.assessment] += [finding.at(**vars(location)) for finding in findings]
-    measured = {(point.location, point.probe) for point in points}
-    for location, probe in context.expected:
-        if (location, probe) not in measured:
-            finding = incomplete(
-                "5.4.1", "it has no reading.", "no-final-reading", **vars(location)
-            )
-            by_assessment[location.assessment].append(finding)
+        findings += [finding.at(**vars(location)) for finding in of_zone]
 
     everything = [
         Worst(assessment=name, **dict(result)) for name in results for result in results[name]
     ]
     total = total_exposure(everything, context.elsewhere)
-    general += [*drift_findings(context.drifts, everything, total), *coverage_findings(points)]
+    findings += [*drift_findings(context.drifts, everything, total), *silence_findings(points)]
+    if context.evidence:
+        evidence = replace(context.evidence, results=everything, elsewhere=context.elsewhere)
+        proven = audit(evidence, findings)
+    else:
+        proven = Audit((), tuple(cloud_findings(points)), ())
+    findings += proven.findings
     if simulated := context.simulated or any(point.simulated for point in points):
-        general.append(SIMULATED)
+        findings.append(SIMULATED)
     if total.ter > 1:
-        general.append(_EXCEEDED)
-
+        findings.append(_EXCEEDED)
     assessments = []
     for name, of_assessment in results.items():
         ratio = max((result.ratio for result in of_assessment), default=0.0)
-        verdict = verdict_of(ratio, general + by_assessment[name])
+        others = results.keys() - {name}
+        verdict = verdict_of(
+            ratio, (one for one in findings if one.where.assessment not in others - {""})
+        )
         assessments.append(AssessmentResult(name=name, verdict=verdict, results=of_assessment))
-    all_findings = distinct(chain(general, *by_assessment.values()))
+    all_findings = distinct(sorted(findings, key=lambda finding: bool(finding.where.assessment)))
     return Exposure(
         verdict=verdict_of(total.ter, all_findings),
         simulated=simulated,
@@ -93,6 +98,8 @@ def evaluate(
         worst=max(everything, key=lambda result: result.ratio, default=None),
         findings=all_findings,
         assessments=assessments,
+        coverage=proven.coverage,
+        conditions=(*proven.conditions, *assumptions(all_findings, everything)),
     )
 
 

@@ -7,10 +7,13 @@ from typing import Literal
 from pydantic import Field
 
 from geometry.records import Record, Vector
+from plans.obligations.model import ObligationStatus
 from probes.findings import Finding, Location
 from probes.standard.limits import Environment, FieldName
 
 Verdict = Literal["pass", "incomplete", "exceeded"]
+
+Basis = Literal["measured", "averaged", "fitted", "bounded", "further-out"]
 
 
 class Result(Record):
@@ -30,10 +33,21 @@ class Result(Record):
     part: str = ""
     configuration: str = ""
     transmitter: str = ""
+    basis: Basis = "measured"
+    """`method`, but `bounded` for a field too weak to fit, and `further-out` if not at `d_sep`."""
+    reading: float | None = None
+    """Beside a fit: the final reading at `d_meas_mm`, in the unit of `value`."""
 
     def location(self, assessment: str) -> Location:
         """What it concerns, given the assessment that it belongs to."""
         return Location(assessment, self.part, self.configuration, self.side, self.field)
+
+    @property
+    def how(self) -> str:
+        """How the value was obtained, in a few words."""
+        return (
+            f"read at {self.d_meas_mm:.3g} mm only" if self.basis == "further-out" else self.basis
+        )
 
 
 class AssessmentResult(Record):
@@ -63,6 +77,24 @@ class Worst(Result):
     assessment: str
 
 
+class Coverage(Record):
+    """One obligation of the job, and how it is met."""
+
+    code: str
+    """A stable name for its kind."""
+    clause: str
+    where: Location
+    obligation: str
+    status: ObligationStatus
+    basis: str
+    separation_mm: float | None = None
+    """For a place: its distance from the enclosure or the obstruction."""
+    relaxation: float | None = None
+    """For a side: the largest factor of table 4-1 that may be used."""
+    bound: float | None = None
+    """The highest exposure ratio that a part without readings can have."""
+
+
 class Exposure(Record):
     """The verdict, with the results and the findings behind it."""
 
@@ -74,6 +106,10 @@ class Exposure(Record):
     worst: Worst | None
     findings: tuple[Finding, ...]
     assessments: tuple[AssessmentResult, ...]
+    coverage: tuple[Coverage, ...] = ()
+    """Each obligation. A point cloud without its job has none."""
+    conditions: tuple[Finding, ...] = ()
+    """What the verdict rests on and the scan cannot show."""
 
 
 class SarResult(Record):

@@ -94,7 +94,7 @@ def _total(terms: Sequence[tuple[float, float]]) -> float:
 
 _NO_SPECTRUM = warning(
     "5.5",
-    "The SAR-based ratio needs each component's frequency, and time-domain readings have none. "
-    "Assess it apart, by RSS-102.SAR.MEAS.",
+    ("The SAR-based ratio needs each component's frequency, and time-domain readings have none."),
     "sar-needs-spectrum",
+    "Assess it apart, by RSS-102.SAR.MEAS.",
 )

@@ -27,6 +27,8 @@ class FittedLevel:
 
     value: float
     position_mm: Vector
+    is_bound: bool = False
+    """Whether the field was too weak to fit, so that the value is a cautious bound."""
 
 
 def worst_case(
@@ -50,6 +52,8 @@ def worst_case(
     update = {"value": value, "ratio": math.fsum(result.ratio for result in results)}
     if largest.maximum is not None:
         update["maximum"] = math.fsum(result.maximum or result.value for result in results)
+    if largest.reading is not None:
+        update["reading"] = math.fsum(result.reading or result.value for result in results)
     return largest.model_copy(update=update), findings
 
 
@@ -59,7 +63,7 @@ def _of_one_probe(
     findings = list(_findings_of_readings(points))
     if not all(math.isfinite(point.value) for point in points):
         findings.append(
-            incomplete("5.4.1", "a reading has no value. Measure it again.", "value-missing")
+            incomplete("5.4.1", "a reading has no value.", "value-missing", "Measure it again.")
         )
         points = [point for point in points if math.isfinite(point.value)]
     levels = [point for point in points if point.role in _LEVEL_ROLES]
@@ -88,7 +92,10 @@ def _of_one_probe(
     value = peak.value
     if fit is not None:
         value = max(fit.value, peak.value)
-        update = {"method": "fitted", "position_mm": fit.position_mm}
+        update = {"method": "fitted", "position_mm": fit.position_mm, "reading": peak.value}
+        update["basis"] = "bounded" if fit.is_bound else "fitted"
+    elif any(finding.code == "not-at-separation" for finding in findings):
+        update = {"basis": "further-out"}
     elif averaged := [point for point in points if point.role == "average"]:
         if reason := why_not_averaged(averaged, peak.value):
             findings.append(
@@ -98,7 +105,7 @@ def _of_one_probe(
             )
         else:
             value = fmean(point.value for point in averaged)
-            update = {"method": "averaged", "maximum": peak.value}
+            update = {"method": "averaged", "basis": "averaged", "maximum": peak.value}
             findings.append(
                 info("B.1", f"the result is the mean of {len(averaged)} readings.", "average-used")
             )
@@ -137,7 +144,8 @@ def _reading_findings(
             "it was measured at {:.4g} mm, which does not show compliance at {:.4g} mm without a "
             "fit that passes its check."
         )
-        yield incomplete("5.3.1", message.format(*max(too_far)), "not-at-separation")
+        remedy = "Set extrapolate = true, or use a smaller probe."
+        yield incomplete("5.3.1", message.format(*max(too_far)), "not-at-separation", remedy)
     elif not bridged:
         yield from _only_within_tolerance(peak, environment)
     searched = [point for point in points if point.role in SEARCH_ROLES]
@@ -146,9 +154,10 @@ def _reading_findings(
     if dropped or highest.ratio(environment) > 1 >= peak.ratio(environment):
         message = (
             f"the search saw {highest.value:.5g} {unit}, but the final reading only "
-            f"{peak.value:.5g} {unit}. Check that the EUT held its power, and scan again."
+            f"{peak.value:.5g} {unit}."
         )
-        yield incomplete("5.4.1", message, "final-below-survey")
+        remedy = "Check that the EUT held its power, and scan again."
+        yield incomplete("5.4.1", message, "final-below-survey", remedy)
 
 
 def _only_within_tolerance(peak: Point, environment: Environment) -> Iterator[Finding]:
@@ -158,8 +167,9 @@ def _only_within_tolerance(peak: Point, environment: Environment) -> Iterator[Fi
         return
     if not is_truly_at_separation(d_meas_mm, d_sep_mm, peak.tolerance_mm):
         message = (
-            f"it was measured at {d_meas_mm:.4g} mm, which counts as {d_sep_mm:g} mm only by the "
-            "positioning's wide tolerance. Set extrapolate = true, or position it more finely."
+            f"it was measured at {d_meas_mm:.4g} mm, which counts as {d_sep_mm:g} mm only by "
+            "the positioning's wide tolerance."
         )
+        remedy = "Set extrapolate = true, or position it more finely."
         could_exceed = peak.ratio(environment) * d_meas_mm**3 > d_sep_mm**3
-        yield (incomplete if could_exceed else warning)("5.3.1", message, "wide-tolerance")
+        yield (incomplete if could_exceed else warning)("5.3.1", message, "wide-tolerance", remedy)

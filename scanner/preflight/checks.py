@@ -4,13 +4,16 @@ import datetime
 from collections.abc import Callable, Iterator
 from functools import partial
 
-from probes.findings import Finding, Refused, collect_errors, distinct, error, incomplete, warning
+from plans.eut_types.ev import Ev
+from probes.findings import Finding, Refused, collect_errors, distinct, error, warning
 from probes.spec import ProbeSpec
-from probes.standard.frequency_range import range_gaps, survey_findings
-from probes.standard.limits import UNITS
+from probes.standard.frequency_range import emits_above_100_khz, range_gaps
 from probes.standard.qualification import qualify
+from scanner.config.job import JobFile
 from scanner.config.loading import LoadedJob
+from scanner.exposure.coverage.prove import audit
 from scanner.exposure.evaluate import SIMULATED
+from scanner.preflight.obligations import planned_evidence
 from scanner.results.shutdown import Shutdown, read_shutdowns
 
 _MANY_READINGS = 3000
@@ -22,12 +25,11 @@ def check_job(loaded: LoadedJob, today: datetime.date | None = None) -> tuple[Fi
     Raises `Refused` with every finding if any is an error.
     """
     job, findings = loaded.job, list(loaded.notes)
-    relaxation, sar, fields = 1.0, False, {field for a in job.assessments for field in a.fields}
+    relaxation, fields = 1.0, {field for a in job.assessments for field in a.fields}
     with collect_errors(findings):
         tasks = loaded.plan.tasks
         findings += loaded.plan.findings
         relaxation = max((t.relaxation for task in tasks for t in task.survey), default=1.0)
-        sar = any(task.info.sar for task in tasks)
         fields = {task.info.field for task in tasks}
     needs: list[Callable[[], object]] = [lambda: loaded.idle_probes, partial(_shutdowns, loaded)]
     needs += [partial(loaded.files.load, "job", name) for name in job.brief.files()]
@@ -40,17 +42,18 @@ def check_job(loaded: LoadedJob, today: datetime.date | None = None) -> tuple[Fi
     simulated = [name for name in used if loaded.rig.probes[name].capabilities.simulated]
     today = today or datetime.datetime.now().astimezone().date()
     for purpose in ("assessment", "range-survey"):
-        if specs := {name: spec for name, spec in used.items() if spec.purpose == purpose}:
-            emissions = job.eut.emissions if purpose == "assessment" else ()
-            findings += qualify(
-                specs,
-                emissions,
-                job.environment,
-                today,
-                sar=sar,
-                relaxation=relaxation,
-                simulated=simulated,
-            )
+        specs = {name: spec for name, spec in used.items() if spec.purpose == purpose}
+        emissions = job.eut.emissions if purpose == "assessment" else ()
+        qualified = partial(
+            qualify,
+            specs,
+            emissions,
+            job.environment,
+            today,
+            relaxation=relaxation,
+            simulated=simulated,
+        )
+        findings += _with_sar(qualified, job) if purpose == "assessment" else qualified()
     findings += _range_surveys(used)
     if any(finding.severity == "error" for finding in findings):
         raise Refused(*distinct(findings))
@@ -58,32 +61,39 @@ def check_job(loaded: LoadedJob, today: datetime.date | None = None) -> tuple[Fi
 
 
 def preflight(loaded: LoadedJob) -> tuple[Finding, ...]:
-    """The findings of `check_job`, and all that the verdict will hold whatever is read."""
+    """The findings of `check_job`, what the plan leaves open, and its conditions."""
     findings = list(check_job(loaded))
     tasks = loaded.plan.tasks
     for task in tasks:
-        findings += task.info.located(task.preflight_findings())
-    findings += [finding for shutdown in _shutdowns(loaded) for finding in shutdown.findings]
-    for field in sorted(UNITS.keys() - {task.info.field for task in tasks}):
-        findings.append(
-            incomplete(
-                "5.4.1", f"{field} is not measured. A pass needs both fields.", "field-not-measured"
-            )
-        )
+        findings += task.info.located()
+    shutdowns = _shutdowns(loaded)
+    findings += [finding for shutdown in shutdowns for finding in shutdown.findings]
     if (count := sum(len(task.survey) for task in tasks)) > _MANY_READINGS:
-        message = (
-            f"The survey alone takes {count:,} readings. If that is unexpected, check the "
-            "enclosure's size and mesh_unit, and the separation."
+        message = f"The survey alone takes {count:,} readings."
+        remedy = (
+            "If that is unexpected, check the enclosure's size and mesh_unit, and the separation."
         )
-        findings.append(warning("", message, "many-readings"))
-    surveyed = {task.info.field for task in tasks if task.context.probe.purpose != "assessment"}
-    for field in sorted({task.info.field for task in tasks} - surveyed):
-        findings += survey_findings(loaded.rig.assessment_probes(field), None)
+        findings.append(warning("", message, "many-readings", remedy))
+    foreseen = audit(planned_evidence(loaded, shutdowns))
+    findings += [*foreseen.findings, *foreseen.conditions]
     return distinct([*findings, SIMULATED] if loaded.rig.simulated else findings)
 
 
 def _shutdowns(loaded: LoadedJob) -> tuple[Shutdown, ...]:
     return read_shutdowns(loaded.job.assessments, partial(loaded.files.load, "job"))
+
+
+def _with_sar(qualified: Callable[..., list[Finding]], job: JobFile) -> list[Finding]:
+    """The probes' findings. The SAR-based sensitivity is a demand only where C.3.4 applies."""
+    wanted = [keys for keys in job.assessments if keys.sar]
+    if emits_above_100_khz(job.eut.emissions) and any(isinstance(keys, Ev) for keys in wanted):
+        return qualified(sar=True)
+    findings = qualified()
+    if any("sar" in keys.model_fields_set for keys in wanted):
+        for finding in qualified(sar=True):
+            if finding not in findings:
+                findings.append(finding.model_copy(update={"severity": "warning"}))
+    return findings
 
 
 def _range_surveys(probes: dict[str, ProbeSpec]) -> Iterator[Finding]:

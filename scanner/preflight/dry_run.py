@@ -19,6 +19,7 @@ from plans.routing.router import CheckedRoute
 from plans.scan_task import ScanTask
 from probes.findings import Finding
 from probes.probe import ReadRequest
+from probes.standard.frequency_range import carriers_hz
 from scanner.config.job import JobFile
 from scanner.config.loading import LoadedJob
 from scanner.exposure.cloud import Point
@@ -201,7 +202,7 @@ def _dwell_s(loaded: LoadedJob, task: ScanTask, final: bool) -> Floats:
     request = ReadRequest(final, element=0 if task.context.probe.sequential else None)
     least, most = probe.seconds(request)
     if not final and loaded.job.survey_range == "carriers":
-        carriers = tuple(emission.frequency_hz for emission in loaded.job.eut.emissions)
+        carriers = carriers_hz(loaded.job.eut.emissions)
         least = probe.seconds(ReadRequest(False, carriers or (1e6,), request.element))[0]
     settle_s = task.context.solver.clearance.kinematics.spec.settle_s
     return np.array([least + settle_s, most + settle_s])

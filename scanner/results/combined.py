@@ -10,16 +10,20 @@ from typing import TypeVar
 
 import numpy as np
 
-from geometry.records import InputError
+from geometry.records import InputError, Record
+from plans.obligations.scope import JobScope
 from probes.findings import Finding, Location, warning
 from scanner.config.job import ExternalContribution
 from scanner.exposure.cloud import Point
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import Exposure
 from scanner.exposure.worst_case import FittedLevel
+from scanner.results.obligations import evidence_set, job_scope
 from scanner.results.run_results import RunResults
 
 _Item = TypeVar("_Item", Point, Location)
+
+_Named = TypeVar("_Named", bound=Record)
 _SAME_SIZE_MM = 1.0
 
 
@@ -50,13 +54,18 @@ def require_same_eut(runs: Sequence[tuple[Path, RunResults]]) -> None:
 def combined_exposure(runs: Mapping[str, RunResults]) -> Exposure:
     """The exposure over all the readings. Configurations of the same name are the same."""
     first = next(iter(runs.values()))
-    points, expected, drifts = [], [], []
+    points, drifts, jobs, settled, scans = [], [], [], [], []
     fits: dict[Location, Mapping[str, FittedLevel]] = {}
     findings = list(_different_eut_findings(runs))
     for name, run in runs.items():
         context = run.context
         points += [_labelled(name, point) for point in run.points]
-        expected += [(_labelled(name, location), probe) for location, probe in context.expected]
+        jobs.append(_labelled_job(name, job_scope(run.job, run.workcells)))
+        settled += [replace(one, where=_labelled_place(name, one.where)) for one in run.settled]
+        scans += [
+            replace(scan, task=_renamed(name, scan.task, "assessment"), run=name)
+            for scan in run.scans
+        ]
         fits |= {_labelled(name, location): fit for location, fit in context.fits.items()}
         drifts += [drift.model_copy(update={"run": name}) for drift in context.drifts]
         findings += [
@@ -67,7 +76,9 @@ def combined_exposure(runs: Mapping[str, RunResults]) -> Exposure:
         ]
     elsewhere = math.fsum(other.ratio for other in external_contributions(runs.values()))
     simulated = any(run.context.simulated for run in runs.values())
-    context = EvaluationContext(findings, expected, fits, drifts, elsewhere, simulated)
+    context = EvaluationContext(
+        findings, evidence_set(jobs, settled, scans), fits, drifts, elsewhere, simulated
+    )
     return evaluate(points, first.job.environment, context)
 
 
@@ -87,6 +98,19 @@ def _labelled(run: str, item: _Item) -> _Item:
     return replace(item, assessment=label(run, item.assessment))
 
 
+def _labelled_place(run: str, where: Location) -> Location:
+    return _labelled(run, where) if where.assessment else replace(where, run=run)
+
+
+def _labelled_job(run: str, job: JobScope) -> JobScope:
+    assessments = [_renamed(run, keys, "name") for keys in job.assessments]
+    return replace(job, assessments=assessments, run=run)
+
+
+def _renamed(run: str, record: _Named, key: str) -> _Named:
+    return record.model_copy(update={key: label(run, getattr(record, key))})
+
+
 def _eut_differences(first: RunResults, other: RunResults) -> Iterator[str]:
     if first.job.eut.name != other.job.eut.name:
         yield f'is named "{other.job.eut.name}"'
@@ -100,11 +124,9 @@ def _different_eut_findings(runs: Mapping[str, RunResults]) -> Iterator[Finding]
     first = next(iter(runs))
     unlike = [(name, how) for name in runs for how in _eut_differences(runs[first], runs[name])]
     for name, how in unlike:
-        message = (
-            f"its EUT {how}, unlike that of {first}, so each run must be complete by itself. "
-            "Confirm that they are of the same device."
-        )
-        yield warning("4.3.1", message, "euts-differ", run=name)
+        message = f"its EUT {how}, unlike that of {first}, so each run must be complete by itself."
+        remedy = "Confirm that they are of the same device."
+        yield warning("4.3.1", message, "euts-differ", remedy, run=name)
     for name, run in runs.items() if unlike else ():
         yield from (
             finding.at(run=name) for finding in run.exposure.findings if finding.forbids_pass

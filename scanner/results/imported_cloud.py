@@ -12,7 +12,7 @@ from probes.standard.limits import RELAXATION, UNITS, Environment, FieldName
 from scanner.exposure.cloud import Point
 
 _INVALID = incomplete(
-    "5.4", "the file marks a reading as not valid. Measure it again.", "cloud-invalid-reading"
+    "5.4", "the file marks a reading as not valid.", "cloud-invalid-reading", "Measure it again."
 )
 _FITTED = incomplete(
     "5.3.1",
@@ -22,9 +22,12 @@ _FITTED = incomplete(
 )
 _NOT_COMPLETE = incomplete(
     "5.4.1",
-    "The run that wrote this file was incomplete, or had ratios from elsewhere, which no cloud "
-    "holds (complete = false). See its result.json.",
+    (
+        "The run that wrote this file was incomplete, or had ratios from "
+        "elsewhere, which no cloud holds (complete = false)."
+    ),
     "cloud-not-enough",
+    "See its result.json.",
 )
 _ONLY_THE_FILE = info(
     "5.4.1",
@@ -55,14 +58,17 @@ def read_cloud(
     points = [_point(row) for row in measured]
     findings = _ratio_findings(measured, points, environment)
     if empty := [row for row in rows if row.number("value") is None]:
-        message = f"{empty[0].place}: a point has no value ({len(empty)} in all). Measure it."
-        findings.append(incomplete("5.4.1", message, "value-missing"))
+        message = f"{empty[0].place}: a point has no value ({len(empty)} in all)."
+        remedy = "Measure it."
+        findings.append(incomplete("5.4.1", message, "value-missing", remedy))
     if untimed := [row for row in measured if row.number("duration") is None]:
-        message = f"{untimed[0].place}: no duration_s, so it is taken as 0 s. Fill in that column."
-        findings.append(warning("5.4.2.2", message, "cloud-duration-missing"))
+        message = f"{untimed[0].place}: no duration_s, so it is taken as 0 s."
+        remedy = "Fill in that column."
+        findings.append(warning("5.4.2.2", message, "cloud-duration-missing", remedy))
     if any((point.d_enc_mm or 0.0) < 0 for point in points):
-        message = "A d_enc_mm is negative: the probe's housing would be inside the EUT. Correct it."
-        findings.append(incomplete("5.3.1", message, "cloud-inconsistent"))
+        message = "A d_enc_mm is negative: the probe's housing would be inside the EUT."
+        remedy = "Correct it."
+        findings.append(incomplete("5.3.1", message, "cloud-inconsistent", remedy))
     if not all(row.flag("complete", default=True) for row in measured):
         findings.append(_NOT_COMPLETE)
     roles = {point.role for point in points}
@@ -125,10 +131,12 @@ def _ratio_findings(
             continue
         too_high = stated > 1.01 * point.ratio("uncontrolled") + 0.005
         message = (
-            f"{row.place}: the ratio is {stated:.4g}, but its value gives {computed:.4g} in the "
-            f"{environment} environment, and that is used. Check the values' unit, the "
-            "relaxation column and --environment."
+            f"{row.place}: the ratio is {stated:.4g}, but its value gives {computed:.4g} in "
+            f"the {environment} environment, and that is used."
         )
-        finding = (incomplete if too_high else warning)("4.4.2", message, "cloud-inconsistent")
+        remedy = "Check the values' unit, the relaxation column and --environment."
+        finding = (incomplete if too_high else warning)(
+            "4.4.2", message, "cloud-inconsistent", remedy
+        )
         first.setdefault(finding.severity, finding)
     return list(first.values())

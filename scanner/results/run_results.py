@@ -8,10 +8,9 @@ from functools import partial
 
 from plans.model.eut import Eut
 from plans.model.task_info import ScanTaskInfo
+from plans.obligations.model import Settled
 from plans.routing.workcell import WorkcellCache
-from probes.findings import Finding, Location, distinct, incomplete, info
-from probes.readings import Reading
-from probes.standard.frequency_range import survey_findings
+from probes.findings import Finding, Location, incomplete, info
 from probes.standard.limits import Environment
 from scanner.config.enclosure import shape_of
 from scanner.config.input_files import InputFiles
@@ -20,7 +19,8 @@ from scanner.config.rig import Rig, stored_rig
 from scanner.config.toml import read_toml, validated
 from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Point
-from scanner.exposure.coverage import orphan_findings, unseen_emissions
+from scanner.exposure.cloud_checks import orphan_findings
+from scanner.exposure.coverage.evidence import ScanEvidence
 from scanner.exposure.drift import drifts
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.extrapolation.fit import fit_field
@@ -31,19 +31,23 @@ from scanner.exposure.sar import sar_results
 from scanner.exposure.uncertainty import budget, worst_readings
 from scanner.exposure.worst_case import FittedLevel
 from scanner.journal.records import JournalSnapshot
+from scanner.results.obligations import evidence_set, job_scope, range_obligations, scans_of
 from scanner.results.point_cloud import readings_as_points
-from scanner.results.shutdown import Shutdown, read_shutdowns
+from scanner.results.shutdown import Shutdown, read_shutdowns, shutdown_obligations
 from scanner.results.trajectory import Trajectory, moves_made, trajectories_of
 
 _NO_SOURCES = incomplete(
     "",
-    "The probes are simulated, and the job has no [[simulation.coils]] or "
-    "[[simulation.electrodes]] with a frequency_hz from 3000 to 10000000, so there is no field "
-    "to read. Add one, or give a rig with real probes (--rig).",
+    (
+        "The probes are simulated, and the job has no [[simulation.coils]] or "
+        "[[simulation.electrodes]] with a frequency_hz from 3000 to 10000000, so "
+        "there is no field to read."
+    ),
     "no-sources",
+    "Add one, or give a rig with real probes (--rig).",
 )
 _UNFINISHED = incomplete(
-    "", "The run has not finished. Go on with `nsscan resume`.", "run-unfinished"
+    "", "The run has not finished.", "run-unfinished", "Go on with `nsscan resume`."
 )
 
 
@@ -66,6 +70,9 @@ class RunResults:
     sar: list[SarResult]
     budgets: list[Budget]
     """The uncertainty of each field's worst result."""
+    settled: list[Settled]
+    """The obligations that the rig and the job's recordings settle."""
+    scans: list[ScanEvidence]
     context: EvaluationContext
     exposure: Exposure
 
@@ -106,9 +113,9 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
         for estimate in estimates.get(task_id, ()):
             location = replace(task.location, side=estimate.side)
             findings += [finding.at(**vars(location)) for finding in estimate.findings]
-            # A fit that failed its check shows neither a pass nor an excess.
-            if not any(finding.forbids_pass for finding in estimate.findings):
-                fits[location][task.probe] = FittedLevel(estimate.value, estimate.position_mm)
+            if estimate.is_accepted:
+                level = FittedLevel(estimate.value, estimate.position_mm, estimate.basis == "bound")
+                fits[location][task.probe] = level
 
     shutdowns = read_shutdowns(job.assessments, load)
     findings += [finding for shutdown in shutdowns for finding in shutdown.findings]
@@ -116,11 +123,14 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
         point for task_id, task in enumerate(tasks) if task.sar for point in by_task[task_id]
     ]
     sar, sar_findings = sar_results(for_sar, job.environment, fits)
+    settled = [
+        *range_obligations(tasks, rig, points),
+        *shutdown_obligations(job.assessments, shutdowns),
+    ]
+    scans = scans_of(snapshot, rig, workcells, points, unreached, estimates)
     context = EvaluationContext(
         findings=[*_run_findings(snapshot, job, rig, points), *findings, *sar_findings],
-        expected=[
-            (replace(task.location, side=side), task.probe) for task in tasks for side in task.sides
-        ],
+        evidence=evidence_set([job_scope(job, workcells)], settled, scans),
         fits=fits,
         drifts=drifts(points),
         elsewhere=math.fsum(other.ratio for other in job.elsewhere),
@@ -132,18 +142,16 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
     residual_mm = job.eut.located.residual_mm if job.eut.located else 0.0
     for peak in worst_readings(points, exposure):
         assert peak.task_id is not None
-        fit_db = {fit.side: fit.held_out_db for fit in estimates.get(peak.task_id, ())}.get(
-            peak.side
-        )
+        accepted = (fit for fit in estimates.get(peak.task_id, ()) if fit.is_accepted)
+        fit = next((fit for fit in accepted if fit.side == peak.side), None)
         probe = rig.probes[peak.probe].spec
-        budgets.append(
-            budget(peak, by_task[peak.task_id], probe, residual_mm, context.drifts, fit_db)
-        )
+        budgets.append(budget(peak, by_task[peak.task_id], probe, residual_mm, context.drifts, fit))
 
     trajectories = trajectories_of(moves_made(snapshot.moves), workcells.rig_spec)
     return RunResults(
         *(snapshot, job, rig, workcells, points, unreached, trajectories),
-        *(estimates, shutdowns, sar, budgets, context, exposure),
+        *(estimates, shutdowns, sar, budgets),
+        *(settled, scans, context, exposure),
     )
 
 
@@ -158,6 +166,7 @@ def _fit(
         task.d_sep_mm or 0.0,
         environment=environment,
         d_p_mm=task.d_p_mm,
+        relaxations={point.side: point.relaxation for point in points},
     )
 
 
@@ -178,23 +187,3 @@ def _run_findings(
         )
         yield info("", message, "position-unconfirmed")
     yield from orphan_findings(points, job.environment)
-    yield from unseen_emissions(points, job.eut.emissions)
-    yield from _range_findings(snapshot.tasks, rig, [p for p in points if p.check == "range"])
-
-
-def _range_findings(
-    tasks: Sequence[ScanTaskInfo], rig: Rig, surveyed: Sequence[Point]
-) -> Iterator[Finding]:
-    """5.3.4: each configuration's survey is judged as one spectrum."""
-    for field, name in dict.fromkeys((task.field, task.setup.configuration.name) for task in tasks):
-        points = [
-            point for point in surveyed if (point.field, point.configuration) == (field, name)
-        ]
-        survey = Reading(
-            components=tuple(component for point in points for component in point.components),
-            duration_s=min((point.duration_s for point in points), default=0.0),
-            findings=distinct(finding for point in points for finding in point.findings),
-        )
-        fitted = any(task.fitted and task.field == field for task in tasks)
-        for finding in survey_findings(rig.assessment_probes(field), survey, fitted=fitted):
-            yield finding.at(configuration=name)

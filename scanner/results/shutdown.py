@@ -10,9 +10,10 @@ import numpy as np
 
 from geometry.records import Floats, InputError, Record
 from plans.eut_types.wpt import ShutdownRecord, Wpt
+from plans.obligations.model import Proof, Settled
 from plans.procedures.base import Assessment
 from probes.files.waveform import WaveformFile, read_waveform
-from probes.findings import Finding, incomplete, info, warning
+from probes.findings import Finding, Location, incomplete, info, warning
 from probes.readings import Curve
 
 CLAUSE = "C.2.3"
@@ -31,6 +32,13 @@ _SLOT_S = 1e-3
 
 _BEFORE_S = 0.02
 _MAX_PLOTTED = 1000
+
+_TOO_SLOW = incomplete(
+    CLAUSE,
+    "the source does not power down in less than 1 s, and is not scanned with no client.",
+    "shutdown-too-slow",
+    "Set after_removal = true. If it only goes on searching, give ping_s.",
+)
 
 
 class Shutdown(Record):
@@ -78,6 +86,26 @@ def read_shutdowns(
 def is_prompt(time_s: float | None) -> bool:
     """C.2.3: "in less than 1 second"."""
     return time_s is not None and time_s < LIMIT_S
+
+
+def shutdown_obligations(
+    assessments: Iterable[Assessment], shutdowns: Iterable[Shutdown]
+) -> Iterator[Settled]:
+    """C.2.3: for each source that is not scanned energised, what protects a person from it."""
+    recorded = {shutdown.assessment: shutdown for shutdown in shutdowns}
+    for device in assessments:
+        if not isinstance(device, Wpt) or device.scans_after_removal:
+            continue
+        shutdown = recorded.get(device.name)
+        if shutdown and is_prompt(shutdown.time_s):
+            proof = Proof("measured", shutdown.findings[0].statement)
+        elif measures := device.removal_measures.strip():
+            message = f"once its client is removed, the source must be kept from people: {measures}"
+            proof = Proof.waived(warning(CLAUSE, message, "removal-measures"))
+        else:
+            proof = Proof.open(_TOO_SLOW)
+        subject, where = "no exposure once the client is removed", Location(device.name)
+        yield Settled(code="shutdown", clause=CLAUSE, subject=subject, where=where, proof=proof)
 
 
 def _read(record: ShutdownRecord, data: bytes) -> _Envelope:
@@ -162,23 +190,14 @@ def _findings(
     if is_prompt(time_s):
         yield info(CLAUSE, outcome, "shutdown-time")
         if watched_s < LIMIT_S:
-            message = f"{record.waveform} ends before 1 s has passed. Confirm that it stays off."
-            yield warning(CLAUSE, message, "shutdown-record-short")
+            message = f"{record.waveform} ends before 1 s has passed."
+            remedy = "Confirm that it stays off."
+            yield warning(CLAUSE, message, "shutdown-record-short", remedy)
     elif device.scans_after_removal:
         yield info(
             CLAUSE,
             f"{outcome} So the energised source is assessed with no client.",
             "shutdown-time",
         )
-    elif device.removal_measures.strip():
-        yield warning(
-            CLAUSE,
-            f"{outcome} Compliance rests on the removal_measures that the job gives.",
-            "removal-measures",
-        )
     else:
-        message = (
-            f"{outcome} Unless it powers down in less than 1 s, it must be assessed energised with "
-            "no client: set after_removal = true. If it only goes on searching, give ping_s."
-        )
-        yield incomplete(CLAUSE, message, "shutdown-too-slow")
+        yield warning(CLAUSE, outcome, "shutdown-time")

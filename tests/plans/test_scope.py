@@ -2,9 +2,10 @@
 
 import pytest
 
+from scanner import api
 from scanner.config.loading import load_job
 from tests.cli import nsscan
-from tests.scanner.jobs import COIL, GANTRY, TOP, pad, said, scanned, worst, written
+from tests.scanner.jobs import COIL, GANTRY, ONLY_TOP, TOP, pad, said, scanned, worst, written
 
 LINE = {"name": "line", "procedure": "vertical-line", "at_mm": [400, 0], "fields": ["E"]}
 AVERAGED = {"average": True, "rationale": "The whole body is exposed."}
@@ -18,19 +19,22 @@ def checked(folder, job):
 @pytest.mark.parametrize(
     ("support", "missing"),
     [
-        ("table", "back, left, right."),
-        ("none", "bottom, back, left, right."),
-        ("wall", "bottom, l"),
+        ("table", {"back", "left", "right"}),
+        ("none", {"bottom", "back", "left", "right"}),
+        ("wall", {"bottom", "left", "right"}),
     ],
 )
-def test_sides_that_nothing_assesses_are_named(tmp_path, support, missing):
-    job = pad(TOP, TOP | {"name": "front", "sides": ["front"]}, eut={"support": support})
-    assert f"these sides: {missing}" in checked(tmp_path, job)[1]
+def test_sides_that_nothing_assesses_are_named_whatever_the_rationale(tmp_path, support, missing):
+    front = ONLY_TOP | {"name": "front", "sides": ["front"], "rationale": "A guard."}
+    job = pad(ONLY_TOP, front, eut={"support": support})
+    findings = api.check(api.load(*written(tmp_path, job)))
+    assert {finding.where.side for finding in findings if finding.forbids_pass} == missing
 
 
-def test_a_separation_asks_for_its_rationale(tmp_path):
-    assert "(4.2)" in checked(tmp_path, pad(TOP))[1]
-    assert "(4.2)" not in checked(tmp_path, pad(TOP | {"rationale": "A guard."}))[1]
+def test_a_surface_at_a_distance_can_pass_on_that_condition(tmp_path):
+    text = checked(tmp_path, pad(TOP))[1]
+    assert "people must stay at least 25 mm away" in text
+    assert "incomplete" not in text
 
 
 @pytest.mark.parametrize(
@@ -77,24 +81,17 @@ def test_a_grid_does_not_average_away_a_maximum_that_lies_elsewhere(tmp_path):
     assert "does not lie before this antenna" in said(result, "warning", "B.3")
 
 
-@pytest.mark.parametrize(("count", "enough"), [(16, False), (360, True)])
-def test_radials_must_not_pass_an_antenna_by(tmp_path, count, enough):
-    antenna = {"name": "loop", "size_mm": 200, "centre_mm": [900, 0, 10]}
-    eut = {"box_mm": [3000, 300, 20], "support": "floor", "antennas": [antenna]}
-    radials = {"name": "r", "procedure": "radials", "separation_mm": 50, "count": count}
-    code, text = checked(tmp_path, pad(radials | {"fields": ["H"], "height_mm": 100}, eut=eut))
-    assert (code, "nearest radial" not in text) == (0, enough)
-
-
-@pytest.mark.parametrize(("height_mm", "parts"), [(100, 2), (101, 3)])
-def test_a_floor_device_that_stands_high_has_its_sides_scanned(tmp_path, height_mm, parts):
+@pytest.mark.parametrize("height_mm", [30, 101])
+def test_a_floor_device_has_its_sides_scanned(tmp_path, height_mm):
     mat = {"name": "mat", "procedure": "floor-mounted", "fields": ["H"]}
     job = pad(mat, eut={"box_mm": [80, 60, height_mm], "support": "floor"})
-    assert len({task.info.part for task in load_job(*written(tmp_path, job)).plan.tasks}) == parts
+    underfoot, _ = load_job(*written(tmp_path, job)).plan.tasks
+    assert set(underfoot.info.sides) == {"top", "front", "back", "left", "right"}
 
 
 def test_a_raster_that_could_step_over_a_peak_is_pointed_out_before_the_scan(tmp_path):
-    assert "cannot pass" in checked(tmp_path, pad(TOP | {"search": "raster", "pitch_mm": 26}))[1]
+    job = pad(TOP | {"search": "raster", "pitch_mm": 26})
+    assert "can step over the peak" in checked(tmp_path, job)[1]
 
 
 def test_one_field_alone_is_known_beforehand_not_to_pass(tmp_path):

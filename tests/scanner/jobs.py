@@ -17,11 +17,14 @@ COIL = {
     "current_a": 0.5,
     "frequency_hz": 127_700,
 }
-TOP = {"name": "top", "procedure": "surface", "separation_mm": 25, "sides": ["top"]}
+SUNK = dict.fromkeys(("front", "back", "left", "right", "bottom"), "It is sunk in a desk.")
+ONLY_TOP = {"name": "top", "procedure": "surface", "separation_mm": 25, "sides": ["top"]}
+TOP = ONLY_TOP | {"inaccessible": SUNK}
 SPOTS = {
     "name": "spots",
     "procedure": "points",
     "points_mm": [[0, 0, 840], [30, 0, 845], [70, 0, 820], [-70, 10, 820]],
+    "inaccessible": SUNK | {"top": "A lid covers it."},
 }
 GANTRY = {
     "kinematics": "xyz",

@@ -4,7 +4,9 @@ import json
 import tomllib
 
 import pytest
+import tomlkit
 
+from scanner import api
 from tests.cli import nsscan
 
 pytestmark = pytest.mark.slow
@@ -17,7 +19,7 @@ EXAMPLES = {
     "floor-standing": ({"averaged"}, {1}),
     "floor-mounted": ({"fitted", "measured"}, {1, 1.5, 5}),
     "wpt": ({"fitted"}, {1}),
-    "ev": ({"measured"}, {1, 1.5, 5}),
+    "ev": ({"fitted", "measured"}, {1, 1.5, 5}),
 }
 
 
@@ -34,3 +36,16 @@ def test_the_example_passes(name, tmp_path):
     rows = [row for each in result["assessments"] for row in each["results"]]
     assert ({row["method"] for row in rows}, {row["relaxation"] for row in rows}) == EXAMPLES[name]
     assert {row["field"] for row in rows} == {"E", "H"}
+
+
+def test_the_charger_passes_on_a_plain_xyz_gantry(tmp_path):
+    """Its upright probe cannot get under the phone's overhang, where the field is weak."""
+    assert nsscan("init", "wpt", tmp_path).code == 0
+    rig = tomllib.loads((tmp_path / "rig.toml").read_text(encoding="utf-8"))
+    rig["stage"]["kinematics"] = "xyz"
+    (tmp_path / "rig.toml").write_text(tomlkit.dumps(rig), encoding="utf-8")
+    job = api.load(tmp_path / "job.toml", tmp_path / "rig.toml")
+    exposure = api.run(job, tmp_path / "run", pictures=False).exposure
+    assert exposure.verdict == "pass"
+    unreached = {item.where.side for item in exposure.coverage if item.bound}
+    assert unreached == {"front"}

@@ -32,8 +32,12 @@ EUT_MM, ORIGIN_MM, PIVOT_MM = (0, 0, 800), (0, 0, 900), 150
 ON_AXIS = 10 * 1.5 * 0.020**2 / (2 * (0.020**2 + 0.027**2) ** 1.5)
 """A/m, 27 mm above the job's coil. Nowhere on the top at 25 mm is the field stronger."""
 
-TOP = 'procedure = "surface"\nseparation_mm = 25\nsides = ["top"]'
-ABOVE = 'procedure = "points"\npoints_mm = [[5, -3, 835]]'
+TOP = """procedure = "surface"
+separation_mm = 25
+inaccessible = { front = "Sunk.", back = "Sunk.", left = "Sunk.", right = "Sunk." }"""
+ABOVE = """procedure = "points"
+points_mm = [[5, -3, 835]]
+inaccessible = { top = "Lid", front = "Sunk", back = "Sunk", left = "Sunk", right = "Sunk" }"""
 THIRD = "harmonics = [{ order = 3, level_db = -20 }]"
 BURST = "burst = { on_s = 0.0002, period_s = 0.001 }"
 MODULATED = "modulation = { frequency_hz = 500, depth = 0.1 }"

@@ -74,7 +74,7 @@ def test_a_point_out_of_reach_is_incomplete_and_exceeded_outranks_that(tmp_path,
 def test_one_field_alone_cannot_pass(tmp_path):
     ran, result = scanned(tmp_path, pad(SPOTS | {"fields": ["H"]}))
     assert ran.code == 4
-    assert "E was not measured" in said(result, "incomplete")
+    assert "E is not measured" in said(result, "incomplete")
 
 
 @pytest.mark.parametrize("coils", [[], [COIL | {"frequency_hz": 127.7}]])
@@ -201,8 +201,7 @@ def test_the_points_of_a_run_that_did_not_pass_do_not_pass_either(tmp_path, job)
 def test_one_far_reading_of_e_does_not_stand_for_a_side(tmp_path):
     far = SPOTS | {"points_mm": [[0, 0, 1500]], "fields": ["E"]}
     ran, result = scanned(tmp_path, pad(TOP | {"fields": ["H"]}, far))
-    assert (ran.code, "E only at 688 mm" in said(result, "incomplete")) == (4, True)
-    assert "E was not searched for" in said(result, "warning")
+    assert (ran.code, "top, E: this side is not scanned" in said(result, "incomplete")) == (4, True)
 
 
 def test_a_runs_own_points_give_its_verdict_again(tmp_path):

@@ -1,7 +1,7 @@
 """The result at `d_sep`, from readings further out (5.3.1): which fit counts, and what it shows."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -68,11 +68,13 @@ def fit_field(
     *,
     environment: Environment = "uncontrolled",
     d_p_mm: float | None = None,
+    relaxations: Mapping[str, float] | None = None,
 ) -> tuple[Estimate, ...]:
     """The highest field at `separation_mm` for each side that has a `final` or a `fit` reading.
 
     `antennas` are the declared ones, in the EUT frame, which is `enclosure.frame`. Without
     `d_p_mm`, the probe is taken to be as large as 5.3.6.1 allows at the nearest reading.
+    `relaxations` has the factor of table 4-1 for each side that is relaxed.
     """
     samples = in_order(samples)
     long = samples.where(samples.sets_level)
@@ -91,11 +93,13 @@ def fit_field(
         candidates = explain(InverseProblem(field, samples, surface, noise), antennas, d_p_mm)
         sources = fit_sources(field, candidates, samples, surface, perpendiculars)
     threshold_db = np.clip(_SCATTERS * rms_db(np.array([noise])), THRESHOLD_DB, NOISY_THRESHOLD_DB)
-    rule = _Rule(field, separation_mm, reference_level(field, environment), round(threshold_db, 2))
-    return tuple(
-        rule.estimate(side, long.where(long.sides == side), sources.get(side), vector(points[0]))
-        for side, (_, points) in perpendiculars.items()
-    )
+    estimates = []
+    for side, (_, points) in perpendiculars.items():
+        level = reference_level(field, environment) * (relaxations or {}).get(side, 1.0)
+        rule = _Rule(field, separation_mm, level, round(threshold_db, 2))
+        of_side = long.where(long.sides == side)
+        estimates.append(rule.estimate(side, of_side, sources.get(side), vector(points[0])))
+    return tuple(estimates)
 
 
 def _perpendicular(long: Samples, enclosure: Enclosure, d_sep_mm: float) -> tuple[Floats, Floats]:
@@ -182,22 +186,30 @@ class _Rule:
             )
             if by_line.value >= strongest:
                 return by_line, [warning(CLAUSE, message, "fit-by-line")]
-        return highest, [incomplete(CLAUSE, self._refusal(count, by_source), "fit-rejected")]
+        return highest, [self._refusal(count, by_source)]
 
-    def _refusal(self, count: int, checked: ExtrapolatedLevel | None) -> str:
+    def _refusal(self, count: int, checked: ExtrapolatedLevel | None) -> Finding:
         if count < MIN_SAMPLES:
-            return (
-                f"The perpendicular has too few readings ({count}) to check a fit of "
-                f"{self.field}. Make room for the probe, or raise the EUT. If the maximum lies in "
-                f"a recess, {_OTHERWISE}."
+            message = (
+                f"The perpendicular has too few readings ({count}) to check a fit of {self.field}."
             )
-        if checked is None:
-            return f"No source of {self.field} can be fitted to so few readings. Scan more sides."
-        return (
-            f"The fit of {self.field} ({checked.model}) misses readings that it did not use by "
-            f"{checked.held_out_db:.2f} dB, and {self.threshold_db:g} dB is allowed. Check that "
-            f"every coil is declared where it is and that the field is steady, {_OTHERWISE}."
-        )
+            remedy = (
+                "Make room for the probe, or raise the EUT. If the maximum lies in a recess, "
+                f"{_OTHERWISE}."
+            )
+        elif checked is None:
+            message = f"No source of {self.field} can be fitted to so few readings."
+            remedy = "Scan more sides."
+        else:
+            message = (
+                f"The fit of {self.field} ({checked.model}) misses readings that it did not use by "
+                f"{checked.held_out_db:.2f} dB, and {self.threshold_db:g} dB is allowed."
+            )
+            remedy = (
+                "Check that every coil is declared where it is and that the field is steady, "
+                f"{_OTHERWISE}."
+            )
+        return incomplete(CLAUSE, message, "fit-rejected", remedy)
 
     def _uncertain_excess_findings(
         self, chosen: ExtrapolatedLevel, by_source: ExtrapolatedLevel | None, strongest: float
@@ -210,52 +222,56 @@ class _Rule:
         if chosen.value > self.level >= shown:
             unit = UNITS[self.field]
             message = (
-                f"{self.field} at {self.separation_mm:g} mm may be as high as {chosen.value:.3g} "
-                f"{unit} ({chosen.model}), but the readings show neither that it is under "
-                f"{self.level:g} {unit} nor that it is over. Declare every coil, {_OTHERWISE}."
+                f"{self.field} at {self.separation_mm:g} mm may be as high as "
+                f"{chosen.value:.3g} {unit} ({chosen.model}), but the readings show neither "
+                f"that it is under {self.level:g} {unit} nor that it is over."
             )
-            yield incomplete(CLAUSE, message, "fit-undecided")
+            remedy = f"Declare every coil, {_OTHERWISE}."
+            yield incomplete(CLAUSE, message, "fit-undecided", remedy)
 
     def _remarks(
         self, chosen: ExtrapolatedLevel, source: SourceFit | None, count: int, d_meas_mm: float
     ) -> Iterator[Finding]:
         if chosen.basis != "bound" and MIN_SAMPLES <= count < NOTICE_SAMPLES:
             message = (
-                f"Only {count} readings lie on the perpendicular. ISED accepts a fit without an "
-                f"inquiry from {NOTICE_SAMPLES} on. Make room for the probe, or raise the EUT."
+                f"Only {count} readings lie on the perpendicular. ISED accepts a fit without "
+                f"an inquiry from {NOTICE_SAMPLES} on."
             )
-            yield warning(CLAUSE, message, "fit-few-samples")
+            remedy = "Make room for the probe, or raise the EUT."
+            yield warning(CLAUSE, message, "fit-few-samples", remedy)
         if source and source.nearest_reading_mm > _RECESS * d_meas_mm:
             message = (
                 f"The fitted maximum of {self.field} lies where the probe could not go near: the "
                 f"closest reading is {source.nearest_reading_mm:.0f} mm from it, not "
-                f"{d_meas_mm:.0f} mm. The fit is less certain there; a smaller probe gets closer."
+                f"{d_meas_mm:.0f} mm. The fit is less certain there."
             )
-            yield warning(CLAUSE, message, "fit-in-recess")
+            yield warning(CLAUSE, message, "fit-in-recess", "A smaller probe gets closer.")
         if self.field == "H" and source:
             yield from self._assumptions(source, chosen.value)
         message = (
-            f"{self.field} at {self.separation_mm:g} mm is fitted, not measured. A fit cannot see "
-            "what adds little to the readings but much at the enclosure, such as "
-            f"{_BLIND_SPOT[self.field]}. Confirm from the EUT's design that there is none."
+            f"{self.field} at {self.separation_mm:g} mm is fitted, not measured. A fit cannot "
+            "see what adds little to the readings but much at the enclosure, such as "
+            f"{_BLIND_SPOT[self.field]}."
         )
-        yield info(CLAUSE, message, "result-fitted")
+        remedy = "Confirm from the EUT's design that there is none."
+        yield info(CLAUSE, message, "result-fitted", remedy)
 
     def _assumptions(self, source: SourceFit, value: float) -> Iterator[Finding]:
         """What a fit of H takes on trust, where that could decide the verdict."""
         if source.undeclared_coils:
             message = (
-                "The fit of H needs a coil that the job does not declare. It is taken to be at "
-                f"least {SMALLEST_MM:g} mm wide and {SHALLOWEST_MM:g} mm deep. Declare each coil "
-                "under [[eut.antennas]], with its size and its place."
+                "The fit of H needs a coil that the job does not declare. It is taken to be "
+                f"at least {SMALLEST_MM:g} mm wide and {SHALLOWEST_MM:g} mm deep."
             )
-            yield warning(CLAUSE, message, "fit-undeclared-coil")
+            remedy = "Declare each coil under [[eut.antennas]], with its size and its place."
+            yield warning(CLAUSE, message, "fit-undeclared-coil", remedy)
         if (depth_mm := source.declared_depth_mm) is not None and 0 < value <= self.level:
             spare_mm = 20 * math.log10(self.level / value) / max(source.db_per_mm, 1e-9)
             if spare_mm < _DOUBTFUL_DEPTH_MM:
                 message = (
-                    f"The result rests on the coil's declared depth, {depth_mm:.1f} mm under the "
-                    "surface, which the readings can hardly confirm. If it lies about "
-                    f"{spare_mm:.1f} mm nearer, H reaches the reference level. Check centre_mm."
+                    f"The result rests on the coil's declared depth, {depth_mm:.1f} mm under "
+                    "the surface, which the readings can hardly confirm. If it lies about "
+                    f"{spare_mm:.1f} mm nearer, H reaches the reference level."
                 )
-                yield warning(CLAUSE, message, "fit-rests-on-depth")
+                remedy = "Check centre_mm."
+                yield warning(CLAUSE, message, "fit-rests-on-depth", remedy)

@@ -98,11 +98,16 @@ class SourceFit(Record):
     """Its maximum over the side at `d_sep`, which need not lie on the perpendicular."""
     position_mm: Vector
     margin_db: float
+    on_bottom: tuple[float, float] | None = None
+    """If the bottom has no reading: the lower end and the estimate of its maximum there."""
     residual_db: float
     """Its RMS error on this side's readings."""
     held_out_db: float
     """Its RMS error on readings of this side, the closest among them, when fitted without them."""
     curve: Profile
+    """Along the perpendicular that was read."""
+    peak_curve: Profile = Profile()
+    """Along the perpendicular through its maximum."""
 
 
 class Estimate(Record):
@@ -135,6 +140,11 @@ class Estimate(Record):
     """The regression table, the best fit first."""
     source: SourceFit | None
     findings: tuple[Finding, ...]
+
+    @property
+    def is_accepted(self) -> bool:
+        """Whether it passed its check. If not, it shows neither a pass nor an excess."""
+        return not any(finding.forbids_pass for finding in self.findings)
 
 
 def rms_db(errors: Floats) -> float:

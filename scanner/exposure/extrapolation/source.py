@@ -44,7 +44,9 @@ def fit_sources(
     """
     best, nearest_mm = candidates[0], surface.separation_mm + _UNDER_MM
     model, sides = best.solution.model, list(perpendiculars)
-    peaks = [_peaks(candidate.solution, surface, sides) for candidate in candidates]
+    unread = [] if "bottom" in sides else ["bottom"]
+    peaks = [_peaks(candidate.solution, surface, sides + unread) for candidate in candidates]
+    weights = np.array([candidate.weight for candidate in candidates])
     errors = model.errors(samples)
     near, scattered = _held_out(samples)
     kept = ~near & ~scattered
@@ -52,18 +54,22 @@ def fit_sources(
     misses = replace(checked, distortions=model.distortions).errors(samples)
     undeclared = sum(isinstance(part, Winding) and not part.declared for part in model.parts)
     added_db = MARGIN_DB[field] + (UNDECLARED_MARGIN_DB if undeclared else 0.0)
+    on_bottom = None
+    if unread and all("bottom" in by_side for by_side in peaks):
+        spread = np.array([by_side["bottom"][1:] for by_side in peaks])
+        # No reading checks the model on that side, so the fixed margin counts twice.
+        lower = _quantile(weights, spread, 1 - CONFIDENCE) / 10 ** (2 * added_db / 20)
+        on_bottom = lower, peaks[0]["bottom"][1]
     fits = {}
     for side, (d_mm, points_mm) in perpendiculars.items():
         if any(side not in by_side for by_side in peaks):
             continue
         position_mm, estimate, _ = peaks[0][side]
-        upper = _upper_limit(
-            np.array([candidate.weight for candidate in candidates]),
-            np.array([by_side[side][1:] for by_side in peaks]),
-        )
+        upper = _quantile(weights, np.array([by_side[side][1:] for by_side in peaks]), CONFIDENCE)
         on_side = samples.sides == side
         moved = model.field(position_mm + 0.05 * np.vstack([np.eye(3), -np.eye(3)]), nearest_mm)
         gradient = np.linalg.norm(moved[:3] - moved[3:]) / 0.1
+        over_peak_mm = position_mm + np.outer(d_mm - d_mm[0], surface.normal_at(position_mm))
         fits[side] = SourceFit(
             model=name_of(model),
             parts=tuple(part.describe(shape) for part, shape in model.starts),
@@ -74,9 +80,11 @@ def fit_sources(
             estimate=estimate,
             position_mm=vector(position_mm),
             margin_db=added_db + max(20 * math.log10(upper / estimate), 0.0),
+            on_bottom=on_bottom,
             residual_db=rms_db(errors[on_side]),
             held_out_db=max(rms_db(misses[on_side & near]), rms_db(misses[on_side & scattered])),
             curve=profile(d_mm, model.field(points_mm, nearest_mm)),
+            peak_curve=profile(d_mm, model.field(over_peak_mm, nearest_mm)),
         )
     return fits
 
@@ -125,13 +133,13 @@ def _peaks(
     return peaks
 
 
-def _upper_limit(weights: Floats, peaks: Floats) -> float:
-    """The field that a mixture of log-normal peaks (k, 2) stays under, with `CONFIDENCE`."""
+def _quantile(weights: Floats, peaks: Floats, probability: float) -> float:
+    """The field that a mixture of log-normal peaks (k, 2) stays under, with that probability."""
     centres, spreads = np.log(peaks[:, 0]), peaks[:, 1]
     return math.exp(
         brentq(
-            lambda level: weights @ ndtr((level - centres) / spreads) - CONFIDENCE,
-            centres.min(),
+            lambda level: weights @ ndtr((level - centres) / spreads) - probability,
+            (centres - 4 * spreads).min(),
             (centres + 4 * spreads).max(),
         )
     )

@@ -42,6 +42,10 @@ class EvaluationSurface:
         under = (self.skin_mm[near] - points_mm[..., None, :]) * self.normals[near]
         return np.asarray(under.sum(axis=-1).min(axis=-1))
 
+    def normal_at(self, point_mm: Floats) -> Floats:
+        """About which way the outside faces (3,) under a point."""
+        return np.asarray(self.normals[self._tree.query(point_mm)[1]])
+
     def local_maxima(
         self, field: Callable[[Floats], Floats], hints_mm: Floats, sides: Sequence[str]
     ) -> dict[str, Floats]:

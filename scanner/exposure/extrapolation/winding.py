@@ -149,11 +149,9 @@ class Winding:
         text = (
             f"{self.antenna.name}: {wound} mm at {place_in_words(self.frame_of(shape).origin_mm)}"
         )
-        if self.backing == "bare":
-            return text
+        # The readings do not tell ferrite from the winding's shape, so no share of it is given.
         return (
-            f"{text}, with {shape['ferrite']:.0%} of an ideal ferrite {self.backing} and an eddy "
-            f"current of {math.hypot(shape['eddy'], shape['eddy_lag']):.0%}"
+            text if self.backing == "bare" else f"{text}, allowing for ferrite or metal behind it"
         )
 
     def frame_of(self, shape: Parameters) -> Frame:

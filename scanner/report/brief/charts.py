@@ -140,6 +140,8 @@ def fit(estimate: Estimate, result: Result, environment: Environment, simulated:
     axes.plot(samples.d_mm, samples.values, "o", ms=3.5, c=style.INK, label="reading", zorder=4)
     if source := estimate.source:
         axes.plot(source.curve.d_mm, source.curve.values, c=style.BLUE, label="source model")
+        over_peak = source.peak_curve.d_mm, source.peak_curve.values
+        axes.plot(*over_peak, c=style.BLUE, ls="--", lw=1.1, label="the same, through its maximum")
     colours = style.ORANGE, style.GREEN, style.PURPLE
     for line, colour, dashes in zip(estimate.lines, colours, _DASHES, strict=False):
         axes.plot(line.curve.d_mm, line.curve.values, c=colour, ls=dashes, lw=1.1, label=line.model)

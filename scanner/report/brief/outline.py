@@ -34,6 +34,7 @@ from scanner.report.brief.sections import (
     equipment,
     fields,
     findings,
+    obligations,
     results,
     scanning,
     workings,
@@ -83,6 +84,7 @@ _ANNEX_A = (
     ("Measurements against the reference levels (table 6-2)", MEASUREMENT),
 )
 _FURTHER = (
+    ("Obligations and coverage", obligations.coverage),
     ("Field distribution", fields.distribution),
     ("Findings", findings.listing),
     ("Measurement uncertainty", closing.uncertainty),

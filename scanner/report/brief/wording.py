@@ -104,12 +104,6 @@ def without_figures(text: str) -> tuple[str, ...]:
     return tuple(_NUMBER.split(text)[::2])
 
 
-def merged(texts: Iterable[str]) -> str:
-    """Sentences that differ only in their figures, as one that gives the range of each."""
-    parts = []
-    for pieces in zip(*map(_NUMBER.split, texts), strict=True):
-        same = len(set(pieces)) == 1
-        parts.append(
-            pieces[0] if same else f"[{min(pieces, key=float)} … {max(pieces, key=float)}]"
-        )
-    return "".join(parts)
+def sentence(text: str) -> str:
+    """The text with a capital letter, unless it begins with a key or a quoted name."""
+    return text[:1].upper() + text[1:] if text.partition(" ")[0].isalpha() else text

@@ -95,7 +95,7 @@ class DrawingBuilder:
             layers += self._field(task, scale, side, results[:1])
         layers += [self._not_reached(tasks), heat.maxima_of(results)]
         return Drawing(
-            caption(tasks) + _as_read(tasks, readings),
+            caption(tasks) + _scaled(tasks, readings),
             bounds,
             _kept(layers),
             tuple(heat.note_on(result, len(tasks) > 1) for result in results[:_MAX_NOTES]),
@@ -153,11 +153,12 @@ class DrawingBuilder:
         return Marks("target not reached", style.ALARM, points, "x", size, hidden_opacity=0.6)
 
 
-def _as_read(tasks: Tasks, readings: Sequence[Point]) -> str:
-    """Where maxima are fitted, the colours are not those at the separation."""
+def _scaled(tasks: Tasks, readings: Sequence[Point]) -> str:
+    """Where maxima are fitted, the colours have the pattern of the surface that was read."""
     nearest_mm = min((reading.d_meas_mm for reading in readings if reading.d_meas_mm), default=None)
-    fitted = any(task.info.fitted for task in tasks)
-    return f" (colours as read, from {nearest_mm:.3g} mm)" if fitted and nearest_mm else ""
+    if nearest_mm and any(task.info.fitted for task in tasks):
+        return f" (read from {nearest_mm:.3g} mm, scaled to each side's result)"
+    return ""
 
 
 def _facing(scene: Scene, results: Sequence[Result]) -> Floats:

@@ -127,7 +127,7 @@ def note_on(result: Result, with_part: bool) -> Note:
     text = f"{_figure(result.value)} {unit}, ratio {shown_ratio(result.ratio)}"
     figures = [text]
     if result.method == "fitted":
-        figures.append(f"fitted to {result.d_sep_mm or 0:g} mm")
+        figures.append(f"{result.basis} to {result.d_sep_mm or 0:g} mm")
     elif result.maximum is not None:
         figures.append(f"mean; max. {_figure(result.maximum)} {unit}")
     name = result.side

@@ -3,6 +3,7 @@
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -88,8 +89,16 @@ class ViewIndex:
         return [same[0] for same in grouped(self.maps(), lambda tasks: _mapped(tasks[0]))]
 
     def readings(self, task: TaskView) -> list[Point]:
-        """A task's points that have a value."""
-        return [point for point in self.points[task] if math.isfinite(point.value)]
+        """A task's points that have a value.
+
+        On a fitted side they are scaled to its result, for comparison with the limit.
+        """
+        points = [point for point in self.points[task] if math.isfinite(point.value)]
+        gains = {r.side: r.value / r.reading for r in self.results(task) if r.reading}
+        return [
+            replace(point, value=point.value * gains[point.side]) if point.side in gains else point
+            for point in points
+        ]
 
     def results(self, task: TaskView) -> list[Result]:
         """The results at a task's points."""

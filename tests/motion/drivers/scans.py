@@ -25,7 +25,7 @@ normal = [0, 0, 1]
 name = "pad"
 procedure = "surface"
 separation_mm = 25
-sides = ["top", "front"]
+inaccessible = { back = "A wall.", left = "A wall.", right = "A wall." }
 
 [[simulation.coils]]
 centre_mm = [3, 2, 8]

@@ -5,8 +5,8 @@ import pytest
 
 from tests.plans.procedures.rehearsal import (
     WHY,
+    foreseen,
     job_of,
-    known_batches,
     parts_of,
     plan_of,
     refusal,
@@ -96,7 +96,7 @@ def test_the_worst_place_under_the_vehicle_is_at_the_edge_of_the_sensors_coverag
     (result,) = scan.results
     assert result.value == pytest.approx(2e4 / 250, rel=0.06)
     assert all(abs(p.position_mm[0]) >= 250 or abs(p.position_mm[1]) >= 350 for p in scan.points)
-    assert "Tried." in scan.said("5.4.1")
+    assert "Tried." in scan.said("C.3.3")
 
 
 def test_around_the_vehicle_nothing_is_relaxed_and_the_gap_under_the_sill_is_scanned():
@@ -117,10 +117,11 @@ def test_mirrors_do_not_widen_the_outline():
 
 def test_at_touch_the_probe_stands_on_the_outline_where_it_can_and_the_result_is_incomplete():
     task = only("around", separation_mm=0)
+    job = job_of(CART, EV | {"regions": ["around"], "separation_mm": 0})
     right = places(task)[(np.abs(places(task)[:, 1]) < 600) & (places(task)[:, 0] > 0)]
     assert right[right[:, 2] < 120, 0] == pytest.approx(450, abs=0.1)
     assert right[right[:, 2] == np.clip(right[:, 2], 150, 1250), 0].min() >= 470.4
-    assert ("incomplete", "5.3.1") in {(f.severity, f.clause) for f in task.info.findings}
+    assert ("incomplete", "5.3.1") in foreseen(job)
 
 
 def test_in_the_cabin_each_zone_has_its_worst_ratio_at_its_lowest_level():
@@ -157,4 +158,4 @@ def test_a_real_car_body_is_laid_out_from_one_line():
     under, around, cabin = (places(task) for task in plan.tasks)
     assert under[:, 2].max() < 150 < cabin[:, 2].min()
     assert 850 < np.abs(around[:, 0]).max() < 1000
-    assert ("warning", "C.3.2") in known_batches(plan)
+    assert "vehicle-layout-assumed" in {f.code for task in plan.tasks for f in task.info.findings}

@@ -5,8 +5,8 @@ import pytest
 
 from tests.plans.procedures.rehearsal import (
     WHY,
+    foreseen,
     job_of,
-    known_batches,
     parts_of,
     plan_of,
     refusal,
@@ -38,7 +38,9 @@ def hill(at):
 
 
 def test_faces_are_averaged_and_on_other_sides_the_maximum_stands():
-    scan = rehearse(job_of(PEDESTAL, STANDING | {"average": True, "sides": ["front", "top"]}), hill)
+    walls = dict.fromkeys(("back", "left", "right"), "It stands in a niche.")
+    job = job_of(PEDESTAL, STANDING | {"average": True, "inaccessible": walls})
+    scan = rehearse(job, lambda at: 0.9 * hill(at))
     methods = {(each.side, each.field): each.method for each in scan.results}
     assert methods == {
         ("front", "E"): "averaged",
@@ -152,7 +154,7 @@ def test_what_is_stood_on_answers_for_a_zone_that_begins_under_the_probe(height_
     ],
 )
 def test_an_obstruction_has_radials(keys, top_mm, factors):
-    (task,) = plan_of(job_of(MAT, MOUNTED | {"outline_mm": SQUARE} | keys)).tasks
+    task, _ = plan_of(job_of(MAT, MOUNTED | {"outline_mm": SQUARE} | keys)).tasks
     nodes = task.strategy.domain.nodes
     assert (len(task.strategy.sides), nodes.points_mm[:, 2].max()) == (16, top_mm)
     assert set(nodes.relaxation) == factors
@@ -160,8 +162,8 @@ def test_an_obstruction_has_radials(keys, top_mm, factors):
 
 
 def test_radials_that_would_touch_the_device_are_incomplete():
-    plan = plan_of(job_of(MAT, MOUNTED | {"obstruction": "non-metallic"}))
-    assert ("incomplete", "5.3.1") in known_batches(plan)
+    job = job_of(MAT, MOUNTED | {"obstruction": "non-metallic"})
+    assert ("incomplete", "5.3.1") in foreseen(job)
 
 
 @pytest.mark.parametrize(

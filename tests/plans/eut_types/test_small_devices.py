@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from geometry.enclosure import SIDES
-from tests.plans.procedures.rehearsal import WHY, job_of, known_batches, plan_of, refusal, rehearse
+from tests.plans.procedures.rehearsal import WHY, foreseen, job_of, plan_of, refusal, rehearse
 
 BOX = {"box_mm": [60, 40, 30]}
 H = {"fields": ["H"]}
@@ -47,12 +47,20 @@ def test_touch_position_without_a_fit_never_passes(level, verdict):
 
 @pytest.mark.parametrize("procedure", ["table-top", "wall-mounted", "hand-held", "wpt"])
 @pytest.mark.parametrize(("rationale", "severity"), [("", "incomplete"), (WHY, "warning")])
-def test_a_separation_needs_a_rationale_and_an_inquiry(procedure, rationale, severity):
-    keys = {"procedure": procedure, "separation_mm": 60, "rationale": rationale}
-    findings = [each for task in tasks(keys) for each in task.info.findings]
-    (finding,) = [each for each in findings if each.clause == "4.2"]
-    assert finding.severity == severity
-    assert "inquiry to ISED" in finding.message
+def test_a_separation_needs_a_rationale(procedure, rationale, severity):
+    keys = {"procedure": procedure, "separation_mm": 60, "rationale": rationale, "inquiry": "No. 7"}
+    found = foreseen(job_of(BOX, H | keys))
+    assert {found for found, clause in found if clause == "4.2"} == {severity}
+
+
+@pytest.mark.parametrize(
+    ("environment", "inquiry", "needed"),
+    [("uncontrolled", "", True), ("uncontrolled", "No. 7", False), ("controlled", "", False)],
+)
+def test_a_consumer_charger_at_a_distance_needs_an_inquiry(environment, inquiry, needed):
+    keys = {"procedure": "wpt", "separation_mm": 60, "rationale": WHY, "inquiry": inquiry}
+    found = foreseen(job_of(BOX, H | keys, environment=environment))
+    assert (("incomplete", "C.2.2") in found) is needed
 
 
 def test_a_chosen_separation_that_the_probe_cannot_keep_is_refused():
@@ -62,8 +70,8 @@ def test_a_chosen_separation_that_the_probe_cannot_keep_is_refused():
 @pytest.mark.parametrize(("gap_mm", "too_near"), [(100, False), (99, True)])
 def test_support_equipment_stands_10_cm_apart(gap_mm, too_near):
     supply = {"box_mm": [40, 40, 20], "position_mm": [30 + gap_mm + 20, 0, 800]}
-    plan = plan_of(job_of(BOX, H | TABLE_TOP, obstacles=[supply]))
-    assert (("warning", "D.5.1") in known_batches(plan)) is too_near
+    job = job_of(BOX, H | TABLE_TOP, obstacles=[supply])
+    assert (("warning", "D.5.1") in foreseen(job)) is too_near
 
 
 @pytest.mark.parametrize(("built_in", "z_mm"), [(False, 800), (True, 720)])

@@ -2,7 +2,8 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import pytest
@@ -10,15 +11,19 @@ import pytest
 from plans import planner
 from plans.model.eut import Eut
 from plans.model.target import SEARCH_ROLES, Observation
+from plans.obligations.scope import JobScope
 from plans.routing.workcell import WorkcellCache
-from probes.findings import Location, Refused
+from probes.findings import Finding, Refused
 from probes.simulation.sources import phasors
 from scanner.config.enclosure import shape_of
 from scanner.config.job import JobFile
 from scanner.config.rig import rig_of
 from scanner.exposure.cloud import Point
+from scanner.exposure.coverage.evidence import ScanEvidence
+from scanner.exposure.coverage.prove import audit
 from scanner.exposure.evaluate import EvaluationContext, evaluate
-from scanner.exposure.results import Exposure
+from scanner.preflight.obligations import planned_scan
+from scanner.results.obligations import evidence_set, job_scope
 
 WHY = "No phantom is available."
 
@@ -38,10 +43,14 @@ def parts_of(eut, assessment, **more):
     return planner.parts_of(only, eut_of(job), job.configurations)
 
 
-def plan_of(job, rig=None, files=None):
+def workcells_of(job, rig=None, files=None):
     stage = {"driver": "simulated", "origin_mm": [0, -400, 3000]}
     rig_spec = rig_of({"stage": stage} | (rig or {}), "rig.toml").rig_spec(job.clearance_mm)
-    workcells = WorkcellCache(eut_of(job, files), rig_spec)
+    return WorkcellCache(eut_of(job, files), rig_spec)
+
+
+def plan_of(job, rig=None, files=None):
+    workcells = workcells_of(job, rig, files)
     return planner.make_plan(workcells, job.assessments, job.configurations, job)
 
 
@@ -52,15 +61,36 @@ def refusal(eut, assessment, **more):
     return {each.clause: each.message for each in caught.value.findings if each.forbids_pass}
 
 
-def known_batches(plan):
+def foreseen(job, rig=None, files=None):
     """(severity, clause) of all that is known before anything moves."""
-    return {(each.severity, each.clause) for task in plan.tasks for each in task.info.findings}
+    workcells = workcells_of(job, rig, files)
+    plan = planner.make_plan(workcells, job.assessments, job.configurations, job)
+    scans = [planned_scan(task) for task in plan.tasks]
+    proven = audit(evidence_set([job_scope(job, workcells)], (), scans, planned=True))
+    of_tasks = [finding for task in plan.tasks for finding in task.info.findings]
+    findings = (*of_tasks, *proven.findings, *proven.conditions)
+    return {(finding.severity, finding.clause) for finding in findings}
 
 
 @dataclass
 class Rehearsed:
-    points: list[Point]
-    exposure: Exposure
+    scope: JobScope
+    scans: list[ScanEvidence]
+    findings: list[Finding]
+
+    @property
+    def points(self):
+        return [point for scan in self.scans for point in scan.points]
+
+    @cached_property
+    def exposure(self):
+        return self.judged(self.scans)
+
+    def judged(self, scans):
+        """The exposure, with these scans in place of its own."""
+        points = [point for scan in scans for point in scan.points]
+        context = EvaluationContext(self.findings, evidence_set([self.scope], (), scans))
+        return evaluate(points, self.scope.environment, context)
 
     @property
     def results(self):
@@ -71,26 +101,22 @@ class Rehearsed:
         return np.reshape([p.position_mm for p in chosen if p.role == role], (-1, 3))
 
     def said(self, clause):
-        return " ".join(each.message for each in self.exposure.findings if each.clause == clause)
+        """The findings and conditions of that clause, as one text."""
+        stated = (*self.exposure.findings, *self.exposure.conditions)
+        return " ".join(one.message for one in stated if one.clause == clause)
 
 
 def rehearse(job, field=None, rig=None, files=None):
     """`field(points (n, 3))` takes the place of the job's simulated sources."""
-    plan = plan_of(job, rig, files)
-    points, findings, expected = [], [], []
+    workcells = workcells_of(job, rig, files)
+    plan = planner.make_plan(workcells, job.assessments, job.configurations, job)
+    findings, scans = [], []
     for task in plan.tasks:
-        subject = task.info
-        name, configuration = subject.assessment, subject.setup.configuration.name
-        places = [
-            Location(name, subject.part, configuration, s, subject.field) for s in subject.sides
-        ]
-        expected += [(place, subject.probe) for place in places]
-        own, conclusion = _talk(task, field or _simulated(job, task))
-        points += own
+        points, conclusion = _talk(task, field or _simulated(job, task))
         findings += task.info.located(conclusion.findings)
-    return Rehearsed(
-        points, evaluate(points, job.environment, EvaluationContext(findings, expected))
-    )
+        unsettled = {side for search in conclusion.searches for side in search.unsettled}
+        scans.append(replace(planned_scan(task), points=points, unsettled=unsettled))
+    return Rehearsed(job_scope(job, workcells), scans, findings)
 
 
 def _simulated(job, task):

@@ -4,7 +4,7 @@ import shapely
 from pydantic import ValidationError
 
 from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, SEATED, WALKED_OVER
-from tests.plans.procedures.rehearsal import WHY, job_of, known_batches, plan_of, refusal, rehearse
+from tests.plans.procedures.rehearsal import WHY, foreseen, job_of, plan_of, refusal, rehearse
 
 MAT = {"box_mm": [200, 200, 20], "support": "floor"}
 RADIALS = {"procedure": "radials", "separation_mm": 100, "fields": ["H"]}
@@ -15,7 +15,7 @@ HORSESHOE += [[200, 1500], [-200, 1500]]
 
 
 def feet(keys):
-    (task,) = plan_of(job_of(MAT, RADIALS | keys)).tasks
+    task, _ = plan_of(job_of(MAT, RADIALS | keys)).tasks
     places = {target.side: target.position_mm[:2] for target in task.survey}
     return np.array([places[side] for side in task.strategy.sides])
 
@@ -49,7 +49,7 @@ def test_the_highest_ratio_is_just_above_the_legs():
     assert max(each.ratio for each in h if each.relaxation == 1.5) == pytest.approx(
         119.8 / 135, 1e-3
     )
-    assert len(h) == 2 * 16
+    assert sum(result.side.startswith("radial") for result in h) == 2 * 16
     assert {point.relaxation for point in scan.points if point.field == "E"} == {1}
 
 
@@ -74,9 +74,10 @@ def test_relaxed_results_alone_cannot_pass():
 
 @pytest.mark.parametrize(("rationale", "severity"), [("", "incomplete"), (WHY, "warning")])
 def test_short_radials_need_a_rationale(rationale, severity):
-    plan = plan_of(job_of(MAT, RADIALS | {"height_mm": 1200, "rationale": rationale}))
-    assert known_batches(plan) == {(severity, "D.2.1")}
-    assert plan.tasks[0].strategy.domain.nodes.points_mm[:, 2].max() == 1200
+    keys = {"height_mm": 1200, "rationale": rationale, "fields": ["E", "H"]}
+    job = job_of(MAT, RADIALS | keys)
+    assert {found for found, clause in foreseen(job) if clause == "D.2.1"} == {severity}
+    assert plan_of(job).tasks[0].strategy.domain.nodes.points_mm[:, 2].max() == 1200
 
 
 @pytest.mark.parametrize(
@@ -105,7 +106,7 @@ def test_a_small_gantry_says_what_it_cannot_reach_and_a_hand_can_take_it():
     stage = {"driver": "simulated", "origin_mm": [0, 0, 900], "kinematics": "xyz"}
     rig = {"stage": stage | {"axes": {"z": {"travel_mm": [-900, 0]}}}}
     scan = rehearse(job_of(MAT, RADIALS), lambda at: 10 - at[:, 2] / 500, rig)
-    assert "radial 0°, H: the probe reaches 4" in scan.said("5.3.6.3")
-    (task,) = plan_of(job_of(MAT, RADIALS | {"by_hand": "beyond-reach"}), rig).tasks
+    assert "needs 16 radials, up to 180 cm, and has 0 of 16" in scan.said("D.2.1")
+    task, _ = plan_of(job_of(MAT, RADIALS | {"by_hand": "beyond-reach"}), rig).tasks
     assert task.context.by_hand
     assert max(target.position_mm[2] for target in task.survey) > 1700

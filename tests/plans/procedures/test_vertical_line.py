@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
-from tests.plans.procedures.rehearsal import WHY, job_of, known_batches, plan_of, refusal, rehearse
+from tests.plans.procedures.rehearsal import WHY, foreseen, job_of, plan_of, refusal, rehearse
 
 POST = {"box_mm": [100, 100, 1800], "support": "floor"}
 MAT = {
@@ -100,16 +100,15 @@ def test_the_line_keeps_its_stand_off():
 
 
 def test_over_a_mat_the_line_starts_where_the_probe_may_be():
-    plan = plan_of(job_of(MAT, LINE | {"at_mm": [0, 0]}))
-    assert plan.tasks[0].strategy.domain.nodes.points_mm[:, 2].min() == pytest.approx(
-        40.45, abs=0.05
-    )
-    assert ("warning", "5.3.6.1") in known_batches(plan)
+    job = job_of(MAT, LINE | {"at_mm": [0, 0]})
+    lowest_mm = plan_of(job).tasks[0].strategy.domain.nodes.points_mm[:, 2].min()
+    assert lowest_mm == pytest.approx(40.45, abs=0.05)
+    assert ("warning", "5.3.6.1") in foreseen(job)
 
 
 def test_a_line_through_the_table_says_what_it_leaves_out():
-    plan = plan_of(job_of({"box_mm": [100, 100, 20]}, LINE | {"at_mm": [200, 100]}))
-    assert ("warning", "5.3.6.3") in known_batches(plan)
+    job = job_of({"box_mm": [100, 100, 20]}, LINE | {"at_mm": [200, 100]})
+    assert ("warning", "5.3.6.3") in foreseen(job)
 
 
 @pytest.mark.parametrize(

@@ -1,4 +1,4 @@
-"""Final readings, and what is said about places that the probe did not get to."""
+"""A search's final readings and its record."""
 
 from dataclasses import replace
 
@@ -6,14 +6,12 @@ import numpy as np
 import pytest
 
 from benchmarks.search_scenes import PAD_MM, Ground
-from geometry.antennas import Antenna
-from geometry.scene import Obstacle
 from geometry.shapes import box
 from plans.domains.surface import surface_domain
 from plans.model.eut import Exclusion
 from plans.model.target import Observation
 from plans.routing.context import Access
-from plans.search.maxima import search_budget, search_maxima, share_findings
+from plans.search.maxima import search_budget, search_maxima
 from plans.search.protocol import SearchSettings
 from tests.plans.search.domains import charge, grid_space
 from tests.plans.search.truth import coils_h, db, maximum
@@ -36,10 +34,6 @@ def seek(domain, level, context=None, routed=lambda target: True, **settings):
             batches.append(steps.send(seen))
         except StopIteration as end:
             return end.value, batches
-
-
-def said(maxima, severity):
-    return " ".join(f.message for f in maxima.conclusion.findings if f.severity == severity)
 
 
 def plane(beyond_mm, access=Access.UNREACHED, **options):
@@ -79,73 +73,11 @@ def test_of_two_equal_peaks_the_higher_final_reading_counts():
     assert maxima.values.tolist() == [(one(finals_mm) + other(finals_mm)).max()]
 
 
-@pytest.mark.parametrize(
-    ("share", "severities"),
-    [(1, []), (0.9999, ["warning"]), (0.9, ["warning"]), (0.8999, ["incomplete"])],
-)
-def test_nine_tenths_of_a_side_must_be_reached(share, severities):
-    findings = share_findings({"top": share})
-    assert [finding.severity for finding in findings] == severities
-    assert all("100%" not in finding.message for finding in findings)
-
-
-@pytest.mark.parametrize(("beyond_mm", "severity"), [(190, "warning"), (150, "incomplete")])
-def test_the_share_reached_is_measured(beyond_mm, severity):
+@pytest.mark.parametrize("beyond_mm", [190, 150])
+def test_the_share_reached_is_measured(beyond_mm):
     maxima, _ = seek(plane(beyond_mm), charge((50, 30, -20)))
-    (finding,) = maxima.conclusion.findings
-    assert (finding.severity, finding.clause) == (severity, "5.3.6.3")
     share = maxima.conclusion.searches[0].share_reached["area"]
     assert share == pytest.approx(beyond_mm / 200, abs=0.02)
-
-
-@pytest.mark.parametrize("method", ["adaptive", "raster"])
-def test_a_maximum_that_borders_on_the_unreached_is_incomplete(method):
-    maxima, _ = seek(plane(190), charge((199, 30, -20)), search=method)
-    assert "borders on what the probe did not reach" in said(maxima, "incomplete")
-    assert "90%" not in said(maxima, "incomplete")
-
-
-def test_that_holds_where_the_sites_are_far_apart():
-    maxima, _ = seek(plane(190, pitch_mm=20), charge((199, 30, -20)))
-    assert "borders on" in said(maxima, "incomplete")
-
-
-def test_an_obstacle_over_the_peak_is_never_a_pass():
-    cap = Obstacle(box_mm=(4, 4, 4), position_mm=(-60, 5, 828))
-    ground = replace(TOP, obstacles=(cap,))
-    maxima, _ = seek(ground.domain, COIL, ground.context)
-    assert maxima.conclusion.searches[0].share_reached["top"] > 0.9
-    assert "borders on" in said(maxima, "incomplete")
-
-
-LOADED = replace(TOP, obstacles=(Obstacle(box_mm=(20, 20, 60), position_mm=(55, 0, 810)),))
-
-
-@pytest.mark.parametrize(("x_mm", "hidden"), [(55, True), (-60, False)])
-def test_a_declared_antenna_under_an_obstacle_is_incomplete(x_mm, hidden):
-    antenna = Antenna(name="b", size_mm=20, centre_mm=(x_mm, 0, 6))
-    context = replace(
-        LOADED.context, eut=LOADED.context.eut.model_copy(update={"antennas": (antenna,)})
-    )
-    maxima, _ = seek(LOADED.domain, COIL, context)
-    assert ('over the antenna "b"' in said(maxima, "incomplete")) == hidden
-    assert bool(said(maxima, "incomplete")) == hidden
-
-
-def test_an_undeclared_coil_under_an_obstacle_shows_at_its_rim():
-    both = coils_h(([-60, 5, 806], 30, 10), ([55, 0, 806], 10, 85))
-    maxima, _ = seek(LOADED.domain, both, LOADED.context)
-    assert maxima.candidates.points_mm[0, 0] < 0 < maximum(both, "top")[1][0]
-    assert "rises toward a place" in said(maxima, "incomplete")
-
-
-@pytest.mark.parametrize(
-    ("pitch_mm", "severities"), [(5, []), (20, ["warning"]), (21, ["incomplete"])]
-)
-def test_a_raster_that_could_step_over_a_peak_says_so(pitch_mm, severities):
-    maxima, _ = seek(plane(999), charge((50, 30, -20)), search="raster", pitch_mm=pitch_mm)
-    assert [finding.severity for finding in maxima.conclusion.findings] == severities
-    assert all("pitch_mm = 5 or less" in each.message for each in maxima.conclusion.findings)
 
 
 def test_targets_without_a_route_count_as_unreached():
@@ -154,20 +86,15 @@ def test_targets_without_a_route_count_as_unreached():
 
     maxima, _ = seek(plane(999), charge((170, 30, -20)), routed=routed)
     assert maxima.conclusion.searches[0].share_reached["area"] == pytest.approx(0.7, abs=0.07)
-    assert "At least 90%" in said(maxima, "incomplete")
-    assert "gave up" in said(maxima, "incomplete")
+    assert maxima.conclusion.searches[0].unsettled == ("area",)
 
 
-def test_a_maximum_at_the_supports_edge_is_a_warning_and_costs_no_share():
+def test_a_maximum_at_the_supports_edge_is_found_and_costs_no_share():
     ground = Ground(box((60, 60, 60)), ("right",))
     maxima, _ = seek(ground.domain, charge((25, 0, 801)), ground.context)
-    assert maxima.candidates.points_mm[0, 2] == pytest.approx(
-        800 + ground.context.solver.room_mm, abs=0.5
-    )
-    assert "as near to the floor or the support" in said(maxima, "warning")
-    assert not said(maxima, "incomplete")
-    higher, _ = seek(ground.domain, charge((25, 0, 840)), ground.context)
-    assert not higher.conclusion.findings
+    lowest_mm = 800 + ground.context.solver.room_mm
+    assert maxima.candidates.points_mm[0, 2] == pytest.approx(lowest_mm, abs=0.5)
+    assert maxima.conclusion.searches[0].share_reached == {"right": 1}
 
 
 def test_an_excluded_region_is_not_read_and_costs_no_share():
@@ -183,10 +110,9 @@ def test_an_excluded_region_is_not_read_and_costs_no_share():
 def test_readings_that_all_fail_give_no_maximum():
     maxima, _ = seek(plane(999), lambda at: np.full(len(at), np.nan))
     assert len(maxima.candidates) == 0
-    assert "readings failed" in said(maxima, "incomplete")
 
 
-def test_a_side_that_is_wholly_out_of_reach_is_incomplete():
+def test_a_side_that_is_wholly_out_of_reach_is_not_read():
     maxima, batches = seek(plane(-1), COIL)
     assert not any(batches)
-    assert "reaches 0%" in said(maxima, "incomplete")
+    assert maxima.conclusion.searches[0].share_reached == {"area": 0}

@@ -141,12 +141,15 @@ def test_gaps():
     assert range_gaps(probes) == [(3e3, 9e3), (1e5, 2e5), (1e6, 10e6)]
 
 
-@pytest.mark.parametrize(
-    "keys", [{"frequency_hz": 6.78e6}, {"highest_hz": 500e3}, {"frequency_hz": 127.7}]
-)
+@pytest.mark.parametrize("keys", [{"frequency_hz": 6.78e6}, {"highest_hz": 500e3}])
 def test_a_declared_emission_outside_the_range_is_an_error(keys):
     emission = Emission(**{"frequency_hz": 110e3} | keys)
     assert key_errors(probe(range_hz=(3e3, 400e3)), emissions=[emission]) == [("error", "5.3.4")]
+
+
+def test_a_carrier_given_in_kilohertz_does_not_allow_the_frequency_domain():
+    emissions = [Emission(frequency_hz=127.7)]
+    assert key_errors(probe(), emissions=emissions) == [("incomplete", "5.3.3")]
 
 
 def test_a_range_given_in_kilohertz_is_an_error():

@@ -165,7 +165,7 @@ def test_a_high_reading_on_a_side_that_the_new_plan_drops_forbids_a_pass(tmp_pat
     assert readings_of(before) <= readings_of(after)
     assert after.exposure.verdict == "incomplete"
     forbidding = {(f.code, f.where.side) for f in after.exposure.findings if f.forbids_pass}
-    assert forbidding == {("earlier-reading-higher", "top")}
+    assert forbidding == {("earlier-reading-higher", "top"), ("side-not-assessed", "top")}
     assert api.report(tmp_path / "run")
 
 

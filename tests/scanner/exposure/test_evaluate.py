@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from probes.findings import Location, incomplete
+from probes.findings import incomplete
 from scanner.exposure.cloud import Point
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import shown_ratio
@@ -88,11 +88,6 @@ def test_an_average_needs_five_different_points_and_no_relaxation_beside_it():
     hand = point("H", 9, side="hand", relaxation=5)
     assert [verdict(E, *grid(50)), verdict(E, *grid(0))] == ["pass", "exceeded"]
     assert verdict(E, *grid(50), hand) == "incomplete"
-
-
-def test_a_side_that_was_due_and_has_no_reading_is_incomplete():
-    due = [(Location("a", "", "", "left", "H"), "")]
-    assert verdict(E, point("H", 9), expected=due) == "incomplete"
 
 
 def test_only_a_fit_bridges_a_larger_distance_and_it_sets_the_level():

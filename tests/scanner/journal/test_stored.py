@@ -18,6 +18,7 @@ from tests.cli import nsscan
 from tests.scanner.jobs import decibels, on_axis_h, result_in, results_of, worst
 
 FORMATS = sorted((Path(__file__).parents[1] / "stored").iterdir())
+UNSCANNED = {"front", "back", "left", "right"}
 each_format = pytest.mark.parametrize("stored", FORMATS, ids=lambda path: path.name)
 
 
@@ -32,21 +33,26 @@ def brief_of(folder):
 
 
 def assert_true_to_physics(folder):
+    """The stored job scans only the top, so its other sides are open, and nothing else is."""
     result = result_in(folder)
-    assert (result["verdict"], result["eut"]) == ("pass", "Socle à induction")
+    assert (result["verdict"], result["eut"]) == ("incomplete", "Socle à induction")
+    assert {
+        one["where"]["side"] for one in result["coverage"] if one["status"] == "open"
+    } == UNSCANNED
     assert abs(decibels(worst(result, "H")["value"], on_axis_h(837))) < 0.1
     assert result["ter"] == pytest.approx(0.1 + on_axis_h(837) / 180, rel=0.01)
 
 
 def test_a_stored_job_and_rig_still_load():
     findings = api.check(api.load(FORMATS[0] / "job.toml", FORMATS[0] / "rig.toml"))
-    assert not any(finding.forbids_pass for finding in findings)
+    forbidding = {(one.severity, one.where.side) for one in findings if one.forbids_pass}
+    assert forbidding == {("incomplete", side) for side in UNSCANNED}
 
 
 @each_format
 def test_a_finished_run_gives_all_its_outputs_again_and_is_not_altered(stored, tmp_path):
     copied(stored / "finished.sqlite", tmp_path)
-    assert nsscan("resume", tmp_path, pictures=True).code == 0
+    assert nsscan("resume", tmp_path, pictures=True).code == 4
     assert_true_to_physics(tmp_path)
     assert (tmp_path / "scan.png").stat().st_size
     assert "interpolated between the readings" in brief_of(tmp_path)
@@ -92,7 +98,7 @@ def test_batches_that_format_1_set_aside_become_an_earlier_plan(tmp_path):
 def test_a_stopped_run_goes_on_and_keeps_its_readings(stored, tmp_path):
     before = copied(stored / "stopped.sqlite", tmp_path)
     assert "UNFINISHED" in brief_of(tmp_path)
-    assert nsscan("resume", tmp_path).code == 0
+    assert nsscan("resume", tmp_path).code == 4
     assert_true_to_physics(tmp_path)
     with closing(sqlite3.connect(tmp_path / "run.sqlite")) as db:
         after = db.execute("SELECT id, reading FROM readings ORDER BY id").fetchall()

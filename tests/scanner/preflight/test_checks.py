@@ -119,10 +119,10 @@ def test_the_survey_finds_a_second_antenna_whichever_assessment_comes_first(tmp_
     assert (ran.code, "5 kHz" in said(result, "incomplete", "5.3.4")) == (4, True)
 
 
-def test_a_declared_emission_that_is_never_seen_is_pointed_out(tmp_path):
+def test_a_declared_emission_that_is_never_seen_forbids_a_pass(tmp_path):
     emissions = [{"frequency_hz": 128e3}, {"frequency_hz": 6.78e6}]
     _, result = scanned(tmp_path, pad(ABOVE, eut={"emissions": emissions}))
-    assert re.findall("emission at (.*) appears", said(result, "warning")) == ["6.78 MHz"]
+    assert re.findall("emission at (.*) above", said(result, "incomplete")) == ["6.78 MHz"]
 
 
 def test_set_ups_that_share_the_range_add(tmp_path):

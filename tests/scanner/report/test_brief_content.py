@@ -23,7 +23,7 @@ from scanner.report.brief.sections import (
     workings,
 )
 from scanner.report.brief.sections import findings as findings_section
-from tests.scanner.jobs import COIL, SPOTS, TOP, on_axis_h, pad, probes, scanned
+from tests.scanner.jobs import COIL, ONLY_TOP, SPOTS, TOP, on_axis_h, pad, probes, scanned
 
 ABOVE = SPOTS | {"points_mm": [[0, 0, 840]]}
 HARMONIC = {"order": 3, "level_db": -10}
@@ -140,7 +140,7 @@ def test_doubt_in_any_run_stays_doubt(run):
     narrow = run("narrow", pad(ABOVE), {"probes": probes(h={"range_hz": [9e3, 300e3]})})
     exposure = evidence_of(good, narrow).exposure
     assert exposure.verdict == "incomplete"
-    assert "Forbidding a pass: 1." in said(cover.first_page(evidence_of(good, narrow), 0))
+    assert "forbid a pass: 1." in said(cover.first_page(evidence_of(good, narrow), 0))
     assert all(f.message.startswith("narrow: ") for f in exposure.findings if f.forbids_pass)
 
 
@@ -167,12 +167,48 @@ def test_runs_that_do_not_belong_together_are_refused(run, tmp_path):
 
 
 def test_the_manual_gets_the_largest_separation_that_the_pass_rests_on(run):
-    near = run("near", pad(TOP))
-    assert conditions.manual_separation(evidence_of(near)).startswith("At least 25 mm")
-    front = run("front", pad(SPOTS | {"points_mm": [[0, 0, 840], [0, -90.5, 806]]}))
-    both = evidence_of(near, front)
-    assert re.match(r"At least 60\.[56] mm", conditions.manual_separation(both))
+    top = run("top", pad(TOP))
+    assert conditions.manual_separation(evidence_of(top)).startswith("At least 25 mm")
+    front = run("front", pad(TOP | {"sides": ["front"], "separation_mm": 60}, TOP | {"name": "t"}))
+    both = evidence_of(top, front)
+    assert conditions.manual_separation(both).startswith("At least 60 mm")
     assert "separation_rationale" in said(conditions.separations(both))
+
+
+def test_the_distance_to_the_legs_is_not_that_for_everybody(run):
+    desk = {"name": "desk", "procedure": "table-top", "separation_mm": 25, "legs_mm": 30}
+    job = pad(desk | {"rationale": "A guard."}, eut={"table_thickness_mm": 15})
+    assert conditions.manual_separation(evidence_of(run("desk", job))) == (
+        "At least 25 mm between the EUT and any person. For the legs, under the bottom: 45 mm."
+    )
+
+
+def test_page_1_has_the_conditions_the_reading_behind_a_fit_and_lines_to_sign(run):
+    touch = TOP | {"separation_mm": 0, "extrapolate": True}
+    evidence = evidence_of(run("touch", pad(touch, simulation=sources(0.05))))
+    first_page = said(cover.first_page(evidence, 0))
+    worst = evidence.exposure.worst
+    assert f"{worst.reading:#.4g} A/m" in first_page
+    assert worst.reading == pytest.approx(0.05 * 90 * on_axis_h(832.5) / on_axis_h(840), rel=0.02)
+    for words in ("It is sunk in a desk.", "needs an inquiry to ISED", "Approved by"):
+        assert words in first_page
+
+
+def test_the_brief_lists_the_obligations_and_leaves_out_advice_to_the_operator(run):
+    document = compose([run("top", pad(ONLY_TOP))]).document
+    text = said(document.cover) + said(document.body)
+    assert "not named as inaccessible" in text
+    assert "Add it to sides" not in text
+    assert re.search(r"the highest field on this side.*\| open \|", text, re.IGNORECASE)
+
+
+def test_the_brief_describes_a_slow_pulse_train_and_a_transmitter_above_the_range(run):
+    emissions = [{"frequency_hz": 800, "shape": "rectangular pulse"}, {"frequency_hz": 13.56e6}]
+    rig = {"probes": probes(domain="time", range_hz=[3e3, 10e6])}
+    document = compose([run("wand", pad(ABOVE, eut={"emissions": emissions}), rig)]).document
+    for part in (said(document.cover), said(document.body)):
+        assert "800 Hz" in part
+        assert "13.56 MHz" in part
 
 
 def test_each_component_and_each_set_up_is_worked_through(run):
@@ -187,7 +223,7 @@ def test_each_component_and_each_set_up_is_worked_through(run):
     assert re.search(r"The 2 probes, added \| 42\.[45]\d A/m", text)
     share = re.search(r"H \| 127\.7 kHz .* \| 5\.717 A/m \| (\S+)", text)[1]
     assert float(share) == pytest.approx((30 * 0.1277 / 0.73) ** 2, rel=0.005)
-    assert "2 set-ups share the range" in said(equipment.frequency_range(evidence))
+    assert "2 probes share the range" in said(equipment.frequency_range(evidence))
     assert "SAR-based ratio†" in said(closing.interpretations(evidence))
 
 
@@ -214,7 +250,7 @@ def test_a_fit_comes_with_the_table_of_iseds_notices(run):
         map(plain, table.header)
     )
     assert len(table.rows) >= 3
-    assert "along the perpendicular" in said(blocks)
+    assert "on the perpendicular" in said(blocks)
     estimate, margin_db, value = map(
         float,
         re.search(

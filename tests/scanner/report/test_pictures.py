@@ -223,7 +223,8 @@ def test_a_scan_without_a_field_or_a_path_is_drawn(pad, words, count):
 
 def test_radials_are_coloured_by_zone(radials, words):
     drawing = plan_of(radials[0])
-    legs = labelled(drawing, "leg zone (×1.5)").segments_mm.reshape(-1, 3)
+    lines = next(each for each in drawing.layers if each.label == "leg zone (×1.5)")
+    legs = lines.segments_mm.reshape(-1, 3)
     bearings = np.degrees(np.arctan2(legs[:, 1], legs[:, 0])).round(1) % 360
     assert np.unique(bearings) == pytest.approx(22.5 * np.arange(16))
     assert legs[:, 2].max() == pytest.approx(850, abs=50)
@@ -233,10 +234,17 @@ def test_radials_are_coloured_by_zone(radials, words):
 
 def test_the_worst_configuration_is_drawn_and_the_page_has_all(radials, words):
     pictures.png(radials[1])
-    assert [each for each in words if each.startswith("H: ")] == ["H: around, high"]
+    assert [each for each in words if each.startswith("H: ")] == [
+        "H: around, high",
+        "H: around, between the radials, high",
+    ]
     assert "limit 90, limit 135 (×1.5)" in words
     options = re.findall("<option>(H: .*?)</option>", pictures.html(radials[1]))
-    assert options == ["H: around, high; probe h", "H: around, low; probe h"]
+    assert options == [
+        f"H: around, {part}{configuration}; probe h"
+        for configuration in ("high", "low")
+        for part in ("", "between the radials, ")
+    ]
 
 
 def test_what_is_nearer_hides_what_is_further():

@@ -6,7 +6,7 @@ import pytest
 from geometry.records import InputError
 from plans.eut_types.wpt import Wpt
 from plans.procedures.surface import Surface
-from scanner.results.shutdown import read_shutdowns
+from scanner.results.shutdown import read_shutdowns, shutdown_obligations
 
 RATE_HZ = 20_000
 
@@ -32,27 +32,28 @@ def measured(samples, keys=None, **record):
     return shutdown
 
 
-def severities(shutdown):
-    return {finding.severity for finding in shutdown.findings}
+def status(shutdown, **keys):
+    """That of the obligation of C.2.3, or None if the source is scanned energised."""
+    source = Wpt(name="pad", shutdown={"waveform": "off.npy"}, **keys)
+    return next((owed.proof.status for owed in shutdown_obligations([source], [shutdown])), None)
 
 
 @pytest.mark.parametrize(
-    ("time_s", "severity"),
-    [(0.35, "info"), (0.999, "info"), (1.0, "incomplete"), (1.3, "incomplete")],
+    ("time_s", "expected"), [(0.35, "measured"), (0.999, "measured"), (1.0, "open"), (1.3, "open")]
 )
-def test_the_source_must_power_down_in_less_than_a_second(time_s, severity):
+def test_the_source_must_power_down_in_less_than_a_second(time_s, expected):
     shutdown = measured(carrier((0, 0.2 + time_s, 10)))
     assert (shutdown.assessment, shutdown.time_s) == ("pad", pytest.approx(time_s))
     assert (shutdown.off_s, shutdown.limit_s) == pytest.approx((0.2 + time_s, 1.2))
-    assert severities(shutdown) == {severity}
+    assert status(shutdown) == expected
 
 
 @pytest.mark.parametrize(
-    ("keys", "severity"),
-    [({"after_removal": True}, "info"), ({"removal_measures": "A lid locks."}, "warning")],
+    ("keys", "expected"),
+    [({"after_removal": True}, None), ({"removal_measures": "A lid locks."}, "waived")],
 )
-def test_a_slow_source_may_be_assessed_energised_or_guarded(keys, severity):
-    assert severities(measured(carrier((0, 1.5, 10)), keys)) == {severity}
+def test_a_slow_source_may_be_assessed_energised_or_guarded(keys, expected):
+    assert status(measured(carrier((0, 1.5, 10)), keys), **keys) == expected
 
 
 @pytest.mark.parametrize(("rest", "time_s"), [(0.99, 0.3), (1.01, None)])
@@ -72,12 +73,13 @@ def test_a_chopped_transmission_is_no_series_of_pings():
     samples = carrier(
         (0, 0.3, 10), *((start, start + 0.04, 10) for start in np.arange(0.3, 1.5, 0.05))
     )
-    assert severities(measured(samples, ping_s=0.07)) == {"incomplete"}
+    assert status(measured(samples, ping_s=0.07)) == "open"
 
 
 def test_a_record_that_ends_too_soon_shows_no_shutdown():
     assert measured(carrier((0, 0.5, 10), length_s=0.55)).time_s is None
-    assert severities(measured(carrier((0, 0.5, 10), length_s=0.7))) == {"info", "warning"}
+    findings = measured(carrier((0, 0.5, 10), length_s=0.7)).findings
+    assert [finding.code for finding in findings] == ["shutdown-time", "shutdown-record-short"]
 
 
 def test_without_the_instant_of_removal_the_time_runs_from_the_records_start():

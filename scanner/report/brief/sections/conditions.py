@@ -1,11 +1,12 @@
 """Table 6-1: exposure conditions, separation distances and methods (4.1, 4.2, 4.4)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
+from plans.eut_types.table_top import LEGS
 from plans.model.task_info import ScanTaskInfo
 from probes.standard.limits import reference_level
-from scanner.exposure.results import Result
+from scanner.exposure.results import Coverage, Result
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
     Content,
@@ -58,22 +59,44 @@ def separation_mm(assessment: ReportedAssessment, tasks: Sequence[ScanTaskInfo])
 
 
 def manual_separation(evidence: Evidence) -> str:
-    """The separation for the user manual: the largest of any assessment (4.2)."""
+    """4.2: the separation for the user manual, and any larger one for a part of the body."""
     if evidence.exposure.verdict != "pass":
         return "None can be given, since this assessment does not show compliance."
-    max_mm = max(
-        separation_mm(c, part) or 0.0 for c in evidence.assessments for part in parts_of(c)
+    places = [
+        one
+        for one in evidence.exposure.coverage
+        if one.separation_mm is not None and one.status != "waived"
+    ]
+    beside = [one for one in places if one.code == "perimeter"]
+    anyone_mm = _least_mm(one for one in places if one not in beside and one.where.part != LEGS)
+    texts = []
+    if len(beside) < len(places):
+        texts.append(
+            f"At least {wording.length(anyone_mm)} mm between the EUT and any person."
+            if anyone_mm
+            else "0 mm: the reference levels are met at touch position."
+        )
+    unrelaxed = (one for one in places if one.relaxation == 1 and one.where.field == "H")
+    further = {
+        "head and torso": _least_mm(one for one in unrelaxed if one.where.part != LEGS),
+        "legs, under the bottom": _least_mm(one for one in places if one.where.part == LEGS),
+    }
+    texts += [
+        f"For the {limb}: {wording.length(mm)} mm."
+        for limb, mm in further.items()
+        if mm > anyone_mm
+    ]
+    if beside:
+        texts.append(f"From the obstruction: {wording.length(_least_mm(beside))} mm.")
+    return " ".join(texts) or "No side of the EUT is accessible."
+
+
+def _least_mm(places: Iterable[Coverage]) -> float:
+    """The least separation at which every one of these places is assessed."""
+    groups = grouped(
+        places, lambda one: (one.where.configuration, one.where.side or one.where.part)
     )
-    text = f"At least {wording.length(max_mm)} mm between the EUT and any person."
-    if not max_mm:
-        text = "0 mm: the reference levels are met at touch position."
-    if any(map(_is_obstructed, evidence.assessments)):
-        text += " Where an obstruction is assessed, it must be in place, and this counts from it."
-    if any(r.relaxation != 1 for assessment in evidence.assessments for r in assessment.results):
-        text += " A result with a relaxed level holds for that limb alone, at its own separation."
-    if any(assessment.keys.exclude for assessment in evidence.assessments):
-        text += " The regions left out of the scan must stay out of reach."
-    return text
+    return max((min(one.separation_mm or 0.0 for one in same) for same in groups), default=0.0)
 
 
 def use_cases(evidence: Evidence) -> Content:
@@ -165,6 +188,9 @@ def _rationales(assessments: Sequence[ReportedAssessment]) -> Iterator[DocumentB
         if text := same[0].keys.rationale.strip():
             names = wording.listed(f"“{assessment.name}”" for assessment in same)
             yield Paragraph(phrase("**Rationale** for {}: {}", names, text))
+    for assessment in assessments:
+        if inquiry := assessment.keys.inquiry.strip():
+            yield Paragraph(phrase("**Inquiry to ISED** for “{}”: {}", assessment.name, inquiry))
 
 
 def _method(result: Result) -> str:
@@ -172,7 +198,9 @@ def _method(result: Result) -> str:
         "measured": "highest reading (5.4.1)",
         "averaged": "spatial average (4.4.3)",
         "fitted": "fit from readings further out (5.3.1)",
-    }[result.method]
+        "bounded": "cautious bound from readings further out (5.3.1)",
+        "further-out": "reading further out than the separation",
+    }[result.basis]
 
 
 def _level(relaxation: float) -> str:

@@ -1,15 +1,28 @@
 """The first page, and what every page carries."""
 
 import datetime
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
+from probes.findings import Finding
 from probes.standard.limits import UNITS, reference_level
-from scanner.exposure.results import shown_ratio
+from scanner.exposure.results import Exposure, shown_ratio
 from scanner.report.brief import wording
-from scanner.report.brief.content import DocumentBlock, Notice, Table, Words, facts, phrase, styled
+from scanner.report.brief.content import (
+    DocumentBlock,
+    Notice,
+    Table,
+    Words,
+    facts,
+    phrase,
+    styled,
+    table,
+)
 from scanner.report.brief.evidence import Evidence
+from scanner.report.brief.sections import findings
 from scanner.report.brief.sections.conditions import manual_separation
 from scanner.report.brief.sections.device import dates
+from scanner.report.grouping import grouped
 
 _MEANINGS = {
     "pass": "The worst-case total exposure ratio (TER) is {}. That is within the limit of 1 for "
@@ -20,7 +33,7 @@ _MEANINGS = {
     "incomplete": "The readings give a total exposure ratio (TER) of {}, but they do not show "
     "compliance. The findings say why.",
 }
-_SIGNING_ROOM = "\n\n\u00a0"
+_SIGNING_ROOM = "\n\u00a0"
 
 
 def marks(evidence: Evidence) -> tuple[str, ...]:
@@ -38,7 +51,7 @@ def reference(evidence: Evidence) -> str:
 
 
 def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock]:
-    """The verdict, the worst case and the signatures."""
+    """The verdict and its conditions, the worst case and the signatures."""
     exposure, keys = evidence.exposure, evidence.keys
     meaning = phrase(_MEANINGS[exposure.verdict], styled(shown_ratio(exposure.ter), "bold"))
     if exposure.worst is None and exposure.verdict == "incomplete":
@@ -46,15 +59,20 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock
     title = f"Verdict: {exposure.verdict}" + (" (simulated)" if exposure.simulated else "")
     yield Notice(exposure.verdict, title, meaning, large=True)
     yield from _cautions(evidence)
-    lacking = styled(f"Items not yet complete: {items_missing}. See the checklist.", "incomplete")
+    yield from _conditions(exposure)
+    annex = f"Annex A lacks {items_missing} items." if items_missing else "Annex A is complete."
+    standard = "RSS-102.NS.MEAS (draft of June 2023), 3 kHz to 10 MHz"
     yield from facts(
         [
             *_worst_case(evidence),
             ("Separation for the manual", manual_separation(evidence)),
-            ("Standard", "RSS-102.NS.MEAS (draft of June 2023), 3 kHz to 10 MHz"),
-            ("Environment", exposure.environment.capitalize()),
-            ("Findings", _findings(evidence)),
-            ("Annex A", lacking if items_missing else "Every item is given."),
+            ("Standard", f"{standard}, {exposure.environment} environment"),
+            (
+                "Completeness",
+                phrase(
+                    "{} {}", _counts(exposure), styled(annex, "incomplete" if items_missing else "")
+                ),
+            ),
             ("Runs", wording.listed(run.name for run in evidence.runs)),
             ("Evaluated", dates(evidence.runs)),
             ("Brief number", keys.number),
@@ -64,15 +82,37 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock
         ]
     )
     signers = (("Prepared by", keys.prepared_by), ("Approved by", keys.approved_by))
-    if signed := [[role, name, _SIGNING_ROOM, ""] for role, name in signers if name.strip()]:
-        yield Table("", ["Role", "Name", "Signature" + "\u00a0" * 9, "Date" + "\u00a0" * 6], signed)
+    header = ["Role", *(title + "\u00a0" * 12 for title in ("Name", "Signature", "Date"))]
+    yield Table("", header, [[role, name, _SIGNING_ROOM, ""] for role, name in signers])
 
 
-def _findings(evidence: Evidence) -> str:
-    findings = evidence.exposure.findings
-    forbidding = sum(finding.forbids_pass for finding in findings)
-    warnings = sum(finding.severity == "warning" for finding in findings)
-    return f"Forbidding a pass: {forbidding or 'none'}. Warnings: {warnings or 'none'}."
+def _conditions(exposure: Exposure) -> Iterator[DocumentBlock]:
+    """All of them, however many: the verdict does not hold without any one."""
+    several = len(exposure.assessments) > 1
+    rows = [
+        [same[0].clause, _with_place(same, several)]
+        for same in grouped(exposure.conditions, lambda condition: condition.statement)
+    ]
+    yield from table("", ["Clause", "The verdict rests on these conditions"], rows, len(rows))
+
+
+def _with_place(same: Sequence[Finding], several_assessments: bool) -> Words:
+    places = (
+        one.where if several_assessments else replace(one.where, assessment="") for one in same
+    )
+    text, named = wording.sentence(same[0].statement), wording.listed(map(str, places), 3, "; ")
+    return phrase("{} {}", text, styled(f"({named})", "note")) if named else text
+
+
+def _counts(exposure: Exposure) -> str:
+    left_open = sum(one.status == "open" for one in exposure.coverage)
+    kinds = findings.kinds(exposure.findings)
+    forbidding = sum(same[0].forbids_pass for same in kinds)
+    warnings = sum(same[0].severity == "warning" for same in kinds)
+    return (
+        f"Open obligations: {left_open or 'none'} of {len(exposure.coverage)}. Findings that "
+        f"forbid a pass: {forbidding or 'none'}. Warnings: {warnings or 'none'}."
+    )
 
 
 def _cautions(evidence: Evidence) -> Iterator[DocumentBlock]:
@@ -99,13 +139,19 @@ def _worst_case(evidence: Evidence) -> Iterator[tuple[str, Words]]:
         yield "Worst-case TER", phrase("{}. {}", wording.ratio(exposure.ter), text)
     yield (
         "Worst case",
-        f"{worst.field} = {wording.level_of(worst)} ({worst.method}), against a reference level "
+        f"{worst.field} = {wording.level_of(worst)} ({worst.how}), against a reference level "
         f"of {limit:g}\u00a0{UNITS[worst.field]}{limb}",
     )
+    if worst.reading is not None:
+        reading = wording.level(worst.reading, worst.field)
+        yield (
+            "Reading behind it",
+            f"{reading}, at {wording.length(worst.d_meas_mm, 1)} mm from the enclosure",
+        )
     apart = f", {wording.length(worst.d_sep_mm)} mm from the enclosure"
     yield (
         "Where",
         f"{worst.assessment}: {wording.where(worst)}{'' if worst.d_sep_mm is None else apart}\n"
         f"x, y, z = {wording.position(worst.position_mm)} mm in the lab frame",
     )
-    yield "Configuration", worst.configuration or "As the job describes the EUT"
+    yield "Configuration", worst.configuration

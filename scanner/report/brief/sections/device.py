@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 
-from geometry.bodies import MeshBody
 from plans.eut_types.ev import Ev
 from plans.eut_types.wpt import Wpt
 from probes.spec import Emission
+from probes.standard.frequency_range import is_slow_pulse_train, is_within, reaches_range
+from probes.standard.limits import FULL_RANGE_HZ
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
     Content,
@@ -102,7 +103,7 @@ def antennas(evidence: Evidence) -> Content:
     yield from text_of(evidence, "antennas", "each antenna's type, elements and turns")
     yield from table(
         "Antennas, in mm. Centres count from the bottom centre of the enclosure. The last column "
-        "is the least distance from the outer winding to the enclosure's surface.",
+        "is the least distance from the outer winding to the surface, added parts included.",
         [
             "Run",
             "Antenna",
@@ -130,6 +131,7 @@ def waveforms(evidence: Evidence) -> Content:
             "Modulation",
             "99% OBW",
             "Duty factor",
+            "From 3 kHz to 10 MHz",
         ],
         (
             [
@@ -142,6 +144,7 @@ def waveforms(evidence: Evidence) -> Content:
                 ),
                 "" if emission.obw_hz is None else wording.band([emission.obw_hz]),
                 f"{100 * emission.duty_factor:.4g}%",
+                _share_in_range(emission),
             ]
             for runs, emission in emissions
         ),
@@ -171,6 +174,14 @@ def _lacking(evidence: Evidence, **whats: str) -> Iterator[Missing]:
     return (Missing(what, key) for key, what in whats.items() if not getattr(evidence.keys, key))
 
 
+def _share_in_range(emission: Emission) -> str:
+    if is_within(emission.span_hz, [FULL_RANGE_HZ]):
+        return "assessed"
+    if is_slow_pulse_train(emission):
+        return "its harmonics are assessed"
+    return "assessed in part" if reaches_range(emission) else "outside: not assessed here"
+
+
 def _name_and_shape(results: RunResults) -> Iterator[tuple[str, str]]:
     eut = results.job.eut
     kind = f"from {eut.mesh}" if eut.mesh else "taken as a " + ("box" if eut.box_mm else "cylinder")
@@ -179,11 +190,17 @@ def _name_and_shape(results: RunResults) -> Iterator[tuple[str, str]]:
 
 
 def _antenna_rows(results: RunResults) -> Iterator[tuple[str, ...]]:
-    enclosure = MeshBody("", results.eut.shape)
-    for antenna in results.job.eut.antennas:
+    """An antenna's depth is its least in any configuration, with that one's additions."""
+    setups = {(task.setup.placement, task.setup.configuration) for task in results.tasks}
+    for number, antenna in enumerate(results.job.eut.antennas):
+        depths_mm = []
+        for placement, configuration in setups:
+            enclosure = results.workcells.scene(placement, configuration).enclosure
+            winding_mm = results.eut.keys_in(configuration).antennas[number].outline()
+            depths_mm.append(float(enclosure.distance(enclosure.frame.to_parent(winding_mm)).min()))
         yield (
             *(antenna.name, wording.size(antenna.size_mm), wording.size(antenna.inner_size_mm)),
             wording.position(antenna.centre_mm),
             ",\u00a0".join(map(wording.length, antenna.normal)),
-            wording.length(float(enclosure.closest(antenna.outline())[0].min()), 1),
+            wording.length(min(depths_mm, default=None), 1),
         )

@@ -5,8 +5,13 @@ from dataclasses import dataclass
 
 from motion.spec import StageSpec
 from plans.rules.stand_off import max_spread_mm
-from probes.spec import Calibration, ProbeSpec
-from probes.standard.frequency_range import assessed_range, range_gaps
+from probes.spec import Calibration, Emission, ProbeSpec
+from probes.standard.frequency_range import (
+    assessed_range,
+    is_slow_pulse_train,
+    range_gaps,
+    reaches_range,
+)
 from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY, UNITS, FieldName
 from probes.standard.qualification import needs_time_domain
 from scanner.config.registry import ADDRESS_KEYS
@@ -70,9 +75,7 @@ def domain(evidence: Evidence) -> Content:
         (
             [
                 *(runs, emission_name(emission), wording.band(emission.span_hz)),
-                "time only" if needs_time_domain(emission) else "frequency or time",
-                needs_time_domain(emission)
-                or ("is unmodulated" if emission.modulation == "none" else "has an OBW under 1%"),
+                *_domain_and_reason(emission),
             ]
             for runs, emission in emissions
         ),
@@ -102,6 +105,19 @@ def domain(evidence: Evidence) -> Content:
         yield Paragraph(
             _DOMAINS[same[0][1].spec.domain].format(wording.listed(which, between="; "))
         )
+
+
+def _domain_and_reason(emission: Emission) -> tuple[str, str]:
+    if not reaches_range(emission):
+        return "none", "lies outside the assessed range"
+    if is_slow_pulse_train(emission):
+        return "time only", "repeats at under 3 kHz"
+    if reason := needs_time_domain(emission):
+        return "time only", reason
+    return (
+        "frequency or time",
+        "is unmodulated" if emission.modulation == "none" else "has an OBW under 1%",
+    )
 
 
 _DOMAINS = {

@@ -145,15 +145,17 @@ def _fits(assessment: ReportedAssessment, environment: Environment) -> Iterator[
             ]
             for result, fit in sides
         ),
-        most=20,
+        most=len(sides),
     )
-    for (result, estimate), *_ in grouped(fitted, lambda pair: pair[0].field):
+    drawn = [same[0] for same in grouped(fitted, lambda pair: pair[0].field)]
+    for result, estimate in (*drawn, *(pair for pair in sides if pair not in drawn)):
         about = f"{assessment.name}, {wording.joined(wording.where(result), result.configuration)}"
-        simulated = assessment.run.results.rig.simulated
-        yield Picture(
-            f"{about}: {result.field} along the perpendicular through the maximum.",
-            charts.fit(estimate, result, environment, simulated),
-        )
+        if (result, estimate) in drawn:
+            yield Picture(
+                f"{about}: {result.field} against the distance from the enclosure. The readings "
+                "lie on the perpendicular through the highest one.",
+                charts.fit(estimate, result, environment, assessment.run.results.rig.simulated),
+            )
         yield from _regressions(about, estimate)
 
 

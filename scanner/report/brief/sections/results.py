@@ -130,8 +130,8 @@ def _by_side(assessment: ReportedAssessment) -> Iterator[DocumentBlock]:
                     result.field,
                     wording.level_of(result),
                 ),
-                result.method,
-                "" if result.maximum is None else wording.level(result.maximum, result.field),
+                result.how,
+                _highest_reading(result),
                 f"{result.relaxation:g}" if result.relaxation != 1 else "",
                 *(wording.ratio(result.ratio), wording.position(result.position_mm)),
             ]
@@ -139,6 +139,13 @@ def _by_side(assessment: ReportedAssessment) -> Iterator[DocumentBlock]:
         ),
         MAX_ROWS,
     )
+
+
+def _highest_reading(result: Result) -> str:
+    """Beside an average or a fit."""
+    if result.reading is not None:
+        return f"{wording.level(result.reading, result.field)} at {result.d_meas_mm:.3g}\u00a0mm"
+    return "" if result.maximum is None else wording.level(result.maximum, result.field)
 
 
 def _sar(evidence: Evidence) -> Iterator[DocumentBlock]:

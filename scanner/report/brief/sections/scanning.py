@@ -47,6 +47,8 @@ _PROCEDURES = {
     "over a grid† parallel to the aperture, at most 30 cm wide and 60 cm high (B.3, D.1.1).",
     "radials": "**Radials.** A vertical line is searched on each of 16 or more radials about the "
     "obstruction (D.2.1).",
+    "perimeter": "**Between the radials.** The whole upright surface in which the radials stand is "
+    "searched too, since a maximum can lie between two of them.",
     "worst-axis": "**Worst axis.** The level at which each body zone begins is searched, and then "
     "the vertical axis through the worst ratio, up to 180 cm (D.2.1).",
     "under-vehicle": "**Under the vehicle.** The space between the floor and the underside is "
@@ -76,6 +78,12 @@ def set_up(evidence: Evidence) -> Content:
         ["Run", "Configuration", "Runs alone", "How it is set up"],
         ((runs, *row) for runs, row in evidence.among_runs(_configurations)),
         MAX_ROWS // 2,
+    )
+    yield from table(
+        "Clients and other parts that count as the enclosure, in mm. Positions are of the bottom "
+        "centre, from that of the EUT.",
+        ["Run", "Size", "x, y, z", "In the configurations"],
+        ((runs, *row) for runs, row in evidence.among_runs(_additions)),
     )
     yield from table(
         "Objects near the EUT, in mm. Positions are of the bottom centre, in the lab frame.",
@@ -126,6 +134,18 @@ def _configurations(results: RunResults) -> Iterator[tuple[str, ...]]:
     for configuration in dict.fromkeys(task.setup.configuration for task in results.tasks):
         if configuration.name:
             yield configuration.name, configuration.transmitter, configuration.prompt
+
+
+def _additions(results: RunResults) -> Iterator[tuple[str, ...]]:
+    configurations = dict.fromkeys(task.setup.configuration for task in results.tasks)
+    pairs = [(box, one.name) for one in configurations for box in one.additions]
+    for same in grouped(pairs, lambda pair: pair[0]):
+        box, names = same[0][0], (name for _, name in same)
+        yield (
+            wording.size(box.box_mm),
+            wording.position(box.position_mm),
+            wording.listed(names, 3, "; "),
+        )
 
 
 def distances(evidence: Evidence) -> Content:
@@ -215,7 +235,7 @@ def procedure(evidence: Evidence) -> Content:
     )
     fullest = [s for s in sentences if not any(o.startswith(f"{s[:-1]} ") for o in sentences)]
     alike = grouped(sorted(fullest, reverse=True), wording.without_figures)
-    yield from paragraphs(" ".join(map(wording.merged, alike[: MAX_ROWS // 3])))
+    yield from paragraphs(" ".join(same[0] for same in alike[: MAX_ROWS // 3]))
     yield from _exclusions(assessments)
     yield from _drift(evidence)
 

@@ -1,4 +1,4 @@
-"""What a point cloud as a whole leaves out."""
+"""What the points alone show to be missing. A run has the obligations of its job besides."""
 
 import math
 from collections import defaultdict
@@ -7,40 +7,20 @@ from collections.abc import Iterator, Sequence
 from geometry.enclosure import SIDES
 from plans.rules.stand_off import counts_as_at_separation
 from probes.findings import Finding, incomplete, warning
-from probes.signal.units import hertz
-from probes.spec import Emission
 from probes.standard.limits import SENSITIVITY, UNITS, Environment
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import shown_ratio
 from scanner.exposure.worst_case import MAX_DROP
 
-_AS_DECLARED = 0.05
 
-
-def coverage_findings(points: Sequence[Point]) -> Iterator[Finding]:
-    """Yields what a point cloud as a whole leaves out."""
+def cloud_findings(points: Sequence[Point]) -> Iterator[Finding]:
+    """Yields what a point cloud leaves out, where no job says what it owes."""
     if not points:
         yield incomplete("5.4.1", "There are no readings.", "no-final-reading")
-    yield from _silence(points)
     yield from _both_fields(points)
     yield from _equally_near(points)
     yield from _searched(points)
-    yield from _unrelaxed_too(points)
-
-
-def unseen_emissions(points: Sequence[Point], emissions: Sequence[Emission]) -> Iterator[Finding]:
-    """5.4.1: every transmitter is to be active. A waveform tells no frequencies."""
-    seen = {component.frequency_hz for point in points for component in point.components}
-    if any(point.value > 0 and not point.components for point in points):
-        return
-    for emission in emissions:
-        low, high = emission.span_hz
-        if not any(low * (1 - _AS_DECLARED) <= hz <= high * (1 + _AS_DECLARED) for hz in seen):
-            message = (
-                f"The declared emission at {hertz(low)} appears in no reading. Check that its "
-                "transmitter was on, and its frequency_hz."
-            )
-            yield warning("5.4.1", message, "emission-not-seen")
+    yield from relaxation_findings(points)
 
 
 def _both_fields(points: Sequence[Point]) -> Iterator[Finding]:
@@ -64,7 +44,7 @@ def _both_fields(points: Sequence[Point]) -> Iterator[Finding]:
             )
 
 
-def _silence(points: Sequence[Point]) -> Iterator[Finding]:
+def silence_findings(points: Sequence[Point]) -> Iterator[Finding]:
     """What a dead channel, or an EUT that is off, looks like. A weak E is common, but not none."""
     highest: dict[tuple[str, str], float] = defaultdict(float)
     for point in points:
@@ -72,12 +52,15 @@ def _silence(points: Sequence[Point]) -> Iterator[Finding]:
         highest[key] = max(highest[key], point.value)
     for (configuration, field_name), value in highest.items():
         if value < SENSITIVITY if field_name == "H" else value == 0:
-            message = (
-                f"No reading of {field_name} is above the sensitivity level. Check that the EUT "
-                "was transmitting, and that the probe was connected."
-            )
+            message = f"No reading of {field_name} is above the sensitivity level."
+            remedy = "Check that the EUT was transmitting, and that the probe was connected."
             yield warning(
-                "5.3.5.1", message, "no-field", configuration=configuration, field=field_name
+                "5.3.5.1",
+                message,
+                "no-field",
+                remedy,
+                configuration=configuration,
+                field=field_name,
             )
 
 
@@ -96,10 +79,16 @@ def _equally_near(points: Sequence[Point]) -> Iterator[Finding]:
         if other and not counts_as_at_separation(_shown_at_mm(other), d_sep_mm, other.tolerance_mm):
             message = (
                 f"{field_name} is assessed at {d_sep_mm:g} mm, but {other.field} only at "
-                f"{_shown_at_mm(other):.4g} mm. Assess both fields at the same separation."
+                f"{_shown_at_mm(other):.4g} mm."
             )
+            remedy = "Assess both fields at the same separation."
             yield incomplete(
-                "5.4.1", message, "separations-differ", configuration=configuration, side=side
+                "5.4.1",
+                message,
+                "separations-differ",
+                remedy,
+                configuration=configuration,
+                side=side,
             )
 
 
@@ -127,7 +116,7 @@ def _searched(points: Sequence[Point]) -> Iterator[Finding]:
             )
 
 
-def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
+def relaxation_findings(points: Sequence[Point]) -> Iterator[Finding]:
     """4.4.4: with any relaxation, the head and torso position must pass without it."""
     factors: dict[str, set[float]] = defaultdict(set)
     for point in points:
@@ -136,11 +125,15 @@ def _unrelaxed_too(points: Sequence[Point]) -> Iterator[Finding]:
     averaged = {p.configuration for p in points if (p.field, p.role) == ("H", "average")}
     for configuration, used in factors.items():
         if max(used) > 1 and configuration in averaged:
-            message = "H is relaxed in one place and averaged in another. Ask for only one."
-            yield incomplete("4.4.4", message, "relaxed-and-averaged", configuration=configuration)
+            message = "H is relaxed in one place and averaged in another."
+            remedy = "Ask for only one."
+            yield incomplete(
+                "4.4.4", message, "relaxed-and-averaged", remedy, configuration=configuration
+            )
         if min(used) > 1:
-            message = "H has only relaxed results. Assess the head and torso position too."
-            yield incomplete("4.4.4", message, "only-relaxed", configuration=configuration)
+            message = "H has only relaxed results."
+            remedy = "Assess the head and torso position too."
+            yield incomplete("4.4.4", message, "only-relaxed", remedy, configuration=configuration)
 
 
 def orphan_findings(points: Sequence[Point], environment: Environment) -> Iterator[Finding]:
@@ -155,10 +148,11 @@ def orphan_findings(points: Sequence[Point], environment: Environment) -> Iterat
             assessed = (point.ratio(environment) for point in of_field if point.task_id is not None)
             ratio, rest = highest.ratio(environment), max(assessed, default=0.0)
             message = (
-                f"an earlier plan read a ratio of {shown_ratio(ratio)} here, and the current plan "
-                "has no result for this place. Assess it in a run of its own."
+                f"an earlier plan read a ratio of {shown_ratio(ratio)} here, and the current "
+                "plan has no result for this place."
             )
+            remedy = "Assess it in a run of its own."
             if ratio > rest * MAX_DROP or ratio > 1 >= rest:
                 yield incomplete(
-                    "5.4.1", message, "earlier-reading-higher", **vars(highest.location)
+                    "5.4.1", message, "earlier-reading-higher", remedy, **vars(highest.location)
                 )

@@ -1,0 +1,1 @@
+"""What a pass needs, derived from the job and the standard and never from the plan."""

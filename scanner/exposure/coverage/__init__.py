@@ -1,0 +1,1 @@
+"""Proves each obligation of a job from the readings, or leaves it open."""

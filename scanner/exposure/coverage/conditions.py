@@ -1,0 +1,89 @@
+"""The conditions of a verdict that follow from how it was measured."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+
+from probes.findings import Finding, Location, warning
+from probes.standard.limits import RELAXATION, BodyPart
+from scanner.exposure.coverage.evidence import EvidenceSet, ScanEvidence
+from scanner.exposure.results import Worst
+
+ASSUMPTIONS = frozenset(
+    {
+        *("waiver-small-antenna", "only-aligned", "vehicle-layout-assumed", "ground-coil-missing"),
+        *("shutdown-record-short", "grid-overhangs", "emission-pulsed", "no-field", "euts-differ"),
+        *("fit-by-line", "fit-in-recess", "fit-undeclared-coil", "fit-rests-on-depth"),
+        *("sar-exceeded", "sar-needs-spectrum", "flat-tops", "wide-peak", "component-list"),
+        *("component-out-of-scope", "settings-unstated", "axes-identical", "factor-unit-assumed"),
+        *("axes-in-separate-files", "cloud-averaged", "maximum-not-searched", "range-reduced"),
+    }
+)
+"""The codes of the warnings that could hide an excess. Each is a condition as well."""
+
+_BY_HAND = warning(
+    "5.4.1",
+    "The probe was held by hand, in a coarser search that misses a narrow peak more easily.",
+    "searched-by-hand",
+)
+_LIMBS: dict[BodyPart, str] = {"leg": "a leg", "arm": "an arm", "hand-foot": "a hand or a foot"}
+
+
+def assumptions(findings: Iterable[Finding], results: Sequence[Worst]) -> Iterator[Finding]:
+    """Of each warning that could hide an excess, the one at the highest result."""
+    ratios: dict[Location, float] = defaultdict(float)
+    for result in results:
+        location = result.location(result.assessment)
+        ratios[location] = max(ratios[location], result.ratio)
+    alike = defaultdict(list)
+    for finding in findings:
+        if finding.severity == "warning" and finding.code in ASSUMPTIONS:
+            alike[finding.code].append(finding)
+    for same in alike.values():
+        yield max(same, key=lambda finding: ratios[finding.where])
+
+
+def method_conditions(evidence: EvidenceSet) -> Iterator[Finding]:
+    """Yields what fits, relaxation and a hand-held probe take on trust."""
+    for name, inquiry in evidence.inquiries.items():
+        scans = [scan for scan in evidence.scans if scan.task.assessment == name]
+        for condition in (*_fits(scans, inquiry, evidence.planned), *_relaxation(scans)):
+            yield condition.at(assessment=name)
+    if any(scan.task.setup.by_hand and scan.task.procedure != "points" for scan in evidence.scans):
+        yield _BY_HAND
+
+
+def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterator[Finding]:
+    fitted = [scan for scan in scans if scan.task.fitted]
+    estimates = [estimate for scan in fitted for estimate in scan.estimates.values()]
+    if not (estimates or (planned and fitted)):
+        return
+    message = (
+        f"the field at {min(scan.task.d_sep_mm or 0.0 for scan in fitted):g} mm is fitted from "
+        f"readings {min(scan.d_meas_mm for scan in fitted):.3g} mm away. No small source may lie "
+        "just under the surface, where the readings cannot show it."
+    )
+    if not planned and all(estimate.basis != "source" for estimate in estimates):
+        yield warning("5.3.1", message, "result-fitted")
+        return
+    message += " The fit uses a source model. ISED's notices cover only regressions, so it "
+    message += (
+        f"rests on the inquiry to ISED: {inquiry}" if inquiry else "needs an inquiry to ISED."
+    )
+    yield warning("5.3.1", message, "fit-by-source-model")
+
+
+def _relaxation(scans: Sequence[ScanEvidence]) -> Iterator[Finding]:
+    places: dict[float, dict[str, None]] = defaultdict(dict)
+    for scan in scans:
+        for point in scan.finals:
+            places[point.relaxation][point.side if scan.is_surface else point.part or "radials"] = (
+                None
+            )
+    uses = [
+        f"{name} ({', '.join(places[RELAXATION[limb]])})"
+        for limb, name in _LIMBS.items()
+        if RELAXATION[limb] in places
+    ]
+    if uses:
+        message = f"H has a relaxed level where no more than a limb may come: {'; '.join(uses)}."
+        yield warning("4.4.4", message, "limb-only")
