@@ -59,7 +59,7 @@ def judged(seed):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=400)
-    parser.add_argument("--seed", type=int, default=1200, help="that of the first job")
+    parser.add_argument("--seed", type=int, default=2400, help="that of the first job")
     options = parser.parse_args()
     results = []
     with Pool() as pool:

@@ -144,7 +144,8 @@ def _reading_findings(
             "it was measured at {:.4g} mm, which does not show compliance at {:.4g} mm without a "
             "fit that passes its check."
         )
-        remedy = "Set extrapolate = true, or use a smaller probe."
+        was_fitted = any(point.role == "fit" for point in points)
+        remedy = "" if was_fitted else "Set extrapolate = true, or use a smaller probe."
         yield incomplete("5.3.1", message.format(*max(too_far)), "not-at-separation", remedy)
     elif not bridged:
         yield from _only_within_tolerance(peak, environment)

@@ -180,9 +180,9 @@ def _regressions(about: str, estimate: Estimate) -> Iterator[DocumentBlock]:
     )
     if source := estimate.source:
         yield Paragraph(
-            f"Source model of {field}: {'; '.join(source.parts) or source.model}. It misses this "
-            f"side's readings by {source.residual_db:.2f} dB RMS, and those that it did not use by "
-            f"{source.held_out_db:.2f} dB; {estimate.threshold_db:g} dB is allowed. Its maximum "
-            f"over the side is {wording.level(source.estimate, field)}, which need not lie on the "
-            "perpendicular."
+            f"{about}: Source model of {field}: {'; '.join(source.parts) or source.model}. It "
+            f"misses this side's readings by {source.residual_db:.2f} dB RMS, and those that it "
+            f"did not use by {source.held_out_db:.2f} dB; {estimate.threshold_db:g} dB is allowed. "
+            f"Its maximum over the side is {wording.level(source.estimate, field)}, which need not "
+            "lie on the perpendicular."
         )

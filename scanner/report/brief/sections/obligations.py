@@ -24,13 +24,15 @@ def coverage(evidence: Evidence) -> Content:
     yield Paragraph(phrase(_MEANINGS))
 
     def kind(one: Coverage) -> Hashable:
-        return one.obligation, replace(one.where, configuration="", field=""), one.status
+        # Why an obligation is open differs between E and H.
+        field = one.where.field if one.status == "open" else ""
+        return one.obligation, replace(one.where, configuration="", field=field), one.status
 
     groups = grouped(evidence.exposure.coverage, kind)
     groups.sort(key=lambda same: same[0].status != "open")
     yield from table(
         "The obligations, the open ones first. Each run's result.json has them one by one.",
-        ["Clause", "Place", "Field", "Configuration", "Obligation", "Status", "Basis"],
+        ["Clause", "Obligation", "Field", "Status", "Basis"],
         map(_row, groups),
         most=400,
     )
@@ -39,12 +41,13 @@ def coverage(evidence: Evidence) -> Content:
 def _row(same: Sequence[Coverage]) -> list[Words]:
     worst = max(same, key=lambda one: one.bound or 0.0)
     configurations = dict.fromkeys(filter(None, (one.where.configuration for one in same)))
+    place = str(replace(worst.where, configuration="", field=""))
+    where = "\n".join(filter(None, (place, wording.listed(configurations, 1, "; "))))
+    obligation = wording.sentence(worst.obligation)
     return [
         worst.clause,
-        str(replace(worst.where, configuration="", field="")),
+        phrase("{}\n{}", obligation, styled(where, "note")) if where else obligation,
         wording.joined(*sorted(one.where.field for one in same)),
-        wording.listed(configurations, 1, "; "),
-        wording.sentence(worst.obligation),
         styled(worst.status, _STYLES.get(worst.status, "")),
         worst.basis,
     ]
