@@ -7,6 +7,7 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import model_validator
 
+from geometry.frames import unit
 from geometry.records import (
     Direction,
     Distance,
@@ -24,6 +25,9 @@ from probes.standard.limits import FULL_RANGE_HZ, FieldName
 
 Domain = Literal["frequency", "time"]
 Purpose = Literal["assessment", "range-survey"]
+
+_SQUARE_WITHIN = 0.02
+"""The cosine between two elements: about a degree, so that rounded figures are accepted."""
 
 
 class Calibration(Record):
@@ -89,6 +93,8 @@ class ProbeSpec(Record):
     """The largest distance between element centres. Required of a real three-axis probe."""
     element_offsets_mm: tuple[Vector, Vector, Vector] | None = None
     """Where the x, y and z elements are, in the head frame. Each visits the point in turn."""
+    element_axes: tuple[Direction, Direction, Direction] | None = None
+    """The directions of the x, y and z elements in the head frame. They narrow a fit's interval."""
     element_direction: Direction = (0.0, 0.0, 1.0)
     """A single element's axis, in the head frame. [1.41421, 0, 1] is a 54.74° mount."""
     turned_by: Literal["stage", "operator"] = "stage"
@@ -118,6 +124,17 @@ class ProbeSpec(Record):
     def _range_rises(self) -> Self:
         if not 0 < self.range_hz[0] < self.range_hz[1]:
             raise ValueError("range_hz must be [lowest, highest], both above zero")
+        return self
+
+    @model_validator(mode="after")
+    def _axes_are_orthogonal(self) -> Self:
+        if self.element_axes is None:
+            return self
+        if self.axes == 1:
+            raise ValueError("element_axes is for three elements; give element_direction for one")
+        axes = unit(self.element_axes)
+        if np.abs(axes @ axes.T - np.eye(3)).max() > _SQUARE_WITHIN:
+            raise ValueError("the rows of element_axes must be at right angles; check their signs")
         return self
 
     @property

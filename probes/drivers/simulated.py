@@ -59,7 +59,7 @@ class SimulatedProbe:
         if spec.axes == 1 and spec.turned_by == "stage":
             self._directions = unit([spec.element_direction])
         else:
-            self._directions = np.eye(3)
+            self._directions = unit(spec.element_axes or np.eye(3))
         centres = np.zeros_like(self._directions) + (settings.true_offset_mm or spec.offset_mm)
         if spec.axes == 3 and spec.element_offsets_mm:
             centres += spec.element_offsets_mm

@@ -2,7 +2,7 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from typing import Annotated, Self, TypeAlias
 
@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from geometry.antennas import Aperture
-from geometry.frames import Frame, unit
+from geometry.frames import unit
 from geometry.records import (
     Direction,
     Floats,
@@ -20,12 +19,15 @@ from geometry.records import (
     Number,
     Positive,
     Record,
+    Text,
     Vector,
+    vector,
 )
 from probes import physics
+from probes.simulation.coupling import Assembly
+from probes.simulation.parts import CoilWinding, FerriteRod, FerriteSheet, LoadedCoil, MetalSheet
+from probes.simulation.triangles import Phasors
 from probes.standard.limits import FieldName
-
-Phasors: TypeAlias = NDArray[np.complex128]
 
 _SAMPLES_PER_CYCLE = 64
 """A sine's crest is then missed by 0.01 dB at most."""
@@ -110,24 +112,11 @@ class Signal(Record):
         return envelope
 
 
-class Coil(Signal, Aperture):
-    """A filament loop. It gives H, and the E that its changing flux induces."""
+class Coil(Signal, CoilWinding):
+    """A driven coil. It gives H, and the E that its changing flux induces."""
 
-    turns: Positive = 1.0
     current_a: NonNegative
     """RMS, of the fundamental."""
-
-    def pattern(self, field: FieldName, points_mm: Floats) -> Floats:
-        """H or, for E, the vector potential: (n, 3)."""
-        frame = _frame_of(self)
-        local = frame.from_parent(points_mm)
-        if isinstance(self.size_mm, tuple):
-            of_sides = physics.rectangular_loop_h if field == "H" else physics.rectangular_loop_a
-            pattern = of_sides(local, *self.size_mm)
-        else:
-            of_ring = physics.round_loop_h if field == "H" else physics.round_loop_a
-            pattern = of_ring(local, self.size_mm)
-        return self.turns * self.current_a * pattern @ frame.rotation.T
 
 
 class Electrode(Signal):
@@ -152,13 +141,45 @@ class Ambient(Signal):
     direction: Direction = (0.0, 0.0, 1.0)
 
 
-class Sources(Record):
-    """The simulated sources of field."""
+class Parts(Record):
+    """The simulated parts of one device."""
 
     coils: tuple[Coil, ...] = ()
+    loaded_coils: tuple[LoadedCoil, ...] = ()
+    ferrite_sheets: tuple[FerriteSheet, ...] = ()
+    ferrite_rods: tuple[FerriteRod, ...] = ()
+    metal_sheets: tuple[MetalSheet, ...] = ()
     electrodes: tuple[Electrode, ...] = ()
+
+
+class ClientParts(Parts):
+    """The parts inside a client of a `wpt` assessment. They move with it, and leave with it.
+
+    Each `centre_mm` counts from the client's bottom centre.
+    """
+
+    name: Text
+    """That of the client."""
+
+
+class Sources(Parts):
+    """The simulated sources of field, and the parts that shape it."""
+
+    clients: tuple[ClientParts, ...] = ()
     ambient: tuple[Ambient, ...] = ()
     drift: SourceDrift | None = None
+
+    def with_client(self, client: ClientParts, position_mm: Vector) -> "Sources":
+        """These sources, and those of a client whose bottom centre is at `position_mm`."""
+        more = {
+            kind: getattr(self, kind)
+            + tuple(
+                part.model_copy(update={"centre_mm": vector(np.add(part.centre_mm, position_mm))})
+                for part in getattr(client, kind)
+            )
+            for kind in Parts.model_fields
+        }
+        return self.model_copy(update=more)
 
     def eut_off(self) -> "Sources":
         """What is left when the EUT is switched off."""
@@ -174,11 +195,15 @@ def tones(sources: Sources, field: FieldName, points_mm: Floats, at_s: float = 0
     drift = sources.drift
     level = 1 + drift.change * min(max(at_s / drift.over_s, 0), 1) if drift else 1.0
     found: list[Tone] = []
-    for coil in sources.coils:
-        pattern = level * coil.pattern(field, points_mm)
-        for hz, phasor in coil.tones():
-            faraday = -2j * np.pi * hz if field == "E" else 1
-            found.append((coil, hz, np.asarray(phasor * faraday * pattern, dtype=complex)))
+    driven = [
+        (n, hz, phasor) for n, coil in enumerate(sources.coils) for hz, phasor in coil.tones()
+    ]
+    patterns = _patterns(sources, field, points_mm, [(n, hz) for n, hz, _ in driven])
+    for (n, hz, phasor), pattern in zip(driven, patterns, strict=True):
+        faraday = -2j * np.pi * hz if field == "E" else 1
+        coil = sources.coils[n]
+        current_a = level * coil.current_a * phasor
+        found.append((coil, hz, np.asarray(current_a * faraday * pattern, dtype=complex)))
     plain: list[tuple[Signal, Floats]] = [
         (signal, np.broadcast_to(signal.value * unit(signal.direction), points_mm.shape))
         for signal in sources.ambient
@@ -191,6 +216,19 @@ def tones(sources: Sources, field: FieldName, points_mm: Floats, at_s: float = 0
     for signal, pattern in plain:
         found += [(signal, hz, np.asarray(p * pattern, dtype=complex)) for hz, p in signal.tones()]
     return found
+
+
+def _patterns(
+    sources: Sources, field: FieldName, points_mm: Floats, driven: list[tuple[int, float]]
+) -> Iterable[Floats | Phasors]:
+    """H or, for E, the vector potential (n, 3) for 1 A in each coil, at each frequency."""
+    ferrites = sources.ferrite_sheets + sources.ferrite_rods
+    if driven and (ferrites or sources.metal_sheets or sources.loaded_coils):
+        windings = tuple(map(_winding_of, sources.coils))
+        assembly = _assembly(windings, sources.loaded_coils, ferrites, sources.metal_sheets)
+        return assembly.fields(field, points_mm, driven)
+    in_air = [coil.h(points_mm) if field == "H" else coil.a(points_mm) for coil in sources.coils]
+    return [in_air[n] for n, _ in driven]
 
 
 def by_frequency(found: list[Tone]) -> dict[float, Phasors]:
@@ -214,10 +252,8 @@ def one_period(found: list[Tone], extra_s: float) -> tuple[NDArray[np.float32], 
         return np.zeros((1, 3), np.float32), 1 / extra_s
     rates = [hz for _, hz, _ in found]
     rate_hz = _SAMPLES_PER_CYCLE * max(rates)
-    rates += [
-        signal_id.modulation.frequency_hz for signal_id, _, _ in found if signal_id.modulation
-    ]
-    rates += [1 / signal_id.burst.period_s for signal_id, _, _ in found if signal_id.burst]
+    rates += [signal.modulation.frequency_hz for signal, _, _ in found if signal.modulation]
+    rates += [1 / signal.burst.period_s for signal, _, _ in found if signal.burst]
     period_s = 1 / max(math.gcd(*map(round, rates)), 1)
     count = min(math.ceil((period_s + extra_s) * rate_hz), _MAX_SAMPLES)
     carriers = _carriers(tuple((signal, hz) for signal, hz, _ in found), rate_hz, count)
@@ -261,6 +297,9 @@ def _carriers(
 
 
 @lru_cache(maxsize=256)
-def _frame_of(coil: Coil) -> Frame:
-    """Building a frame costs more than the field at a point does."""
-    return coil.frame
+def _winding_of(coil: Coil) -> CoilWinding:
+    """Its shape alone, so that another current needs no new solution."""
+    return CoilWinding(**{key: getattr(coil, key) for key in CoilWinding.model_fields})
+
+
+_assembly = lru_cache(maxsize=8)(Assembly)

@@ -10,6 +10,7 @@ from geometry.records import Count, Length, NonNegative, Record, Text, Vector
 from geometry.scene import Obstacle
 from plans.assessments import AnyAssessment
 from plans.checks import Checks
+from plans.eut_types.wpt import Wpt
 from plans.model.eut import Configuration, EutKeys
 from probes.simulation.sources import Sources
 from probes.spec import Emission
@@ -143,27 +144,49 @@ class JobFile(Checks):
                 )
         return self
 
+    @model_validator(mode="after")
+    def _simulated_clients_exist(self) -> Self:
+        for sources in self._simulations:
+            for client in sources.clients:
+                if not self._client_sizes(client.name):
+                    raise ValueError(
+                        f'[[simulation.clients]] names "{client.name}", but no wpt assessment has '
+                        "a client of that name with a box_mm; add one, or correct the name"
+                    )
+        return self
+
     def sources_in(self, configuration: Configuration) -> Sources:
-        """The simulated sources of a configuration."""
-        by_name = {
-            configuration.name: configuration.simulation for configuration in self.configurations
-        }
-        return (
+        """The simulated sources of a configuration, with those of the client that it charges."""
+        by_name = {one.name: one.simulation for one in self.configurations}
+        sources = (
             by_name.get(configuration.name)
             or by_name.get(configuration.variant_of)
             or self.simulation
         )
+        for client in sources.clients:
+            if f", {client.name}, " in f", {configuration.name}, ":
+                sizes = self._client_sizes(client.name)
+                for box in [box for box in configuration.additions if box.box_mm in sizes][:1]:
+                    sources = sources.with_client(client, box.position_mm)
+        return sources
 
     @property
     def has_sources(self) -> bool:
         """Whether any simulated source emits within the range that is assessed."""
-        every = [
-            self.simulation,
-            *(configuration.simulation for configuration in self.configurations),
-        ]
         return any(
             FULL_RANGE_HZ[0] <= frequency_hz <= FULL_RANGE_HZ[1]
-            for sources in filter(None, every)
-            for source in (*sources.coils, *sources.electrodes)
+            for sources in self._simulations
+            for parts in (sources, *sources.clients)
+            for source in (*parts.coils, *parts.electrodes)
             for frequency_hz, _ in source.tones()
         )
+
+    @property
+    def _simulations(self) -> list[Sources]:
+        of_configurations = (one.simulation for one in self.configurations if one.simulation)
+        return [self.simulation, *of_configurations]
+
+    def _client_sizes(self, name: str) -> list[tuple[float, float, float]]:
+        chargers = [assessment for assessment in self.assessments if isinstance(assessment, Wpt)]
+        clients = [client for charger in chargers for client in charger.clients]
+        return [client.box_mm for client in clients if client.name == name and client.box_mm]

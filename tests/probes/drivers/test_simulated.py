@@ -133,3 +133,19 @@ def test_the_time_domain_gives_the_maximum_instantaneous_rms(ambient, highest_hz
 def test_the_time_domain_needs_three_axes_at_once():
     with pytest.raises(InputError, match="all three at once"):
         probe({}, {"domain": "time", "axes": 1})
+
+
+def test_the_elements_point_along_element_axes_and_turn_with_the_head():
+    sources = {"ambient": [uniform(5, (0, 3, 4))]}
+    spec = {"element_axes": [[0, 0, 1], [1, 1, 0], [1, -1, 0]]}
+    for angles, expected in (
+        ((0, 0, 0), (4, 4.5**0.5, 4.5**0.5)),
+        ((0, 90, 0), (0, 0.5**0.5, 24.5**0.5)),
+    ):
+        (seen,) = probe(sources, spec, angles=angles).read(FINAL).components
+        assert (seen.x, seen.y, seen.z) == pytest.approx(expected, abs=1e-9)
+
+
+def test_element_axes_that_are_not_at_right_angles_are_refused():
+    with pytest.raises(ValueError, match="right angles"):
+        probe({}, {"element_axes": [[1, 0, 0], [1, 1, 0], [0, 0, 1]]})

@@ -199,7 +199,7 @@ def test_the_brief_lists_the_obligations_and_leaves_out_advice_to_the_operator(r
     text = said(document.cover) + said(document.body)
     assert "not named as inaccessible" in text
     assert "Add it to sides" not in text
-    assert re.search(r"the highest field on this side.*\| open \|", text, re.IGNORECASE)
+    assert re.search(r"the highest field on this side\n.*\n?.*\| open \|", text, re.IGNORECASE)
 
 
 def test_the_brief_describes_a_slow_pulse_train_and_a_transmitter_above_the_range(run):
