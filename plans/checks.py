@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 
 from geometry.records import Flag, Floats, Record, vector
 from plans.model.batch import Check, MeasurementRequest
-from plans.model.target import SEARCH_ROLES, Target
+from plans.model.target import SHORT_ROLES, Target
 from plans.model.task_info import Conclusion
 from plans.procedures.strategy import ScanStrategy, TaskGenerator
 from plans.routing.context import Access, ScanContext
@@ -63,7 +63,7 @@ def with_eut_off(requests: Iterable[MeasurementRequest]) -> tuple[MeasurementReq
                 request.task_id, replace(request.target, role="reference"), "ambient"
             )
             for request in requests
-            if request.target.role not in SEARCH_ROLES and not request.check
+            if request.target.role not in SHORT_ROLES and not request.check
         )
     )
 

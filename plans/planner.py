@@ -260,6 +260,7 @@ def _task(
         by_hand,
         procedure.waiver if assesses else None,
         _exclusions(procedure.exclude, workcells.eut, part.placement),
+        procedure.close_pass and assesses,
     )
     if (small := _too_small_for_the_waiver(context)) and part.configuration.transmitter:
         message = (

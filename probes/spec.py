@@ -149,6 +149,18 @@ class ProbeSpec(Record):
         return any(getattr(point.load(), "simulated", False) for point in installed)
 
     @property
+    def has_known_axes(self) -> bool:
+        """Whether `element_axes` or the mount says where each element points."""
+        return self.element_axes is not None or (self.axes == 1 and self.turned_by == "stage")
+
+    @property
+    def axes_in_head(self) -> Floats:
+        """The direction (3, 3) in which each component is read; the head's axes if not known."""
+        if self.axes == 1 and self.turned_by == "stage":
+            return unit([self.element_direction] * 3)
+        return unit(self.element_axes or np.eye(3))
+
+    @property
     def centres_mm(self) -> Floats:
         """The point of the head frame (dwells, 3) that stands on the target at each dwell."""
         centre = np.array([self.offset_mm])

@@ -15,6 +15,7 @@ from geometry.shapes import Shape, joined
 TABLE_HEIGHT_MM = 800.0
 """D.5.1."""
 
+_PLACED_BY_HAND_MM = 2.0
 _ON_THE_BLOCK_MM = 1.0
 
 
@@ -50,7 +51,20 @@ class EutKeys(Record):
     """Whether the enclosure counts as metal for the `no-metal` waiver."""
     all_metal_declared: Flag = False
     """States that all metal, in or near the EUT, is listed as a metallic obstacle."""
+    position_tolerance_mm: Distance | None = None
+    """How far the skin may be from where the job says. It widens a fit by about 1 dB a millimetre.
+
+    Default: the residual of `[eut.located]`; else 0 on a simulated stage and 2 on a real one.
+    """
     located: Located | None = None
+
+    def tolerance_mm(self, *, simulated_stage: bool) -> float:
+        """`position_tolerance_mm`, or its default."""
+        if self.position_tolerance_mm is not None:
+            return self.position_tolerance_mm
+        if self.located:
+            return self.located.residual_mm
+        return 0.0 if simulated_stage else _PLACED_BY_HAND_MM
 
 
 class Block(Record):
@@ -127,6 +141,9 @@ class Eut:
     shape: Shape
     """In the EUT frame."""
     obstacles: tuple[Obstacle, ...] = ()
+    position_tolerance_mm: float = 0.0
+    close_pass: bool = False
+    """Whether any assessment has one. Every move then keeps the position tolerance clear too."""
 
     def support(self, placement: Placement) -> Support:
         """What holds the EUT in that placement."""
@@ -177,6 +194,7 @@ class Eut:
             case "wall":
                 support = wall_behind(bounds)
         residual_mm = keys.located.residual_mm if keys.located else 0.0
+        residual_mm = max(residual_mm, self.position_tolerance_mm if self.close_pass else 0.0)
         return Scene(enclosure, support, self.obstacles + configuration.obstacles, residual_mm)
 
 

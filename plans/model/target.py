@@ -10,9 +10,14 @@ from typing import Literal
 
 from geometry.records import Vector
 
-Role = Literal["survey", "refine", "final", "average", "fit", "reference"]
+Role = Literal["survey", "refine", "final", "average", "fit", "close", "reference"]
 SEARCH_ROLES: tuple[Role, ...] = ("survey", "refine")
 """Short readings that guide a search and never set a verdict's level."""
+SHORT_ROLES: tuple[Role, ...] = (*SEARCH_ROLES, "close")
+"""Those, and the readings of a close pass, which only inform a fit."""
+
+ASIDE_ROLES: tuple[Role, ...] = ("reference", "close")
+"""Readings that are no part of any place's result."""
 
 MAX_TARGETS = 200_000
 """In a whole job's surveys: days of gantry time."""

@@ -44,6 +44,8 @@ class Assessment(SearchSettings):
     """Why the separation, the averaging or the relaxation is right. The brief repeats it."""
     inquiry: str = ""
     """The reference of the inquiry to ISED that covers this assessment (4.2, 5.3.1)."""
+    close_pass: Flag = False
+    """With `extrapolate`: allows readings nearer than `1.7·D_p`, which only inform the fit."""
     inaccessible: Mapping[Side, Text] = Field(default_factory=dict)
     """Sides that no person can reach, each with its reason: `{ bottom = "Bolted down." }`."""
     exclude: tuple[Exclusion, ...] = ()
@@ -98,7 +100,10 @@ class Assessment(SearchSettings):
         raise NotImplementedError
 
     def _misused_allowances(self) -> Iterator[Finding]:
-        """4.4.3 iv and 4.4.4."""
+        """4.4.3 iv, 4.4.4 and 5.3.1."""
+        if self.close_pass and not getattr(self, "extrapolate", False):
+            message = "close_pass = true only informs a fit. Set extrapolate = true, or remove it."
+            yield error("5.3.1", message, "conflicting-keys")
         if self.average and self.relax:
             yield error(
                 "4.4.4",

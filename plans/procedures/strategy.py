@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 from geometry.records import Floats
 from plans.domains.sampled import SampledDomain
@@ -12,6 +13,8 @@ from plans.routing.context import ScanContext
 from plans.search.maxima import search_budget, search_maxima
 from plans.search.protocol import SearchSettings
 from probes.findings import Finding
+
+_Result = TypeVar("_Result")
 
 TaskGenerator = Generator[list[Target], list[Observation], Conclusion]
 
@@ -27,6 +30,22 @@ def beginning_with(extra: list[Target], generator: TaskGenerator) -> TaskGenerat
             conclusion: Conclusion = end.value
             return conclusion
         observed = yield batch
+
+
+def recorded(
+    generator: Generator[list[Target], list[Observation], _Result],
+    log: list[tuple[Target, Observation]],
+) -> Generator[list[Target], list[Observation], _Result]:
+    """The same generator. Each of its targets is added to `log`, with its observation."""
+    batch = next(generator)
+    while True:
+        observed = yield batch
+        log += zip(batch, observed, strict=True)
+        try:
+            batch = generator.send(observed)
+        except StopIteration as end:
+            result: _Result = end.value
+            return result
 
 
 @dataclass(frozen=True, eq=False)

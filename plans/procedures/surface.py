@@ -15,9 +15,10 @@ from plans.domains.surface import surface_domain
 from plans.model.budget import RefinementBudget
 from plans.model.eut import Block, Configuration, Eut, Placement
 from plans.model.target import Target
+from plans.procedures import close_pass
 from plans.procedures.base import AssessmentPart, Choices, Procedure
 from plans.procedures.extrapolation_points import SAMPLES, perpendiculars
-from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.procedures.strategy import ScanStrategy, TaskGenerator, recorded
 from plans.routing.context import Access, ScanContext
 from plans.rules.stand_off import is_truly_at_separation, min_d_meas_mm
 from plans.search.maxima import Maxima, search_budget, search_maxima
@@ -66,12 +67,16 @@ class SurfaceProcedure(Procedure):
         """Finds the maximum of each of `sides`, takes what a fit needs, then runs `follow_up`."""
         _refuse_metal(context, domain)
         fitted = self.is_fitted(context)
+        comes_nearer = fitted and close_pass.comes_nearer(context, self.d_meas_mm(context))
         reached = set(domain.candidates.sides[domain.candidates.reached])
 
         def generate(earlier: Sequence[Target]) -> TaskGenerator:
-            maxima = yield from search_maxima(domain, context, self, earlier)
+            searched: list[close_pass.Answer] = []
+            maxima = yield from recorded(search_maxima(domain, context, self, earlier), searched)
             if fitted:
                 yield perpendiculars(context, maxima.candidates)
+            if comes_nearer:
+                yield from close_pass.close_pass(context, domain, searched)
             if follow_up.generate is None:
                 return maxima.conclusion
             return maxima.conclusion + (yield from follow_up.generate(maxima))
@@ -79,6 +84,8 @@ class SurfaceProcedure(Procedure):
         budget = search_budget(domain, context, self)
         if fitted:
             budget = budget.plus(0, SAMPLES * budget.full_readings[0])
+        if comes_nearer:
+            budget += close_pass.BUDGET
         return ScanStrategy(
             generate,
             tuple(side for side in sides if side in reached),

@@ -10,7 +10,7 @@ import numpy as np
 from geometry.bodies import distance_to
 from geometry.enclosure import Enclosure
 from geometry.offset import TOLERANCE_MM
-from geometry.records import Floats, Ints
+from geometry.records import Floats, Ints, Mask
 from geometry.scene import Scene
 from plans.model.eut import EutKeys, Exclusion
 from plans.model.task_info import Waiver
@@ -50,6 +50,8 @@ class ScanContext:
     waiver: Waiver | None = None
     """The one that the job claims. `stand_off.waiver` is the one that holds."""
     exclusions: Sequence[Exclusion] = ()
+    close_pass: bool = False
+    """Whether targets of the role `close` are exempt from the stand-off rule."""
 
     @property
     def scene(self) -> Scene:
@@ -74,8 +76,16 @@ class ScanContext:
     @property
     def closest_mm(self) -> float:
         """The least `d_meas` to aim at, such that every rule still holds where the probe stops."""
-        by_rule = self.stand_off.min_mm + self.tolerance_mm
-        return max(by_rule, self.solver.room_mm) + 2 * TOLERANCE_MM
+        return max(self.stand_off.min_mm + self.tolerance_mm + 2 * TOLERANCE_MM, self.close_mm)
+
+    @property
+    def close_mm(self) -> float:
+        """The least distance at which the housing keeps its clearance."""
+        return self.solver.room_mm + 2 * TOLERANCE_MM
+
+    def allows(self, points_mm: Floats, close: Mask | bool) -> Mask:
+        """Which points (n, 3) meet 5.3.6.1, or are `close` targets of a close pass."""
+        return self.stand_off.holds(points_mm, self.tolerance_mm) | (close & self.close_pass)
 
     def windings_mm(self) -> Floats:
         """Points (n, 3) along the declared antennas, in the lab frame."""
@@ -122,7 +132,9 @@ class ScanContext:
         )
         return TooNear(error(clause, message, "too-near"))
 
-    def access(self, points_mm: Floats, normals: Floats, *, tip_only: bool = False) -> Ints:
+    def access(
+        self, points_mm: Floats, normals: Floats, *, tip_only: bool = False, close: bool = False
+    ) -> Ints:
         """The `Access` of each point (n, 3), given its direction from the enclosure.
 
         `tip_only` spares the search for an orientation, which each target still gets in its turn.
@@ -132,7 +144,7 @@ class ScanContext:
         access[distance_to(excluded, points_mm) == 0] = Access.EXCLUDED
         access[distance_to(self.scene.ground, points_mm) < self.solver.room_mm] = Access.SUPPORT
         rows = np.flatnonzero(access == Access.UNREACHED)
-        rows = rows[self.stand_off.holds(points_mm[rows], self.tolerance_mm)]
+        rows = rows[self.allows(points_mm[rows], close)]
         # No orientation helps where the housing alone does not fit.
         room = self.solver.room_mm if tip_only else self.probe.tip_radius_mm
         rows = rows[distance_to(self.scene.bodies, points_mm[rows], room) >= room]

@@ -107,4 +107,5 @@ def _positions(
     points = np.array([request.target.position_mm for request in requests])
     normals = np.array([request.target.normal for request in requests])
     positions, clear = context.solver.solve(points, normals, skip)
-    return positions, clear & context.stand_off.holds(points, context.tolerance_mm)
+    close = np.array([request.target.role == "close" for request in requests])
+    return positions, clear & context.allows(points, close)

@@ -8,7 +8,7 @@ from typing import Annotated, ClassVar
 import numpy as np
 from pydantic import Field
 
-from geometry.frames import Frame, aperture_axes, unit
+from geometry.frames import Frame, aperture_axes
 from geometry.records import Flag, Floats, InputError, Positive, Record, Vector
 from probes.findings import Finding, incomplete
 from probes.probe import ProbeContext, ReadRequest
@@ -56,10 +56,7 @@ class SimulatedProbe:
                 "three-axis probe without element_offsets_mm."
             )
         self._spec, self._settings, self._context = spec, settings, context
-        if spec.axes == 1 and spec.turned_by == "stage":
-            self._directions = unit([spec.element_direction])
-        else:
-            self._directions = unit(spec.element_axes or np.eye(3))
+        self._directions = spec.axes_in_head
         centres = np.zeros_like(self._directions) + (settings.true_offset_mm or spec.offset_mm)
         if spec.axes == 3 and spec.element_offsets_mm:
             centres += spec.element_offsets_mm

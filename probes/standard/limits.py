@@ -18,6 +18,9 @@ SAR_FROM_HZ = 100e3
 SENSITIVITY = 1.0
 """5.3.5.1: in V/m and in A/m alike. Weaker components need not be counted (5.4.2.2)."""
 
+TOO_WEAK_TO_FIT = SENSITIVITY / 10
+"""Under this, a reading may be the receiver's noise. A bound then takes the place of a fit."""
+
 FINAL_READING_S = 1.0
 """5.4.2.2 and 5.4.3.2: the least time for a reading that sets a level."""
 

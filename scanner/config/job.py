@@ -8,10 +8,11 @@ from pydantic import ConfigDict, Field, model_validator
 from geometry.io.meshes import MeshUnit
 from geometry.records import Count, Length, NonNegative, Record, Text, Vector
 from geometry.scene import Obstacle
+from geometry.shapes import Shape
 from plans.assessments import AnyAssessment
 from plans.checks import Checks
 from plans.eut_types.wpt import Wpt
-from plans.model.eut import Configuration, EutKeys
+from plans.model.eut import Configuration, Eut, EutKeys
 from probes.simulation.sources import Sources
 from probes.spec import Emission
 from probes.standard.limits import FULL_RANGE_HZ, Environment
@@ -154,6 +155,12 @@ class JobFile(Checks):
                         "a client of that name with a box_mm; add one, or correct the name"
                     )
         return self
+
+    def eut_with(self, shape: Shape, *, simulated_stage: bool) -> Eut:
+        """The EUT, given its shape."""
+        tolerance_mm = self.eut.tolerance_mm(simulated_stage=simulated_stage)
+        close_pass = any(assessment.close_pass for assessment in self.assessments)
+        return Eut(self.eut, shape, self.obstacles, tolerance_mm, close_pass)
 
     def sources_in(self, configuration: Configuration) -> Sources:
         """The simulated sources of a configuration, with those of the client that it charges."""

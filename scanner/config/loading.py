@@ -111,6 +111,7 @@ def load_files(
             )
     if job is None or eut is None or rig is None:
         raise Refused(*distinct(findings))
+    eut = job.eut_with(eut.shape, simulated_stage=rig.stage.capabilities.simulated)
     return LoadedJob(job, rig, eut, files, job_name, rig_name, distinct(findings))
 
 

@@ -3,7 +3,7 @@
 from collections import defaultdict
 
 from plans.model.batch import MeasurementRequest
-from plans.model.target import SEARCH_ROLES
+from plans.model.target import SHORT_ROLES
 from plans.planner import Plan
 from probes.probe import ReadRequest
 from probes.readings import Reading
@@ -51,7 +51,7 @@ class ProgressTracker:
 
     def read_request(self, request: MeasurementRequest, element: int | None) -> ReadRequest:
         """What to ask of the probe for one dwell."""
-        if request.target.role not in SEARCH_ROLES:
+        if request.target.role not in SHORT_ROLES:
             return ReadRequest(True, element=element)
         if self._job.survey_range == "full":
             return ReadRequest(False, element=element)

@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
-from plans.model.target import SEARCH_ROLES
+from plans.model.target import SHORT_ROLES
 from probes.findings import Finding, info, warning
 from probes.readings import SAME_FREQUENCY, Component, same_frequency, summed
 from probes.signal.units import hertz
@@ -62,7 +62,7 @@ def _judged(
             "waveform, so the results include it."
         )
         return [], [warning("5.3.2", message, "ambient-kept")]
-    levels = [point for point in points if point.role not in (*SEARCH_ROLES, "reference")]
+    levels = [point for point in points if point.role not in (*SHORT_ROLES, "reference")]
     pairs = [(on, _partner(on, off)) for on in levels]
     ambient = _distinct(c for point in off for c in point.components if c.magnitude > SENSITIVITY)
     # What the EUT emits: all that it declares, and all that stands out once it is on.

@@ -38,6 +38,10 @@ class Point:
     simulated: bool = False
     findings: tuple[Finding, ...] = ()
     components: tuple[Component, ...] = ()
+    axes: tuple[Vector, ...] = ()
+    """Where the probe's three elements pointed, or else its head's axes. None by hand."""
+    axes_known: bool = False
+    """Whether those are the elements' own directions."""
     curve: Curve | None = None
     check: Check = ""
     """What a reading of role `reference` is for."""

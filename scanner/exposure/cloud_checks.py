@@ -143,6 +143,7 @@ def orphan_findings(points: Sequence[Point], environment: Environment) -> Iterat
     """
     for field in UNITS:
         of_field = [point for point in points if point.field == field and not point.check]
+        of_field = [point for point in of_field if point.role != "close"]
         highest = max(of_field, key=lambda point: point.ratio(environment), default=None)
         if highest and highest.task_id is None:
             assessed = (point.ratio(environment) for point in of_field if point.task_id is not None)

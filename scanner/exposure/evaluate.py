@@ -1,11 +1,12 @@
 """From a point cloud to a verdict. It does not know how the points were taken."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
-from probes.findings import Finding, Location, distinct, warning
-from probes.standard.limits import Environment
+from plans.model.target import ASIDE_ROLES
+from probes.findings import Finding, Location, distinct, incomplete, warning
+from probes.standard.limits import UNITS, Environment
 from scanner.exposure.cloud import Point
 from scanner.exposure.cloud_checks import cloud_findings, silence_findings
 from scanner.exposure.coverage.conditions import assumptions
@@ -13,7 +14,7 @@ from scanner.exposure.coverage.evidence import EvidenceSet
 from scanner.exposure.coverage.prove import Audit, audit
 from scanner.exposure.drift import drift_findings
 from scanner.exposure.results import AssessmentResult, Drift, Exposure, Result, Worst, verdict_of
-from scanner.exposure.total import total_exposure
+from scanner.exposure.total import least_ter, total_exposure
 from scanner.exposure.worst_case import FittedLevel, worst_case
 
 SIMULATED = warning(
@@ -44,7 +45,7 @@ def evaluate(
 ) -> Exposure:
     """Each location's worst case, the total exposure ratio and the verdict."""
     context = context or EvaluationContext()
-    points = [point for point in points if point.role != "reference"]
+    points = [point for point in points if point.role not in ASIDE_ROLES]
     zones: dict[tuple[Location, float], list[Point]] = defaultdict(list)
     for point in points:
         zones[point.location, point.relaxation].append(point)
@@ -69,6 +70,8 @@ def evaluate(
         Worst(assessment=name, **dict(result)) for name in results for result in results[name]
     ]
     total = total_exposure(everything, context.elsewhere)
+    shown_ter = least_ter(everything, context.elsewhere)
+    findings += _undecided(everything, context.fits, total.ter > 1 >= shown_ter)
     findings += [*drift_findings(context.drifts, everything, total), *silence_findings(points)]
     if context.evidence:
         evidence = replace(context.evidence, results=everything, elsewhere=context.elsewhere)
@@ -78,11 +81,11 @@ def evaluate(
     findings += proven.findings
     if simulated := context.simulated or any(point.simulated for point in points):
         findings.append(SIMULATED)
-    if total.ter > 1:
+    if shown_ter > 1:
         findings.append(_EXCEEDED)
     assessments = []
     for name, of_assessment in results.items():
-        ratio = max((result.ratio for result in of_assessment), default=0.0)
+        ratio = max((result.least_ratio for result in of_assessment), default=0.0)
         others = results.keys() - {name}
         verdict = verdict_of(
             ratio, (one for one in findings if one.where.assessment not in others - {""})
@@ -90,7 +93,7 @@ def evaluate(
         assessments.append(AssessmentResult(name=name, verdict=verdict, results=of_assessment))
     all_findings = distinct(sorted(findings, key=lambda finding: bool(finding.where.assessment)))
     return Exposure(
-        verdict=verdict_of(total.ter, all_findings),
+        verdict=verdict_of(shown_ter, all_findings),
         simulated=simulated,
         environment=environment,
         ter=total.ter,
@@ -101,6 +104,25 @@ def evaluate(
         coverage=proven.coverage,
         conditions=(*proven.conditions, *assumptions(all_findings, everything)),
     )
+
+
+def _undecided(
+    results: Sequence[Worst], fits: Mapping[Location, Mapping[str, FittedLevel]], in_total: bool
+) -> Iterator[Finding]:
+    """A finding for each interval that holds the limit or, if only the TER's does, the widest."""
+    undecided = [result for result in results if result.ratio > 1 >= result.least_ratio]
+    outcome = "which shows neither that it is within the limit nor that it is over"
+    if in_total and not undecided:
+        undecided = [max(results, key=lambda result: result.ratio - result.least_ratio)]
+        outcome = "which shows neither that the TER is within 1 nor that it is over"
+    for result in undecided:
+        location = result.location(result.assessment)
+        widest = max(fits[location].values(), key=lambda fit: fit.value - fit.lower)
+        message = (
+            f"{result.field} at {result.d_sep_mm or 0:g} mm lies between {result.least:.3g} and "
+            f"{result.value:.3g} {UNITS[result.field]}, {outcome}."
+        )
+        yield incomplete("5.3.1", message, "fit-undecided", widest.remedy, **vars(location))
 
 
 _EXCEEDED = warning(

@@ -37,6 +37,20 @@ class Result(Record):
     """`method`, but `bounded` for a field too weak to fit, and `further-out` if not at `d_sep`."""
     reading: float | None = None
     """Beside a fit: the final reading at `d_meas_mm`, in the unit of `value`."""
+    estimate: float | None = None
+    """Of a fit. `value` is the upper end of its interval."""
+    lower: float | None = None
+    """The lower end of a fit's interval."""
+
+    @property
+    def least(self) -> float:
+        """The field that it has shown at least."""
+        return self.value if self.lower is None else self.lower
+
+    @property
+    def least_ratio(self) -> float:
+        """The ratio of `least`."""
+        return self.ratio * self.least / self.value if self.lower else self.ratio
 
     def location(self, assessment: str) -> Location:
         """What it concerns, given the assessment that it belongs to."""
@@ -45,6 +59,8 @@ class Result(Record):
     @property
     def how(self) -> str:
         """How the value was obtained, in a few words."""
+        if self.ratio > 1 >= self.least_ratio:
+            return f"undecided, {self.least:.3g} to {self.value:.3g}"
         return (
             f"read at {self.d_meas_mm:.3g} mm only" if self.basis == "further-out" else self.basis
         )

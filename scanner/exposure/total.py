@@ -14,6 +14,12 @@ def total_exposure(results: Sequence[Result], elsewhere: float) -> Total:
     )
 
 
+def least_ter(results: Sequence[Result], elsewhere: float) -> float:
+    """The total exposure ratio with each fit at its lower end. Only this shows an excess."""
+    least = [result.model_copy(update={"ratio": result.least_ratio}) for result in results]
+    return total_exposure(least, elsewhere).ter
+
+
 def _sum_of_ratios(results: Sequence[Result], field: FieldName) -> float:
     """Transmitters measured apart add, each at its worst. Other configurations are alternatives."""
     worst: dict[str, float] = {}

@@ -12,9 +12,6 @@ from scanner.exposure.results import Budget, Contribution, Drift, Exposure
 
 COVERAGE = 2.0
 
-_DEPTH_TOLERANCE_MM = 0.5
-"""How well a coil's depth is taken to be known from a drawing. The readings hardly confirm it."""
-
 _ACROSS_TO_ALONG = 2.5
 """Away from a point charge, a wire or a small coil, the field falls at most this much faster
 than along the steepest chord from its maximum on the surface."""
@@ -41,21 +38,21 @@ def budget(
     peak: Point,
     around: Sequence[Point],
     probe: ProbeSpec,
-    residual_mm: float,
+    tolerance_mm: float,
     drifts: Sequence[Drift],
     fit: Estimate | None,
 ) -> Budget:
     """The uncertainty budget of one reading.
 
-    `around` is the rest of `peak`'s task. `residual_mm` is that of locating the EUT.
+    `around` is the rest of `peak`'s task. `tolerance_mm` is that of the EUT's position.
     `fit` is the one that carries the reading to the separation, if any does.
     """
-    position_mm = peak.tolerance_mm + probe.eccentricity_mm + residual_mm
+    # A fit's interval already holds the EUT's tolerance.
+    position_mm = peak.tolerance_mm + probe.eccentricity_mm + (0.0 if fit else tolerance_mm)
     gradient, basis = gradient_db_mm(peak, around)
     source = fit.source if fit and fit.basis != "bound" else None
     if source:
         gradient, basis = source.db_per_mm, "that of the source model, at the separation"
-    depth_mm = _DEPTH_TOLERANCE_MM if source and source.declared_depth_mm is not None else 0.0
     key = peak.configuration, peak.probe
     changes_db = (drift.change_db for drift in drifts if (drift.configuration, drift.probe) == key)
     stated = probe.calibration
@@ -67,9 +64,7 @@ def budget(
         ("Isotropy", stated and (stated.isotropy_db or 0.0), "rectangular"),
         ("Positioning", position_mm * gradient, "rectangular"),
         ("Drift of the EUT", max(map(abs, changes_db), default=None), "rectangular"),
-        ("Fit, on readings that it did not use", 2 * ((fit and fit.held_out_db) or 0.0), "normal"),
-        ("Fit, its margin", fit.margin_db if fit else 0.0, "normal"),
-        (f"Declared depth of the coil, ±{depth_mm:g} mm", depth_mm * gradient, "rectangular"),
+        ("Fit, from its estimate to its upper end", fit.margin_db if fit else 0.0, "normal"),
     ]
     divisors = {"normal": COVERAGE, "rectangular": math.sqrt(3)}
     contributions = tuple(

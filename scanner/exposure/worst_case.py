@@ -23,12 +23,16 @@ _LEVEL_ROLES = ("final", "average")
 
 @dataclass(frozen=True)
 class FittedLevel:
-    """5.3.1: a value at `d_sep` from readings further out, its margin included."""
+    """5.3.1: the interval at `d_sep`, from readings further out. `value` is its upper end."""
 
     value: float
+    estimate: float
+    lower: float
     position_mm: Vector
     is_bound: bool = False
     """Whether the field was too weak to fit, so that the value is a cautious bound."""
+    remedy: str = ""
+    """What would narrow it."""
 
 
 def worst_case(
@@ -54,6 +58,9 @@ def worst_case(
         update["maximum"] = math.fsum(result.maximum or result.value for result in results)
     if largest.reading is not None:
         update["reading"] = math.fsum(result.reading or result.value for result in results)
+    if any(result.lower is not None for result in results):
+        update["estimate"] = math.fsum(result.estimate or result.value for result in results)
+        update["lower"] = math.fsum(result.least for result in results)
     return largest.model_copy(update=update), findings
 
 
@@ -93,6 +100,7 @@ def _of_one_probe(
     if fit is not None:
         value = max(fit.value, peak.value)
         update = {"method": "fitted", "position_mm": fit.position_mm, "reading": peak.value}
+        update |= {"estimate": max(fit.estimate, peak.value), "lower": max(fit.lower, peak.value)}
         update["basis"] = "bounded" if fit.is_bound else "fitted"
     elif any(finding.code == "not-at-separation" for finding in findings):
         update = {"basis": "further-out"}
@@ -142,10 +150,9 @@ def _reading_findings(
     if too_far and not bridged:
         message = (
             "it was measured at {:.4g} mm, which does not show compliance at {:.4g} mm without a "
-            "fit that passes its check."
+            "fit."
         )
-        was_fitted = any(point.role == "fit" for point in points)
-        remedy = "" if was_fitted else "Set extrapolate = true, or use a smaller probe."
+        remedy = "Set extrapolate = true, or use a smaller probe."
         yield incomplete("5.3.1", message.format(*max(too_far)), "not-at-separation", remedy)
     elif not bridged:
         yield from _only_within_tolerance(peak, environment)

@@ -13,6 +13,7 @@ from scanner.config.job import JobFile
 from scanner.config.loading import LoadedJob
 from scanner.exposure.coverage.prove import audit
 from scanner.exposure.evaluate import SIMULATED
+from scanner.preflight.forecast import forecast
 from scanner.preflight.obligations import planned_evidence
 from scanner.results.shutdown import Shutdown, read_shutdowns
 
@@ -66,6 +67,8 @@ def preflight(loaded: LoadedJob) -> tuple[Finding, ...]:
     tasks = loaded.plan.tasks
     for task in tasks:
         findings += task.info.located()
+        expected = forecast(task, loaded.eut.position_tolerance_mm)
+        findings += [finding.at(assessment=task.info.assessment) for finding in expected]
     shutdowns = _shutdowns(loaded)
     findings += [finding for shutdown in shutdowns for finding in shutdown.findings]
     if (count := sum(len(task.survey) for task in tasks)) > _MANY_READINGS:

@@ -12,7 +12,7 @@ from geometry.records import Floats, Record
 from motion.timing import move_time_s
 from plans.model.batch import Batch
 from plans.model.setup import Setup
-from plans.model.target import SEARCH_ROLES
+from plans.model.target import SHORT_ROLES
 from plans.planner import Plan
 from plans.routing.itinerary import dwells_of, itinerary, next_pass
 from plans.routing.router import CheckedRoute
@@ -115,7 +115,7 @@ class _Walk:
                     missed.add(routed.dwell.request)
                     continue
                 self.follow(routed.route)
-                final = request.target.role not in SEARCH_ROLES
+                final = request.target.role not in SHORT_ROLES
                 seconds = self.dwell_s(plan.tasks[request.task_id], final)
                 self.standing_s += seconds
                 self.time_s += seconds[0]

@@ -80,7 +80,7 @@ def result_of(results: RunResults) -> dict[str, Any]:
     }
 
 
-_CURVES: Any = {"lines": {"__all__": {"curve"}}, "source": {"curve", "peak_curve"}}
+_CURVES: Any = {"lines": {"__all__": {"curve"}}, "source": {"curve", "peak_curve", "side_map"}}
 
 
 def _json(data: Any) -> str:

@@ -39,7 +39,7 @@ _AVERAGED = warning(
 )
 
 
-_BY_ROLE = {"fit": _FITTED, "average": _AVERAGED}
+_BY_ROLE = {"fit": _FITTED, "close": _FITTED, "average": _AVERAGED}
 
 
 def read_cloud(

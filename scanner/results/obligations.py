@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from plans.model.target import SEARCH_ROLES
+from plans.model.target import ASIDE_ROLES, SEARCH_ROLES
 from plans.model.task_info import Conclusion, ScanTaskInfo
 from plans.obligations.derive import obligations_of
 from plans.obligations.model import Proof, Settled
@@ -55,7 +55,7 @@ def scans_of(
     """The evidence of each task that assesses a field."""
     read, missed = defaultdict(list), defaultdict(list)
     for point in points:
-        if point.role != "reference" and point.valid and math.isfinite(point.value):
+        if point.role not in ASIDE_ROLES and point.valid and math.isfinite(point.value):
             read[point.task_id].append(point)
     for point in unreached:
         if point.role in (*SEARCH_ROLES, "final"):
@@ -77,11 +77,7 @@ def scans_of(
                     typed=probe.capabilities.needs_operator,
                     raster=any(search.method == "raster" for search in searches),
                     unsettled={side for search in searches for side in search.unsettled},
-                    estimates={
-                        estimate.side: estimate
-                        for estimate in estimates.get(task_id, ())
-                        if estimate.is_accepted
-                    },
+                    estimates={fit.side: fit for fit in estimates.get(task_id, ())},
                 )
             )
     return scans

@@ -10,8 +10,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from geometry.records import Vector, vector
+from motion.kinematics import Kinematics
 from plans.model.batch import MeasurementRequest
-from plans.model.target import SEARCH_ROLES
+from plans.model.target import SHORT_ROLES
 from plans.routing.workcell import WorkcellCache
 from plans.rules.stand_off import StandOff, max_spread_mm, min_d_meas_mm
 from probes.findings import Finding, incomplete
@@ -67,6 +68,8 @@ def _zone(measurement: Measurement) -> tuple[int, str, float]:
 def _as_evidence(old: Measurement, zones: Container[tuple[int, str, float]] | None) -> Measurement:
     """An earlier plan's measurement that the current plan, which has `zones`, did not take over."""
     role = old.request.target.role
+    if role == "close":
+        return old
     if old.is_orphan or (zones is not None and _zone(old) not in zones):
         old, role = replace(old, is_orphan=True), "reference"
     elif role in _SETS_OF_READINGS:
@@ -117,17 +120,28 @@ def _of_one_task(
         )
         if records and (reading := reading_of(records)):
             findings = [*reading.findings, *_reading_findings(probe, request, records, reading)]
-            if not allowed[row]:
+            if not allowed[row] and point.role != "close":
                 findings.append(incomplete("5.3.6.1", within, "read-too-near"))
             point = replace(
                 point,
                 findings=tuple(findings),
                 components=reading.components,
+                axes=() if setup.by_hand else _axes(probe, workcells[setup].kinematics, records),
+                axes_known=probe.has_known_axes and not setup.by_hand,
                 curve=reading.curve,
                 value=reading.value,
                 duration_s=reading.duration_s,
             )
         yield point
+
+
+def _axes(
+    probe: ProbeSpec, kinematics: Kinematics, records: Sequence[ReadingRecord]
+) -> tuple[Vector, ...]:
+    """The direction of each element in the lab frame, at the dwell in which it was read."""
+    in_order = sorted(records, key=lambda record: record.element or 0)
+    heads = kinematics.rotation(np.array([record.axes for record in in_order])[:, 3:])
+    return tuple(map(vector, (heads @ probe.axes_in_head[..., None])[..., 0]))
 
 
 def _reading_findings(
@@ -136,7 +150,7 @@ def _reading_findings(
     records: Sequence[ReadingRecord],
     reading: Reading,
 ) -> Iterator[Finding]:
-    if request.target.role not in SEARCH_ROLES:
+    if request.target.role not in SHORT_ROLES:
         yield from beyond_linear_range(probe, reading)
     if probe.calibration and records[-1].at.date() > probe.calibration.runs_out:
         message = f"it was read after {probe.calibration.runs_out}, when the calibration ran out."

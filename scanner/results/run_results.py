@@ -11,7 +11,6 @@ from plans.model.task_info import ScanTaskInfo
 from plans.obligations.model import Settled
 from plans.routing.workcell import WorkcellCache
 from probes.findings import Finding, Location, incomplete, info
-from probes.standard.limits import Environment
 from scanner.config.enclosure import shape_of
 from scanner.config.input_files import InputFiles
 from scanner.config.job import JobFile
@@ -23,14 +22,13 @@ from scanner.exposure.cloud_checks import orphan_findings
 from scanner.exposure.coverage.evidence import ScanEvidence
 from scanner.exposure.drift import drifts
 from scanner.exposure.evaluate import EvaluationContext, evaluate
-from scanner.exposure.extrapolation.fit import fit_field
 from scanner.exposure.extrapolation.records import Estimate
-from scanner.exposure.extrapolation.samples import samples_of
 from scanner.exposure.results import Budget, Exposure, SarResult
 from scanner.exposure.sar import sar_results
 from scanner.exposure.uncertainty import budget, worst_readings
 from scanner.exposure.worst_case import FittedLevel
 from scanner.journal.records import JournalSnapshot
+from scanner.results.fits import close_pass_findings, estimates_of, fitted_level
 from scanner.results.obligations import evidence_set, job_scope, range_obligations, scans_of
 from scanner.results.point_cloud import readings_as_points
 from scanner.results.shutdown import Shutdown, read_shutdowns, shutdown_obligations
@@ -93,29 +91,37 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
     load = partial(InputFiles({}, snapshot.files).load, "job")
     job = validated(JobFile, read_toml(load(header.job_name), header.job_name), header.job_name)
     rig = stored_rig(header.rig, header.capabilities)
-    eut = Eut(job.eut, shape_of(job.eut, load)[0], job.obstacles)
+    shape = shape_of(job.eut, load)[0]
+    eut = job.eut_with(shape, simulated_stage=rig.stage.capabilities.simulated)
     workcells = WorkcellCache(eut, rig.rig_spec(job.clearance_mm))
 
     as_read, unreached = readings_as_points(snapshot, workcells, rig.simulated)
     points, findings = without_ambient(as_read, job.eut.emissions)
-    by_task = defaultdict(list)
+    by_task: dict[int | None, list[Point]] = defaultdict(list)
+    close: dict[int | None, list[Point]] = defaultdict(list)
     for point in points:
         if point.role != "reference":
-            by_task[point.task_id].append(point)
+            (close if point.role == "close" else by_task)[point.task_id].append(point)
 
     estimates = {}
     fits: dict[Location, dict[str, FittedLevel]] = defaultdict(dict)
     for task_id, task in enumerate(tasks):
         conclusion = (snapshot.conclusions or {}).get(task_id)
         findings += task.located(conclusion.findings if conclusion else ())
-        if task.fitted and conclusion and (valid := [p for p in by_task[task_id] if p.valid]):
-            estimates[task_id] = _fit(task, valid, workcells, job.environment)
+        if task.fitted and conclusion:
+            read = [*by_task[task_id], *close[task_id]]
+            estimates[task_id] = estimates_of(task, read, workcells)
+            findings += [
+                finding.at(**vars(task.location))
+                for finding in close_pass_findings(task, read, workcells, job)
+            ]
         for estimate in estimates.get(task_id, ()):
-            location = replace(task.location, side=estimate.side)
+            location, probe = (
+                replace(task.location, side=estimate.side),
+                rig.probes[task.probe].spec,
+            )
             findings += [finding.at(**vars(location)) for finding in estimate.findings]
-            if estimate.is_accepted:
-                level = FittedLevel(estimate.value, estimate.position_mm, estimate.basis == "bound")
-                fits[location][task.probe] = level
+            fits[location][task.probe] = fitted_level(estimate, probe, eut.position_tolerance_mm)
 
     shutdowns = read_shutdowns(job.assessments, load)
     findings += [finding for shutdown in shutdowns for finding in shutdown.findings]
@@ -139,34 +145,17 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
     exposure = evaluate(points, job.environment, context)
 
     budgets = []
-    residual_mm = job.eut.located.residual_mm if job.eut.located else 0.0
     for peak in worst_readings(points, exposure):
         assert peak.task_id is not None
-        accepted = (fit for fit in estimates.get(peak.task_id, ()) if fit.is_accepted)
-        fit = next((fit for fit in accepted if fit.side == peak.side), None)
-        probe = rig.probes[peak.probe].spec
-        budgets.append(budget(peak, by_task[peak.task_id], probe, residual_mm, context.drifts, fit))
+        fit = next((fit for fit in estimates.get(peak.task_id, ()) if fit.side == peak.side), None)
+        probe, around = rig.probes[peak.probe].spec, by_task[peak.task_id]
+        budgets.append(budget(peak, around, probe, eut.position_tolerance_mm, context.drifts, fit))
 
     trajectories = trajectories_of(moves_made(snapshot.moves), workcells.rig_spec)
     return RunResults(
         *(snapshot, job, rig, workcells, points, unreached, trajectories),
         *(estimates, shutdowns, sar, budgets),
         *(settled, scans, context, exposure),
-    )
-
-
-def _fit(
-    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache, environment: Environment
-) -> tuple[Estimate, ...]:
-    return fit_field(
-        task.field,
-        samples_of(points),
-        workcells.eut.keys_in(task.setup.configuration).antennas,
-        workcells.scene(task.setup.placement, task.setup.configuration).enclosure,
-        task.d_sep_mm or 0.0,
-        environment=environment,
-        d_p_mm=task.d_p_mm,
-        relaxations={point.side: point.relaxation for point in points},
     )
 
 

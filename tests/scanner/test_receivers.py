@@ -233,5 +233,6 @@ def test_an_aperiodic_emission_is_refused_in_the_frequency_domain(run):
 
 
 def test_the_manuals_sources_are_valid():
-    (text,) = examples("simulation.md")
-    assert list(phasors(sources_of(text), "H", [0, 0, 35])) == [127_700, 383_100]
+    in_air, with_phone = map(sources_of, examples("simulation.md"))
+    assert list(phasors(in_air, "H", [0, 0, 35])) == [127_700, 383_100]
+    assert with_phone.clients[0].loaded_coils

@@ -107,7 +107,9 @@ def upper_bounds(
         points = scan.in_lab(probed.points_mm, place.scene)
         sources = scan.in_lab(probed.sources_mm, place.scene)
         fall = _FALL_IF_FITTED if scan.task.fitted else _FALL
-        known = _known_levels(scan, evidence.gains(scan), np.vstack([points, sources]))
+        # A fit's upper end already allows for all of its side, so this starts from the estimate.
+        gains = evidence.gains(scan, by_estimate=True)
+        known = _known_levels(scan, gains, np.vstack([points, sources]))
         # The level nearest to the source can be another, as on the far face of an overhang.
         for (known_mm, levels, neighbours), near_mm in itertools.product(known, (points, sources)):
             rows = KDTree(known_mm).query(near_mm, k=list(range(1, neighbours + 1)))[1]

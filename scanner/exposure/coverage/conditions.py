@@ -4,16 +4,17 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from probes.findings import Finding, Location, warning
-from probes.standard.limits import RELAXATION, BodyPart
+from probes.standard.limits import RELAXATION, UNITS, BodyPart
 from scanner.exposure.coverage.evidence import EvidenceSet, ScanEvidence
+from scanner.exposure.extrapolation.sources import SHALLOWEST_MM, SMALLEST_MM
 from scanner.exposure.results import Worst
 
 ASSUMPTIONS = frozenset(
     {
         *("waiver-small-antenna", "only-aligned", "vehicle-layout-assumed", "ground-coil-missing"),
         *("shutdown-record-short", "grid-overhangs", "emission-pulsed", "no-field", "euts-differ"),
-        *("fit-by-line", "fit-in-recess", "fit-undeclared-coil", "fit-rests-on-depth"),
-        *("sar-exceeded", "sar-needs-spectrum", "flat-tops", "wide-peak", "component-list"),
+        *("fit-in-recess", "sar-exceeded", "sar-needs-spectrum"),
+        *("flat-tops", "wide-peak", "component-list"),
         *("component-out-of-scope", "settings-unstated", "axes-identical", "factor-unit-assumed"),
         *("axes-in-separate-files", "cloud-averaged", "maximum-not-searched", "range-reduced"),
     }
@@ -59,9 +60,19 @@ def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterato
         return
     message = (
         f"the field at {min(scan.task.d_sep_mm or 0.0 for scan in fitted):g} mm is fitted from "
-        f"readings {min(scan.d_meas_mm for scan in fitted):.3g} mm away. No small source may lie "
-        "just under the surface, where the readings cannot show it."
+        f"readings {min(scan.d_meas_mm for scan in fitted):.3g} mm away. Each source must be at "
+        f"least {SMALLEST_MM:g} mm across and {SHALLOWEST_MM:g} mm deep, and each declared "
+        "coil within about 1 mm of its drawing."
     )
+    for field, unit in UNITS.items():
+        sources = [fit.source for fit in estimates if fit.field == field and fit.source]
+        if excluded := max((source.excluded or 0.0 for source in sources), default=0.0):
+            message += f" A small undeclared source of under {excluded:.3g} {unit} might not show."
+    if inquiry and any(estimate.close_readings for estimate in estimates):
+        close = (
+            f"the fit uses readings within 1.7·D_p. That rests on the inquiry to ISED: {inquiry}"
+        )
+        yield warning("5.3.6.1", close, "close-pass")
     if not planned and all(estimate.basis != "source" for estimate in estimates):
         yield warning("5.3.1", message, "result-fitted")
         return

@@ -25,7 +25,7 @@ from probes.standard.limits import Environment
 from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Worst
-from scanner.exposure.total import total_exposure
+from scanner.exposure.total import least_ter
 
 _REACH = {1: 1.15, 2: 1.15, 3: 1.35}
 """In scales, by the number of dimensions: the longest way that a survey leaves to a reading."""
@@ -185,7 +185,7 @@ class EvidenceSet:
     @cached_property
     def is_exceeded(self) -> bool:
         """Whether the results are over the limit as they stand."""
-        return total_exposure(self.results, self.elsewhere).ter > 1
+        return least_ter(self.results, self.elsewhere) > 1
 
     def scans_by_range(self, obligation: Obligation) -> list[list[ScanEvidence]]:
         """The scans of an obligation's configuration and field, for each probe's frequency range.
@@ -217,14 +217,15 @@ class EvidenceSet:
                 worst[result.transmitter] = max(result.ratio, worst.get(result.transmitter, 0.0))
         return worst[transmitter] + (left - math.fsum(worst.values())) / len(worst)
 
-    def gains(self, scan: ScanEvidence) -> dict[str, float]:
-        """For each side: its result over its highest reading. A failed fit leaves its side out."""
+    def gains(self, scan: ScanEvidence, *, by_estimate: bool = False) -> dict[str, float]:
+        """For each side: its result over its highest reading. A missing fit leaves its side out."""
         gains = {}
         for (side, _), value in scan.highest.items():
             if not scan.task.fitted or self.planned:
                 gains[side] = self._averaged.get(replace(scan.task.location, side=side), 1.0)
             elif estimate := scan.estimates.get(side):
-                gains[side] = estimate.value / value if value else 1.0
+                fitted = estimate.estimate if by_estimate else estimate.value
+                gains[side] = fitted / value if value else 1.0
         return gains
 
     def surface(self, scene: Scene, distance_mm: float) -> tuple[Floats, Floats]:

@@ -1,277 +1,196 @@
-"""The result at `d_sep`, from readings further out (5.3.1): which fit counts, and what it shows."""
+"""Each side's interval at `d_sep`, from readings further out (5.3.1)."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
-from geometry.antennas import Antenna
-from geometry.enclosure import SIDES, Enclosure
-from geometry.records import Floats, Vector, vector
-from plans.rules.stand_off import min_d_meas_mm
-from probes.findings import Finding, incomplete, info, warning
-from probes.standard.limits import SENSITIVITY, UNITS, Environment, FieldName, reference_level
-from scanner.exposure.extrapolation import estimates as answers
-from scanner.exposure.extrapolation.candidates import explain
-from scanner.exposure.extrapolation.elements import SHALLOWEST_MM
-from scanner.exposure.extrapolation.estimates import ExtrapolatedLevel
-from scanner.exposure.extrapolation.inverse_problem import InverseProblem
-from scanner.exposure.extrapolation.lines import MIN_SAMPLES, fit_lines, scatter
-from scanner.exposure.extrapolation.records import Estimate, Samples, SourceFit, profile, rms_db
-from scanner.exposure.extrapolation.samples import in_order, straight_out, thinned
-from scanner.exposure.extrapolation.source import fit_sources
+from geometry.enclosure import SIDES
+from geometry.records import Floats, vector
+from probes.findings import Finding, info, warning
+from probes.standard.limits import SENSITIVITY, TOO_WEAK_TO_FIT, UNITS, FieldName
+from scanner.exposure.cloud import Point
+from scanner.exposure.extrapolation.bound import BOUND_DEPTH_MM, cautious_bound
+from scanner.exposure.extrapolation.frequencies import FEWEST_READINGS, patterns_of
+from scanner.exposure.extrapolation.lines import fit_lines, scatter
+from scanner.exposure.extrapolation.pattern_fit import LAYER, FitSetting, PatternFit, fit_pattern
+from scanner.exposure.extrapolation.records import (
+    Estimate,
+    Peak,
+    Profile,
+    Samples,
+    SideMap,
+    SourceFit,
+    profile,
+    rms_db,
+)
+from scanner.exposure.extrapolation.samples import in_order, samples_of, straight_out
+from scanner.exposure.extrapolation.sources import SMALLEST_MM
 from scanner.exposure.extrapolation.surface import EvaluationSurface
-from scanner.exposure.extrapolation.winding import SMALLEST_MM
 
 CLAUSE = "5.3.1"
 
-THRESHOLD_DB = 0.25
-"""The most that a fit may miss readings by that it did not use, if they are quiet."""
-
-NOISY_THRESHOLD_DB = 0.75
-_SCATTERS = 4.5
-"""Noisy readings raise the threshold to this many times their scatter, but no higher than that."""
-
-WIDEST_MARGIN_DB = 3.0
-"""With a wider margin, a value above the reference level no longer shows that it is exceeded."""
-
 NOTICE_SAMPLES = 10
-"""ISED's notices accept a fit without an inquiry from this many samples on."""
+"""ISED's notices ask for this many samples in a regression."""
 
-_DOUBTFUL_DEPTH_MM = 3.0
-"""A pass that a smaller error in a declared depth would overturn is warned of."""
-
+_MAP_POINTS = 2500
+_LEAST_NOISE = 0.003
+_STEEPER_PER_MM = 0.1
+"""By how much the field's slope grows on the way in."""
 _RECESS = 2.0
 """A maximum further from every reading than this many times `d_meas` is warned of."""
-
-_MIN_FOR_A_SOURCE = 20
-_WEAKEST_FOR_A_SOURCE = SENSITIVITY / 10
-"""Under this a source fit is not worth its time: the cautious bound serves."""
-
-_BLIND_SPOT = {
-    "H": "a small undeclared coil just under the surface",
-    "E": "a small electrode or a sharp edge just under the surface",
-}
-_OTHERWISE = "measure closer with a smaller probe, or assess it by simulation (RSS-102.NS.SIM)"
 
 _surface = lru_cache(maxsize=2)(EvaluationSurface)
 
 
-def fit_field(
-    field: FieldName,
-    samples: Samples,
-    antennas: Sequence[Antenna],
-    enclosure: Enclosure,
-    separation_mm: float,
-    *,
-    environment: Environment = "uncontrolled",
-    d_p_mm: float | None = None,
-    relaxations: Mapping[str, float] | None = None,
-) -> tuple[Estimate, ...]:
-    """The highest field at `separation_mm` for each side that has a `final` or a `fit` reading.
-
-    `antennas` are the declared ones, in the EUT frame, which is `enclosure.frame`. Without
-    `d_p_mm`, the probe is taken to be as large as 5.3.6.1 allows at the nearest reading.
-    `relaxations` has the factor of table 4-1 for each side that is relaxed.
-    """
-    samples = in_order(samples)
-    long = samples.where(samples.sets_level)
-    sides: list[str] = [side for side in SIDES if side in long.sides]
-    if not sides:
-        return ()
-    perpendiculars = {
-        side: _perpendicular(long.where(long.sides == side), enclosure, separation_mm)
-        for side in sides
-    }
-    noise, sources = 0.0, {}
-    if long.values.max() >= _WEAKEST_FOR_A_SOURCE and len(samples.values) >= _MIN_FOR_A_SOURCE:
-        samples, surface = thinned(samples), _surface(enclosure, separation_mm)
-        noise = scatter(samples)
-        d_p_mm = d_p_mm or samples.nearest_mm / min_d_meas_mm(1.0)
-        candidates = explain(InverseProblem(field, samples, surface, noise), antennas, d_p_mm)
-        sources = fit_sources(field, candidates, samples, surface, perpendiculars)
-    threshold_db = np.clip(_SCATTERS * rms_db(np.array([noise])), THRESHOLD_DB, NOISY_THRESHOLD_DB)
-    estimates = []
-    for side, (_, points) in perpendiculars.items():
-        level = reference_level(field, environment) * (relaxations or {}).get(side, 1.0)
-        rule = _Rule(field, separation_mm, level, round(threshold_db, 2))
-        of_side = long.where(long.sides == side)
-        estimates.append(rule.estimate(side, of_side, sources.get(side), vector(points[0])))
-    return tuple(estimates)
-
-
-def _perpendicular(long: Samples, enclosure: Enclosure, d_sep_mm: float) -> tuple[Floats, Floats]:
-    """Distances (n,) from `d_sep` outward, and their points, through the side's highest reading."""
-    on_line = long.roles == "fit"
-    chosen = long.where(on_line) if on_line.any() else long
-    through = chosen.positions_mm[np.argmax(chosen.values)]
-    (d_meas_mm,), (outward,) = enclosure.outward(through)
-    d_mm = np.linspace(d_sep_mm, chosen.d_meas_mm.max(), 60)
-    return d_mm, through + np.outer(d_mm - d_meas_mm, outward)
+def fit_field(points: Sequence[Point], setting: FitSetting) -> tuple[Estimate, ...]:
+    """The estimate of each side that has a long reading, from one task's valid readings."""
+    points = in_order(points)
+    samples = samples_of(points)
+    sides: list[str] = [side for side in SIDES if side in samples.sides[samples.sets_level]]
+    fits = []
+    if sides and samples.values.max() >= TOO_WEAK_TO_FIT and len(points) >= FEWEST_READINGS:
+        surface = _surface(setting.enclosure, setting.separation_mm)
+        noise = max(scatter(samples), _LEAST_NOISE)
+        for measured in patterns_of(points, samples, setting.d_p_mm):
+            fits.append(fit_pattern(measured, setting, surface, sides, noise))
+    field = _Field(points[0].field, setting, samples, fits)
+    estimates = [field.estimate(side) for side in sides]
+    worst = max(estimates, key=lambda estimate: estimate.value, default=None)
+    return tuple(field.with_map(one) if one is worst else one for one in estimates)
 
 
 @dataclass(frozen=True)
-class _Rule:
-    """Which answer counts on a side, and all that has to be said of it."""
+class _Field:
+    """One field with the fits of its patterns, which add."""
 
-    field: FieldName
-    separation_mm: float
-    level: float
-    threshold_db: float
+    name: FieldName
+    setting: FitSetting
+    samples: Samples
+    fits: Sequence[PatternFit]
 
-    def estimate(
-        self, side: str, long: Samples, source: SourceFit | None, foot_mm: Vector
-    ) -> Estimate:
-        """`long` holds the side's `final` and `fit` readings."""
-        line = straight_out(long)
-        lines = fit_lines(self.field, line.d_meas_mm, line.values, self.separation_mm)
-        bound = answers.by_bound(self.field, long, foot_mm, self.separation_mm)
-        by_line = answers.by_line(self.field, lines[0], bound) if lines else None
-        by_source = answers.by_source(source) if source else None
-        chosen, findings = self._choose(long, by_source, by_line, bound)
-        # The field on the way in is never taken for less than what was read further out.
-        value = max(chosen.value, float(long.values.max()))
-        if not any(finding.forbids_pass for finding in findings):
-            findings += self._uncertain_excess_findings(chosen, by_source, float(long.values.max()))
-        findings += self._remarks(chosen, source, len(line.values), long.nearest_mm)
+    def estimate(self, side: str) -> Estimate:
+        long = self.samples.where(self.samples.sets_level & (self.samples.sides == side))
+        line, read = straight_out(long), float(long.values.max())
+        d_mm, along_mm = self._perpendicular(long)
+        separation_mm, tolerance_mm = self.setting.separation_mm, self.setting.position_tolerance_mm
+        bound = max(cautious_bound(self.name, long, separation_mm, tolerance_mm), read)
+        peak, source = self._peak(side, read), None
+        if peak is None or (self._may_be_noise and bound < peak.upper):
+            peak, findings = (
+                Peak(read, bound, bound, along_mm[0], 0.0),
+                [self._bounded(read, bound)],
+            )
+        else:
+            source = self._source(peak, d_mm, along_mm)
+            findings = list(self._remarks(source, len(line.values), long.nearest_mm))
         return Estimate(
             side=side,
-            field=self.field,
-            separation_mm=self.separation_mm,
-            value=value,
-            without_margin=chosen.estimate,
-            margin_db=20 * math.log10(value / chosen.estimate) if chosen.estimate > 0 else 0.0,
-            position_mm=chosen.position_mm,
-            basis=chosen.basis,
-            model=chosen.model,
-            held_out_db=chosen.held_out_db,
-            threshold_db=self.threshold_db,
+            field=self.name,
+            separation_mm=separation_mm,
+            value=peak.upper,
+            estimate=peak.estimate,
+            lower=peak.lower,
+            without_margin=peak.estimate,
+            margin_db=source.margin_db if source else 0.0,
+            position_mm=vector(peak.position_mm),
+            basis="source" if source else "bound",
+            model=source.model if source else "cautious bound",
+            close_readings=int(np.sum(self.samples.roles == "close")) if source else 0,
             samples=profile(line.d_meas_mm, line.values),
-            lines=lines,
+            lines=fit_lines(self.name, line.d_meas_mm, line.values, separation_mm),
             source=source,
             findings=tuple(findings),
         )
 
-    def _choose(
-        self,
-        long: Samples,
-        by_source: ExtrapolatedLevel | None,
-        by_line: ExtrapolatedLevel | None,
-        bound: ExtrapolatedLevel,
-    ) -> tuple[ExtrapolatedLevel, list[Finding]]:
-        fitted = [level for level in (by_source, by_line) if level]
-        highest = max(fitted, key=lambda level: level.value, default=bound)
-        count, strongest = len(straight_out(long).values), long.values.max()
-        weak = strongest < SENSITIVITY
-        if count >= MIN_SAMPLES and by_source and by_source.passes(self.threshold_db):
-            chosen = highest if self.field == "H" else by_source
-            vague = weak and by_source.margin_db > WIDEST_MARGIN_DB
-            if not (vague and by_source.estimate < bound.value < chosen.value):
-                return chosen, []
-        if weak:
-            unit = UNITS[self.field]
-            what = "point charge" if self.field == "E" else f"{SMALLEST_MM:g} mm coil"
-            message = (
-                f"{self.field} is too weak to fit: {strongest:.3g} {unit} at most. The result, "
-                f"{bound.value:.3g} {unit}, is a cautious bound: it puts all of the field down to "
-                f"a {what} {answers.BOUND_DEPTH_MM[self.field]:g} mm under the surface."
-            )
-            return bound, [info(CLAUSE, message, "fit-bounded")]
-        if self.field == "E" and by_line and by_line.passes(self.threshold_db):
-            message = (
-                "No source model explains the readings of E, so the result is the best line fit "
-                f"with a margin of {by_line.margin_db:.1f} dB. It may be far above the true field."
-            )
-            if by_line.value >= strongest:
-                return by_line, [warning(CLAUSE, message, "fit-by-line")]
-        return highest, [self._refusal(count, by_source)]
+    def with_map(self, estimate: Estimate) -> Estimate:
+        if estimate.source is None:
+            return estimate
+        surface = _surface(self.setting.enclosure, self.setting.separation_mm)
+        points_mm = surface.points_mm[surface.even_sample([estimate.side], _MAP_POINTS)]
+        values = np.sum([fit.level_on_surface(points_mm) for fit in self.fits], axis=0)
+        side_map = SideMap(points_mm=points_mm.tolist(), values=values.tolist())
+        source = estimate.source.model_copy(update={"side_map": side_map})
+        return estimate.model_copy(update={"source": source})
 
-    def _refusal(self, count: int, checked: ExtrapolatedLevel | None) -> Finding:
-        if count < MIN_SAMPLES:
-            message = (
-                f"The perpendicular has too few readings ({count}) to check a fit of {self.field}."
-            )
-            remedy = (
-                "Make room for the probe, or raise the EUT. If the maximum lies in a recess, "
-                f"{_OTHERWISE}."
-            )
-        elif checked is None:
-            message = f"No source of {self.field} can be fitted to so few readings."
-            remedy = "Scan more sides."
-        else:
-            message = (
-                f"The fit of {self.field} ({checked.model}) misses readings that it did not use by "
-                f"{checked.held_out_db:.2f} dB, and {self.threshold_db:g} dB is allowed."
-            )
-            remedy = (
-                "Check that every coil is declared where it is and that the field is steady, "
-                f"{_OTHERWISE}."
-            )
-        return incomplete(CLAUSE, message, "fit-rejected", remedy)
+    @property
+    def _may_be_noise(self) -> bool:
+        """Whether it is an E under the sensitivity level that no named source explains."""
+        unexplained = self.name == "E" and any(fit.model == LAYER for fit in self.fits)
+        return unexplained and bool(self.samples.values.max() < SENSITIVITY)
 
-    def _uncertain_excess_findings(
-        self, chosen: ExtrapolatedLevel, by_source: ExtrapolatedLevel | None, strongest: float
-    ) -> Iterator[Finding]:
-        """Only a reading or a sound source fit shows that the reference level is exceeded."""
-        shown = strongest
-        if by_source and by_source.passes(self.threshold_db):
-            wide = by_source.margin_db > WIDEST_MARGIN_DB
-            shown = max(shown, by_source.estimate**2 / by_source.value if wide else by_source.value)
-        if chosen.value > self.level >= shown:
-            unit = UNITS[self.field]
-            message = (
-                f"{self.field} at {self.separation_mm:g} mm may be as high as "
-                f"{chosen.value:.3g} {unit} ({chosen.model}), but the readings show neither "
-                f"that it is under {self.level:g} {unit} nor that it is over."
-            )
-            remedy = f"Declare every coil, {_OTHERWISE}."
-            yield incomplete(CLAUSE, message, "fit-undecided", remedy)
+    def _peak(self, side: str, read: float) -> Peak | None:
+        """The patterns' peaks as one, with the position tolerance. None is below the reading."""
+        if not self.fits or any(side not in fit.peaks for fit in self.fits):
+            return None
+        peaks, mm = [fit.peaks[side] for fit in self.fits], self.setting.position_tolerance_mm
+        shifts = [10 ** (peak.db_per_mm * mm * (1 + _STEEPER_PER_MM * mm) / 20) for peak in peaks]
+        lower = max(read, *(peak.lower / shift for peak, shift in zip(peaks, shifts, strict=True)))
+        estimate = max(lower, math.fsum(peak.estimate for peak in peaks))
+        upper = math.fsum(peak.upper * shift for peak, shift in zip(peaks, shifts, strict=True))
+        largest = max(peaks, key=lambda peak: peak.estimate)
+        return Peak(lower, estimate, max(upper, estimate), largest.position_mm, largest.db_per_mm)
 
-    def _remarks(
-        self, chosen: ExtrapolatedLevel, source: SourceFit | None, count: int, d_meas_mm: float
-    ) -> Iterator[Finding]:
-        if chosen.basis != "bound" and MIN_SAMPLES <= count < NOTICE_SAMPLES:
+    def _source(self, peak: Peak, d_mm: Floats, along_mm: Floats) -> SourceFit:
+        def curve(points_mm: Floats) -> Profile:
+            return profile(d_mm, np.sum([fit.level(points_mm) for fit in self.fits], axis=0))
+
+        outward = _surface(self.setting.enclosure, self.setting.separation_mm).normal_at
+        bottoms = [fit.on_bottom for fit in self.fits if fit.on_bottom]
+        excluded = [fit.excluded for fit in self.fits if fit.excluded]
+        apart_mm = np.linalg.norm(self.samples.positions_mm - peak.position_mm, axis=1)
+        return SourceFit(
+            model=" and ".join(dict.fromkeys(fit.model for fit in self.fits)),
+            parts=tuple(part for fit in self.fits for part in fit.parts),
+            db_per_mm=peak.db_per_mm,
+            nearest_reading_mm=apart_mm.min(),
+            estimate=peak.estimate,
+            position_mm=vector(peak.position_mm),
+            margin_db=20 * math.log10(peak.upper / peak.estimate),
+            on_bottom=max(bottoms, default=None),
+            excluded=max(excluded, default=None),
+            residual_db=rms_db(np.array([self.fits[0].misfit])),
+            curve=curve(along_mm),
+            peak_curve=curve(
+                peak.position_mm + np.outer(d_mm - d_mm[0], outward(peak.position_mm))
+            ),
+        )
+
+    def _perpendicular(self, long: Samples) -> tuple[Floats, Floats]:
+        """Distances (n,) from `d_sep` outward, and their points, through the highest reading."""
+        on_line = long.roles == "fit"
+        chosen = long.where(on_line) if on_line.any() else long
+        through = chosen.positions_mm[np.argmax(chosen.values)]
+        (d_meas_mm,), (outward,) = self.setting.enclosure.outward(through)
+        d_mm = np.linspace(self.setting.separation_mm, chosen.d_meas_mm.max(), 60)
+        return d_mm, through + np.outer(d_mm - d_meas_mm, outward)
+
+    def _bounded(self, read: float, bound: float) -> Finding:
+        unit = UNITS[self.name]
+        what = "point charge" if self.name == "E" else f"{SMALLEST_MM:g} mm coil"
+        why = f"{self.name} has too few readings to fit"
+        if read < SENSITIVITY:
+            why = f"{self.name} is too weak to fit: {read:.3g} {unit} at most"
+        message = (
+            f"{why}. The result, {bound:.3g} {unit}, is a cautious bound: it puts all of the field "
+            f"down to a {what} {BOUND_DEPTH_MM[self.name]:g} mm under the surface."
+        )
+        return info(CLAUSE, message, "fit-bounded")
+
+    def _remarks(self, source: SourceFit, count: int, d_meas_mm: float) -> Iterator[Finding]:
+        if count < NOTICE_SAMPLES:
             message = (
-                f"Only {count} readings lie on the perpendicular. ISED accepts a fit without "
-                f"an inquiry from {NOTICE_SAMPLES} on."
+                f"Only {count} readings lie on the perpendicular. ISED's notices ask for "
+                f"{NOTICE_SAMPLES} in a regression."
             )
             remedy = "Make room for the probe, or raise the EUT."
             yield warning(CLAUSE, message, "fit-few-samples", remedy)
-        if source and source.nearest_reading_mm > _RECESS * d_meas_mm:
+        if source.nearest_reading_mm > _RECESS * d_meas_mm:
             message = (
-                f"The fitted maximum of {self.field} lies where the probe could not go near: the "
+                f"The fitted maximum of {self.name} lies where the probe could not go near: the "
                 f"closest reading is {source.nearest_reading_mm:.0f} mm from it, not "
                 f"{d_meas_mm:.0f} mm. The fit is less certain there."
             )
             yield warning(CLAUSE, message, "fit-in-recess", "A smaller probe gets closer.")
-        if self.field == "H" and source:
-            yield from self._assumptions(source, chosen.value)
-        message = (
-            f"{self.field} at {self.separation_mm:g} mm is fitted, not measured. A fit cannot "
-            "see what adds little to the readings but much at the enclosure, such as "
-            f"{_BLIND_SPOT[self.field]}."
-        )
-        remedy = "Confirm from the EUT's design that there is none."
-        yield info(CLAUSE, message, "result-fitted", remedy)
-
-    def _assumptions(self, source: SourceFit, value: float) -> Iterator[Finding]:
-        """What a fit of H takes on trust, where that could decide the verdict."""
-        if source.undeclared_coils:
-            message = (
-                "The fit of H needs a coil that the job does not declare. It is taken to be "
-                f"at least {SMALLEST_MM:g} mm wide and {SHALLOWEST_MM:g} mm deep."
-            )
-            remedy = "Declare each coil under [[eut.antennas]], with its size and its place."
-            yield warning(CLAUSE, message, "fit-undeclared-coil", remedy)
-        if (depth_mm := source.declared_depth_mm) is not None and 0 < value <= self.level:
-            spare_mm = 20 * math.log10(self.level / value) / max(source.db_per_mm, 1e-9)
-            if spare_mm < _DOUBTFUL_DEPTH_MM:
-                message = (
-                    f"The result rests on the coil's declared depth, {depth_mm:.1f} mm under "
-                    "the surface, which the readings can hardly confirm. If it lies about "
-                    f"{spare_mm:.1f} mm nearer, H reaches the reference level."
-                )
-                remedy = "Check centre_mm."
-                yield warning(CLAUSE, message, "fit-rests-on-depth", remedy)

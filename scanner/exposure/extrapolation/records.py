@@ -24,7 +24,7 @@ class Samples:
     """V/m or A/m."""
     sides: Labels
     roles: Labels
-    """`survey` and `refine` give a fit its shape. `final` and `fit` alone set its level."""
+    """Short readings give a fit its shape. `final` and `fit` alone set its level."""
 
     @cached_property
     def sets_level(self) -> Mask:
@@ -59,6 +59,14 @@ class Profile(Record):
     values: tuple[float, ...] = ()
 
 
+class SideMap(Record):
+    """A fit's estimate over one side, at `d_sep`."""
+
+    points_mm: tuple[Vector, ...]
+    """In the lab frame."""
+    values: tuple[float, ...]
+
+
 class LineFit(Record):
     """A row of the regression table of ISED's notices. The statistics are of the field itself."""
 
@@ -80,16 +88,26 @@ class LineFit(Record):
     curve: Profile
 
 
+@dataclass(frozen=True)
+class Peak:
+    """The highest field on one side, at the separation, as an interval."""
+
+    lower: float
+    estimate: float
+    upper: float
+    position_mm: Floats
+    db_per_mm: float
+    """How steeply it rises toward the enclosure."""
+
+
 class SourceFit(Record):
-    """The physical model that explains the scan best."""
+    """The sources that explain the scan. A key that is always None belongs to an earlier method."""
 
     model: str
     parts: tuple[str, ...]
-    """Each fitted coil or charge, in words."""
-    undeclared_coils: int = 0
-    """How many of them are coils that the job does not declare."""
-    declared_depth_mm: float | None = None
-    """How far under the surface the job puts the declared coil that is nearest to the maximum."""
+    """Each fitted source, in words."""
+    undeclared_coils: None = None
+    declared_depth_mm: None = None
     db_per_mm: float = 0.0
     """How steeply its field rises toward the enclosure at the maximum."""
     nearest_reading_mm: float = 0.0
@@ -100,51 +118,50 @@ class SourceFit(Record):
     margin_db: float
     on_bottom: tuple[float, float] | None = None
     """If the bottom has no reading: the lower end and the estimate of its maximum there."""
+    excluded: float | None = None
+    """Beside named sources: the field at `d_sep` from which a small hidden one would show."""
     residual_db: float
-    """Its RMS error on this side's readings."""
-    held_out_db: float
-    """Its RMS error on readings of this side, the closest among them, when fitted without them."""
+    """Its RMS error on the readings."""
+    held_out_db: None = None
     curve: Profile
     """Along the perpendicular that was read."""
     peak_curve: Profile = Profile()
     """Along the perpendicular through its maximum."""
+    side_map: SideMap | None = None
+    """Only for the side with the highest upper end."""
 
 
 class Estimate(Record):
-    """The field of one side at `d_sep`.
-
-    With an `incomplete` finding, `value` shows neither compliance nor that a level is exceeded.
-    Without one, it is compared with the reference level as a reading would be.
-    """
+    """The highest field of one side at `d_sep`, as an interval from `lower` to `value`."""
 
     side: str
     field: FieldName
     separation_mm: float
     value: float
-    """What is compared with the reference level. It includes the margin."""
+    """The upper end. A pass needs it within the reference level."""
+    estimate: float
+    lower: float
+    """The lower end. An excess needs it above the reference level."""
     without_margin: float
+    """The same as `estimate`."""
     margin_db: float
+    """From `estimate` to `value`."""
     position_mm: Vector
     """In the lab frame, at `d_sep`."""
-    basis: Literal["source", "line", "bound"]
+    basis: Literal["source", "bound"]
     """What set the value."""
     model: str
     """The name of that model."""
-    held_out_db: float | None
-    """That model's error on readings that it did not use. A bound has none."""
-    threshold_db: float
-    """The most that the check allows."""
+    held_out_db: None = None
+    threshold_db: None = None
+    close_readings: int = 0
+    """How many readings of a close pass inform it."""
     samples: Profile
     """The readings on the perpendicular."""
     lines: tuple[LineFit, ...]
     """The regression table, the best fit first."""
     source: SourceFit | None
     findings: tuple[Finding, ...]
-
-    @property
-    def is_accepted(self) -> bool:
-        """Whether it passed its check. If not, it shows neither a pass nor an excess."""
-        return not any(finding.forbids_pass for finding in self.findings)
 
 
 def rms_db(errors: Floats) -> float:

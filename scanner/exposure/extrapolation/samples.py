@@ -8,9 +8,6 @@ from probes.readings import counted, same_frequency
 from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.records import LONG_ROLES, Samples
 
-MAX_SHORT_READINGS = 400
-"""More would only slow a source fit down."""
-
 _FADED = 0.7
 
 
@@ -20,7 +17,7 @@ def samples_of(points: Sequence[Point]) -> Samples:
     A component of the EUT's is kept in every reading, below the sensitivity level too. It may well
     be above that level at `d_sep`, and leaving it out further away would put a step in the line.
     """
-    frequencies_hz = np.unique(_emitted_hz(points))
+    frequencies_hz = np.unique(emitted_hz(points))
     return Samples(
         np.array([point.position_mm for point in points]),
         np.array([point.d_meas_mm for point in points]),
@@ -30,10 +27,11 @@ def samples_of(points: Sequence[Point]) -> Samples:
     )
 
 
-def in_order(samples: Samples) -> Samples:
-    """The samples in a fixed order, so that no result depends on the probe's route."""
-    keys = (samples.values, samples.roles, *samples.positions_mm.T, samples.sides)
-    return samples.where(np.lexsort(keys))
+def in_order(points: Sequence[Point]) -> list[Point]:
+    """The points in a fixed order, so that no result depends on the probe's route."""
+    return sorted(
+        points, key=lambda point: (point.side, point.position_mm, point.role, point.value)
+    )
 
 
 def straight_out(long: Samples) -> Samples:
@@ -47,18 +45,7 @@ def straight_out(long: Samples) -> Samples:
     return line.where(line.d_meas_mm - line.d_meas_mm[:1] >= 0.8 * along_mm - 1)
 
 
-def thinned(samples: Samples) -> Samples:
-    """Every long reading, and of a vast survey the highest reading in each cell of a grid."""
-    short = np.flatnonzero(~samples.sets_level)
-    short = kept = short[np.argsort(-samples.values[short], kind="stable")]
-    pitch_mm = samples.nearest_mm / 4
-    while len(kept) > MAX_SHORT_READINGS:
-        cells = np.floor(samples.positions_mm[short] / pitch_mm)
-        kept, pitch_mm = short[np.unique(cells, axis=0, return_index=True)[1]], 1.15 * pitch_mm
-    return samples.where(np.union1d(kept, np.flatnonzero(samples.sets_level)))
-
-
-def _emitted_hz(points: Sequence[Point]) -> list[float]:
+def emitted_hz(points: Sequence[Point]) -> list[float]:
     """What counts in any long reading, and what fades along a perpendicular, as no ambient does."""
     long = [point for point in points if point.role in LONG_ROLES]
     found = [component.frequency_hz for point in long for component in counted(point.components)]

@@ -147,7 +147,8 @@ def fit(estimate: Estimate, result: Result, environment: Environment, simulated:
         axes.plot(line.curve.d_mm, line.curve.values, c=colour, ls=dashes, lw=1.1, label=line.model)
     label = f"{'bound' if estimate.basis == 'bound' else 'result'}: "
     label += wording.level(estimate.value, field, result.ratio)
-    label += "" if result.method == "fitted" else ", not used"
+    ends = estimate.lower, estimate.value
+    axes.vlines(estimate.separation_mm, *ends, color=style.INK, lw=2.5, label="interval", zorder=3)
     axes.plot(estimate.separation_mm, estimate.value, "D", mfc="white", mec=style.INK, label=label)
     axes.axhline(limit, label=f"reference level, {limit:g} {UNITS[field]}", **LIMIT)
     top = max(limit, estimate.value)

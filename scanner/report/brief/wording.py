@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 
 from probes.signal.units import hertz
 from probes.standard.limits import RELAXATION, UNITS, FieldName
-from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Result, SarResult, Verdict, shown_ratio
 from scanner.report.brief.content import Words, styled
 
@@ -91,12 +90,6 @@ def listed(names: Iterable[str], most: int = 6, between: str = ", ") -> str:
 def where(result: Result | SarResult) -> str:
     """A result's part and side. A part's name may already say its side."""
     return result.part if result.side in result.part.split() else joined(result.part, result.side)
-
-
-def basis(estimate: Estimate) -> str:
-    """The method and the model that set a fitted value."""
-    kind = {"source": "source model: ", "line": "regression: ", "bound": ""}
-    return kind[estimate.basis] + estimate.model
 
 
 def without_figures(text: str) -> tuple[str, ...]:

@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from geometry.enclosure import SIDES
 from geometry.records import Floats
 from plans.model.setup import Setup, in_working_order
+from plans.model.target import ASIDE_ROLES
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result, shown_ratio
 from scanner.report.grouping import grouped
@@ -141,7 +142,11 @@ class ViewIndex:
     def _by_task(self, points: Iterable[Point]) -> dict[TaskView, list[Point]]:
         found, tasks = defaultdict(list), self.view.tasks
         for point in points:
-            if point.role != "reference" and point.task_id is not None and point.task_id in tasks:
+            if (
+                point.role not in ASIDE_ROLES
+                and point.task_id is not None
+                and point.task_id in tasks
+            ):
                 found[tasks[point.task_id]].append(point)
         return found
 

@@ -92,12 +92,18 @@ def test_an_average_needs_five_different_points_and_no_relaxation_beside_it():
 
 def test_only_a_fit_bridges_a_larger_distance_and_it_sets_the_level():
     far = point("H", 9, d_sep_mm=0, d_meas_mm=20.4)
-    fits = [{far.location: {"": FittedLevel(value, (0, 0, 0))}} for value in (80, 100)]
-    assert [verdict(E, far, fits=each) for each in ({}, *fits)] == [
-        "incomplete",
-        "pass",
-        "exceeded",
-    ]
+    intervals = (80, 70, 60), (120, 100, 89), (120, 100, 91)
+    fits = [{far.location: {"": FittedLevel(*ends, (0, 0, 0))}} for ends in intervals]
+    verdicts = [verdict(E, far, fits=each) for each in ({}, *fits)]
+    assert verdicts == ["incomplete", "pass", "incomplete", "exceeded"]
+
+
+@pytest.mark.parametrize(("lower", "expected"), [(40, "incomplete"), (50, "exceeded")])
+def test_the_intervals_of_transmitters_add_at_both_ends(lower, expected):
+    far = [point("H", 9, d_sep_mm=0, d_meas_mm=20.4, configuration=n, transmitter=n) for n in "AB"]
+    fits = {one.location: {"": FittedLevel(60, 55, lower, (0, 0, 0))} for one in far}
+    others = [point("E", 1, configuration=name, transmitter=name) for name in "AB"]
+    assert verdict(*others, *far, fits=fits) == expected
 
 
 def test_relaxation_is_for_h_alone():

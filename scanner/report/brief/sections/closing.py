@@ -131,8 +131,8 @@ def _unverified_interpretations(evidence: Evidence) -> Iterator[tuple[str, str, 
             "Choice of the fit†",
             "5.3.1",
             "The rule of ISED notices 2024-DRS0004 and 2024-DRS0014 for choosing a model was not "
-            "at hand. Regressions read too low near a coil, so a model of the source counts where "
-            "one passes its check. The regressions are reported beside it. The notices cover only "
+            "at hand. Regressions read too low near a coil, so a model of the sources counts. "
+            "The regressions are reported beside it. The notices cover only "
             "regressions, so a source model needs the inquiry of 5.3.1.",
         )
 

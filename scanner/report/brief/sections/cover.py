@@ -30,8 +30,8 @@ _MEANINGS = {
     "exceeded": "The worst-case total exposure ratio (TER) is {}, above the limit of 1. That is "
     "no proof of non-compliance: it calls for an assessment against the basic restrictions "
     "(4.4.2).",
-    "incomplete": "The readings give a total exposure ratio (TER) of {}, but they do not show "
-    "compliance. The findings say why.",
+    "incomplete": "The results give a total exposure ratio (TER) of {}, but they show neither "
+    "compliance nor an excess. The findings say why.",
 }
 _SIGNING_ROOM = "\n\u00a0"
 
@@ -142,6 +142,9 @@ def _worst_case(evidence: Evidence) -> Iterator[tuple[str, Words]]:
         f"{worst.field} = {wording.level_of(worst)} ({worst.how}), against a reference level "
         f"of {limit:g}\u00a0{UNITS[worst.field]}{limb}",
     )
+    if worst.lower is not None and worst.estimate is not None and worst.basis == "fitted":
+        lower, estimate = (wording.level(end, worst.field) for end in (worst.lower, worst.estimate))
+        yield "Its interval", f"That is the upper end. Estimate: {estimate}. Lower end: {lower}."
     if worst.reading is not None:
         reading = wording.level(worst.reading, worst.field)
         yield (

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from probes.standard.limits import UNITS, Environment
+from plans.model.target import SEARCH_ROLES
+from probes.standard.limits import UNITS, Environment, reference_level
 from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Result
@@ -20,6 +21,7 @@ from scanner.report.brief.content import (
     table,
 )
 from scanner.report.brief.evidence import Evidence, ReportedAssessment
+from scanner.report.brief.fitted_map import fitted_map
 from scanner.report.grouping import grouped
 
 _MAX_PANELS = 4
@@ -130,18 +132,16 @@ def _fits(assessment: ReportedAssessment, environment: Environment) -> Iterator[
     sides = [same[0] for same in grouped(fitted, lambda e: (e[0].part, e[0].side, e[0].field))]
     yield from table(
         phrase(
-            "{}: The fit† of each side to d_sep, in its worst configuration. The check is the "
-            "model's error on readings that it did not use.",
+            "{}: The fit† of each side to d_sep, in its worst configuration. The upper end is the "
+            "result.",
             assessment.name,
         ),
-        ["Place", "Field", "Model", "Estimate", "Margin (dB)", "Result", "Check (dB)", "Used"],
+        ["Place", "Field", "Model", "Lower end", "Estimate", "Upper end", "Margin (dB)"],
         (
             [
-                *(wording.where(result), fit.field, wording.basis(fit)),
-                *(wording.level(fit.without_margin, fit.field), f"{fit.margin_db:.2f}"),
-                wording.level(fit.value, fit.field, result.ratio),
-                "" if fit.held_out_db is None else f"{fit.held_out_db:.2f}",
-                "yes" if result.method == "fitted" else "no",
+                *(wording.where(result), fit.field, fit.model),
+                *(wording.level(value, fit.field) for value in (fit.lower, fit.estimate)),
+                *(wording.level(fit.value, fit.field, result.ratio), f"{fit.margin_db:.2f}"),
             ]
             for result, fit in sides
         ),
@@ -156,7 +156,27 @@ def _fits(assessment: ReportedAssessment, environment: Environment) -> Iterator[
                 "lie on the perpendicular through the highest one.",
                 charts.fit(estimate, result, environment, assessment.run.results.rig.simulated),
             )
+            yield from _fitted_map(about, assessment, result, estimate, environment)
         yield from _regressions(about, estimate)
+
+
+def _fitted_map(
+    about: str,
+    assessment: ReportedAssessment,
+    result: Result,
+    estimate: Estimate,
+    environment: Environment,
+) -> Iterator[DocumentBlock]:
+    readings = [p for p in assessment.points_at(result) if p.role in (*SEARCH_ROLES, "final")]
+    if estimate.source and estimate.source.side_map and readings:
+        setup = assessment.tasks[readings[0].task_id or 0].setup
+        scene = assessment.run.results.workcells.scene(setup.placement, setup.configuration)
+        limit = reference_level(result.field, environment) * result.relaxation
+        yield Picture(
+            f"{about}: {result.field} as read, and the fit's estimate at the separation, in the "
+            "EUT frame. The colour scales differ.",
+            fitted_map(estimate, readings, scene.enclosure, limit),
+        )
 
 
 def _regressions(about: str, estimate: Estimate) -> Iterator[DocumentBlock]:
@@ -181,8 +201,6 @@ def _regressions(about: str, estimate: Estimate) -> Iterator[DocumentBlock]:
     if source := estimate.source:
         yield Paragraph(
             f"{about}: Source model of {field}: {'; '.join(source.parts) or source.model}. It "
-            f"misses this side's readings by {source.residual_db:.2f} dB RMS, and those that it "
-            f"did not use by {source.held_out_db:.2f} dB; {estimate.threshold_db:g} dB is allowed. "
-            f"Its maximum over the side is {wording.level(source.estimate, field)}, which need not "
-            "lie on the perpendicular."
+            f"misses the readings by {source.residual_db:.2f} dB RMS. Its maximum over the side is "
+            f"{wording.level(source.estimate, field)}, which need not lie on the perpendicular."
         )

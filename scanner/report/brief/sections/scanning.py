@@ -28,7 +28,7 @@ from scanner.report.brief.sections.results import MAX_ROWS
 from scanner.report.grouping import grouped
 from scanner.results.run_results import RunResults
 
-_ROLES = ("survey", "refine", "final", "average", "fit")
+_ROLES = ("survey", "refine", "final", "average", "fit", "close")
 _SUPPORTS = {
     "table": "At the front edge of a table",
     "stand": "On a stand",

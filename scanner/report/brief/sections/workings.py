@@ -175,10 +175,11 @@ def _reading(assessment: ReportedAssessment, peak: Point) -> Iterator[Step]:
 
 def _fit(estimate: Estimate) -> Iterator[Step]:
     at = f"{wording.length(estimate.separation_mm)} mm"
-    without = wording.level(estimate.without_margin, estimate.field)
-    yield phrase("Estimate at d_sep = {}", at), f"{without} ({wording.basis(estimate)})"
+    without = wording.level(estimate.estimate, estimate.field)
+    yield phrase("Estimate at d_sep = {}", at), f"{without} ({estimate.model})"
     value = wording.level(estimate.value, estimate.field)
-    yield "With its margin", f"{without} + {estimate.margin_db:.3f} dB = {value}"
+    yield "Lower end of its interval", wording.level(estimate.lower, estimate.field)
+    yield "Upper end", f"{without} + {estimate.margin_db:.3f} dB = {value}"
 
 
 def _average(points: Sequence[Point], peak: Point) -> Iterator[Step]:

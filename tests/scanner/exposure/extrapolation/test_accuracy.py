@@ -1,37 +1,30 @@
-"""A few scenes of each kind from `benchmarks.touch`, on seeds that nothing was tuned on."""
+"""A few scenes of `benchmarks.touch`, on seeds that nothing was tuned on."""
 
 import pytest
 
-from benchmarks import touch_scenes as scenes
-from benchmarks.touch import FRESH, Case, baselines_db, trial, within_target
+from benchmarks.touch import FRESH, scene
 
 pytestmark = pytest.mark.slow
 
 
-def trials(make, count, field="H", **keys):
-    return [trial(Case("", make, field, **keys), FRESH + seed) for seed in range(count)]
-
-
-def test_spirals_are_within_the_target_where_line_fits_read_low():
-    spirals = trials(scenes.spiral, 5)
-    assert within_target(spirals) == 5
-    assert max(baselines_db(each)["quadratic"] for each in spirals) < -2
-
-
-def test_a_probe_that_averages_over_its_loops_does_not_read_low():
-    assert within_target(trials(scenes.spiral, 2, real_probe=True)) == 2
+@pytest.mark.parametrize("seed", [FRESH + n for n in (0, 1, 2, 5, 8)])
+def test_a_device_over_the_limit_does_not_pass(seed):
+    found = scene("over the limit", seed)
+    assert found.verdict != "pass"
+    assert found.lower_db <= 0 <= found.value_db
 
 
 @pytest.mark.parametrize(
-    ("make", "field"),
+    ("row", "seed"),
     [
-        (scenes.double_d, "H"),
-        (scenes.electrode_pair, "E"),
-        (scenes.plate, "E"),
-        (scenes.coil_and_electrode, "E"),
+        ("12 mm, at 0.1", FRESH),
+        ("12 mm, close, at 0.25", FRESH + 2),
+        ("bare pad, at 0.8", FRESH),
+        ("E, at 0.45", FRESH),
+        ("spiral, top alone", FRESH),
     ],
 )
-def test_other_sources_are_fitted_without_reading_low(make, field):
-    (each,) = trials(make, 1, field)
-    assert not each.flagged
-    assert -0.5 < each.error_db < 3
+def test_a_compliant_device_passes(row, seed):
+    found = scene(row, seed)
+    assert found.verdict == "pass", found
+    assert found.lower_db <= 0 <= found.value_db

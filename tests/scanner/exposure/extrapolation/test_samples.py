@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from probes.readings import Component, summed
 from scanner.exposure.cloud import Point
-from scanner.exposure.extrapolation.records import Samples
-from scanner.exposure.extrapolation.samples import MAX_SHORT_READINGS, samples_of, thinned
+from scanner.exposure.extrapolation.frequencies import MOST_READINGS, patterns_of
+from scanner.exposure.extrapolation.samples import samples_of
 
 D_MM = np.linspace(20, 50, 10)
 CARRIER = 8 * (20 / D_MM) ** 2
@@ -35,10 +37,21 @@ def test_a_reading_without_components_keeps_its_value():
     assert samples_of([Point("", "top", "H", "final", (0, 0, 20), 7.0, 1, 20)]).values == [7.0]
 
 
-def test_a_vast_survey_is_thinned_without_losing_a_hot_spot_or_a_long_reading():
-    points = np.stack(np.meshgrid(*[np.arange(0, 300, 3.0)] * 2, 20), axis=-1).reshape(-1, 3)
-    values, roles = np.ones(len(points)), np.full(len(points), "survey")
-    values[4321], roles[:12] = 2, "fit"
-    kept = thinned(Samples(points, points[:, 2], values, np.full(len(points), "top"), roles))
-    assert MAX_SHORT_READINGS / 2 < len(kept.values) <= MAX_SHORT_READINGS + 12
-    assert (kept.values.max(), kept.sets_level.sum()) == (2, 12)
+def test_a_vast_survey_is_thinned_without_losing_a_hot_spot():
+    places = np.stack(np.meshgrid(*[np.arange(0, 300, 6.0)] * 2, 20), axis=-1).reshape(-1, 3)
+    points = [
+        Point("", "top", "H", "survey", tuple(at_mm), 1.0 + (row == 1234), 1, 20)
+        for row, at_mm in enumerate(places)
+    ]
+    (kept,) = patterns_of(points, samples_of(points), 12)
+    assert MOST_READINGS / 2 < len(kept.totals) <= MOST_READINGS
+    assert kept.totals.max() == 2
+
+
+def test_a_carrier_that_wanders_is_one_pattern():
+    points = [
+        replace(point, components=(Component(frequency_hz=1.1e5 + 4e3 * row, x=CARRIER[row]),))
+        for row, point in enumerate(line({}))
+    ]
+    (pattern,) = patterns_of(points, samples_of(points), 12)
+    assert pattern.totals == pytest.approx(CARRIER)

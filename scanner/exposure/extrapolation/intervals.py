@@ -1,0 +1,142 @@
+"""Each side's interval from named sources, allowing for a small one that nobody declared."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import logsumexp
+
+from geometry.enclosure import SIDES
+from geometry.records import Floats, Ints
+from probes.standard.limits import FieldName
+from scanner.exposure.extrapolation.kernels import of_charges, of_small_coils
+from scanner.exposure.extrapolation.measured import Phasors
+from scanner.exposure.extrapolation.records import Peak
+from scanner.exposure.extrapolation.source_fit import SourceSolution
+from scanner.exposure.extrapolation.sources import SHALLOWEST_MM, SMALLEST_MM
+
+MARGIN_DB: dict[FieldName, float] = {"H": 0.2, "E": 1.2}
+"""Widens both ends, for what no model contains."""
+
+_TAIL = 0.02
+"""The probability that the field lies above the interval, and that it lies below."""
+_DRAWS = 400
+_POINTS = 500
+_STEP_MM = 0.2
+
+_HIDDEN_ODDS = 0.04
+"""That a device has a hidden source, before any reading."""
+_HIDDEN_LEVELS = np.array([0.2, 0.45, 0.8, 1.25, 1.9, 2.9])
+"""Its field at the skin, against the highest of the named sources."""
+_HIDDEN_PHASES = np.exp(2j * np.pi * np.arange(8) / 8)
+
+
+@dataclass(frozen=True, eq=False)
+class SourceIntervals:
+    """What a solution says of these sides."""
+
+    solution: SourceSolution
+    sides: Sequence[str]
+    """Those that were scanned."""
+
+    @cached_property
+    def peaks(self) -> dict[str, Peak]:
+        """By side, with the bottom whether or not it was scanned."""
+        solution, surface = self.solution, self.solution.surface
+        points_mm = np.vstack([*self._maxima.values(), surface.points_mm[self._sample]])
+        of_maxima = np.repeat(list(self._maxima), [len(found) for found in self._maxima.values()])
+        labels = np.concatenate([of_maxima, surface.sides[self._sample]])
+        field, slopes = solution.linearised(points_mm)
+        draws = np.random.default_rng(0).standard_normal((solution.spread.shape[1], _DRAWS))
+        drawn = np.linalg.norm(field[..., None] + slopes @ (solution.spread @ draws), axis=1)
+        levels, peaks = np.linalg.norm(field, axis=1), {}
+        margin = 10 ** (MARGIN_DB[solution.measured.field] / 20)
+        for side in self._maxima:
+            rows = np.flatnonzero(labels == side)
+            top = rows[np.argmax(levels[rows])]
+            lower = min(np.quantile(drawn[top], _TAIL), levels[top]) / margin
+            upper = np.quantile(drawn[rows].max(axis=0), 1 - _TAIL) * margin
+            further = self.level(
+                points_mm[top, None] + _STEP_MM * surface.normal_at(points_mm[top])
+            )
+            slope = abs(20 * np.log10(levels[top] / further[0]) / _STEP_MM)
+            upper = max(upper, self._hidden_upper(side))
+            peaks[side] = Peak(lower, levels[top], upper, points_mm[top], slope)
+        return peaks
+
+    def level(self, points_mm: Floats) -> Floats:
+        """The most probable field (n,)."""
+        return np.asarray(np.linalg.norm(self.solution.field(points_mm), axis=1))
+
+    @property
+    def hidden_probability(self) -> float:
+        """That the readings hold a source which the solution lacks."""
+        return float(self._hidden_weights.sum())
+
+    @cached_property
+    def excluded(self) -> float:
+        """The field from which a hidden source would show, in nine of ten places and phases."""
+        shown = np.maximum(self._hidden_costs, 0.1)
+        needed = _HIDDEN_LEVELS[:, None] * np.maximum(3 / np.sqrt(shown), 1)
+        return float(self._highest * np.quantile(needed.min(axis=1), 0.9))
+
+    @cached_property
+    def _maxima(self) -> dict[str, Floats]:
+        hints_mm = np.vstack([term.points_mm for term in self.solution.terms])
+        sides = list(dict.fromkeys([*self.sides, "bottom"]))
+        found = self.solution.surface.local_maxima(self.level, hints_mm, sides)
+        return {side: points for side, points in found.items() if len(points)}
+
+    @cached_property
+    def _highest(self) -> float:
+        scanned = [self._maxima[side] for side in self.sides if side in self._maxima]
+        return float(self.level(np.vstack(scanned)).max())
+
+    @cached_property
+    def _sample(self) -> Ints:
+        return self.solution.surface.even_sample(SIDES, _POINTS)
+
+    @cached_property
+    def _hidden_rows(self) -> Ints:
+        return self.solution.surface.even_sample(self.sides, _POINTS)
+
+    def _hidden_fields(self, points_mm: Floats) -> Floats:
+        """Of a small source under each of `_hidden_rows`, for the highest level over it."""
+        surface, rows = self.solution.surface, self._hidden_rows
+        places_mm = surface.skin_mm[rows] - SHALLOWEST_MM * surface.normals[rows]
+        points_mm = np.vstack([points_mm, surface.points_mm[rows[:1]]])
+        if self.solution.measured.field == "E":
+            fields = of_charges(points_mm, places_mm - SHALLOWEST_MM * surface.normals[rows])
+        else:
+            fields = of_small_coils(points_mm, places_mm, surface.normals[rows], SMALLEST_MM * 1.25)
+        return np.asarray(fields[:-1] * self._highest / np.linalg.norm(fields[-1, :, 0]))
+
+    @cached_property
+    def _amplitudes(self) -> Phasors:
+        sensed = self.solution.sensed
+        in_phase = np.exp(0.5j * np.angle(np.sum(sensed**2)))
+        return np.asarray(np.outer(_HIDDEN_LEVELS, _HIDDEN_PHASES) * in_phase)
+
+    @cached_property
+    def _hidden_costs(self) -> Floats:
+        """(places, levels, phases)."""
+        patterns = self.solution.measured.at_centre(self._hidden_fields)
+        costs = self.solution.costs_with(patterns, self._amplitudes.ravel())
+        return costs.reshape(-1, *self._amplitudes.shape)
+
+    @cached_property
+    def _hidden_weights(self) -> Floats:
+        logs = -self._hidden_costs / 2 + np.log(_HIDDEN_ODDS / self._hidden_costs.size)
+        return np.asarray(np.exp(logs - np.logaddexp(0, logsumexp(logs))))
+
+    def _hidden_upper(self, side: str) -> float:
+        """The level that a hidden source leaves that side under, but for the tail."""
+        surface, rows = self.solution.surface, self._hidden_rows
+        there = surface.sides[rows] == side
+        named = self.solution.field(surface.points_mm[rows[there]])[..., None, None]
+        own = self._highest * surface.normals[rows[there]][..., None, None] * self._amplitudes
+        levels = np.linalg.norm(named + own, axis=1).ravel()
+        order = np.argsort(-levels)
+        above = np.cumsum(self._hidden_weights[there].ravel()[order])
+        return float(levels[order][above > _TAIL].max(initial=0.0))

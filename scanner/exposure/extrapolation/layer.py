@@ -1,0 +1,173 @@
+"""Equivalent sources under the whole skin: a fit that needs no knowledge of what is inside.
+
+Each source has a Gaussian prior. Their variances are learnt from the readings (sparse Bayesian
+learning), in turn with the phases that the receiver did not give.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.linalg import cholesky, solve_triangular
+from scipy.spatial import KDTree
+
+from geometry.records import Floats
+from probes.signal.units import DB_PER_NEPER
+from scanner.exposure.extrapolation.layer_sites import DEPTH_MM, LayerSites
+from scanner.exposure.extrapolation.measured import FieldAt, Measured
+from scanner.exposure.extrapolation.phases import first_phases, most_probable
+from scanner.exposure.extrapolation.records import Peak
+from scanner.exposure.extrapolation.source_fit import SourceSolution
+from scanner.exposure.extrapolation.sources import SourceModel
+
+_NOISES = (0.2, 0.1, 0.05, 0.03, 0.02, 0.015, 0.01, 0.01)
+"""The noise that each round assumes, so that broad features settle first."""
+_ROUNDS_BY_TOTAL = 2
+_LEARNING = 0.7
+
+_DEVIATIONS = 4.5
+"""How many lie between the mean and each end of the interval, with readings 10 mm away or nearer.
+
+The phases are taken as known, and real sources are less even than the prior, so two are too few.
+This figure and the two factors below come from `benchmarks.touch`.
+"""
+_FURTHER_MM, _FURTHER_POWER = 10.0, 0.3
+_WITHOUT_AXES = 1.25
+_LIFT = 0.8
+"""In pitches: from this far, the points give the field of a continuous layer."""
+_WELL_KNOWN = 0.4
+"""This share of the way out to the readings, the field no longer hangs on the prior."""
+
+
+@dataclass(frozen=True, eq=False)
+class LayerFit:
+    """The posterior of the equivalent sources, and of any declared coils beside them."""
+
+    measured: Measured
+    sites: LayerSites
+    fields: FieldAt
+    """Those of the sites, and then those of the coils."""
+    variances: Floats
+    """The prior's."""
+    mean: Floats
+    """(sources, parts), in prior deviations."""
+    seen: Floats
+    """(rows, sources): its square is the share of the prior that the readings remove."""
+    misfit: float
+
+    def level(self, points_mm: Floats) -> Floats:
+        """The RMS field (n,) over the posterior."""
+        return np.asarray(np.hypot(*self._moments(points_mm)))
+
+    def level_on_surface(self, points_mm: Floats) -> Floats:
+        """The same at points of the evaluation surface, where single sources would show."""
+        sites_mm = self.sites.surface.points_mm[self.sites.rows]
+        apart_mm, near = KDTree(sites_mm).query(points_mm, k=range(1, min(4, len(sites_mm)) + 1))
+        weights = 1 / (apart_mm**2 + 1)
+        return np.asarray(np.average(np.hypot(*self._on_surface)[near], axis=1, weights=weights))
+
+    def peaks(self, sides: Sequence[str]) -> dict[str, Peak]:
+        """By side."""
+        surface, rows = self.sites.surface, self.sites.rows
+        (mean, deviation), lower = self._on_surface, self._lower
+        estimates, upper = np.hypot(mean, deviation), mean + self._deviations * deviation
+        db_per_mm = DB_PER_NEPER / (surface.separation_mm + 2 * DEPTH_MM)
+        peaks = {}
+        for side in sides:
+            there = np.flatnonzero(surface.sides[rows] == side)
+            if len(there):
+                low, middle, high = (float(ends[there].max()) for ends in (lower, estimates, upper))
+                top = rows[there[np.argmax(estimates[there])]]
+                peaks[side] = Peak(low, middle, high, surface.points_mm[top], db_per_mm)
+        return peaks
+
+    @cached_property
+    def _nearest_mm(self) -> float:
+        """From the evaluation surface to the nearest reading."""
+        points_mm = self.sites.surface.points_mm
+        return float(KDTree(self.measured.positions_mm).query(points_mm)[0].min())
+
+    @property
+    def _deviations(self) -> float:
+        further = float(max(self._nearest_mm / _FURTHER_MM, 1.0) ** _FURTHER_POWER)
+        return _DEVIATIONS * further * (1.0 if self.measured.axes_known else _WITHOUT_AXES)
+
+    @cached_property
+    def _on_surface(self) -> tuple[Floats, Floats]:
+        """Over each point: the mean's magnitude, and the deviation.
+
+        They are taken a little further out. The fine structure that this leaves out is added as
+        the prior has it.
+        """
+        sites, surface = self.sites, self.sites.surface
+        near_mm = surface.separation_mm + DEPTH_MM
+        far_mm = np.maximum(near_mm, _LIFT * sites.pitches_mm)
+        lift_mm = (far_mm - near_mm)[:, None] * surface.normals[sites.rows]
+        mean, deviation = self._moments(surface.points_mm[sites.rows] + lift_mm)
+        density = sites.fine_density(self.variances[: len(sites.areas_mm2)])
+        return mean, np.sqrt(deviation**2 + np.pi * density * (1 / near_mm**2 - 1 / far_mm**2))
+
+    @cached_property
+    def _lower(self) -> Floats:
+        """A field is highest at its boundary, so its level further out is a lower end."""
+        surface, rows = self.sites.surface, self.sites.rows
+        out_mm = _WELL_KNOWN * self._nearest_mm
+        points_mm = surface.points_mm[rows] + out_mm * surface.normals[rows]
+        mean, deviation = self._moments(points_mm)
+        clear = surface.enclosure.distance(points_mm) > surface.separation_mm + 0.9 * out_mm
+        return np.where(
+            clear, np.clip(mean - self._deviations * deviation, 0, self._on_surface[0]), 0
+        )
+
+    def _moments(self, points_mm: Floats) -> tuple[Floats, Floats]:
+        """The magnitude (n,) of the mean field at these points, and the RMS deviation from it."""
+        powers, variances = [], []
+        seen, deviations = self.seen.astype(np.float32), np.sqrt(self.variances, dtype=np.float32)
+        for block in np.array_split(points_mm, len(points_mm) // 400 + 1):
+            columns = (self.fields(block) * deviations).reshape(3 * len(block), -1)
+            powers.append(((columns @ self.mean) ** 2).reshape(len(block), -1).sum(axis=1))
+            left = (columns**2).sum(axis=1) - ((columns @ seen.T) ** 2).sum(axis=1)
+            variances.append(np.maximum(left.reshape(-1, 3).sum(axis=1), 0))
+        return np.sqrt(np.concatenate(powers)), np.sqrt(np.concatenate(variances))
+
+
+def fit_layer(start: SourceSolution, coils: Sequence[SourceModel]) -> LayerFit:
+    """The layer that explains the readings, beside these coils. `start` gives the first phases."""
+    measured, sites = start.measured, LayerSites.under(start.surface, start.measured)
+    fields, count = partial(_fields, sites, coils), len(sites.areas_mm2)
+    design = measured.at_centre(fields)
+    if measured.axes_known:
+        design += measured.aperture_error(fields)
+    design = (design / measured.scales[:, None, None]).reshape(-1, design.shape[-1])
+    powers = np.sum(design**2, axis=0) / len(measured.totals)
+    variances = np.append(sites.areas_mm2 / (powers[:count] @ sites.areas_mm2), 1 / powers[count:])
+    sensed, identity = first_phases(start), np.eye(len(design))
+    for step, noise in enumerate(np.maximum(_NOISES, 1.5 * start.least_noise), 1):
+        scaled = design * np.sqrt(variances)
+        root = cholesky(scaled @ scaled.T + noise**2 * identity, lower=True)
+        whitening = solve_triangular(root, identity, lower=True)
+        levels = (measured.total_only if step <= _ROUNDS_BY_TOTAL else measured).levels
+        sensed = most_probable(sensed, levels / measured.scales[:, None], whitening.T @ whitening)
+        seen = whitening @ scaled
+        mean = seen.T @ (whitening @ sensed)
+        if step < len(_NOISES):
+            variances = _learnt(variances, sites, (mean**2).sum(axis=1), (seen**2).sum(axis=0))
+    predicted = ((scaled @ mean) ** 2).sum(axis=1).reshape(-1, 3) * measured.scales[:, None] ** 2
+    misfit = float(np.sqrt(np.mean(measured.errors(predicted) ** 2)))
+    return LayerFit(measured, sites, fields, variances, mean, seen, misfit)
+
+
+def _fields(sites: LayerSites, coils: Sequence[SourceModel], points_mm: Floats) -> Floats:
+    as_drawn = [coil.field(coil.first_guess, points_mm).real for coil in coils]
+    return np.dstack([sites.fields(points_mm), *(each.astype(np.float32) for each in as_drawn)])
+
+
+def _learnt(variances: Floats, sites: LayerSites, found: Floats, expected: Floats) -> Floats:
+    """MacKay's update: a variance grows where the mean is larger than its prior explains."""
+    count = len(sites.areas_mm2)
+    found, expected = (
+        np.append(sites.sharing @ each[:count], each[count:]) + 1e-12 for each in (found, expected)
+    )
+    variances = variances * (found / expected) ** _LEARNING
+    return np.append(sites.with_fine_structure(variances[:count]), variances[count:])

@@ -1,0 +1,47 @@
+"""Before the scan: roughly which true ratio a fit can show to be within the limit."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from plans.procedures.close_pass import comes_nearer
+from plans.scan_task import ScanTask
+from probes.findings import Finding, info, warning
+from scanner.exposure.extrapolation.pattern_fit import is_covered
+
+_AWAY_MM = (5.0, 10.0, 20.0, 50.0)
+_DECLARED_DB = (0.5, 0.8, 1.5, 2.5)
+_UNKNOWN_DB = (10.0, 14.0, 17.0, 20.0)
+"""How far the upper end lies over the truth, from readings that far away (`benchmarks.touch`)."""
+_DECLARED_DB_PER_MM, _UNKNOWN_DB_PER_MM = 1.4, 2.6
+
+
+def forecast(task: ScanTask, position_tolerance_mm: float) -> Iterator[Finding]:
+    """Yields the forecast for a task that fits H. E is seldom near its limit."""
+    context, separation_mm = task.context, task.info.d_sep_mm or 0.0
+    if not task.info.fitted or task.info.field != "H":
+        return
+    nearest_mm = (
+        context.close_mm if comes_nearer(context, context.closest_mm) else context.closest_mm
+    )
+    antennas, additions = context.eut.antennas, task.info.setup.configuration.additions
+    declared = antennas and not any(is_covered(antenna, additions) for antenna in antennas)
+    margins_db = _DECLARED_DB if declared else _UNKNOWN_DB
+    db = float(np.interp(nearest_mm - separation_mm, (0, *_AWAY_MM), (0, *margins_db)))
+    db += position_tolerance_mm * (_DECLARED_DB_PER_MM if declared else _UNKNOWN_DB_PER_MM)
+    reach = (
+        f"from {nearest_mm:.3g} mm, the fit can show a pass up to a true ratio of about "
+        f"{10 ** (-db / 20):.1g}"
+    )
+    if declared:
+        yield info("5.3.1", f"{reach}, if the declared coils explain the field.", "fit-forecast")
+        return
+    why = "a client covers the coil" if antennas else "no coil is declared"
+    ways = [
+        *([] if antennas else ["declare each coil"]),
+        *(["locate the EUT (nsscan rig locate)"] if position_tolerance_mm > 0.5 else []),
+        *([] if context.close_pass else ["set close_pass = true"]),
+        "use a smaller probe",
+    ]
+    remedy = f"To settle a higher one: {', '.join(ways)}."
+    yield warning("5.3.1", f"{reach}, since {why}.", "fit-forecast", remedy)
