@@ -331,6 +331,7 @@ def opened(view, folder, script):
     return page
 
 
+@pytest.mark.slow
 def test_the_plans_page_plays_the_probe(pad, tmp_path):
     view = replace(pad[0], trajectories=pad[0].trajectories[:1])
     rows = view.trajectories[0].rows
@@ -361,6 +362,7 @@ def test_the_plans_page_plays_the_probe(pad, tmp_path):
     assert ">SIMULATED</strong>" in page.dom
 
 
+@pytest.mark.slow
 def test_the_scans_page_draws_each_field(pad, tmp_path):
     script = """
     const yellow = (await pixels((r, g, b) => r > 200 && g > 215 && b < 60)).length;

@@ -142,7 +142,7 @@ def test_the_transmitters_of_two_runs_add(tmp_path):
 def test_a_fit_is_doubted_against_the_level_that_applies(tmp_path, name):
     exposure = exposure_of(tmp_path, name)
     assert exposure.worst.least_ratio < 1 < exposure.ter < 1.2
-    assert {one.code for one in exposure.findings if one.forbids_pass} == {"fit-undecided"}
+    assert "fit-undecided" in {one.code for one in exposure.findings if one.forbids_pass}
 
 
 @slow

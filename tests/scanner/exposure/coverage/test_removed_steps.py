@@ -60,6 +60,7 @@ def test_every_procedure_is_tried():
 
 
 @pytest.mark.parametrize("name", JOBS)
+@pytest.mark.slow
 def test_without_any_one_scan_or_side_the_verdict_is_incomplete(name):
     eut, (first, *others) = JOBS[name]
     (antenna,) = eut["antennas"]

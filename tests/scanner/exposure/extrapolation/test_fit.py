@@ -147,6 +147,7 @@ def test_a_declared_coil_has_a_narrow_interval_with_its_maximum_over_the_winding
     ],
     ids=["noisy", "loops of finite size", "the total alone", "two coils", "two frequencies"],
 )
+@pytest.mark.slow
 def test_declared_loops_are_fitted(frequencies, keys, most_db):
     fields = [h_of(*loops) for loops in frequencies]
     declared = [each for loops in frequencies for each in loops]
@@ -167,6 +168,7 @@ def test_declared_loops_are_fitted(frequencies, keys, most_db):
     ],
     ids=["undeclared", "one of two", "tiny", "hidden", "declared too deep", "declared elsewhere"],
 )
+@pytest.mark.slow
 def test_what_is_not_declared_or_wrongly_declared_is_within_the_interval(loops, declared):
     assert holds(fitted(scanned(h_of(*loops)), *declared), truth(h_of(*loops)), 24)
 
