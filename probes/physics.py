@@ -90,6 +90,15 @@ def rectangular_loop_a(
     return np.stack([along_x, along_y, np.zeros_like(along_x)], axis=-1) * (MU_0 / (4 * np.pi))
 
 
+def loop_field(
+    points_mm: Floats, sizes_mm: Floats, *, is_round: bool, vector_potential: bool
+) -> Floats:
+    """H, or else A, of round or rectangular loops whose widths and lengths are (n, 2)."""
+    if is_round:
+        return (round_loop_a if vector_potential else round_loop_h)(points_mm, sizes_mm[:, 0])
+    return (rectangular_loop_a if vector_potential else rectangular_loop_h)(points_mm, *sizes_mm.T)
+
+
 def sphere_e(points_mm: Floats, radius_mm: float) -> Floats:
     """E (..., 3) of a sphere at 1 V, in V/m: a/r² outside it, and nothing inside."""
     distance = np.linalg.norm(points_mm, axis=-1, keepdims=True)

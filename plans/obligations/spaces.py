@@ -10,6 +10,7 @@ from geometry.enclosure import Enclosure
 from geometry.offset import project
 from geometry.outlines import ring_around
 from geometry.records import Floats, Mask
+from plans.domains.lattices import block
 from plans.rules.limb_zones import LEG_MM
 
 _FINEST_MM = 10.0
@@ -62,4 +63,4 @@ def volume(
 def _grid(bounds_mm: Floats, pitch_mm: float) -> Floats:
     counts = np.ceil(np.ptp(bounds_mm, axis=0) / max(pitch_mm, _FINEST_MM)).astype(int) + 1
     axes = [np.linspace(low, high, n) for (low, high), n in zip(bounds_mm.T, counts, strict=True)]
-    return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+    return block(*axes).reshape(-1, 3)

@@ -17,9 +17,10 @@ from scipy.linalg import block_diag
 
 from geometry.frames import unit
 from geometry.records import Floats
+from geometry.shapes import joined
 from probes.signal.units import MU_0
 from probes.simulation.parts import CoilWinding, FerriteRod, FerriteSheet, LoadedCoil, MetalSheet
-from probes.simulation.triangles import Phasors, Triangles, joined
+from probes.simulation.triangles import Phasors, Triangles
 from probes.standard.limits import FieldName
 
 _MM_PER_M = 1e3
@@ -59,7 +60,7 @@ class Assembly:
         self._ferrite = [_Ferrite(part.mesh(), part.permeance_mm) for part in ferrites]
         self._metal = [_Metal(part.mesh()) for part in metals]
         meshes = [one.mesh for one in self._ferrite] + [one.mesh for one in self._metal]
-        self._mesh = joined(meshes) if meshes else None
+        self._mesh = Triangles.of(joined(meshes)) if meshes else None
         self._responses: dict[tuple[int, float], Response] = {}
         self._inductance, self._charges, self._potentials = self._solved_for_ferrite()
 

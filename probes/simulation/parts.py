@@ -74,14 +74,9 @@ class CoilWinding(Aperture):
     def _summed(self, points_mm: Floats, *, vector_potential: bool) -> Floats:
         frame, sizes, heights = _filaments(self)
         local = frame.from_parent(points_mm)[:, None] - np.outer(heights, [0, 0, 1])
-        if self.is_round:
-            of_ring = physics.round_loop_a if vector_potential else physics.round_loop_h
-            each = of_ring(local, sizes[:, 0])
-        else:
-            of_sides = (
-                physics.rectangular_loop_a if vector_potential else physics.rectangular_loop_h
-            )
-            each = of_sides(local, sizes[:, 0], sizes[:, 1])
+        each = physics.loop_field(
+            local, sizes, is_round=self.is_round, vector_potential=vector_potential
+        )
         return np.asarray(self.turns * each.mean(axis=1) @ frame.rotation.T)
 
 

@@ -17,6 +17,7 @@ from scipy.spatial.distance import cdist
 
 from geometry.frames import unit
 from geometry.records import Floats, Ints
+from geometry.shapes import Shape
 
 Phasors: TypeAlias = NDArray[np.complex128]
 
@@ -27,11 +28,13 @@ _PAIRS_AT_ONCE = 100_000
 
 
 @dataclass(frozen=True, eq=False)
-class Triangles:
+class Triangles(Shape):
     """A triangle mesh. Edge k of a face lies opposite its corner k."""
 
-    vertices_mm: Floats
-    faces: Ints
+    @classmethod
+    def of(cls, shape: Shape) -> "Triangles":
+        """The same triangles, with their potential."""
+        return cls(shape.vertices_mm, shape.faces)
 
     @cached_property
     def corners_mm(self) -> Floats:
@@ -41,12 +44,12 @@ class Triangles:
     @cached_property
     def areas_mm2(self) -> Floats:
         """(t,)."""
-        return np.asarray(np.linalg.norm(self._doubled_areas, axis=1) / 2)
+        return self.face_areas_mm2()
 
     @cached_property
     def normals(self) -> Floats:
         """(t, 3), by the right-hand rule."""
-        return unit(self._doubled_areas)
+        return unit(np.cross(self._sides[:, 0], self._sides[:, 1]))
 
     @cached_property
     def slopes(self) -> Floats:
@@ -100,10 +103,6 @@ class Triangles:
         return np.roll(self.corners_mm, 1, axis=1) - np.roll(self.corners_mm, -1, axis=1)
 
     @cached_property
-    def _doubled_areas(self) -> Floats:
-        return np.cross(self._sides[:, 0], self._sides[:, 1])
-
-    @cached_property
     def _outward(self) -> Floats:
         return -unit(self.slopes)
 
@@ -142,13 +141,6 @@ class Triangles:
                 2 * self.areas_mm2 * heights, a * (b * c + bc) + b * ca + c * ab
             )
             yield points, logs, angles, heights
-
-
-def joined(meshes: list[Triangles]) -> Triangles:
-    """Several meshes as one, in their order."""
-    starts = np.cumsum([0, *(len(mesh.vertices_mm) for mesh in meshes)])
-    faces = [mesh.faces + start for mesh, start in zip(meshes, starts, strict=False)]
-    return Triangles(np.vstack([mesh.vertices_mm for mesh in meshes]), np.vstack(faces))
 
 
 def _scattered(values: Floats, columns: Ints, width: int) -> csr_array:

@@ -69,7 +69,7 @@ def _implausible(eut: EutTable, shape: Shape) -> Iterator[Finding]:
     if not PLAUSIBLE_MM[0] <= longest <= PLAUSIBLE_MM[1]:
         key = "mesh_unit" if eut.mesh else "that the size is in millimetres"
         message = f"The enclosure measures {size_in_words(shape)}, which is implausible."
-        yield warning("", f"{message}", "implausible-size", f"Check {key}.")
+        yield warning("", message, "implausible-size", f"Check {key}.")
     low, high = shape.bounds_mm
     for antenna in eut.antennas:
         outline = antenna.outline()

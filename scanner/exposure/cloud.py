@@ -39,7 +39,7 @@ class Point:
     findings: tuple[Finding, ...] = ()
     components: tuple[Component, ...] = ()
     axes: tuple[Vector, ...] = ()
-    """Where the probe's three elements pointed, or else its head's axes. None by hand."""
+    """Where the probe's three elements pointed, or else its head's axes. Empty by hand."""
     axes_known: bool = False
     """Whether those are the elements' own directions."""
     curve: Curve | None = None

@@ -20,11 +20,9 @@ from plans.search.region import ValidReadings, upper_levels
 from probes.findings import Finding, incomplete
 from probes.standard.limits import FieldName, reference_level
 from scanner.exposure.coverage.evidence import EvidenceSet, ScanEvidence
+from scanner.exposure.extrapolation.sources import SHALLOWEST_MM, SMALLEST_MM
 from scanner.exposure.results import shown_ratio
 
-_DEPTH_MM = 1.5
-_RADIUS_MM = 3.0
-"""The shallowest and smallest source that is allowed for."""
 _FALL = 4
 """A field is taken to fall with this power of the distance, as that of two opposed coils does."""
 _FALL_IF_FITTED = 3
@@ -127,9 +125,10 @@ def growth(points_mm: Floats, sources_mm: Floats, known_mm: Floats, fall: int = 
     outward = unit(points_mm - sources_mm)
     on_skin = ~outward.any(axis=1)
     outward[on_skin] = unit(known_mm - sources_mm)[on_skin]
-    centres = sources_mm - _DEPTH_MM * outward
+    centres = sources_mm - SHALLOWEST_MM * outward
     near, far = (
-        np.hypot(np.linalg.norm(end - centres, axis=1), _RADIUS_MM) for end in (points_mm, known_mm)
+        np.hypot(np.linalg.norm(end - centres, axis=1), SMALLEST_MM / 2)
+        for end in (points_mm, known_mm)
     )
     cosine = np.einsum("ij,ij->i", outward, unit(known_mm - centres))
     grown = np.maximum(far / near, 1) ** fall * 2 / np.sqrt(1 + 3 * cosine**2)

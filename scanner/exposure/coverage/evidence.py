@@ -53,7 +53,7 @@ class ScanEvidence:
     raster: bool = False
     unsettled: Collection[str] = ()
     estimates: Mapping[str, Estimate] = field(default_factory=dict)
-    """The fits that passed their check, by side."""
+    """Each side's level at the separation, from a fit or else from the bound."""
     run: str = ""
 
     @property

@@ -127,13 +127,9 @@ class DeclaredCoil:
     ) -> Floats:
         frame, sizes, heights = self._loops(shape, loops)
         local = frame.from_parent(points)[:, None] - np.outer(heights, [0, 0, 1])
-        if self.antenna.is_round:
-            each = (physics.round_loop_h if field == "H" else physics.round_loop_a)(
-                local, sizes[:, 0]
-            )
-        else:
-            of_sides = physics.rectangular_loop_h if field == "H" else physics.rectangular_loop_a
-            each = of_sides(local, *sizes.T)
+        each = physics.loop_field(
+            local, sizes, is_round=self.antenna.is_round, vector_potential=field != "H"
+        )
         return np.asarray(frame.rotation @ each.transpose(0, 2, 1))
 
     def _depth_mm(self, loops: Floats) -> float:

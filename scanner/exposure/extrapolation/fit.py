@@ -122,7 +122,7 @@ class _Field:
         return unexplained and bool(self.samples.values.max() < SENSITIVITY)
 
     def _peak(self, side: str, read: float) -> Peak | None:
-        """The patterns' peaks as one, with the position tolerance. None is below the reading."""
+        """The patterns' peaks as one, with the position tolerance. Never under the reading."""
         if not self.fits or any(side not in fit.peaks for fit in self.fits):
             return None
         peaks, mm = [fit.peaks[side] for fit in self.fits], self.setting.position_tolerance_mm

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from geometry.records import Floats, Ints, Mask
+from plans.model.target import SEARCH_ROLES
 from plans.search.cover import thin
 from probes.readings import same_frequency
 from scanner.exposure.cloud import Point
@@ -108,7 +109,7 @@ def _ratio(line: Floats, lead: Floats) -> tuple[float, float]:
 
 def _short_gain(samples: Samples) -> float:
     """Short readings give a fit its shape, and never lower its level."""
-    final, searched = samples.roles == "final", np.isin(samples.roles, ("survey", "refine"))
+    final, searched = samples.roles == "final", np.isin(samples.roles, SEARCH_ROLES)
     highest = float(samples.values[searched].max(initial=0.0))
     gain = float(samples.values[final].max(initial=0.0)) / highest if highest else 1.0
     return gain if gain > _MISSED_LEVEL else 1.0
