@@ -79,7 +79,7 @@ def qualify(
 
 
 def beyond_linear_range(spec: ProbeSpec, reading: Reading) -> list[Finding]:
-    """5.3.5.3: a final reading above the probe's linear range may be compressed."""
+    """5.3.5.3: a reading above the probe's linear range may be compressed."""
     if spec.calibration is None or reading.value <= (top := spec.calibration.linear_range[1]):
         return []
     unit = UNITS[spec.field]

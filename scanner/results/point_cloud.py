@@ -12,7 +12,7 @@ from scipy.spatial import KDTree
 from geometry.records import Vector, vector
 from motion.kinematics import Kinematics
 from plans.model.batch import MeasurementRequest
-from plans.model.target import SHORT_ROLES
+from plans.model.target import SEARCH_ROLES
 from plans.routing.workcell import WorkcellCache
 from plans.rules.stand_off import StandOff, max_spread_mm, min_d_meas_mm
 from probes.findings import Finding, incomplete
@@ -150,7 +150,7 @@ def _reading_findings(
     records: Sequence[ReadingRecord],
     reading: Reading,
 ) -> Iterator[Finding]:
-    if request.target.role not in SHORT_ROLES:
+    if request.target.role not in SEARCH_ROLES:
         yield from beyond_linear_range(probe, reading)
     if probe.calibration and records[-1].at.date() > probe.calibration.runs_out:
         message = f"it was read after {probe.calibration.runs_out}, when the calibration ran out."

@@ -1,5 +1,6 @@
 """Whole runs at touch position: intervals against the limit, and the close pass."""
 
+import datetime
 import re
 
 import pytest
@@ -49,6 +50,18 @@ def test_a_pass_that_needs_the_close_pass_needs_an_inquiry(tmp_path, inquiry):
     assert 8 + 2 + 0.3 <= min(close) <= max(close) < 11
     assert min(float(row["d_meas_mm"]) for row in rows if row["role"] != "close") >= 20.4
     assert result["worst"]["d_meas_mm"] >= 20.4
+
+
+@pytest.mark.slow
+def test_a_close_reading_above_the_linear_range_counts_as_overloaded(tmp_path):
+    calibration = {"date": datetime.datetime.now().astimezone().date(), "range_hz": [3e3, 10e6]}
+    calibration |= {"sensitivity": 0.2, "flatness_db": 0.8, "linear_range": [0.2, 170]}
+    calibration |= {"linearity_db": 0.3, "isotropy_db": 0.7}
+    rig = {"probes": probes(h={"calibration": calibration}, noise=0.005)}
+    _, result = scanned(tmp_path, charger(10, close_pass=True, inquiry="ISED 41"), rig)
+    rows = rows_in(tmp_path / "out" / "points.csv")
+    assert {row["role"] for row in rows if float(row["value"]) > 170} == {"close"}
+    assert "overload" in codes(result)
 
 
 def test_a_close_pass_without_a_fit_is_refused(tmp_path):
