@@ -43,6 +43,8 @@ class StageContext:
     """Shows the operator a question and returns the line typed."""
     describe: Callable[[Position], str]
     """A position in words that a tape measure can follow."""
+    log: Callable[[str, bytes], None] = lambda kind, data: None
+    """Adds a line to `devices.log`. Its kind is `sent` or `received`."""
 
 
 class Stage(Protocol):

@@ -6,7 +6,7 @@ from typing import Any, ClassVar, Protocol
 
 from geometry.records import Record
 from probes.readings import Reading
-from probes.spec import ProbeSpec
+from probes.spec import Emission, ProbeSpec
 
 
 class ProbeFault(Exception):
@@ -45,6 +45,10 @@ class ProbeContext:
     """The content of a file that the rig names. The journal keeps a copy."""
     world: Any = None
     """A `probes.simulation.world.World` for the simulated driver; None for every other."""
+    log: Callable[[str, bytes], None] = lambda kind, data: None
+    """Adds a line to `devices.log`. Its kind is `sent`, `received` or `note`."""
+    emissions: tuple[Emission, ...] = ()
+    """What the job declares that the EUT emits. Empty where there is no job."""
 
 
 class Probe(Protocol):

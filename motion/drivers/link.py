@@ -48,7 +48,7 @@ class SerialLink:
     def __init__(self, url: str, context: StageContext, baud_rate: int = 115200) -> None:
         self.url = url
         self.clock = context.clock
-        self._checkpoint = context.checkpoint
+        self._checkpoint, self._log = context.checkpoint, context.log
         self._baud_rate = baud_rate
         self._port: serial.SerialBase | None = None
         self._lines: deque[str] = deque()
@@ -76,6 +76,8 @@ class SerialLink:
     def close(self) -> None:
         port, self._port = self._port, None
         self._lines.clear()
+        if self._partial:  # At a wrong baud rate, no line ever ends.
+            self._log("received", self._partial)
         self._partial = b""
         if port is not None:
             with suppress(OSError):
@@ -85,6 +87,7 @@ class SerialLink:
         """Sends bytes. Raises `StageFault`."""
         with self._opened() as port:
             port.write(data)
+        self._log("sent", data)
 
     def waiting(self) -> list[str]:
         """The lines that have arrived so far."""
@@ -129,6 +132,8 @@ class SerialLink:
         # Either byte ends a line: LinuxCNC sends them in both orders.
         *whole, partial = re.split(rb"[\r\n]", self._partial + data)
         self._partial = partial[-_LONGEST_LINE:]
+        for line in filter(None, whole):
+            self._log("received", line)
         texts = (line.decode("ascii", errors="replace").strip() for line in whole)
         self._lines.extend(text for text in texts if text)
 

@@ -99,6 +99,7 @@ class ScpiLink:
         """Sends one command."""
         self._command = command
         with self._talking() as visa:
+            self._context.log("sent", f"{command}\n".encode())
             visa.write(command)
 
     def query(self, command: str, busy_s: float = 0.0) -> str:
@@ -106,8 +107,9 @@ class ScpiLink:
         self.write(command)
         with self._talking(busy_s) as visa:
             for _ in range(3):  # A block may have left up to two line ends behind.
-                if reply := visa.read_raw().decode("latin-1").strip():
-                    return reply
+                if reply := visa.read_raw().strip():
+                    self._context.log("received", reply)
+                    return reply.decode("latin-1")
         raise self.fault(f"gave an empty answer to {command}")
 
     def number(self, command: str, busy_s: float = 0.0) -> float:
@@ -144,16 +146,16 @@ class ScpiLink:
         with self._talking(busy_s) as visa:
             visa.read_termination = None
             take = visa.read_bytes if _is_stream(visa) else _message(visa)
-            if not any(take(1) == b"#" for _ in range(_LONGEST_PREFIX)):
-                raise self.fault(f"answered {self._command} with no block of data")
-            digits = take(1)
-            count = take(int(digits)) if digits.isdigit() and digits != b"0" else b""
-            if not count.isdigit():
-                raise self.fault(f"answered {self._command} with a block of no stated length")
-            data = take(int(count))
+            header, data = bytearray(), b""
+            try:
+                count = self._announced(take, header)
+                data = take(count)
+            finally:
+                if header:
+                    self._context.log("received", bytes(header) + data)
             visa.read_termination = "\n"
-        if len(data) != int(count):
-            raise self.fault(f"sent {len(data)} of the {int(count)} bytes that it announced")
+        if len(data) != count:
+            raise self.fault(f"sent {len(data)} of the {count} bytes that it announced")
         return data
 
     def pause(self, seconds: float) -> None:
@@ -170,6 +172,20 @@ class ScpiLink:
             if self._context.now() > deadline:
                 raise self.fault(f"did not {what} in time")
             self.pause(_POLL_S)
+
+    def _announced(self, take: Callable[[int], bytes], header: bytearray) -> int:
+        """Reads a block's header into `header`, and returns the length that it states."""
+        for _ in range(_LONGEST_PREFIX):
+            header += take(1)
+            if header.endswith(b"#"):
+                break
+        else:
+            raise self.fault(f"answered {self._command} with no block of data")
+        header += (digits := take(1))
+        header += (count := take(int(digits)) if digits.isdigit() and digits != b"0" else b"")
+        if not count.isdigit():
+            raise self.fault(f"answered {self._command} with a block of no stated length")
+        return int(count)
 
     @contextmanager
     def _talking(self, busy_s: float = 0.0) -> Iterator[MessageBasedResource]:

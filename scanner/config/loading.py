@@ -53,9 +53,11 @@ class LoadedJob:
         """The drivers, never connected: they check their settings, and know their pace."""
         clock, load = VirtualClock(), partial(self.files.load, "rig")
         problems: list[Finding] = []
-        probes = {}
+        probes, emissions = {}, tuple(self.job.eut.emissions)
         for name, probe in self.rig.probes.items():
-            context = ProbeContext(name, clock.now, clock.sleep, lambda: None, str, load)
+            context = ProbeContext(
+                name, clock.now, clock.sleep, lambda: None, str, load, emissions=emissions
+            )
             with collect_errors(problems, self.rig_name):
                 probes[name] = probe.create(context)
         if problems:

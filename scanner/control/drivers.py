@@ -23,6 +23,7 @@ from scanner.control.clock import RunClock
 from scanner.control.directions import directions
 from scanner.control.guarded_stage import GuardedStage
 from scanner.control.operator import Operator, Stopped
+from scanner.journal.device_log import DeviceLog
 from scanner.journal.records import MoveKind
 from scanner.journal.store import Journal, JournalFault
 
@@ -44,11 +45,14 @@ class RigDrivers:
         self.holding = next(iter(rig.probes)), np.zeros(3)
         """The probe that is measuring, and the point of the head frame that goes to the target."""
         self._interruptible = True
+        self._emissions = tuple(loaded.job.eut.emissions)
+        self._log = DeviceLog(journal.path.parent)
 
         self.stage: GuardedStage | None = None
         """None on a rig without motors."""
         clock = self.clock if rig.stage.capabilities.simulated else wall
-        stage_context = StageContext(clock, self.checkpoint, self.ask, self._describe)
+        log = self._log.writer("stage", rig.stage.settings)
+        stage_context = StageContext(clock, self.checkpoint, self.ask, self._describe, log)
         driver, hand_spec = rig.stage.create(stage_context), loaded.workcells.rig_spec.hand
         if rig.stage.capabilities.needs_operator:
             hand = driver
@@ -119,6 +123,7 @@ class RigDrivers:
             self.hand.driver.close()
             for probe in self.probes.values():
                 probe.close()
+            self._log.close()
 
     def _journal_move(self, kind: MoveKind, waypoints: Sequence[Position]) -> None:
         setup = None if self.setup is None or self.setup.by_hand else self.setup
@@ -135,7 +140,18 @@ class RigDrivers:
         declared = self.rig.probes[name].capabilities
         sleep = self.clock.sleep if declared.simulated else self._wall.sleep
         world = World(self._sources, self._head, self._turn) if declared.reads_sources else None
-        context = ProbeContext(name, self.clock.now, sleep, self.checkpoint, self.ask, load, world)
+        log = self._log.writer(f"probes.{name}", self.rig.probes[name].settings)
+        context = ProbeContext(
+            name,
+            self.clock.now,
+            sleep,
+            self.checkpoint,
+            self.ask,
+            load,
+            world,
+            log,
+            self._emissions,
+        )
         return cast(Probe, self.rig.probes[name].create(context))
 
     def _sources(self) -> Sources:

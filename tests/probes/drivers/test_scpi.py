@@ -5,6 +5,7 @@ import pytest
 
 from probes.drivers.scpi import LinkSettings, ScpiLink
 from probes.probe import ProbeFault
+from tests.probes.emulators.bench import Bench
 from tests.probes.emulators.scpi import Instrument, block, serve
 
 AWKWARD = b"\r\n>}#9\n\n\x00\xff\n"
@@ -12,7 +13,7 @@ AWKWARD = b"\r\n>}#9\n\n\x00\xff\n"
 
 
 def link_to(resource, timeout_s=5.0):
-    return ScpiLink(LinkSettings(resource=resource, timeout_s=timeout_s), SimpleNamespace(name="h"))
+    return ScpiLink(LinkSettings(resource=resource, timeout_s=timeout_s), Bench().context)
 
 
 @contextmanager

@@ -14,6 +14,8 @@ FINAL, SURVEY = ReadRequest(final=True), ReadRequest(final=False)
 FLAT = 1000.0
 """A/m for each volt from a flat probe."""
 
+SHAPE = {"tip_radius_mm": 8, "shaft_radius_mm": 4, "shaft_length_mm": 300}
+
 TABLES = {
     "flat.csv": "Frequency (Hz),Factor (dB(S/m))\n3000,60\n10000000,60\n",
     "loop.csv": "Frequency (Hz),Factor (dB(S/m))\n1000,100\n10000000,20\n",
@@ -21,6 +23,22 @@ TABLES = {
     "cable.csv": "Frequency (Hz),Loss (dB)\n3000,6\n10000000,6\n",
     "short.csv": "Frequency (Hz),Factor (dB(S/m))\n10000,60\n10000000,60\n",
 }
+
+
+def real_probe(driver, **keys):
+    """A rig's table for a calibrated 12 mm probe."""
+    calibration = {
+        "date": "2026-01-01",
+        "due": "2999-01-01",
+        "range_hz": [3e3, 10e6],
+        "sensitivity": 0.1,
+        "flatness_db": 0.5,
+        "linear_range": [0.1, 1000],
+        "linearity_db": 0.2,
+        "isotropy_db": 0.5,
+    }
+    usual = {"field": "H", "driver": driver, "axes": 3, "element_spread_mm": 0}
+    return usual | SHAPE | {"antenna_size_mm": 12} | keys | {"calibration": calibration}
 
 
 def loop_volts(hertz, amperes_per_metre):
@@ -47,14 +65,21 @@ class Bench:
     questions: list = field(default_factory=list)
     clock: VirtualClock = field(default_factory=VirtualClock)
     stop_at_s: float = math.inf
+    emissions: tuple = ()
+    log: list = field(default_factory=list)
+    """The kind and the bytes of each line for `devices.log`."""
+
+    @property
+    def context(self):
+        return ProbeContext(
+            *("h", self.clock.now, self.clock.sleep, self._checkpoint, self._ask, self._load),
+            log=lambda kind, data: self.log.append((kind, data)),
+            emissions=self.emissions,
+        )
 
     def build(self, driver, settings, **spec):
-        shape = {"tip_radius_mm": 8, "shaft_radius_mm": 4, "shaft_length_mm": 300}
-        spec = ProbeSpec(**{"field": "H", "driver": "test", "axes": 3} | shape | spec)
-        context = ProbeContext(
-            "h", self.clock.now, self.clock.sleep, self._checkpoint, self._ask, self._load
-        )
-        return driver(spec, driver.Settings(**settings), context)
+        spec = ProbeSpec(**{"field": "H", "driver": "test", "axes": 3} | SHAPE | spec)
+        return driver(spec, driver.Settings(**settings), self.context)
 
     @contextmanager
     def connected(self, driver, instrument, settings, **spec):
