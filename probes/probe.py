@@ -26,6 +26,12 @@ class ReadRequest:
 
     A three-axis probe then need read only that axis. Either kind reports it as `x`.
     """
+    hold_s: float | None = None
+    """The least time to observe, with max hold, because the EUT is not steady.
+
+    A driver may ignore it. If `duration_s` falls short, the reading is repeated until the
+    durations add up to it, and the highest is kept.
+    """
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from geometry.records import Count, Floats, Record
+from geometry.records import Count, Floats, Record, Vector
 from motion.spec import StageSpec
 from motion.stage import Position, StageContext, StageFault, StageInfo
 from motion.timing import move_time_s
@@ -14,10 +14,12 @@ from motion.timing import move_time_s
 class Fault(Record):
     """A fault for the simulated stage to rehearse."""
 
-    kind: Literal["alarm", "reboot", "disconnect", "silence", "mismatch"]
-    """`mismatch` ends the move 1 mm short without complaint; the others break it off."""
+    kind: Literal["alarm", "reboot", "disconnect", "silence", "mismatch", "slip"]
+    """`mismatch` ends the move 1 mm short. `slip` loses steps unseen. The others break it off."""
     at_move: Count
     """Which move of the run it strikes, counted from 1. It does not strike a resumed run."""
+    slip_mm: Vector = (0.0, 0.0, 2.0)
+    """For `slip`: how far the x, y and z axes then stand from their count, until they are homed."""
 
 
 class SimulatedStageSettings(Record):
@@ -49,10 +51,11 @@ class SimulatedStage:
     ) -> None:
         self._spec = spec
         self._context = context
-        self._faults = {fault.at_move: fault.kind for fault in settings.faults}
+        self._faults = {fault.at_move: fault for fault in settings.faults}
         self._steps = np.array([axis.step for axis in spec.axis_list])
         self._zero = np.clip(0.0, *np.array([axis.travel for axis in spec.axis_list]).T)
         self._at: Floats = self._zero
+        self._slip_mm = np.zeros(3)
         self._moves = 0
         self._lost = self._kept = False
 
@@ -69,7 +72,7 @@ class SimulatedStage:
         return ""
 
     def home(self) -> None:
-        self._at, self._lost = self._zero, False
+        self._at, self._lost, self._slip_mm = self._zero, False, np.zeros(3)
 
     def move(self, target: Position) -> None:
         self._context.checkpoint()
@@ -80,11 +83,13 @@ class SimulatedStage:
         fault = self._faults.get(self._moves)
         change = np.round(np.array(target) / self._steps) * self._steps - self._at
         self._context.clock.sleep(float(move_time_s(self._spec.axis_list, change)))
-        if fault == "mismatch":
+        if fault and fault.kind == "slip":
+            self._slip_mm += fault.slip_mm
+        elif fault and fault.kind == "mismatch":
             change *= 1 - 1 / max(float(np.linalg.norm(change)), 1.0)
-        elif fault is not None:
+        elif fault:
             self._at, self._lost = self._at + change / 2, True
-            raise StageFault(_COMPLAINTS[fault])
+            raise StageFault(_COMPLAINTS[fault.kind])
         self._at = np.round((self._at + change) / self._steps) * self._steps
 
     def position(self) -> Position:
@@ -97,7 +102,7 @@ class SimulatedStage:
         chance = random.Random(np.round(self._at / self._steps).astype(np.int64).tobytes())
         error = np.array([chance.uniform(-1, 1) for _ in range(3)]) / np.sqrt(3)
         true = self._at.copy()
-        true[:3] += error * self._spec.repeatability_mm
+        true[:3] += error * self._spec.repeatability_mm + self._slip_mm
         return true
 
     def power(self, on: bool) -> None:

@@ -14,7 +14,7 @@ from probes.findings import Finding, incomplete
 from probes.probe import ProbeContext, ReadRequest
 from probes.readings import Component, Curve, Reading, summed
 from probes.signal.waveforms import RunningRms
-from probes.simulation.sources import Tone, by_frequency, one_period, tones
+from probes.simulation.sources import Ambient, Sources, Tone, by_frequency, one_period, tones
 from probes.simulation.world import World
 from probes.spec import ProbeSpec
 from probes.standard.limits import FINAL_READING_S, UNITS
@@ -70,6 +70,7 @@ class SimulatedProbe:
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
         taken = FINAL_READING_S if request.final else self._settings.survey_s
+        taken = max(taken, request.hold_s or 0.0)
         return taken, taken
 
     def connect(self) -> str:
@@ -82,9 +83,20 @@ class SimulatedProbe:
         world: World = self._context.world
         head, elements = world.head(), self._elements(request, world)
         gain = self._gain(head, elements, request)
-        seen = [(signal, hz, gain * at) for signal, hz, at in self._sense(world, head, elements)]
+        sources, end_s = world.sources(), self._context.now()
+        moment_s = sources.strongest_moment_s(end_s - duration_s, end_s)
+        seen = [
+            (signal, hz, gain * at)
+            for signal, hz, at in self._sense(sources, head, elements, moment_s)
+            if not signal.burst or signal.burst.comes_within(end_s - duration_s, end_s)
+        ]
         if self._spec.domain == "time":
             return self._waveform(seen, request.final, duration_s)
+        tuning = sources.tuning_at(moment_s)
+        seen = [
+            (signal, hz if isinstance(signal, Ambient) else tuning * hz, at)
+            for signal, hz, at in seen
+        ]
         if request.carriers_hz and not request.final:
             seen = [
                 tone
@@ -102,11 +114,11 @@ class SimulatedProbe:
         at_once = request.element is None or self._spec.domain == "time"
         return [0, 1, 2] if at_once else [request.element or 0]
 
-    def _sense(self, world: World, head: Frame, elements: list[int]) -> list[Tone]:
+    def _sense(self, sources: Sources, head: Frame, elements: list[int], at_s: float) -> list[Tone]:
         """The tones within the probe's range, with a phasor for each element."""
         points = head.to_parent(self._points_mm[elements])
         directions = self._directions[elements] @ head.rotation.T
-        found = tones(world.sources(), self._spec.field, points.reshape(-1, 3), self._context.now())
+        found = tones(sources, self._spec.field, points.reshape(-1, 3), at_s)
         low, high = self._spec.range_hz
         return [
             (

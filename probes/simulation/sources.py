@@ -26,6 +26,7 @@ from geometry.records import (
 from probes import physics
 from probes.simulation.coupling import Assembly
 from probes.simulation.parts import CoilWinding, FerriteRod, FerriteSheet, LoadedCoil, MetalSheet
+from probes.simulation.power import PowerKeys
 from probes.simulation.triangles import Phasors
 from probes.standard.limits import FieldName
 
@@ -47,7 +48,7 @@ class Harmonic(Record):
 
 
 class Burst(Record):
-    """The source is on for the first `on_s` of every `period_s`."""
+    """The source is on for the first `on_s` of every `period_s`, as in a ping."""
 
     on_s: Positive
     period_s: Positive
@@ -58,21 +59,17 @@ class Burst(Record):
             raise ValueError("on_s cannot be longer than period_s")
         return self
 
+    def comes_within(self, start_s: float, end_s: float) -> bool:
+        """Whether the source is on at any moment of this time."""
+        into_s = start_s % self.period_s
+        return into_s < self.on_s or into_s + end_s - start_s > self.period_s
+
 
 class Modulation(Record):
     """The amplitude is multiplied by 1 + depth·cos(2π·frequency_hz·t)."""
 
     frequency_hz: Positive
     depth: Annotated[float, Field(strict=True, ge=0, le=1)]
-
-
-class SourceDrift(Record):
-    """Every current and voltage of the EUT changes steadily, and then stays."""
-
-    change: Annotated[float, Field(strict=True, ge=-1, le=100)]
-    """The relative change: -0.2 ends a fifth lower."""
-    over_s: Positive
-    """How long that takes, from the start of the run."""
 
 
 class Signal(Record):
@@ -162,12 +159,11 @@ class ClientParts(Parts):
     """That of the client."""
 
 
-class Sources(Parts):
+class Sources(PowerKeys, Parts):
     """The simulated sources of field, and the parts that shape it."""
 
     clients: tuple[ClientParts, ...] = ()
     ambient: tuple[Ambient, ...] = ()
-    drift: SourceDrift | None = None
 
     def with_client(self, client: ClientParts, position_mm: Vector) -> "Sources":
         """These sources, and those of a client whose bottom centre is at `position_mm`."""
@@ -191,9 +187,8 @@ Tone: TypeAlias = tuple[Signal, float, Phasors]
 
 
 def tones(sources: Sources, field: FieldName, points_mm: Floats, at_s: float = 0.0) -> list[Tone]:
-    """Every tone at points (n, 3). `at_s` is the time since the run began, for the drift."""
-    drift = sources.drift
-    level = 1 + drift.change * min(max(at_s / drift.over_s, 0), 1) if drift else 1.0
+    """Every tone at points (n, 3). `at_s` is the time since the run began, for the level."""
+    level = sources.level_at(max(at_s, 0.0))
     found: list[Tone] = []
     driven = [
         (n, hz, phasor) for n, coil in enumerate(sources.coils) for hz, phasor in coil.tones()

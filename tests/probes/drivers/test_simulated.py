@@ -149,3 +149,40 @@ def test_the_elements_point_along_element_axes_and_turn_with_the_head():
 def test_element_axes_that_are_not_at_right_angles_are_refused():
     with pytest.raises(ValueError, match="right angles"):
         probe({}, {"element_axes": [[1, 0, 0], [1, 1, 0], [0, 0, 1]]})
+
+
+def series(sources, count, request=SURVEY, start_s=0.0):
+    """Consecutive readings, as shares of the steady 75.56 A/m."""
+    clock = VirtualClock()
+    clock.sleep(start_s)
+    reader = probe({"coils": [RS101]} | sources, clock=clock)
+    return [round(reader.read(request).value / 75.56, 2) for _ in range(count)]
+
+
+def test_a_short_reading_misses_a_ping_and_a_held_one_does_not():
+    pings = {"coils": [RS101 | {"burst": {"on_s": 0.08, "period_s": 0.4}}]}
+    assert series(pings, 8, start_s=0.05) == [1, 0, 0, 1, 1, 0, 0, 1]
+    assert series(pings, 8, ReadRequest(False, hold_s=0.33), start_s=0.05) == [1] * 8
+
+
+@pytest.mark.parametrize(
+    ("keys", "expected"),
+    [
+        ({"dropouts": [{"at_s": 1.5, "for_s": 2}]}, [1, 1, 0, 1, 1, 1]),
+        ({"dropouts": [{"at_s": 2}]}, [1, 1, 0, 0, 0, 0]),
+        ({"steps": [{"at_s": 1, "for_s": 1, "every_s": 2, "change_db": -6}]}, [1, 0.5] * 3),
+        ({"steps": [{"at_s": 2.5, "for_s": 0.001, "change_db": 20}]}, [1, 1, 10, 1, 1, 1]),
+    ],
+)
+def test_a_reading_holds_the_highest_level_of_its_time(keys, expected):
+    assert series(keys, 6, FINAL) == expected
+
+
+def test_a_wandering_carrier_is_read_where_it_is_strongest():
+    sources = {"coils": [RS101], "wander": {"ratio": 1.4, "fall_db": 6, "period_s": 20}}
+    clock = VirtualClock()
+    clock.sleep(9.9)
+    reader = probe(sources, clock=clock)
+    for hold_s, hz, level in ((None, 1.4e5, 75.56 * 0.501), (11, 1e5, 75.56)):
+        (component,) = reader.read(ReadRequest(False, hold_s=hold_s)).components
+        assert (component.frequency_hz, component.magnitude) == pytest.approx((hz, level), 2e-3)
