@@ -16,6 +16,7 @@ from scanner.config.toml import differences
 from scanner.config.writing import make_folder
 from scanner.control.controller import FAULTS, Controller
 from scanner.control.operator import Operator, Stopped
+from scanner.journal.last_position import take_position
 from scanner.journal.locks import owning_folder, owning_rig
 from scanner.journal.records import JournalSnapshot, PlanRecord, RunHeader
 from scanner.journal.store import NAME, Journal, JournalFault, read_snapshot
@@ -122,6 +123,7 @@ def _control(
 ) -> tuple[JournalSnapshot, BaseException | None]:
     """Scans. Returns the journal as it then is, and why the run ended early, if it did."""
     cause = None
+    take_position(loaded.rig)  # From here on, only the journal knows where the stage stands.
     with Journal(folder, sync=not loaded.rig.virtual) as journal:
         try:
             journal.update_rig(loaded.rig)

@@ -69,9 +69,17 @@ def check_letters(axes: Sequence[Axis], letters: Sequence[str]) -> None:
             )
 
 
-def check_travel(axis: Axis, low: float, high: float, source: str, shift: float = 0.0) -> None:
+def not_homed(axis: Axis, remedy: str) -> InputError:
+    """The refusal of a controller whose homing passes over one of the rig's axes."""
+    return InputError(
+        f"The controller does not home {axis.letter}, so {axis.name} could stand anywhere. "
+        f'{remedy}, or use homing = "here".'
+    )
+
+
+def check_travel(axis: Axis, low: float, high: float, source: str) -> None:
     """Refuses a rig whose travel leaves the controller's, which is `low` to `high`."""
-    least, most = sorted(axis.from_controller(end - shift) + 0.0 for end in (low, high))
+    least, most = sorted(axis.from_controller(end) + 0.0 for end in (low, high))
     if axis.travel[0] < least - 1e-3 or axis.travel[1] > most + 1e-3:
         unit = axis.unit
         raise InputError(

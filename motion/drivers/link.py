@@ -13,7 +13,9 @@ from motion.stage import StageContext, StageFault
 REPLY_S = 4.0
 """How long a controller may take over a command that moves nothing."""
 
+_BOOT_LOADER_S = 2.0
 _LONGEST_LINE = 1024
+_MOST_AT_ONCE = 65536
 
 
 def serial_ports() -> list[str]:
@@ -62,9 +64,11 @@ class SerialLink:
     def open(self) -> None:
         """Opens the port. Raises `StageFault`."""
         self.close()
+        # That handler refuses a write time-out. Its socket has one of its own.
+        write_timeout = None if self.url.lower().startswith("rfc2217:") else REPLY_S
         try:
             self._port = serial.serial_for_url(
-                self.url, self._baud_rate, timeout=0, write_timeout=REPLY_S, exclusive=True
+                self.url, self._baud_rate, timeout=0, write_timeout=write_timeout, exclusive=True
             )
         except Exception as error:  # pyserial passes on whatever the system or a bad URL raises
             reason = getattr(error.__context__, "strerror", None) or error
@@ -110,6 +114,14 @@ class SerialLink:
                 return
             self.clock.sleep(min(max(waited / 10, 0.001), 0.02))
 
+    def let_boot(self) -> None:
+        """Writes nothing until a board that restarted on opening has spoken, or would have.
+
+        Any byte holds an Arduino Mega 2560 in its boot loader. What arrives is left to be read.
+        """
+        if (first := next(self.lines(_BOOT_LOADER_S), None)) is not None:
+            self._lines.appendleft(first)
+
     def pause(self, seconds: float) -> None:
         """Waits, and leaves what arrives meanwhile to be read."""
         end = self.clock.now() + seconds
@@ -127,8 +139,11 @@ class SerialLink:
             self._checkpoint = checkpoint
 
     def _receive(self) -> None:
+        data = b""
         with self._opened() as port:
-            data = port.read(65536)
+            # An RFC 2217 port gives one byte at a time.
+            while len(data) < _MOST_AT_ONCE and (more := port.read(_MOST_AT_ONCE)):
+                data += more
         # Either byte ends a line: LinuxCNC sends them in both orders.
         *whole, partial = re.split(rb"[\r\n]", self._partial + data)
         self._partial = partial[-_LONGEST_LINE:]

@@ -19,6 +19,7 @@ from motion.stage import StageContext, StageFault, StageInfo
 _LETTERS = "XYZABC"
 _POLL_S = 0.02
 _STILL_S = 0.2
+_MAX_RESENDS = 5
 
 
 def _host_and_port(text: str) -> str:
@@ -86,7 +87,12 @@ class LinuxCncStage(GcodeStage):
         self._set("verbose on")
         if not self._take_control():
             raise InputError("LinuxCNC refused control. Correct `enable_password`.")
-        self._set("set_wait received")
+        # Version 2.10 has renamed it, and by default waits for the end of each move.
+        if not any(self._accepts(f"{name} received") for name in ("set_wait", "wait_mode")):
+            raise InputError(
+                "This version of linuxcncrsh knows neither SET_WAIT nor WAIT_MODE, so a move could "
+                "not be stopped. Use LinuxCNC 2.9."
+            )
         self._compare_axes(self._get("joint_units"))
         self._was_homed = self._is_homed()
         stale_errors = self._errors()
@@ -167,9 +173,21 @@ class LinuxCncStage(GcodeStage):
         # A feed on the line that selects millimetres would still count in inches.
         if self._get("program_units") != ["MM"]:
             self._execute("G21", REPLY_S)
+        self._restore_feed()
+        # G8 ends a lathe's diameter mode, which would halve X.
         self._execute(
-            f"G21 G90 G94 G53 G1 {words(move.targets)} F{number(move.feed)}", move.timeout_s
+            f"G8 G21 G90 G94 G53 G1 {words(move.targets)} F{number(move.feed)}", move.timeout_s
         )
+
+    def _restore_feed(self) -> None:
+        if not self._has_full_feed():
+            self._set("feed_override 100")
+            for _ in self._polls(REPLY_S, "set its feed override to 100%. Look for a knob"):
+                if self._has_full_feed():
+                    return
+
+    def _has_full_feed(self) -> bool:
+        return bool(re.fullmatch(r"100(\.0*)?", "".join(self._get("feed_override"))))
 
     def _execute(self, code: str, seconds: float) -> None:
         self._set(f"mdi {code}")
@@ -240,14 +258,18 @@ class LinuxCncStage(GcodeStage):
         raise StageFault(f"After {seconds:.0f} s LinuxCNC still does not {what}.")
 
     def _take_control(self) -> bool:
-        request = f"set enable {self._settings.enable_password}"
-        return self._request(request, "SET ENABLE") == ["ACK"]
+        return self._accepts(f"enable {self._settings.enable_password}")
 
     def _get(self, name: str) -> list[str]:
-        return self._request(f"get {name}", name.upper())
+        if (reply := self._request(f"get {name}", name.upper())) == ["NAK"]:
+            raise StageFault(f"This version of linuxcncrsh does not know `get {name}`.")
+        return reply
+
+    def _accepts(self, text: str) -> bool:
+        return self._request(f"set {text}", f"SET {text.split()[0].upper()}") == ["ACK"]
 
     def _set(self, text: str) -> None:
-        if self._request(f"set {text}", f"SET {text.split()[0].upper()}") != ["ACK"]:
+        if not self._accepts(text):
             cause = self._errors() or "it is switched off, or another program has taken control"
             raise StageFault(f"LinuxCNC refused `{text}`: {cause}.")
 
@@ -260,11 +282,15 @@ class LinuxCncStage(GcodeStage):
         request = text.encode("ascii") + b"\r\n"
         self._link.waiting()
         self._link.write(request)
+        refusals = 0
         for line in self._link.lines(REPLY_S):
             if line.startswith(reply + " "):
                 return line.removeprefix(reply).split()
             # The shell loses the words of a request that it reads together with another client's.
+            # It says the same, every time, of a name that it does not know.
             if line in ("GET NAK", "SET NAK"):
+                if (refusals := refusals + 1) > _MAX_RESENDS:
+                    return ["NAK"]
                 self._link.write(request)
         raise StageFault(
             f"LinuxCNC at {self._settings.port} does not answer. Check the network, and that "

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from scanner.config.rig import Rig
 from scanner.control.guarded_stage import GuardedStage
 from scanner.control.operator import Operator, Stopped
 from scanner.control.recovery import homing_warning
+from scanner.journal.last_position import record_position, take_position
 from scanner.journal.locks import owning_rig
 
 
@@ -31,9 +33,8 @@ class Pendant:
         self._stage.home()
 
     def begin(self) -> None:
-        """Homes, unless the controller still has its zero from switches."""
-        kept = self.info.position_kept and self._stage.spec.homing == "switches"
-        if not (kept and self._stage.trust([self._stage.driver.position()])):
+        """Homes, unless the stage stands where an earlier command left it after homing."""
+        if not self.info.position_kept:
             self.home()
 
     @property
@@ -77,9 +78,14 @@ def pendant(rig: Rig, operator: Operator, wall: Clock) -> Iterator[Pendant]:
     driver = rig.stage.create(StageContext(clock, checkpoint, operator.ask, str))
     stage = GuardedStage(driver, rig.stage.spec, lambda kind, waypoints: None)
     with owning_rig(rig):
+        left_at = take_position(rig)
         try:
-            yield Pendant(rig, stage, stage.connect(), operator)
+            info = stage.connect()
+            kept = info.position_kept and left_at is not None and stage.trust([left_at])
+            yield Pendant(rig, stage, replace(info, position_kept=kept), operator)
         finally:
             braking = True
             stage.halt()
             driver.close()
+            if stage.at is not None and stage.spec.homing == "switches":
+                record_position(rig, stage.at)

@@ -32,10 +32,14 @@ def owning_rig(rig: Rig) -> Iterator[None]:
     }
     with ExitStack() as locks:
         for address in sorted(addresses):
-            digest = hashlib.sha256(address.casefold().encode()).hexdigest()[:16]
-            path = Path(tempfile.gettempdir(), f"nsscan-{digest}.lock")
-            locks.enter_context(_lock(path, f"The device at {address}"))
+            locks.enter_context(_lock(device_file(address, "lock"), f"The device at {address}"))
         yield
+
+
+def device_file(address: str, ending: str) -> Path:
+    """A temporary file that every process finds for the device at that address."""
+    digest = hashlib.sha256(_one_name(address).casefold().encode()).hexdigest()[:16]
+    return Path(tempfile.gettempdir(), f"nsscan-{digest}.{ending}")
 
 
 def _one_name(address: str) -> str:

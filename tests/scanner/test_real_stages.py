@@ -83,7 +83,6 @@ def test_a_whole_scan_reads_the_field_where_the_carriage_stood(firmware, letters
 @pytest.mark.parametrize("firmware", ["grbl", "marlin"])
 def test_without_switches_a_scan_ends_at_the_zero_that_it_began_from(firmware, tmp_path):
     with gantry(firmware) as machine:
-        machine.travel = None  # A Marlin without software endstops.
         assert run(tmp_path, machine, homing="here").code == 0
     assert "home" not in kinds(machine.motions)
     assert centre_mm(machine, [machine.place])[0] == pytest.approx(ORIGIN_MM)

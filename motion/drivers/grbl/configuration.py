@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Literal
 
 from geometry.records import InputError
-from motion.drivers.gcode import check_letters, check_travel, excess_span
+from motion.drivers.gcode import check_letters, check_travel, excess_span, not_homed
 from motion.drivers.grbl.protocol import GrblStatus
 from motion.spec import Axis, StageSpec
 
@@ -14,6 +14,8 @@ Firmware = Literal["Grbl", "grblHAL", "FluidNC"]
 
 _ALWAYS_ON = 255
 _MM_PER_INCH = 25.4
+# An axis word, a return to a stored place, a tool change, a subroutine, or anything but G-code.
+_MAY_MOVE = re.compile(r"[XYZABCUVWO$#]|G0*(28|30)|M0*(6|98)(?!\d)")
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,14 @@ class GrblConfiguration:
         )
 
     @property
+    def tells_cycles(self) -> bool:
+        """Whether it says which axes it homes."""
+        return 44 in self.settings
+
+    @property
     def homing_cycles(self) -> list[int]:
-        """The masks of the axes that home together, in order. FluidNC does not tell."""
-        if 44 in self.settings:
+        """The masks of the axes that home together, in order. Stock Grbl's are assumed."""
+        if self.tells_cycles:
             return [self.mask(setting) for setting in range(44, 50)]
         if self.firmware == "Grbl" and self.letters == "XYZ":
             return [0b100, 0b011]
@@ -93,11 +100,16 @@ def read_configuration(
     )
 
 
+def may_move(code: str) -> bool:
+    """Whether a stored line could move the stage."""
+    return bool(_MAY_MOVE.search(re.sub(r"\([^&)]*\)|\s", "", code).upper()))
+
+
 def check_startup_lines(lines: Sequence[str]) -> None:
     """Raises `InputError` if the controller runs a stored line that could move it."""
     for line in lines:
-        name, _, code = line.upper().partition("=")
-        if name.startswith("$N") and re.search(r"[XYZABCUVW]|G *(28|30)|\$H", code):
+        name, _, code = line.partition("=")
+        if name.startswith("$N") and may_move(code):
             raise InputError(
                 f"The controller runs `{line}` after every reset and homing, which could move the "
                 f"probe unchecked. Clear it by sending `{name}=` from a terminal."
@@ -139,10 +151,9 @@ def _check_homing(axis: Axis, config: GrblConfiguration) -> None:
         )
     cycles = config.homing_cycles
     if cycles and not any(cycle & config.bit(axis) for cycle in cycles):
-        raise InputError(
-            f"The controller does not home {axis.letter}, so {axis.name} could stand anywhere. Add "
-            'it to a homing cycle ($44 to $49), or use homing = "here".'
-        )
+        fluidnc = config.firmware == "FluidNC"
+        setting = f"axes/{axis.letter.lower()}/homing/cycle" if fluidnc else "$44 to $49"
+        raise not_homed(axis, f"Add it to a homing cycle ({setting})")
 
 
 def _compare_travel(axis: Axis, config: GrblConfiguration, homed: bool) -> Iterator[str]:
@@ -174,23 +185,21 @@ def _compare_pace(spec: StageSpec, config: GrblConfiguration) -> Iterator[str]:
 
 
 def _compare_motors(spec: StageSpec, config: GrblConfiguration) -> Iterator[str]:
-    if config.firmware == "FluidNC":
-        if spec.motors == "hold":
-            yield "FluidNC holds the motors only if stepping/idle_ms is 255, which is unchecked."
-        return
+    fluidnc = config.firmware == "FluidNC"
     held = [
         config.mask(1) == _ALWAYS_ON or bool(config.mask(37) & config.bit(axis))
         for axis in spec.axis_list
     ]
-    if spec.motors == "release" and any(held):
+    if spec.motors == "release" and any(held) and not fluidnc:  # FluidNC lets go when told to.
         remedy = "$1=25 and $37=0" if config.mask(37) else "$1=25"
         raise InputError(
             'The rig says motors = "release", but the controller keeps them powered. Set '
             f'{remedy} in it, or use motors = "hold".'
         )
     if spec.motors == "hold" and not all(held):
+        setting = "stepping/idle_ms to 255" if fluidnc else "$1=255"
         yield (
             f'The motors are NOT held, although the rig says motors = "hold": the controller '
-            f"releases them {config.mask(1)} ms after each move. Set $1=255 in it, or use "
+            f"releases them {config.mask(1)} ms after each move. Set {setting} in it, or use "
             'motors = "release".'
         )

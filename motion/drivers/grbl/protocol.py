@@ -1,13 +1,18 @@
 """Grbl's wire protocol: one line outstanding, real-time bytes, status reports and resets."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass
 
-from motion.drivers.link import REPLY_S, SerialLink, ports_present
+from geometry.records import InputError
+from motion.drivers.link import REPLY_S, SerialLink, intact, ports_present
 from motion.stage import StageFault
 
 _BOOT_S = 12.0
 _POLL_S = 0.2
+_FULL_FEED = b"\x90"
+_REPORTS_PER_OVERRIDE = 12
+"""At rest, one of so many status reports tells the overrides, unless that is switched off."""
 
 _NUMBERS = r"-?\d+\.\d+(?:,-?\d+\.\d+){2,}"
 _STATUS = re.compile(rf"<(\w+(?::\d+)?)\|([MW])Pos:({_NUMBERS})((?:\|[^|<>]*)*)>")
@@ -44,6 +49,12 @@ class GrblStatus:
     in_work_frame: bool
     fields: tuple[str, ...]
 
+    @property
+    def feed_percent(self) -> int | None:
+        """The feed override, if this report tells it."""
+        told = re.search(r"\bOv:(\d+)", "|".join(self.fields))
+        return int(told[1]) if told else None
+
 
 def parse_status(line: str) -> GrblStatus | None:
     """The status report in a line, if it holds one."""
@@ -69,20 +80,31 @@ class GrblProtocol:
 
     def command(self, text: str, seconds: float = REPLY_S) -> list[str]:
         """Sends one line, and returns the lines that came before its `ok`."""
-        self._send(text.encode("ascii") + b"\n")
-        data: list[str] = []
-        for line in self._link.lines(seconds):
-            _raise_on_trouble(line)
-            if line == "ok":
-                return data
-            if line.startswith("error:"):
-                cause = _ERRORS.get(line.removeprefix("error:"), "see the firmware's error list")
-                raise StageFault(f"The controller refused `{text}` with {line}: {cause}.")
-            data.append(line)
-        raise StageFault(
-            f"The controller did not finish `{text}` within {seconds:.0f} s. Look for a feed "
-            "hold, an open door or a loose cable."
-        )
+        data, end = self._exchange(text, seconds, _raise_on_trouble)
+        if end != "ok":
+            cause = _ERRORS.get(end.removeprefix("error:"), "see the firmware's error list")
+            raise StageFault(f"The controller refused `{text}` with {end}: {cause}.")
+        return data
+
+    def query(self, text: str) -> list[str]:
+        """The reply to a question, or nothing if the controller does not know it.
+
+        The reply may quote a greeting or an alarm, as FluidNC's boot log does.
+        """
+        data, end = self._exchange(text, REPLY_S, lambda line: None)
+        if end not in ("ok", "error:3"):
+            raise StageFault(f"The controller refused `{text}` with {end}.")
+        return intact(data)
+
+    def restore_feed(self) -> None:
+        """Sets the feed override to 100%."""
+        self._send(_FULL_FEED)
+
+    def feed_percent(self) -> int | None:
+        """The feed override, unless the controller is set not to tell it."""
+        self.command("$G")  # A report that is asked for at once can precede a change.
+        reports = (self.status() for _ in range(_REPORTS_PER_OVERRIDE))
+        return next(filter(None, (report.feed_percent for report in reports)), None)
 
     def status(self, request: bytes = b"?") -> GrblStatus:
         """Asks for a status report."""
@@ -105,7 +127,11 @@ class GrblProtocol:
         return status
 
     def wake(self, braking_s: float) -> bool:
-        """Brings a controller in any state to Idle or Alarm. True if it was quietly idle."""
+        """Brings a controller in any state to Idle or Alarm. True if it was quietly idle.
+
+        One that is in either state is not reset: that would run its stored lines unread, and make
+        FluidNC forget that its configuration is invalid.
+        """
         heard = self._link.waiting()
         start = self._link.clock.now()
         status = None
@@ -129,8 +155,9 @@ class GrblProtocol:
             self._link.pause(_POLL_S)
             status = self._ask(heard, REPLY_S)
         is_idle = status is not None and status.state == "Idle"
-        if not is_idle:
+        if status is None or not status.state.startswith(("Idle", "Alarm")):
             self.halt(braking_s)
+            self._hold_if_moving()
         return is_idle and not heard and not was_reset
 
     def halt(self, braking_s: float) -> bool:
@@ -157,6 +184,31 @@ class GrblProtocol:
             if _GREETING.search(line):
                 break
         self._ask([], REPLY_S / 2)
+
+    def _hold_if_moving(self) -> None:
+        self._link.pause(_POLL_S)
+        if (status := self._ask([], REPLY_S)) and status.state in ("Run", "Jog"):
+            self._link.write(b"!")
+            raise InputError(
+                "The controller moves by itself after a reset, and is now held. With the probe "
+                "clear, use a terminal to remove the move from its startup lines ($N) or macros."
+            )
+
+    def _exchange(
+        self, text: str, seconds: float, watch: Callable[[str], None]
+    ) -> tuple[list[str], str]:
+        """The lines of the reply, and the `ok` or the error that ended it."""
+        self._send(text.encode("ascii") + b"\n")
+        data: list[str] = []
+        for line in self._link.lines(seconds):
+            watch(line)
+            if line == "ok" or line.startswith("error:"):
+                return data, line
+            data.append(line)
+        raise StageFault(
+            f"The controller did not finish `{text}` within {seconds:.0f} s. Look for a feed "
+            "hold, a feed override, an open door or a loose cable."
+        )
 
     def _ask(self, heard: list[str], seconds: float) -> GrblStatus | None:
         """A status report, if one comes. Other lines are added to `heard`."""

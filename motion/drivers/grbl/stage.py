@@ -7,8 +7,17 @@ back to G0, and with `homing = "here"` the zero, as a G92 offset.
 
 import re
 
-from geometry.records import Count, Record, Text
-from motion.drivers.gcode import ENABLE_S, AxisValues, GcodeMove, GcodeStage, number, words
+from geometry.records import Count, InputError, Record, Text
+from motion.drivers.gcode import (
+    ENABLE_S,
+    AxisValues,
+    GcodeMove,
+    GcodeStage,
+    not_homed,
+    number,
+    words,
+)
+from motion.drivers.grbl import fluidnc
 from motion.drivers.grbl.configuration import (
     GrblConfiguration,
     check_startup_lines,
@@ -19,6 +28,11 @@ from motion.drivers.grbl.protocol import GrblProtocol, GrblStatus
 from motion.drivers.link import SerialLink, intact
 from motion.spec import Axis, StageSpec
 from motion.stage import StageContext, StageFault, StageInfo
+
+# grblHAL's diameter mode, scaling and rotation, and its locks on the override and the feed hold.
+_FOREIGN_MODES = re.compile(r"\b(G7|G51|G68|M50|M53)\b")
+_NUDGE = 0.1
+"""How far an axis moves, in mm or degrees, to show whether homing brings it back."""
 
 
 class GrblSettings(Record):
@@ -42,6 +56,7 @@ class GrblStage(GcodeStage):
         self._grbl = GrblProtocol(self._link)
         self._known: GrblConfiguration | None = None
         self._work_offset: AxisValues = ()
+        self._homes_every_axis = False
 
     def homing_motion(self) -> str:
         if self._spec.homing == "here":
@@ -83,6 +98,7 @@ class GrblStage(GcodeStage):
         return self._spec.homing == "here" and not self._config.g92_is_stored
 
     def _identify(self) -> StageInfo:
+        self._link.let_boot()
         undisturbed = self._grbl.wake(self._braking_s())
         # A `$` command first: it clears grblHAL's sticky error, and unlike an empty line it
         # cannot complete half a move that a killed program left behind.
@@ -90,50 +106,102 @@ class GrblStage(GcodeStage):
             self._grbl.command("$G")
         except StageFault:
             undisturbed = False
-        build, dump = intact(self._grbl.command("$I")), intact(self._grbl.command("$$"))
-        status = self._grbl.status()
-        config = read_configuration(build, dump, status)
-        if config.firmware != "FluidNC":
-            check_startup_lines(intact(self._grbl.command("$N")))
-        notes = compare(self._spec, config)
-        self._known = config
+        config, notes = self._read_configuration()
+        notes += compare(self._spec, config)
+        self._known, self._homes_every_axis = config, config.tells_cycles
         self._slowest = tuple(config.slowest(axis) for axis in self._axes)
+        self._grbl.restore_feed()
+        if (percent := self._grbl.feed_percent()) not in (None, 100):
+            raise InputError(
+                f"The controller's feed override stays at {percent}%. Set its knob or pendant to "
+                "100%."
+            )
         self._read_work_offset()
         if self._leaves_zero:
             self._shift = self._work_offset
+        is_idle = undisturbed and self._grbl.status().state == "Idle"
         return StageInfo(
             identity=f"{config.firmware} {config.version}, axes {config.letters}",
             steps=tuple(config.step(axis) for axis in self._axes),
-            position_kept=undisturbed and status.state == "Idle" and self._has_a_zero(),
+            position_kept=is_idle and self._has_a_zero(),
             notes=tuple(notes),
         )
 
+    def _read_configuration(self) -> tuple[GrblConfiguration, list[str]]:
+        """With notes. Raises `InputError` if a reset would not be safe."""
+        build = intact(self._grbl.command("$I"))
+        notes = []
+        if is_fluidnc := any("FluidNC" in line for line in build):
+            notes = fluidnc.check_boot(self._grbl)
+            fluidnc.check_macros(self._grbl)
+        if self._grbl.status().state != "Idle":  # Some alarms refuse questions until a reset.
+            self._grbl.reset()
+        config = read_configuration(build, intact(self._grbl.command("$$")), self._grbl.status())
+        if is_fluidnc:
+            return fluidnc.with_file_settings(self._grbl, config), notes
+        check_startup_lines(intact(self._grbl.command("$N")))
+        return config, notes
+
     def _has_a_zero(self) -> bool:
         # After a reset that nobody saw, the position looks as plausible as before.
-        if not any(line.startswith("[GC:G1 ") for line in self._grbl.command("$G")):
+        modes = " ".join(self._grbl.command("$G"))
+        if "[GC:G1 " not in modes or _FOREIGN_MODES.search(modes):
             return False
         if self._spec.homing == "here":
             return self._leaves_zero
         if self._config.firmware == "grblHAL":  # The others do not tell whether they have homed.
             return any(field.startswith("H:1") for field in self._grbl.status(b"\x87").fields)
-        return True
+        return any(self._read())  # All zero is also what switching on leaves.
 
     def _home(self) -> None:
-        seek_per_s = self._config.settings.get(25, 0.0) / 60
         self._grbl.wake(self._braking_s())
-        if self._spec.homing == "switches":
-            self._homing = True
-            self._grbl.command("$H", self._homing_s(seek_per_s) if seek_per_s else self._homing_s())
-        elif self._grbl.status().state != "Idle":
-            self._grbl.command("$X")
+        self._grbl.reset()  # It ends every mode that another program has left on.
         self._read_work_offset()
-        if self._spec.homing == "here":
+        if self._spec.homing == "switches":
+            before = self._machine_reading(self._grbl.status())
+            self._seek_switches()
+            if not self._homes_every_axis:
+                self._prove_homing(before)
+        else:
+            if self._grbl.status().state != "Idle":
+                self._grbl.command("$X")
+                self._read_work_offset()
             self._take_as_zero(self._read())
         self._leave_marks()
+
+    def _seek_switches(self) -> None:
+        seek_per_s = self._config.settings.get(25, 0.0) / 60
+        self._homing = True
+        self._grbl.command("$H", self._homing_s(seek_per_s) if seek_per_s else self._homing_s())
+        self._read_work_offset()
+
+    def _prove_homing(self, before: AxisValues) -> None:
+        """Stock Grbl can be built to pass over an axis, and does not say so.
+
+        An axis whose reading homing has not changed is moved off its switch, and must come back.
+        """
+        homed = self._read()
+        nudged = tuple(
+            new + self._nudge(axis) * (abs(new - old) <= self.ROUNDING)
+            for axis, old, new in zip(self._axes, before, homed, strict=True)
+        )
+        if nudged != homed:
+            self._aim = homed
+            self._run(self._plan(nudged))
+            self._seek_switches()
+            for axis, first, second in zip(self._axes, homed, self._read(), strict=True):
+                if abs(second - first) > abs(self._nudge(axis)) / 2:
+                    raise not_homed(axis, "Build Grbl with it in a homing cycle (config.h)")
+        self._homes_every_axis = True
+
+    def _nudge(self, axis: Axis) -> float:
+        size = max(_NUDGE, 4 * (self._config.step(axis) or axis.step))
+        return size if self._config.mask(23) & self._config.bit(axis) else -size
 
     def _run(self, move: GcodeMove) -> None:
         # What a feed means once degrees are involved depends on a setting. Inverse time does not.
         mode, feed = ("G93", 60 / move.cruise_s) if move.turns else ("G94", move.feed)
+        self._grbl.restore_feed()  # A pendant can change the override at any time.
         self._grbl.command(f"G21 G90 {mode} G53 G1 {words(move.targets)} F{number(feed)}")
         # On a line of its own, the dwell is answered only once the move has ended.
         self._grbl.command("G4 P0", move.timeout_s)

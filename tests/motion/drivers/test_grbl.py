@@ -293,6 +293,7 @@ def test_the_feed_of_a_mixed_move_does_not_depend_on_701(linear_feed):
         ("grblhal", {22: 9, 23: 1}, SWITCHES, "allows 0 to 200"),
         ("grblhal", {46: 0}, rig("xyz-turntable", "switches", (-150, 0)), "does not home A"),
         ("grblhal", {}, rig(z={"letter": "A"}), "counts A in degrees"),
+        ("fluidnc", {44: 0}, SWITCHES, "does not home Z.*axes/z/homing/cycle"),
         ("fluidnc", {130: 100}, SWITCHES, "150 mm of travel"),
     ],
 )
@@ -317,11 +318,127 @@ def test_a_startup_line_that_moves_is_refused():
         notes(grbl, rig())
 
 
+@pytest.mark.parametrize(
+    "name", ["startup_line0", "startup_line1", "after_reset", "after_homing", "after_unlock"]
+)
+@pytest.mark.parametrize("code", ["G21&G0 Z-20", "g28", "$SD/Run=1.g", "M6 T2"])
+def test_a_fluidnc_macro_that_could_move_is_refused_before_it_runs(name, code):
+    grbl = machine("fluidnc")
+    grbl.macros[name] = code
+    with pytest.raises(InputError, match=f"macros/{name}"):
+        notes(grbl, rig())
+    assert b"\x18" not in grbl.received
+
+
+def test_a_fluidnc_macro_that_sets_modes_is_accepted():
+    with machine("fluidnc", start=AWAY) as grbl:
+        grbl.macros["after_homing"] = "G20 (as we always have)&G91"
+        with homed(grbl, SWITCHES) as stage:
+            stage.move((-5, -6, -7))
+        assert grbl.place == near((-5, -6, -7))
+
+
+@every_flavour
+def test_a_move_that_our_own_reset_sets_off_is_held_at_once(flavour):
+    with machine(flavour, {22: 0}) as grbl, driver(grbl) as stage:
+        grbl.startup_lines[0] = grbl.macros["after_reset"] = "G1 Z-100 F600"
+        grbl.feed(b"!")  # Held, it tells nothing before it is reset.
+        with pytest.raises(InputError, match="moves by itself"):
+            stage.connect()
+        grbl.advance(20)
+        assert -5 < grbl.place[2] < 0
+
+
+@pytest.mark.parametrize(
+    ("error", "was_reset"),
+    [
+        ("Ignored key stepz", False),
+        ("Configuration error at /axes/x: no such pin", False),
+        ("Configuration error at /axes/x: no such pin", True),
+    ],
+)
+def test_fluidnc_with_an_invalid_configuration_is_refused_in_its_own_words(error, was_reset):
+    grbl = machine("fluidnc", {22: 0})
+    grbl.boot_errors = [error]
+    grbl.fail("reboot")
+    grbl.run_until(grbl.now + 2)
+    grbl.feed(b"\x18" * was_reset)
+    with pytest.raises(InputError, match=error):
+        notes(grbl, rig())
+    assert grbl.received.count(b"\x18") == was_reset
+
+
+def test_other_boot_errors_of_fluidnc_are_shown():
+    grbl = machine("fluidnc", reboots_on_open=True)
+    grbl.boot_errors = ["No AP found for SSID lab"]
+    assert "No AP found for SSID lab" in notes(grbl, rig())
+
+
+@pytest.mark.parametrize("zero_at_switch", [0, 8])
+def test_a_grbl_that_is_built_to_home_only_x_and_y_is_found_out(zero_at_switch):
+    with machine(settings={44: 0, 22: 1 | zero_at_switch}, start=AWAY) as grbl:
+        with driver(grbl, SWITCHES) as stage:
+            stage.connect()
+            with pytest.raises(InputError, match="does not home Z"):
+                stage.home()
+            assert stage.stop() is None
+        assert grbl.place[2] == pytest.approx(AWAY[2], abs=0.11)
+
+
+def test_an_axis_that_reads_the_same_after_homing_is_not_refused_if_it_homes():
+    with machine(settings={22: 9}, start=AWAY) as grbl, homed(grbl, SWITCHES) as stage:
+        assert (stage.position(), grbl.place) == ((0, 0, 0), (-1, -1, -1))
+        stage.home()
+        assert grbl.lines.count("$H") == 3
+
+
+@every_flavour
+def test_the_position_of_a_board_just_switched_on_is_not_kept(flavour):
+    with machine(flavour) as grbl, driver(grbl, SWITCHES) as stage:
+        grbl.feed(b"$X\nG1 F600\n")
+        assert not stage.connect().position_kept
+
+
+@every_flavour
+@pytest.mark.parametrize("presses", [b"\x91" * 10, b"\x92" * 9], ids=["200%", "10%"])
+@pytest.mark.parametrize("mask", [1, 511])
+def test_a_feed_override_is_not_inherited_nor_taken_on_between_moves(flavour, presses, mask):
+    with machine(flavour, {10: mask}) as grbl:
+        grbl.feed(presses)
+        with homed(grbl) as stage:
+            stage.move((100, 0, 0))
+            grbl.feed(presses)
+            stage.move((0, 0, 0))
+        assert [motion.speeds[0] for motion in grbl.motions] == pytest.approx([50, 50])
+
+
+@every_flavour
+def test_a_feed_override_that_will_not_go_back_is_refused(flavour):
+    grbl = machine(flavour)
+    grbl.feed(b"\x91" * 5 + b"?")
+    grbl.override_is_stuck = True
+    with pytest.raises(InputError, match="feed override stays at 150%"):
+        notes(grbl, rig())
+
+
+def test_scaling_that_another_program_left_on_bends_no_move():
+    with machine("grblhal", start=AWAY) as grbl:
+        with homed(grbl, SWITCHES):
+            pass
+        grbl.feed(b"G51 X2\n")
+        with driver(grbl, SWITCHES) as stage:
+            assert not stage.connect().position_kept
+            stage.home()
+            stage.move((-30, -1, -1))
+        assert grbl.place == near((-30, -1, -1))
+
+
 def test_what_cannot_be_promised_is_noted():
     assert notes(machine(), rig()) == ""
     assert "NOT held" in notes(machine(settings={1: 25}), rig())
     assert "NOT held" not in notes(machine("grblhal", {1: 25, 37: 7}), rig())
-    assert "idle_ms" in notes(machine("fluidnc"), rig())
+    assert notes(machine("fluidnc"), rig()) == ""
+    assert "Set stepping/idle_ms" in notes(machine("fluidnc", {1: 25}), rig())
     assert "holds x to 10 mm/s" in notes(machine(settings={110: 600}), rig())
     assert "800 mm of travel" in notes(machine(), rig(travel=(-400, 400)))
 

@@ -65,6 +65,7 @@ class Relay(socketserver.TCPServer):
         self.address = f"127.0.0.1:{self.server_address[1]}"
         self.requests = []
         self.rewrite = lambda request: request
+        self.rewrite_reply = lambda reply: reply
         self._trap = None
         threading.Thread(target=self.serve_forever, args=(0.02,), daemon=True).start()
 
@@ -84,7 +85,7 @@ class Relay(socketserver.TCPServer):
                 reply = shell.recv(1024)
                 if action:
                     action()
-                client.sendall(reply)
+                client.sendall(self.rewrite_reply(reply))
 
 
 @pytest.fixture
@@ -235,6 +236,33 @@ def test_a_request_whose_words_the_shell_lost_is_sent_again(relay):
     with driver(port=relay.address) as stage:
         assert "6 joints" in stage.connect().identity
     assert not lost
+
+
+def test_the_name_that_version_2_10_has_for_the_wait_mode_is_used(relay):
+    # That version answers a name that it does not know with a bare NAK.
+    names = {
+        b"set set_wait received\r\n": b"set\r\n",
+        b"set wait_mode received\r\n": b"set set_wait received\r\n",
+    }
+    relay.rewrite = lambda request: names.get(request, request)
+    relay.rewrite_reply = lambda reply: reply.replace(b"SET_WAIT", b"WAIT_MODE")
+    with driver(port=relay.address) as stage:
+        stage.connect()
+    assert "set wait_mode received" in relay.requests
+    names[b"set wait_mode received\r\n"] = b"set\r\n"
+    with driver(port=relay.address) as stage, pytest.raises(InputError, match="version"):
+        stage.connect()
+
+
+@pytest.mark.parametrize("percent", [10, 100])
+def test_neither_a_feed_override_nor_diameter_mode_is_inherited(percent):
+    with homed():
+        other_client("set mode mdi", "set mdi G7", f"set feed_override {percent}")
+    with driver() as stage:
+        stage.connect()
+        stage.move((30, 2, 0, 0, 0))
+    assert actual_position() == near([30, 0, 0, 0, 0])
+    assert float(other_client("get feed_override").split()[1]) == 100
 
 
 def test_a_whole_scan_survives_sigterm_and_an_emergency_stop(relay, tmp_path):

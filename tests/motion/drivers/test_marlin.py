@@ -48,7 +48,7 @@ def test_a_move_that_is_acknowledged_but_ignored_is_a_fault():
 
 
 def test_a_move_that_is_acknowledged_but_clipped_is_a_fault():
-    with MarlinEmulator() as marlin, homed(marlin) as stage:
+    with MarlinEmulator() as marlin, homed(marlin, SWITCHES) as stage:
         marlin.travel = (0, 50)
         with pytest.raises(StageFault, match=r"reads 50\.000"):
             stage.move((100, 0, 0))
@@ -78,14 +78,67 @@ def test_travel_that_marlin_would_clip_is_refused():
         for spec in (SWITCHES, rig()):
             with driver(marlin, spec) as stage, pytest.raises(InputError, match="M211"):
                 stage.connect()
+
+
+@pytest.mark.parametrize("earlier", [b"", b"G28\n"], ids=["unhomed", "homed"])
+def test_without_switches_the_travel_may_go_below_zero_and_is_said_to_be_unguarded(earlier):
+    with MarlinEmulator(reboots_on_open=False) as marlin:
+        marlin.feed(earlier)
         with driver(marlin, rig(travel=(-40, 40))) as stage:
+            assert "guard" in " ".join(stage.connect().notes)
+            stage.home()
+            stage.move((-30, -20, 10))
+        assert marlin.place == near((-30, -20, 10))
+
+
+def test_a_left_over_g92_refuses_no_correct_rig_and_hides_no_wrong_one():
+    with MarlinEmulator(reboots_on_open=False) as marlin:
+        marlin.feed(b"G92 X100\n")
+        with homed(marlin, SWITCHES) as stage:
+            stage.move((5, 6, 7))
+            assert marlin.place == near((5, 6, 7))
+        marlin.feed(b"G92 X105\n")
+        with driver(marlin, rig(homing="switches", x={"travel_mm": (100, 250)})) as stage:
             stage.connect()
-            with pytest.raises(StageFault, match="allows 0 to 100"):
+            with pytest.raises(InputError, match="allows 0 to 200"):
                 stage.home()
+            assert stage.stop() is None
+
+
+def test_an_axis_without_a_switch_is_not_taken_for_homed():
+    with MarlinEmulator("XYZA") as marlin:
+        marlin.switches = "XYZ"
+        spec = rig("xyz-turntable", "switches")
+        with driver(marlin, spec) as stage, pytest.raises(InputError, match="does not home A"):
+            stage.connect()
+
+
+@pytest.mark.parametrize("percent", [10, 300])
+def test_a_feed_percentage_is_not_inherited_nor_taken_on_between_moves(percent):
+    with MarlinEmulator(reboots_on_open=False) as marlin:
+        marlin.feed(b"M220 S%d\n" % percent)
+        with homed(marlin) as stage:
+            stage.move((60, 0, 0))
+            marlin.feed_percent = percent  # The knob on its display.
+            stage.move((0, 0, 0))
+        assert [motion.speeds[0] for motion in marlin.motions] == pytest.approx([50, 50])
+
+
+@pytest.mark.parametrize("steps", [44.4444, 44.4451, 8.8888])
+def test_steps_per_millimetre_that_are_reported_rounded_fault_no_correct_move(steps):
+    with MarlinEmulator(travel=(0, 400), steps_per_unit=steps) as marlin:
+        with homed(marlin, rig(homing="switches", travel=(0, 400))) as stage:
+            for x in (245.24, 399.9, 3.3, 333.33):
+                stage.move((x, 0, 0))
+                assert stage.position() == pytest.approx((x, 0, 0), abs=1 / steps)
+            marlin.ignores_moves = True
+            with pytest.raises(StageFault, match="was sent to"):
+                stage.move((335, 0, 0))
+        assert marlin.place[0] == pytest.approx(333.33, abs=0.5 / steps)
 
 
 def test_a_build_that_tells_neither_travel_nor_steps_still_works():
-    with MarlinEmulator(travel=None) as marlin, driver(marlin) as stage:
+    with MarlinEmulator(travel=None) as marlin, driver(marlin, SWITCHES) as stage:
         marlin.unknown |= {"M92", "G21"}
         info = stage.connect()
         assert info.identity == "Marlin 2.1.2"

@@ -94,6 +94,13 @@ def test_connecting_moves_nothing_and_reports_the_steps(machine):
         assert not emulator.motions
 
 
+def test_a_boot_loader_that_any_byte_would_hold_is_left_in_peace(machine):
+    with machine(reboots_on_open=True) as emulator:
+        emulator.boot_loader_waits_s = 5
+        with homed(emulator) as stage:
+            assert stage.position() == (0, 0, 0)
+
+
 def test_an_axis_that_the_controller_lacks_is_refused(machine):
     with machine() as emulator, driver(emulator, rig("xyz-turntable")) as stage:
         with pytest.raises(InputError, match="turntable on the controller's A axis"):
@@ -236,7 +243,7 @@ def test_a_mute_controller_is_reported_with_the_ports_present(machine):
 
 @pytest.mark.parametrize("speed", [50, math.inf])
 def test_the_wall_clock_serves_as_well(machine, speed):
-    with machine(speed=speed, reboots_on_open=speed == math.inf) as emulator:
+    with machine(speed=speed, reboots_on_open=True) as emulator:
         with homed(emulator, operator=Operator(WallClock())) as stage:
             stage.move((50, 20, 10))
             assert stage.stop() == near((50, 20, 10))

@@ -58,6 +58,8 @@ class Emulator:
     def __init__(self, letters, start, speed, reboots_on_open):
         self.letters = letters
         self.reboots_on_open = reboots_on_open
+        self.boot_loader_waits_s = 0.0
+        """How long a byte keeps the boot loader waiting for the next, as on a Mega 2560."""
         self.clock = _Clock(self)
         self.lines = []
         """Every line received, without its ending."""
@@ -147,7 +149,9 @@ class Emulator:
         """Takes bytes as if from the port."""
         self.received += data
         for byte in data:
-            if not self._silent and self.now >= self._deaf_until:
+            if self.now < self._deaf_until:
+                self._deaf_until = max(self._deaf_until, self.now + self.boot_loader_waits_s)
+            elif not self._silent:
                 self._receive(byte)
         self.run_until(self.now)
 
@@ -185,6 +189,10 @@ class Emulator:
         end = self.now + seconds
         while self.now < end:
             yield end
+
+    def _leave_boot_loader(self):
+        while self.now < self._deaf_until:
+            yield self._deaf_until
 
     def _finish_moves(self):
         while self._carriage.busy or self._carriage.held:

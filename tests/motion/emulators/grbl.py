@@ -22,6 +22,8 @@ _STOCK = {1: 25, 10: 1, 13: 0, 20: 0, 21: 0, 22: 0, 23: 0, 24: 25, 25: 500, 26: 
 _STOCK_HAL = {10: 511, 37: 0, 44: 4, 45: 3, 46: 0, 384: 0}
 _STOCK_AXIS = {100: 250, 110: 500, 120: 10, 130: 200}
 _HIDDEN_BY_FLUIDNC = (1, 13, 24, 25, 26, 27)
+_MACROS = ("startup_line0", "startup_line1", "after_reset", "after_homing", "after_unlock")
+_OVERRIDE_STEPS = {0x91: 10, 0x92: -10}
 
 
 def tuned(letters="XYZ", speed=100, acceleration=500, travel=200):
@@ -32,6 +34,10 @@ def tuned(letters="XYZ", speed=100, acceleration=500, travel=200):
     if len(letters) > 3:
         settings[46] = (1 << len(letters)) - 8
     return settings
+
+
+def _bare(line):
+    return re.sub(r"\(.*?\)|\s", "", line).upper()
 
 
 class GrblEmulator(Emulator):
@@ -51,6 +57,11 @@ class GrblEmulator(Emulator):
             self.settings |= {376: (1 << len(letters) - 3) - 1, 701: 0}
         self.settings |= settings or {}
         self.startup_lines = ["", ""]
+        self.macros = dict.fromkeys(_MACROS, "")
+        """FluidNC has these in place of startup lines."""
+        self.boot_errors = []
+        """What FluidNC finds wrong as it boots. Those of its configuration file lock it."""
+        self.override_is_stuck = False
         self.stored_writes = []
         """The lines that wrote to its settings memory."""
         self.switches_work = self.motors_on = True
@@ -67,9 +78,15 @@ class GrblEmulator(Emulator):
         if self.settings.get(384):
             self._g92 = [0.0] * len(self.letters)
         self._mode = "Alarm" if self._needs_homing else ""
-        yield from self._sleep(self._deaf_until - self.now)
+        self.feed_percent, self._boot_log, self._misconfigured = 100, [], False
+        yield from self._leave_boot_loader()
         if self.flavour == "fluidnc":
-            self.say("[MSG:INFO: FluidNC v3.9.1]")
+            errors = [f"[MSG:ERR: {error}]" for error in self.boot_errors]
+            self._boot_log = ["[MSG:INFO: FluidNC v3.9.1]", *errors]
+            for line in self._boot_log:
+                self.say(line)
+            if any(error.startswith(("Configuration", "Ignored")) for error in self.boot_errors):
+                self._mode, self._misconfigured = "Alarm", True
         self._greet()
 
     @property
@@ -79,6 +96,7 @@ class GrblEmulator(Emulator):
     def _greet(self):
         self._modes = {"motion": 0, "unit": 21, "distance": 90, "feed": 94}
         self._feed, self._reports, self._sticky = 0.0, 0, None
+        self._scales, self._override_due = {}, 1
         if not self._hal:  # grblHAL keeps it through a reset, whatever $384 says.
             self._g92 = [0.0] * len(self.letters)
         self.say("")
@@ -105,8 +123,19 @@ class GrblEmulator(Emulator):
         self._carriage.stop_dead()
         self._inbox.clear()
         self._task, self._partial, self._critical, self._asked = None, "", False, False
-        self._mode = "Alarm" if self._mode in ("Alarm", "Sleep") else ""
+        locked = self._mode in ("Alarm", "Sleep") and not self._misconfigured
+        self._mode, self._misconfigured = "Alarm" if locked else "", False
+        if not (self._hal or self.override_is_stuck):  # grblHAL can be set to keep it.
+            self.feed_percent = 100
         self._greet()
+        if not locked:
+            self._run_stored("after_reset", *self.startup_lines)
+
+    def _run_stored(self, macro, *startup_lines):
+        lines = self.macros[macro].split("&") if self.flavour == "fluidnc" else startup_lines
+        for line in filter(None, lines):
+            for _ in self._gcode(_bare(line)):
+                pass
 
     def _raise(self, alarm):
         self._carriage.stop_dead()
@@ -145,6 +174,10 @@ class GrblEmulator(Emulator):
             if byte == 0x19:
                 self._task = None
                 self.say("[MSG:Stop]")
+        elif byte in (0x90, *_OVERRIDE_STEPS):
+            wanted = 100 if byte == 0x90 else self.feed_percent + _OVERRIDE_STEPS[byte]
+            if wanted != self.feed_percent and not self.override_is_stuck:
+                self.feed_percent, self._override_due = min(max(wanted, 10), 200), 0
         elif byte == 0x87 and self._hal:
             self._report(full=True)
         elif byte not in b"\r\n":
@@ -209,6 +242,9 @@ class GrblEmulator(Emulator):
         fields += ["FS:0,0"] if mask & 8 or not self._hal else []
         if (mask & 32 or not self._hal) and self._reports % 10 == self._hal:
             fields.append(f"WCO:{self._numbers(self._work_offset)}")
+        if (mask & 64 or not self._hal) and (full or not self._override_due):
+            fields.append(f"Ov:{self.feed_percent},100,100")
+        self._override_due = (self._override_due - 1) % 10
         fields += ["A:", "H:1,7" if self._homed else "H:0"] if full else []
         self._reports, self._asked = self._reports + 1, False
         self.say(f"<{'|'.join(fields)}>")
@@ -226,7 +262,8 @@ class GrblEmulator(Emulator):
                 if key not in hidden and (self._hal or key in _STOCK or 100 <= key < 140):
                     yield f"${key}={value:.3f}" if 100 <= key < 140 else f"${key}={value:g}"
         elif line == "$G":
-            yield "[GC:G{motion} G54 G17 G{unit} G{distance} G{feed} M5 M9]".format(**self._modes)
+            modes = "G{motion} G54 G17 G{unit} G{distance} G{feed}".format(**self._modes)
+            yield f"[GC:{modes}{' G51:1' if self._scales else ''} M5 M9]"
         elif line == "$N":
             yield from (f"$N{index}={code}" for index, code in enumerate(self.startup_lines))
         elif line == "$#":
@@ -236,10 +273,24 @@ class GrblEmulator(Emulator):
             yield f"[TLO:{zeros if self._hal else self._numbers([0.0])}]"
             yield f"[PRB:{zeros}:0]"
 
+    def _fluidnc_listing(self, line):
+        if line == "$t":
+            return ["State 10 (ConfigAlarm)" if self._misconfigured else f"State 0 ({self._state})"]
+        if line == "$ss":
+            return self._boot_log
+        items = {f"$/macros/{name}": code for name, code in self.macros.items()}
+        items["$/stepping/idle_ms"] = self.settings[1]
+        for number, cycle in enumerate(self._cycles, 1):
+            homed = [letter for index, letter in enumerate(self.letters) if cycle >> index & 1]
+            items |= {f"$/axes/{letter.lower()}/homing/cycle": number for letter in homed}
+        if line not in items:
+            raise Rejected(3)
+        return [f"{line}={items[line]}"]
+
     # Lines
 
     def _execute(self, text):
-        line = re.sub(r"\(.*?\)|\s", "", text).upper()
+        line = _bare(text)
         while self._carriage.held:
             yield
         try:
@@ -269,6 +320,9 @@ class GrblEmulator(Emulator):
         elif line in ("$", "$I", "$$", "$G", "$N", "$#"):
             for reply in self._listing(line):
                 self.say(reply)
+        elif self.flavour == "fluidnc" and (line in ("$T", "$SS") or line.startswith("$/")):
+            for reply in self._fluidnc_listing(line.lower()):
+                self.say(reply)
         elif setting:
             if int(setting[1]) not in self.settings:
                 raise Rejected(53 if self._hal else 3)
@@ -284,6 +338,7 @@ class GrblEmulator(Emulator):
             if self._mode == "Alarm":
                 self.say("[MSG:Caution: Unlocked]")
                 self._mode = ""
+            self._run_stored("after_unlock")
         elif line.startswith("$H"):
             yield from self._home(line[2:])
         else:
@@ -297,8 +352,7 @@ class GrblEmulator(Emulator):
             raise Rejected(3)
         if self._hal:
             self._report()
-        cycles = [self.settings.get(44, 4), self.settings.get(45, 3), self.settings.get(46, 0)]
-        for cycle in [1 << self.letters.index(only)] if only else cycles:
+        for cycle in [1 << self.letters.index(only)] if only else self._cycles:
             indices = [index for index in range(len(self.letters)) if cycle >> index & 1]
             if indices and not (yield from self._home_together(indices)):
                 self._raise(9)
@@ -307,6 +361,12 @@ class GrblEmulator(Emulator):
         if self._asked:
             self._report()
         self._mode, self._homed = "", True
+        self._run_stored("after_homing", *self.startup_lines)
+
+    @property
+    def _cycles(self):
+        """Only grblHAL has these as settings. Grbl is built with them, and FluidNC reads a file."""
+        return [self.settings.get(44, 4), self.settings.get(45, 3), self.settings.get(46, 0)]
 
     def _home_together(self, indices):
         at_switch, pulled_off, origin = list(self.place), list(self.place), list(self._origin)
@@ -336,6 +396,10 @@ class GrblEmulator(Emulator):
     def _gcode(self, line, jog=False):
         codes, values = parse(line, self.letters, self._hal)
         once = codes.pop("once", None)
+        if scaling := codes.pop("scaling", None):
+            self._scales = values if scaling == 51 else {}
+            return
+        values |= {k: values[k] * scale for k, scale in self._scales.items() if k in values}
         modes = self._modes | codes | ({"motion": 1} if jog else {})
         inch = 25.4 if modes["unit"] == 20 else 1.0
         given = {
@@ -390,6 +454,7 @@ class GrblEmulator(Emulator):
         length = linear if linear and self.settings.get(701) else math.dist(start, end)
         kind = "jog" if jog else "feed" if modes["motion"] == 1 else "rapid"
         seconds = 0.0 if kind == "rapid" else 60 * (1 if modes["feed"] == 93 else length) / feed
+        seconds *= 100 / self.feed_percent if kind == "feed" else 1
         tripwires = self._count_move()
         if self.settings[21]:
             crossings = [a / (a - b) for a, b in zip(start, end, strict=True) if a < 0 < b]

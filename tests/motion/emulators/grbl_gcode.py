@@ -9,6 +9,7 @@ _GROUPS = {
     **dict.fromkeys((90, 91), "distance"),
     **dict.fromkeys((93, 94), "feed"),
     54: "frame",
+    **dict.fromkeys((50, 51), "scaling"),
 }
 _TAKE_AXES = {0, 1, 10, 92}
 
@@ -29,7 +30,7 @@ def parse(line, letters, is_hal):
         if letter == "M":
             raise Rejected(23 if value > 255 and not is_hal else 20)
         if letter == "G":
-            if value not in _GROUPS:
+            if value not in _GROUPS or (_GROUPS[value] == "scaling" and not is_hal):
                 raise Rejected(20)
             if value in _TAKE_AXES and _TAKE_AXES & set(codes.values()):
                 raise Rejected(24)

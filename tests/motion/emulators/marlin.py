@@ -25,6 +25,8 @@ class MarlinEmulator(Emulator):
         self.max_speed, self.acceleration = max_speed, acceleration
         self.unknown = {"M420"}
         """The commands that this build lacks."""
+        self.switches = letters
+        """The axes that have one. Homing passes over the others."""
         self.core_xy = self.ignores_moves = False
         self.damage_lines = 0
         """How many of the next numbered lines arrive with a bit flipped."""
@@ -42,8 +44,9 @@ class MarlinEmulator(Emulator):
         self._number, self._feed, self._idle_s = 0, 1500.0, 120.0
         self._last_move = self._dropping_until = self.now
         self.halted = self._powered = self._relative = False
-        self._unread = []
-        yield from self._sleep(self._deaf_until - self.now)
+        self._unread, self._homed = [], set()
+        self.feed_percent, self._clips = 100, True
+        yield from self._leave_boot_loader()
         for line in ("start", "Marlin 2.1.2", "echo: Last Updated: 2023-01-01", "echo:SD card ok"):
             self.say(line)
 
@@ -132,9 +135,19 @@ class MarlinEmulator(Emulator):
             case "M115":
                 self.say("FIRMWARE_NAME:Marlin 2.1.2 PROTOCOL_VERSION:1.0 EXTRUDER_COUNT:1")
                 self.say("Cap:EMERGENCY_PARSER:0")
+            case "M119":
+                self.say("Reporting endstop status")
+                for letter in self.switches:
+                    self.say(f"{letter.lower()}_min: open")
+            case "M220" if "S" in values:
+                self.feed_percent = int(values["S"])
+            case "M220":
+                self.say(f"FR:{self.feed_percent}%")
+            case "M211" if self.travel and "S" in values:
+                self._clips = bool(values["S"])
             case "M211" if self.travel:
                 low, high = ([end + shift for shift in self._g92] for end in self.travel)
-                self.say("  M211 S1 ; ON")
+                self.say("  M211 S1 ; ON" if self._clips else "  M211 S0 ; OFF")
                 self.say(f"  Min:  {self._pairs(low)}   Max:  {self._pairs(high)}")
             case "M400":
                 yield from self._finish_moves()
@@ -171,8 +184,9 @@ class MarlinEmulator(Emulator):
         if self.ignores_moves or self.now < self._dropping_until:
             return
         before = list(self._target)
-        low, high = self.travel or (-math.inf, math.inf)
         for index, value in given.items():
+            guarded = self.travel and self._clips and index in self._homed
+            low, high = self.travel if guarded else (-math.inf, math.inf)
             value += before[index] if self._relative else -self._g92[index]
             self._target[index] = min(max(value, low), high)
         step = 1 / self.steps_per_unit
@@ -181,7 +195,8 @@ class MarlinEmulator(Emulator):
         if max(abs(b - a) for a, b in zip(start, end, strict=True)) < 5.5 * step:
             return  # Held over.
         length = math.dist(before[:3], self._target[:3]) or math.dist(before, self._target)
-        self._go(end, "feed", 60 * length / self._feed, self._count_move())
+        feed = self._feed * self.feed_percent / 100
+        self._go(end, "feed", 60 * length / feed, self._count_move())
 
     def _go(self, end, kind, seconds, tripwires=()):
         self._powered, self._last_move = True, self.now
@@ -192,10 +207,13 @@ class MarlinEmulator(Emulator):
         """One axis after another. M410 cuts short only the one under way."""
         low = self.travel[0] if self.travel else 0.0
         for index in indices:
+            if self.letters[index] not in self.switches:
+                continue
             end = list(self.place)
             end[index] = low
             self._go(end, "home", math.dist(self.place, end) / 50)
             yield from self._finish_moves()
             self._origin[index], self._target[index] = self.place[index] - low, low
             self._g92[index] = 0.0
+            self._homed.add(index)
         self._report()

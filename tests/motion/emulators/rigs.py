@@ -69,7 +69,7 @@ step_{unit} = 0.0125
 
 
 def rig_file(folder, machine, homing="switches", motors="hold"):
-    """Writes `rig.toml`, with simulated probes. Marlin needs `travel = None` to home "here"."""
+    """Writes `rig.toml`, with simulated probes."""
     sign, offset = _mapping(machine)
     text = stage_table(
         "marlin" if isinstance(machine, MarlinEmulator) else "grbl",

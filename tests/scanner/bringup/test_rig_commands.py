@@ -51,6 +51,30 @@ def test_jogging_stops_at_the_end_of_the_travel(tmp_path):
     assert "x is at the end of its travel" in ran.out
 
 
+@pytest.mark.parametrize("firmware", ["grbl", "fluidnc", "marlin"])
+def test_only_a_position_that_nsscan_homed_and_recorded_is_jogged_from(tmp_path, firmware):
+    def homes_first():
+        before = len(machine.motions)
+        assert nsscan("rig", "jog", rig, "--yes", input="aq", clock=machine.clock).code == 0
+        return machine.motions[before].kind == "home"
+
+    def another_sender_moves():
+        machine.feed(b"G1 X10 F600\n" if firmware == "marlin" else b"$X\nG1 X-10 F600\n")
+        machine.advance(5)
+
+    with gantry(firmware) as machine:
+        rig = rig_file(tmp_path, machine)
+        another_sender_moves()
+        assert "needs homing" in nsscan("rig", "check", rig, clock=machine.clock).out
+        assert homes_first()
+        assert "knows its position" in nsscan("rig", "check", rig, clock=machine.clock).out
+        assert not homes_first()
+        machine.fail("reboot")
+        machine.advance(5)
+        another_sender_moves()
+        assert homes_first()
+
+
 def test_sighted_points_give_the_position_and_the_rotation_and_the_scan_follows(tmp_path):
     turn = Rotation.from_euler("z", 4, degrees=True)
     (job,) = written(tmp_path, pad(TOP))

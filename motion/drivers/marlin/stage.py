@@ -5,8 +5,6 @@ position. So lines carry a number and a checksum, and the position comes from th
 """
 
 import re
-from functools import reduce
-from operator import xor
 
 from geometry.records import Count, InputError, Record, Text
 from motion.drivers.gcode import (
@@ -17,113 +15,19 @@ from motion.drivers.gcode import (
     check_letters,
     check_travel,
     excess_span,
+    not_homed,
     number,
     words,
 )
-from motion.drivers.link import REPLY_S, SerialLink, intact, ports_present
+from motion.drivers.link import SerialLink, intact
+from motion.drivers.marlin.counter import StepCounter
+from motion.drivers.marlin.protocol import MarlinProtocol, by_letter
 from motion.spec import StageSpec
 from motion.stage import Position, StageContext, StageFault, StageInfo
 
 _MIN_STEPS = 6
 """Marlin puts off a shorter move until the next one."""
 _RUN_UP_STEPS = 2 * _MIN_STEPS + 1
-_BUSY_FACTOR = 10
-"""How far `busy` messages stretch a time-out: Marlin caps speeds without saying so."""
-_OK = re.compile(r"ok\b")
-
-
-def _values(text: str) -> dict[str, float]:
-    """The pairs of `X:1.00 Y: 2` or `X1.00 Y2`."""
-    pairs = re.findall(r"\b([A-Z]):? ?(-?\d+(?:\.\d+)?)(?=\s|$)", text)
-    return {letter: float(value) for letter, value in pairs}
-
-
-def _raise_on_trouble(line: str) -> None:
-    if line.endswith("start"):
-        raise StageFault("The controller restarted. Check its power and cable, then home.")
-    # An error that names the last line is about the transfer, and a `Resend` follows it.
-    if (line.startswith("Error:") and "Last Line" not in line) or "endstops hit" in line:
-        raise StageFault(f"The controller says `{line}`. Clear the cause and reset it, then home.")
-
-
-class _Dialogue:
-    """One numbered line outstanding, so that Marlin always has room to read a stop."""
-
-    def __init__(self, link: SerialLink) -> None:
-        self._link = link
-        self._number = 0
-        self._unanswered = ""
-
-    def greet(self) -> list[str]:
-        """Gets in step with a controller in any state. Returns all that it said meanwhile."""
-        heard = self._link.waiting()
-        for _ in range(6):
-            # The newline ends any half-sent line, which its missing checksum then condemns.
-            self._link.write(b"\nM115\n")
-            for line in self._link.lines(REPLY_S / 2):
-                heard.append(line)
-                if line.endswith("start"):  # The request was lost in the restart.
-                    self._link.write(b"\nM115\n")
-                if "FIRMWARE_NAME:" in line:
-                    return heard + self._restart_numbering()
-        raise StageFault(
-            f"No Marlin controller answers on {self._link.url}. Check `port` and `baud_rate` "
-            f"(250000 or 115200), and reset the board if it has halted. {ports_present()}"
-        )
-
-    def command(self, text: str, seconds: float = REPLY_S, optional: bool = False) -> list[str]:
-        """Sends one line, and returns the lines that came before its `ok`."""
-        if self._unanswered:  # Its wait was interrupted.
-            self._replies(REPLY_S)
-        for line in self._link.waiting():
-            _raise_on_trouble(line)
-        self._number += 1
-        body = f"N{self._number} {text}".encode("ascii")
-        for _ in range(3):
-            self._link.write(b"%s*%d\n" % (body, reduce(xor, body)))
-            self._unanswered = text
-            replies = self._replies(seconds)
-            if not optional and any("Unknown command" in line for line in replies):
-                raise StageFault(f"This build of Marlin does not know `{text}`.")
-            resend = re.search(r"Resend: ?(\d+)", " ".join(replies))
-            if not resend:
-                return replies
-            if int(resend[1]) != self._number:
-                raise StageFault(
-                    "The controller lost count of its lines, so it may have restarted."
-                )
-        raise StageFault("Lines keep arriving damaged at the controller. Check the cable.")
-
-    def _replies(self, seconds: float) -> list[str]:
-        replies: list[str] = []
-        start = self._link.clock.now()
-        wait = seconds
-        while wait:
-            lines, wait = self._link.lines(wait), 0.0
-            for line in lines:
-                _raise_on_trouble(line)
-                if _OK.match(line):
-                    self._unanswered = ""
-                    return replies
-                replies.append(line)
-                if "busy:" in line and self._link.clock.now() - start < _BUSY_FACTOR * seconds:
-                    wait = REPLY_S
-        raise StageFault(
-            f"The controller did not finish `{self._unanswered}` within "
-            f"{self._link.clock.now() - start:.0f} s. Check the cable, and that the rig's speeds "
-            "are not above Marlin's own (M203)."
-        )
-
-    def _restart_numbering(self) -> list[str]:
-        """Earlier lines may still earn an `ok`. The one after the position is the last."""
-        self._link.write(b"M110 N0\nM114\n")
-        self._number, self._unanswered = 0, ""
-        heard: list[str] = []
-        for line in self._link.lines(REPLY_S):
-            if _OK.match(line) and heard and "Count" in heard[-1]:
-                return heard
-            heard.append(line)
-        raise StageFault("The controller does not report its position (M114).")
 
 
 class MarlinSettings(Record):
@@ -144,10 +48,10 @@ class MarlinStage(GcodeStage):
 
     def __init__(self, spec: StageSpec, settings: MarlinSettings, context: StageContext) -> None:
         super().__init__(spec, SerialLink(settings.port, context, settings.baud_rate))
-        self._marlin = _Dialogue(self._link)
+        self._marlin = MarlinProtocol(self._link)
         self._steps_per_unit: dict[str, float] = {}
-        self._count_zero: dict[str, float] = {}
-        """For each axis with a step counter of its own, its reading at a count of 0."""
+        self._counters: dict[str, StepCounter] = {}
+        """For each axis that has a step counter of its own."""
         self._came_from: AxisValues = ()
         """Where the last move that was long enough began."""
 
@@ -178,22 +82,29 @@ class MarlinStage(GcodeStage):
             self._link.pause(ENABLE_S if on else 0.0)
 
     def _identify(self) -> StageInfo:
+        self._link.let_boot()
         heard = self._marlin.greet()
         self._prepare()
         targets, counts = self._report()
         check_letters(self._axes, [letter for letter in targets if letter != "E"])
         reply = [line for line in self._ask("M92") if "M92 X" in line]
-        self._steps_per_unit = _values(reply[0].partition("M92")[2]) if reply else {}
+        self._steps_per_unit = by_letter(reply[0].partition("M92")[2]) if reply else {}
         self._anchor_counts()
+        if self._spec.homing == "switches":
+            self._check_switches()
         per_unit = (self._steps_per_unit.get(axis.letter) for axis in self._axes)
         name = re.search(r"FIRMWARE_NAME:(.*?)(?= [A-Z_]+:|$)", "\n".join(heard), re.MULTILINE)
         disturbed = any(re.search(r"start$|^Error:|busy:", line) for line in heard)
+        # No step counted is also what a restart that nobody saw leaves behind.
+        kept = not disturbed and any(counts.values())
+        notes = self._compare_travel(homed=False)
+        if kept:
+            self._end_clipping()
         return StageInfo(
             identity=name[1] if name else "Marlin",
             steps=tuple(1 / steps if steps else None for steps in per_unit),
-            # No step counted is also what a restart that nobody saw leaves behind.
-            position_kept=not disturbed and any(counts.values()),
-            notes=self._compare_travel(zero_is_set=self._spec.homing == "switches"),
+            position_kept=kept,
+            notes=notes,
         )
 
     def _ask(self, query: str) -> list[str]:
@@ -205,21 +116,42 @@ class MarlinStage(GcodeStage):
         self._marlin.command("M400", self._homing_s())
         self._marlin.command("M420 S0", optional=True)  # Bed levelling would bend the line.
         self._marlin.command("M84 S0")  # Or the motors would let go during a long reading.
+        self._marlin.command("M220 S100")
+        told = re.search(r"FR:(\d+)%", " ".join(self._ask("M220")))
+        if told and told[1] != "100":
+            raise InputError(f"Marlin's feed rate stays at {told[1]}%. Set it to 100% (M220).")
 
-    def _compare_travel(self, zero_is_set: bool) -> tuple[str, ...]:
+    def _check_switches(self) -> None:
+        """`G28` passes over an axis that has no switch, and says nothing."""
+        switches = re.findall(r"\b([a-z])\d?_(?:min|max|probe):", " ".join(self._ask("M119")))
+        for axis in self._axes:
+            if switches and axis.letter.lower() not in switches:
+                raise not_homed(axis, "Build Marlin with an endstop for it (M119 lists none)")
+
+    def _end_clipping(self) -> None:
+        """Without switches, Marlin would clip to a travel that counts from another zero."""
+        if self._spec.homing == "here":
+            self._marlin.command("M211 S0", optional=True)
+
+    def _compare_travel(self, homed: bool) -> tuple[str, ...]:
         """A clipped move would leave the checked line, so all of the rig's travel must fit."""
         reply = " ".join(self._ask("M211"))
         ends = re.search(r"Min:(.*)Max:(.*)", reply)
         in_force = ends and not re.search(r"\bOff\b|M211 S0", reply, re.IGNORECASE)
-        lows, highs = (_values(ends[1]), _values(ends[2])) if ends and in_force else ({}, {})
+        lows, highs = (by_letter(ends[1]), by_letter(ends[2])) if ends and in_force else ({}, {})
         unchecked = []
         for axis in self._axes:
+            # Marlin reports the ends with any G92 added, until homing has cleared that.
+            counter = self._counters.get(axis.letter)
+            ends_hold = homed or (counter is not None and not counter.is_shifted)
             if axis.letter not in lows or axis.letter not in highs:
                 unchecked.append(axis.name)
-            elif zero_is_set:
+            elif self._spec.homing == "switches" and ends_hold:
                 check_travel(axis, lows[axis.letter], highs[axis.letter], "M211")
             elif problem := excess_span(axis, highs[axis.letter] - lows[axis.letter], "M211"):
                 raise InputError(problem)
+        if self._spec.homing == "here":
+            return ('With homing = "here" Marlin guards no travel: only the rig\'s limits hold.',)
         note = f"Marlin enforces no travel for {', '.join(unchecked)}, so the rig's is unchecked."
         return (note,) if unchecked else ()
 
@@ -234,27 +166,24 @@ class MarlinStage(GcodeStage):
             self._homing = False
             self._marlin.command("M420 S0", optional=True)  # Homing can switch it on again.
         else:
+            self._end_clipping()
             self._marlin.command(f"G92 {words({axis.letter: axis.offset for axis in self._axes})}")
         if self._spec.motors == "hold":
             self._marlin.command("M17")
         self._anchor_counts()
-        try:
-            self._compare_travel(zero_is_set=True)
-        except InputError as error:
-            raise StageFault(
-                f"{error} Until it has homed, Marlin takes the place where it was switched on "
-                "for its home corner."
-            ) from None
+        if self._spec.homing == "switches":
+            self._compare_travel(homed=True)
 
     def _run(self, move: GcodeMove) -> None:
+        self._marlin.command("M220 S100")  # The knob on its display can change it at any time.
         self._marlin.command(f"G1 {words(move.targets)} F{number(move.feed)}")
         self._marlin.command("M400", move.timeout_s)
 
     def _read(self) -> AxisValues:
         targets, counts = self._report()
         try:
-            for letter, zero in self._count_zero.items():
-                targets[letter] = zero + counts[letter] / self._steps_per_unit[letter]
+            for letter, counter in self._counters.items():
+                targets[letter] = counter.reading(counts[letter], targets[letter])
             return tuple(targets[axis.letter] for axis in self._axes)
         except KeyError:
             raise StageFault("The controller's position report was garbled.") from None
@@ -281,12 +210,12 @@ class MarlinStage(GcodeStage):
         targets, _, counts = lines[-1].partition("Count")
         if not counts.lstrip().startswith("X"):  # As on CoreXY, where two motors share X and Y.
             counts = re.sub(r"\b([AB]):", lambda label: label[0].lower(), counts, count=2)
-        return _values(targets), _values(counts)
+        return by_letter(targets), by_letter(counts)
 
     def _anchor_counts(self) -> None:
         targets, counts = self._report()
-        self._count_zero = {
-            letter: targets[letter] - counts[letter] / per_unit
+        self._counters = {
+            letter: StepCounter(per_unit, counts[letter], targets[letter])
             for letter, per_unit in self._steps_per_unit.items()
             if per_unit and letter in counts and letter in targets and letter != "E"
         }

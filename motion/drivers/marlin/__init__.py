@@ -1,0 +1,5 @@
+"""Marlin 2."""
+
+from motion.drivers.marlin.stage import MarlinStage
+
+__all__ = ["MarlinStage"]
