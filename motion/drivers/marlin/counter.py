@@ -1,7 +1,7 @@
 """An axis's position from Marlin's step count."""
 
 _ROUNDING = 0.005
-"""`M92` reports the steps per unit to two decimals."""
+"""The steps per unit (`M92`) and the target (`M114`) are reported to two decimals."""
 
 
 class StepCounter:
@@ -19,9 +19,11 @@ class StepCounter:
         return abs(reading - count / self._per_unit) > doubt
 
     def reading(self, count: float, target: float) -> float:
-        """Of the places that the count may stand for, the one nearest to the target."""
+        """The place that the count stands for. A miss that rounding can explain is forgiven."""
         if count != self._last[0]:
             moved = (count - self._known[0]) / self._per_unit
             counted, doubt = self._known[1] + moved, abs(moved) * _ROUNDING / self._per_unit
-            self._last = count, min(max(target, counted - doubt), counted + doubt)
+            if abs(counted - target) > 0.5 / self._per_unit + _ROUNDING:
+                counted = min(max(target, counted - doubt), counted + doubt)
+            self._last = count, counted
         return self._last[1]
