@@ -14,6 +14,7 @@ from scanner.config.loading import LoadedJob, load_files
 from scanner.config.registry import ADDRESS_KEYS
 from scanner.config.toml import differences
 from scanner.config.writing import make_folder
+from scanner.control.awake import staying_awake
 from scanner.control.controller import FAULTS, Controller
 from scanner.control.operator import Operator, Stopped
 from scanner.journal.last_position import take_position
@@ -124,7 +125,15 @@ def _control(
     """Scans. Returns the journal as it then is, and why the run ended early, if it did."""
     cause = None
     take_position(loaded.rig)  # From here on, only the journal knows where the stage stands.
-    with Journal(folder, sync=not loaded.rig.virtual) as journal:
+    with (
+        Journal(folder, sync=not loaded.rig.virtual) as journal,
+        staying_awake(loaded.rig, operator),
+    ):
+        if not journal.has_write_ahead_log:
+            operator.tell(
+                f"{folder} seems to be on a network share. If the network fails, the scan stops, "
+                "and its journal may be damaged. A local disk is safer."
+            )
         try:
             journal.update_rig(loaded.rig)
             controller = Controller(loaded, journal, operator, wall or WallClock())

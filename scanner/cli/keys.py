@@ -1,14 +1,24 @@
 """Single key presses, without waiting, on Windows and elsewhere."""
 
 import os
+import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 
+_SCAN_CODES = {
+    b"H": "up", b"P": "down", b"K": "left", b"M": "right", b"I": "page-up", b"Q": "page-down",
+}  # fmt: skip
+
+
+def windows_keys(codes: bytes) -> list[str]:
+    """The keys in what a Windows console gave. A prefix with nothing behind it is a letter."""
+    found = re.findall(rb"[\x00\xe0](.)|(.)", codes, re.DOTALL)
+    return [_SCAN_CODES.get(code, "") if code else key.decode("latin-1") for code, key in found]
+
+
 if sys.platform == "win32":
     import msvcrt
-
-    _ARROWS = {"H": "up", "P": "down", "K": "left", "M": "right", "I": "page-up", "Q": "page-down"}
 
     @contextmanager
     def unbuffered() -> Iterator[None]:
@@ -17,14 +27,12 @@ if sys.platform == "win32":
 
     def pressed() -> list[str]:
         """The keys pressed since the last call: a letter, or a name such as "up"."""
-        keys = []
-        while msvcrt.kbhit():
-            key = msvcrt.getwch()
-            keys.append(_ARROWS.get(msvcrt.getwch(), "") if key in "\x00\xe0" else key)
-        return keys
+        codes = b""
+        while msvcrt.kbhit():  # It sees the second half of an arrow key only with `getch`.
+            codes += msvcrt.getch()
+        return windows_keys(codes)
 
 else:
-    import re
     import select
     import termios
     import tty

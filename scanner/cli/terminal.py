@@ -11,6 +11,7 @@ from typing import Self
 from rich.live import Live
 
 from scanner.cli import console, keys
+from scanner.cli.window import stopping_on_close
 from scanner.control.operator import Operator, Progress, Stopped
 from scanner.control.states import FINAL
 from scanner.exposure.results import shown_ratio
@@ -41,6 +42,7 @@ class Terminal(Operator):
                 if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
                     before = signal.signal(number, self._on_signal)
                     self._handlers.callback(signal.signal, number, before)
+        self._handlers.enter_context(stopping_on_close(self._ask_to_stop))
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -127,8 +129,11 @@ class Terminal(Operator):
         finally:
             self._asking = False
 
-    def _on_signal(self, *_: object) -> None:
+    def _ask_to_stop(self) -> None:
         self._stop = True
+
+    def _on_signal(self, *_: object) -> None:
+        self._ask_to_stop()
         if self._asking:
             self._asking = False
             raise Stopped("Stopped by the operator.")

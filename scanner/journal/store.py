@@ -79,14 +79,15 @@ class Journal:
         self._setups: dict[Setup, int] = {}
         self._events: list[tuple[float, str, str, str]] = []
         self._read_only = read_only
+        self.has_write_ahead_log = False
+        """False if the file system refuses it, as a network share does."""
         if not self.path.is_file():
             raise InputError(f"{folder} holds no {NAME}. Give the folder that `nsscan run` made.")
         try:
             self._db = sqlite3.connect(self.path)
             outdated = self._format() < FORMAT
             if not read_only:
-                self._db.execute("PRAGMA journal_mode = WAL")
-                self._db.execute(f"PRAGMA synchronous = {'FULL' if sync else 'OFF'}")
+                self._start_writing(sync)
             elif outdated:  # Reading never alters an archived file, so a copy is migrated.
                 with closing(self._db) as stored:
                     self._db = sqlite3.connect(":memory:")
@@ -96,6 +97,14 @@ class Journal:
                     migrate_format_1(self._db)
         except sqlite3.Error as problem:
             raise self._unreadable(problem) from None
+
+    def _start_writing(self, sync: bool) -> None:
+        (mode,) = self._db.execute("PRAGMA journal_mode = WAL").fetchone()
+        self.has_write_ahead_log = mode == "wal"
+        # Without that log, an entry is durable only with EXTRA, and must wait for any reader.
+        self._db.execute(f"PRAGMA synchronous = {'EXTRA' if sync else 'OFF'}")
+        if not self.has_write_ahead_log:
+            self._db.execute("PRAGMA busy_timeout = 60000")
 
     @staticmethod
     def create(folder: Path, header: RunHeader, files: InputFiles, plan: PlanRecord) -> None:
