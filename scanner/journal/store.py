@@ -103,6 +103,8 @@ class Journal:
         self.has_write_ahead_log = mode == "wal"
         # Without that log, an entry is durable only with EXTRA, and must wait for any reader.
         self._db.execute(f"PRAGMA synchronous = {'EXTRA' if sync else 'OFF'}")
+        # Otherwise macOS leaves an entry in the drive's cache.
+        self._db.execute("PRAGMA fullfsync = ON")
         if not self.has_write_ahead_log:
             self._db.execute("PRAGMA busy_timeout = 60000")
 

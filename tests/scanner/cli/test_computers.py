@@ -78,3 +78,9 @@ def test_a_file_system_that_refuses_the_write_ahead_log_is_named_and_stays_durab
     assert result_in(tmp_path / "share")["ter"] == result_in(tmp_path / "local")["ter"]
     with Journal(tmp_path / "share") as journal:
         assert journal._db.execute("PRAGMA synchronous").fetchone() == (3,)  # EXTRA
+
+
+def test_the_journal_asks_macos_to_flush_the_drives_cache(tmp_path):
+    nsscan("run", *written(tmp_path, pad(SPOTS)), "--out", tmp_path / "run")
+    with Journal(tmp_path / "run") as journal:
+        assert journal._db.execute("PRAGMA fullfsync").fetchone() == (1,)
