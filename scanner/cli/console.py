@@ -4,6 +4,7 @@ import json
 import os
 import re
 import sys
+import textwrap
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -53,8 +54,32 @@ def plain(text: str, style: str = "") -> Text:
 
 
 def say(text: str = "", style: str = "", *, errors: bool = False) -> None:
-    """Prints one line."""
-    console(errors=errors).print(plain(text, style))
+    """Prints text. At a terminal it wraps between words; in a pipe each line stays whole."""
+    _say_labelled("", "", text, style, errors=errors)
+
+
+def say_command(purpose: str, command: str, *, errors: bool = False) -> None:
+    """Prints a command with no line break in it, so that it can be pasted."""
+    console(errors=errors).print(plain(f"{purpose}: {command}"))
+
+
+def _say_labelled(
+    label: str, label_style: str, text: str, style: str = "", *, errors: bool = False
+) -> None:
+    output, text = console(errors=errors), label + text
+    if output.file.isatty():
+        text = "\n".join(_wrapped(line, output.width) for line in text.split("\n"))
+    styled = plain(text, style)
+    styled.stylize(label_style, 0, len(label))
+    output.print(styled)
+
+
+def _wrapped(line: str, width: int) -> str:
+    """A path or a key is never split. Further lines are indented."""
+    indent = " " * (len(line) - len(line.lstrip()) + 2)
+    return textwrap.fill(
+        line, width, subsequent_indent=indent, break_long_words=False, break_on_hyphens=False
+    )
 
 
 def duration(seconds: float) -> str:
@@ -71,32 +96,24 @@ def say_json(data: Any) -> None:
 
 
 def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None:
-    """Prints each finding, with its severity and clause."""
-    for finding in findings:
+    """Prints the findings, with their severity and clause. Nearly equal ones share a line."""
+    from scanner.cli.merging import merged
+
+    for finding in merged(findings):
         clause = f" ({finding.clause})" if finding.clause else ""
-        label = plain(f"{finding.severity}{clause}: ", _STYLES[finding.severity])
-        console(errors=errors).print(label + plain(finding.message))
+        label = f"{finding.severity}{clause}: "
+        _say_labelled(label, _STYLES[finding.severity], finding.message, errors=errors)
 
 
 def say_briefly(findings: Sequence["Finding"]) -> None:
-    """Prints the findings without the notes, and one for all that differ only in their place."""
-    from probes.findings import UNSPECIFIED
-
-    alike: dict[object, list[Finding]] = {}
-    for finding in findings:
-        kind = finding.text if finding.code == UNSPECIFIED else finding.code
-        alike.setdefault((finding.severity, finding.clause, kind), []).append(finding)
-    for first, *others in alike.values():
-        more = f" (And {len(others)} more like it.)" if others else ""
-        if first.severity != "info":
-            say_findings([first.model_copy(update={"message": first.message + more})])
+    """Prints the findings without the notes."""
+    say_findings(finding for finding in findings if finding.severity != "info")
 
 
 def say_conditions(conditions: Sequence["Finding"]) -> None:
     """Prints what the verdict rests on."""
     for condition in conditions:
-        label = plain(f"condition ({condition.clause}): ", _STYLES["warning"])
-        console().print(label + plain(condition.message))
+        _say_labelled(f"condition ({condition.clause}): ", _STYLES["warning"], condition.message)
 
 
 def say_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:

@@ -48,7 +48,7 @@ def init(
 ) -> None:
     """Write a commented, runnable job.toml and rig.toml."""
     from geometry.records import InputError
-    from scanner.cli.console import say
+    from scanner.cli.console import say, say_command
     from scanner.config.writing import make_folder, write_all
     from scanner.examples import example_folder, listing
 
@@ -67,9 +67,9 @@ def init(
         contents[f"{kind}.toml"] = directive + contents[f"{kind}.toml"]
     write_all(folder, {name: partial(bytes, content) for name, content in contents.items()})
     _write_schemas(folder)
-    say(f"Wrote {', '.join(str(folder / file.name) for file in files)}. Next:")
+    say(f"Wrote {', '.join(str(folder / file.name) for file in files)}.")
     job, rig, out = (quoted(folder / name) for name in ("job.toml", "rig.toml", "plan"))
-    say(f"  nsscan plan {job} --rig {rig} --out {out}")
+    say_command("Next", f"nsscan plan {job} --rig {rig} --out {out}")
 
 
 def schema(
@@ -191,7 +191,8 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
             results = scanning(operator)
     except Stopped as stop:
         console.say(str(stop), "bold yellow", errors=True)
-        console.say(f"No reading is lost. Go on with: nsscan resume {quoted(folder)}", errors=True)
+        command = f"nsscan resume {quoted(folder)}"
+        console.say_command("No reading is lost. Go on with", command, errors=True)
         raise typer.Exit(console.EXIT_STOPPED) from None
     console.say_exposure(results.exposure)
     for budget in results.budgets:
@@ -203,7 +204,7 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
         console.say(f"SAR-based ratio, apart: {shown_ratio(max(sar.ratio for sar in results.sar))}")
     console.say(f"{len(results.points)} readings in {console.duration(results.snapshot.time_s)}.")
     console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
-    console.say(f"For the brief: nsscan report {quoted(folder)}")
+    console.say_command("For the brief", f"nsscan report {quoted(folder)}")
     raise typer.Exit(console.VERDICT_EXITS[results.exposure.verdict])
 
 
