@@ -22,7 +22,7 @@ from geometry.frames import Frame
 from geometry.io.meshes import read_mesh
 from geometry.shapes import box, cylinder
 from plans.domains.candidates import SearchDomain
-from plans.search.peak_search import find_maxima
+from plans.search.peak_search import PeakSearch
 from plans.search.protocol import SearchGenerator, SearchSettings
 
 NOISE = 0.01
@@ -31,7 +31,7 @@ TIMED_SCENES = 10
 Method = Callable[[SearchDomain], SearchGenerator]
 Sources = Callable[[Ground, np.random.Generator], Field]
 
-adaptive = partial(find_maxima, settings=SearchSettings())
+adaptive = partial(PeakSearch, settings=SearchSettings())
 BASELINES = {
     "raster": (plain_raster, 3.5, (2.5, 5, 7, 10, 14, 20)),
     "grid and one 5 x 5 zoom": (grid_and_zoom, 28, (7, 10, 14, 20)),

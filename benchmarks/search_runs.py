@@ -10,13 +10,13 @@ import numpy as np
 
 from benchmarks.search_scenes import D_MEAS_MM, PAD_MM
 from plans.model.target import Observation
-from plans.planner import Plan
 from plans.routing.itinerary import dwells_of, itinerary
 from scanner.config.loading import LoadedJob, load_job
 from scanner.control.operator import Operator
 from scanner.journal.measurements import reading_of, records_by_request
 from scanner.journal.records import JournalSnapshot
 from scanner.preflight.dry_run import dry_run
+from scanner.results.interim import interim_analysis
 from scanner.runs import start_run
 
 RASTER_MM = 3.5
@@ -46,9 +46,10 @@ def job(folder: Path, seed: int, keys: str) -> LoadedJob:
     return load_job(path)
 
 
-def choosing(plan: Plan, snapshot: JournalSnapshot) -> Iterator[tuple[float, float]]:
+def choosing(loaded: LoadedJob, snapshot: JournalSnapshot) -> Iterator[tuple[float, float]]:
     """For each batch but the first: the CPU time to choose and route it, and its machine time."""
-    records, generator = records_by_request(snapshot), plan.batches()
+    plan, records = loaded.plan, records_by_request(snapshot)
+    generator = plan.batches((), interim_analysis(loaded, lambda: snapshot))
     last = {record.batch_id: record for record in snapshot.readings if record.axes}
     next(generator)
     for before, issued in itertools.pairwise(snapshot.batches):
@@ -82,7 +83,7 @@ def five_sides(seeds: range) -> bool:
             [
                 pair
                 for loaded, scan in zip(jobs, scans, strict=True)
-                for pair in choosing(loaded.plan, scan.snapshot)
+                for pair in choosing(loaded, scan.snapshot)
             ]
         )
         print(

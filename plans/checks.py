@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 
 from geometry.records import Flag, Floats, Record, vector
 from plans.model.batch import Check, MeasurementRequest
+from plans.model.feedback import Feedback
 from plans.model.target import SHORT_ROLES, Target
 from plans.model.task_info import Conclusion
 from plans.procedures.strategy import ScanStrategy, TaskGenerator
@@ -89,7 +90,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
             rows.append(int(np.argmax(np.round(KDTree(points[rows]).query(points)[0], 3))))
         targets += [Target(vector(points[n]), vector(outward[n]), side, "reference") for n in rows]
 
-    def generate(earlier: Sequence[Target]) -> TaskGenerator:
+    def generate(feedback: Feedback) -> TaskGenerator:
         if all(observation.reached for observation in (yield targets)):
             return Conclusion()
         return Conclusion(findings=(_NO_SURVEY,))

@@ -1,6 +1,6 @@
 """From a job's assessments to one sequence of batches."""
 
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -8,10 +8,12 @@ from functools import cached_property
 from geometry.records import InputError
 from plans.checks import Checks, range_survey, references, with_eut_off
 from plans.domains.layout import ScanLayout
+from plans.interleaving import PlanGenerator, RunHistory, interleaved
 from plans.model.batch import Batch, Check, MeasurementRequest
 from plans.model.eut import Configuration, Eut, Exclusion, Placement
+from plans.model.feedback import Feedback, InterimAnalysis
 from plans.model.setup import Setup, in_working_order
-from plans.model.target import MAX_TARGETS, Observation, Target
+from plans.model.target import MAX_TARGETS, Target
 from plans.model.task_info import Conclusion, ScanTaskInfo
 from plans.procedures.base import Assessment, AssessmentPart
 from plans.routing.context import ScanContext, TooNear
@@ -22,8 +24,6 @@ from plans.scan_task import ScanTask
 from plans.scope import averaging_errors, travel_findings
 from probes.findings import Finding, Refused, distinct, error, warning
 from probes.standard.limits import FieldName
-
-PlanGenerator = Generator[Batch, list[Observation], dict[int, Conclusion]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,18 +55,22 @@ class Plan:
         mounts = {task.info.setup.mounted for task in self.tasks}
         return after.steps_from(before, several_mounts=len(mounts) > 1)
 
-    def batches(self, earlier: Sequence[MeasurementRequest] = ()) -> PlanGenerator:
+    def batches(
+        self, earlier: Sequence[MeasurementRequest] = (), analysis: InterimAnalysis | None = None
+    ) -> PlanGenerator:
         """Generates the whole scan, and returns each task's conclusion.
 
         `earlier` holds what a stopped run has read under another plan. The tasks ask for those
-        targets again wherever they serve, and the caller answers from the journal.
+        targets again wherever they serve, and the caller answers from the journal. Without
+        `analysis`, the tasks spend the full effort everywhere.
         """
         conclusions: dict[int, Conclusion] = {}
+        history = RunHistory(self.tasks, earlier, analysis)
         for setup in self.setups:
             issued: list[MeasurementRequest] = []
             for batch in self._reference_batches(setup, "before", earlier):
                 yield batch
-            conclusions |= yield from _interleaved(setup, self.tasks_in(setup), earlier, issued)
+            conclusions |= yield from interleaved(setup, self.tasks_in(setup), history, issued)
             for batch in self._reference_batches(setup, "after", earlier):
                 yield batch
             for batch in self._ambient_batches(setup, issued):
@@ -92,47 +96,6 @@ class Plan:
     def _ambient_batches(self, setup: Setup, issued: Sequence[MeasurementRequest]) -> list[Batch]:
         eut_off = setup.model_copy(update={"eut_on": False})
         return [Batch(eut_off, with_eut_off(issued))] if self.checks.ambient else []
-
-
-def _interleaved(
-    setup: Setup,
-    tasks: dict[int, ScanTask],
-    earlier: Sequence[MeasurementRequest],
-    issued: list[MeasurementRequest],
-) -> PlanGenerator:
-    """Runs tasks side by side, so that E and H and all assessments share each pass."""
-    generators = {
-        n: task.strategy.generate([old.target for old in earlier if old.task_id == n])
-        for n, task in tasks.items()
-    }
-    answers: dict[int, list[Observation] | None] = dict.fromkeys(generators)
-    conclusions = {}
-    while True:
-        requests = []
-        for n in list(generators):
-            try:
-                asked = (
-                    next(generators[n])
-                    if (heard := answers[n]) is None
-                    else generators[n].send(heard)
-                )
-            except StopIteration as end:
-                conclusions[n] = end.value
-                del generators[n]
-            else:
-                requests += [tasks[n].request(n, target) for target in asked]
-        if not generators:
-            return conclusions
-        issued += requests
-        observed = (yield Batch(setup, tuple(requests))) if requests else []
-        answers = {
-            n: [
-                seen
-                for request, seen in zip(requests, observed, strict=True)
-                if request.task_id == n
-            ]
-            for n in generators
-        }
 
 
 def parts_of(
@@ -289,7 +252,9 @@ def _task(
         sar=procedure.sar and assesses,
         findings=(*strategy.findings, *_waiver_findings(context)),
     )
-    return ScanTask(task_info, strategy, context, next(strategy.generate(()), []), procedure)
+    return ScanTask(
+        task_info, strategy, context, next(strategy.generate(Feedback()), []), procedure
+    )
 
 
 def _exclusions(given: Sequence[Exclusion], eut: Eut, placement: Placement) -> Sequence[Exclusion]:

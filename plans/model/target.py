@@ -5,8 +5,9 @@ which is how a stopped run resumes.
 """
 
 import math
+from collections.abc import Generator
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, TypeVar
 
 from geometry.records import Vector
 
@@ -43,3 +44,9 @@ class Observation:
     reached: bool
     value: float = math.nan
     """In V/m or A/m; NaN if there is no valid reading."""
+
+
+_Result = TypeVar("_Result")
+
+Steps = Generator[list[Target], list[Observation], _Result]
+"""A part of a task: it yields batches of targets, is sent their observations, and has a result."""

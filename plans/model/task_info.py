@@ -58,6 +58,8 @@ class SearchRecord(Record):
     """For each side, the share of what counts that the probe could get to."""
     unsettled: tuple[str, ...] = ()
     """The sides where it gave up before it could rule out a higher maximum."""
+    coarse: tuple[str, ...] = ()
+    """The sides so far under the worst case that their maxima were sought only to 1 dB."""
 
 
 class Conclusion(Record):

@@ -1,12 +1,12 @@
 """A final reading at each of the points that the job lists."""
 
-from collections.abc import Sequence
 from typing import Annotated, Literal
 
 import numpy as np
 from pydantic import Field
 
 from geometry.records import Vector, vector
+from plans.model.feedback import Feedback
 from plans.model.target import MAX_TARGETS, Target
 from plans.model.task_info import Conclusion
 from plans.procedures.base import Procedure
@@ -45,7 +45,7 @@ class Points(Procedure):
             for point, normal, side in zip(points, normals, sides, strict=True)
         ]
 
-        def generate(earlier: Sequence[Target]) -> TaskGenerator:
+        def generate(feedback: Feedback) -> TaskGenerator:
             observed = yield targets
             missed = [
                 self._name(row)

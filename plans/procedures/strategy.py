@@ -1,22 +1,20 @@
 """What a procedure gives the planner: a generator of targets, and what it will cover."""
 
-from collections.abc import Callable, Generator, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import TypeVar
 
 from geometry.records import Floats
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
-from plans.model.target import Observation, Target
+from plans.model.feedback import Feedback
+from plans.model.target import Steps, Target
 from plans.model.task_info import Conclusion
 from plans.routing.context import ScanContext
 from plans.search.maxima import search_budget, search_maxima
 from plans.search.protocol import SearchSettings
 from probes.findings import Finding
 
-_Result = TypeVar("_Result")
-
-TaskGenerator = Generator[list[Target], list[Observation], Conclusion]
+TaskGenerator = Steps[Conclusion]
 
 
 def beginning_with(extra: list[Target], generator: TaskGenerator) -> TaskGenerator:
@@ -32,31 +30,15 @@ def beginning_with(extra: list[Target], generator: TaskGenerator) -> TaskGenerat
         observed = yield batch
 
 
-def recorded(
-    generator: Generator[list[Target], list[Observation], _Result],
-    log: list[tuple[Target, Observation]],
-) -> Generator[list[Target], list[Observation], _Result]:
-    """The same generator. Each of its targets is added to `log`, with its observation."""
-    batch = next(generator)
-    while True:
-        observed = yield batch
-        log += zip(batch, observed, strict=True)
-        try:
-            batch = generator.send(observed)
-        except StopIteration as end:
-            result: _Result = end.value
-            return result
-
-
 @dataclass(frozen=True, eq=False)
 class ScanStrategy:
     """How one procedure scans with one probe in one scene. It only decides, and does no I/O."""
 
-    generate: Callable[[Sequence[Target]], TaskGenerator]
-    """Starts the generator, given the targets that an earlier plan has already read.
+    generate: Callable[[Feedback], TaskGenerator]
+    """Starts the generator.
 
-    Its first batch depends on no reading. The same observations always bring the same targets,
-    which is how a stopped run resumes.
+    Its first batch depends on none of its readings. The same observations always bring the same
+    targets, which is how a stopped run resumes. With an empty batch it waits for the other tasks.
     """
     sides: tuple[str, ...]
     """Each needs a final reading before the task can pass."""
@@ -72,7 +54,7 @@ class ScanStrategy:
     """Polylines (n, 3) that explain the layout in pictures."""
 
 
-def _no_targets(earlier: Sequence[Target]) -> TaskGenerator:
+def _no_targets(feedback: Feedback) -> TaskGenerator:
     yield []
     return Conclusion()
 
@@ -85,8 +67,8 @@ def search_strategy(
 ) -> ScanStrategy:
     """The strategy that finds the maximum of each side of `domain`, and does no more."""
 
-    def generate(earlier: Sequence[Target]) -> TaskGenerator:
-        return (yield from search_maxima(domain, context, settings, earlier)).conclusion
+    def generate(feedback: Feedback) -> TaskGenerator:
+        return (yield from search_maxima(domain, context, settings, feedback)).conclusion
 
     budget = search_budget(domain, context, settings)
     return ScanStrategy(generate, tuple(sides), domain=domain, budget=budget)

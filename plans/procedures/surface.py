@@ -14,11 +14,10 @@ from plans.domains.sampled import SampledDomain
 from plans.domains.surface import surface_domain
 from plans.model.budget import RefinementBudget
 from plans.model.eut import Block, Configuration, Eut, Placement
-from plans.model.target import Target
-from plans.procedures import close_pass
+from plans.model.feedback import Feedback
 from plans.procedures.base import AssessmentPart, Choices, Procedure
-from plans.procedures.extrapolation_points import SAMPLES, perpendiculars
-from plans.procedures.strategy import ScanStrategy, TaskGenerator, recorded
+from plans.procedures.fitted_scan import FittedScan
+from plans.procedures.strategy import ScanStrategy, TaskGenerator
 from plans.routing.context import Access, ScanContext
 from plans.rules.stand_off import is_truly_at_separation, min_d_meas_mm
 from plans.search.maxima import Maxima, search_budget, search_maxima
@@ -67,25 +66,19 @@ class SurfaceProcedure(Procedure):
         """Finds the maximum of each of `sides`, takes what a fit needs, then runs `follow_up`."""
         _refuse_metal(context, domain)
         fitted = self.is_fitted(context)
-        comes_nearer = fitted and close_pass.comes_nearer(context, self.d_meas_mm(context))
+        for_a_fit = FittedScan(domain, context, self, self.d_meas_mm(context))
         reached = set(domain.candidates.sides[domain.candidates.reached])
 
-        def generate(earlier: Sequence[Target]) -> TaskGenerator:
-            searched: list[close_pass.Answer] = []
-            maxima = yield from recorded(search_maxima(domain, context, self, earlier), searched)
+        def generate(feedback: Feedback) -> TaskGenerator:
             if fitted:
-                yield perpendiculars(context, maxima.candidates)
-            if comes_nearer:
-                yield from close_pass.close_pass(context, domain, searched)
+                maxima = yield from for_a_fit.run(feedback)
+            else:
+                maxima = yield from search_maxima(domain, context, self, feedback)
             if follow_up.generate is None:
                 return maxima.conclusion
             return maxima.conclusion + (yield from follow_up.generate(maxima))
 
-        budget = search_budget(domain, context, self)
-        if fitted:
-            budget = budget.plus(0, SAMPLES * budget.full_readings[0])
-        if comes_nearer:
-            budget += close_pass.BUDGET
+        budget = for_a_fit.budget if fitted else search_budget(domain, context, self)
         return ScanStrategy(
             generate,
             tuple(side for side in sides if side in reached),

@@ -1,6 +1,5 @@
 """B.3 and D.1.1: placing the torso grid before an antenna, and reading it."""
 
-from collections.abc import Generator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -12,7 +11,7 @@ from geometry.records import Floats
 from plans.domains.lattices import block
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
-from plans.model.target import Observation, Target
+from plans.model.target import Steps
 from plans.model.task_info import Conclusion
 from plans.procedures.averages import average_at, maximum_stands, placement_failed
 from plans.procedures.strategy import TaskGenerator
@@ -30,7 +29,7 @@ _MAX_PROTRUSION_MM = 150.0
 _SAMPLES = 61
 """Along each edge of an area, to find where it comes nearest to the enclosure."""
 
-Placing = Generator[list[Target], list[Observation], Floats | None]
+Placing = Steps[Floats | None]
 
 
 @dataclass(frozen=True, eq=False)

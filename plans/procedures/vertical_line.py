@@ -1,6 +1,6 @@
 """B.2: the field over the height of a standing person, and the average of E."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -14,7 +14,7 @@ from plans.domains.lattices import evenly
 from plans.domains.surface import surface_domain
 from plans.model.budget import RefinementBudget
 from plans.model.eut import Eut
-from plans.model.target import Target
+from plans.model.feedback import Feedback
 from plans.model.task_info import Conclusion
 from plans.procedures.averages import average_at, maximum_stands, out_of_reach, placement_failed
 from plans.procedures.base import Choices, Procedure
@@ -99,8 +99,8 @@ class VerticalLine(Procedure):
         if averages:
             findings += out_of_reach(context, up_from(foot, heights), LINE, "B.2")
 
-        def generate(earlier: Sequence[Target]) -> TaskGenerator:
-            maxima = yield from search_maxima(domain, context, self, earlier)
+        def generate(feedback: Feedback) -> TaskGenerator:
+            maxima = yield from search_maxima(domain, context, self, feedback)
             if not averages or not len(maxima.candidates):
                 return maxima.conclusion
             top = maxima.candidates[0:1]

@@ -1,6 +1,5 @@
 """D.2.1: the vertical axis with the worst result over a device that people walk on."""
 
-from collections.abc import Sequence
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -11,7 +10,7 @@ from geometry.records import Distance, Floats
 from plans.domains.free_space import FreeSpace
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
-from plans.model.target import Target
+from plans.model.feedback import Feedback
 from plans.procedures.base import Procedure
 from plans.procedures.lines import NEVER_AVERAGED, up_from
 from plans.procedures.strategy import ScanStrategy, TaskGenerator, beginning_with
@@ -74,21 +73,21 @@ class WorstAxis(Procedure):
         def axis_through(point_mm: Floats) -> SampledDomain:
             return free.lines({AXIS: np.append(point_mm[:2], start_mm)}, BODY_MM)
 
-        def generate(earlier: Sequence[Target]) -> TaskGenerator:
-            maxima = yield from search_maxima(planes, context, self, earlier)
+        def generate(feedback: Feedback) -> TaskGenerator:
+            maxima = yield from search_maxima(planes, context, self, feedback)
             if not len(maxima.candidates):
                 return maxima.conclusion
             worst = maxima.candidates.points_mm[
                 np.argmax(maxima.values / maxima.candidates.relaxation)
             ]
-            along = yield from search_maxima(axis_through(worst), context, self, earlier)
+            along = yield from search_maxima(axis_through(worst), context, self, feedback)
             return maxima.conclusion + along.conclusion
 
         # No axis comes nearer to the enclosure, and so none needs more readings, than this one.
         vertices = context.enclosure.shape.vertices_mm
         nearest = axis_through(vertices[vertices[:, 2].argmax()])
         surveyed = RefinementBudget(
-            (0, 2 * len(next(search_maxima(nearest, context, self)))), (0, 0), 1
+            (0, 2 * len(next(search_maxima(nearest, context, self, Feedback())))), (0, 0), 1
         )
         budget = (
             search_budget(planes, context, self) + surveyed + search_budget(nearest, context, self)
@@ -99,7 +98,7 @@ class WorstAxis(Procedure):
         top = targets_on(context, guides[0][1], AXIS, "survey")
         sides = (*heights, AXIS)
         return ScanStrategy(
-            lambda earlier: beginning_with(top, generate(earlier)),
+            lambda feedback: beginning_with(top, generate(feedback)),
             sides,
             None,
             False,

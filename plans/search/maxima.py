@@ -1,21 +1,22 @@
 """5.4.1: survey a domain, refine, take final readings, and record how the search went."""
 
-from collections.abc import Generator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, takewhile
 
 import numpy as np
 from scipy.spatial import KDTree
 
-from geometry.records import Floats, Ints, Mask, vector
+from geometry.records import Floats, Ints, Mask
 from plans.domains.candidates import CandidatePoints, targets_at
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
-from plans.model.target import SEARCH_ROLES, Observation, Target
+from plans.model.feedback import Feedback
+from plans.model.target import SEARCH_ROLES, Observation, Steps, Target
 from plans.model.task_info import Conclusion, SearchRecord
 from plans.routing.context import Access, ScanContext
-from plans.search.peak_search import find_maxima, refinement_range
-from plans.search.protocol import SearchSettings
+from plans.search.peak_search import PeakSearch, refinement_range
+from plans.search.protocol import Matters, SearchOutcome, SearchSettings
 from plans.search.refine import MAX_PEAKS
 
 _ON_DOMAIN_MM = 0.05
@@ -32,55 +33,111 @@ class Maxima:
     conclusion: Conclusion
 
 
-def search_maxima(
-    domain: SampledDomain,
-    context: ScanContext,
-    settings: SearchSettings,
-    earlier: Sequence[Target] = (),
-) -> Generator[list[Target], list[Observation], Maxima]:
-    """Searches `domain`, and ends with a final reading at the maximum of each of its regions.
+class MaximaSearch:
+    """Searches a domain, and takes a final reading at the maximum of each of its regions.
 
-    `earlier` holds the targets that another plan has read. They count toward the survey, and a
-    region that needs no further reading keeps its earlier final readings.
+    The targets that an earlier plan has read count toward the survey, and a region that needs no
+    further reading keeps its earlier final readings.
     """
-    read_targets, read = _in_domain(domain, [t for t in earlier if t.role in SEARCH_ROLES])
-    asked, answers = [domain.candidates[:0]], list[Observation]()
-    hints = context.windings_mm() if context.eut.antennas else None
-    search = find_maxima(domain, settings, by_hand=context.by_hand, hints_mm=hints, read=read)
-    as_read = {target.position_mm: target for target in read_targets}
-    try:
-        request = next(search)
-        while True:
-            targets = targets_at(request.candidates, request.role)
-            answers += yield [as_read.get(target.position_mm, target) for target in targets]
-            asked.append(request.candidates)
-            request = search.send(_values(answers[len(answers) - len(targets) :]))
-    except StopIteration as end:
-        outcome = end.value
 
-    seen = CandidatePoints.join(asked)
-    newly_read = seen[[n for n, point in enumerate(seen.points_mm) if vector(point) not in as_read]]
-    # A final reading counts only if the search that it ended is all that was read.
-    since = takewhile(lambda target: target not in read_targets[-1:], reversed(earlier))
-    _, kept = _in_domain(domain, [target for target in since if target.role == "final"])
-    kept = kept[~kept.in_regions_of(newly_read)]
-    peaks = CandidatePoints.join([kept, outcome.peaks[~outcome.peaks.in_regions_of(kept)]])
-    finals = yield targets_at(peaks, "final")
-    best = _best_of_each_region(peaks, _values(finals))
+    def __init__(
+        self,
+        domain: SampledDomain,
+        context: ScanContext,
+        settings: SearchSettings,
+        feedback: Feedback,
+    ) -> None:
+        self._domain, self._method, earlier = domain, settings.search, feedback.earlier
+        read_targets, read = _in_domain(domain, [t for t in earlier if t.role in SEARCH_ROLES])
+        self._as_read = {target.position_mm: target for target in read_targets}
+        # A final reading counts only if the search that it ended is all that was read.
+        since = takewhile(lambda target: target not in read_targets[-1:], reversed(earlier))
+        self._kept = _in_domain(domain, [target for target in since if target.role == "final"])[1]
+        previous_mm = np.reshape([target.position_mm for target in feedback.previous], (-1, 3))
+        hints_mm = np.vstack([context.windings_mm(), previous_mm])
+        refined = bool(len(self._kept))
+        self._search = PeakSearch(
+            domain, settings, by_hand=context.by_hand, hints_mm=hints_mm, read=read, refined=refined
+        )
+        self._searched = self._finals = self._unfinished = domain.candidates[:0]
+        self._answers: list[Observation] = []
+        self._final_answers: list[Observation] = []
 
-    tried = np.vstack([seen.points_mm, peaks.points_mm])
-    access = access_found(
-        domain, tried, np.array([observation.reached for observation in answers + finals])
-    )
-    record = SearchRecord(
-        method=settings.search,
-        pitch_mm=outcome.pitch_mm,
-        readings=len(seen),
-        stopped=outcome.stopped,
-        share_reached=domain.shares_reached(access),
-        unsettled=outcome.unsettled,
-    )
-    return Maxima(peaks[best], _values(finals)[best], Conclusion(searches=(record,)))
+    def run(self, matters: Matters) -> Steps[Maxima]:
+        """`find`, then `finish`."""
+        return (yield from self.finish((yield from self.find(matters))))
+
+    def find(self, matters: Matters) -> Steps[SearchOutcome]:
+        """Surveys and refines. A further call goes on with the regions that matter now."""
+        search = self._search.run(matters)
+        try:
+            request = next(search)
+            while True:
+                targets = targets_at(request.candidates, request.role)
+                observed = yield [self._as_read.get(one.position_mm, one) for one in targets]
+                self._log(request.candidates, observed)
+                new = [n for n, one in enumerate(targets) if one.position_mm not in self._as_read]
+                self._unfinished = CandidatePoints.join([self._unfinished, request.candidates[new]])
+                request = search.send(_values(observed))
+        except StopIteration as end:
+            outcome: SearchOutcome = end.value
+            return outcome
+
+    def add(self, read: CandidatePoints, observed: list[Observation]) -> None:
+        """Takes in short readings that were taken for another purpose."""
+        self._log(read, observed)
+        self._search.add(read, _values(observed))
+
+    def finish(
+        self,
+        outcome: SearchOutcome,
+        beside: Callable[[CandidatePoints], list[Target]] | None = None,
+    ) -> Steps[Maxima]:
+        """Takes the final readings that are missing, in one pass with those of the other tasks.
+
+        `beside` gives further targets for that pass, from the places of these final readings.
+        """
+        kept = self._kept[~self._kept.in_regions_of(self._unfinished)]
+        peaks = outcome.peaks[~outcome.peaks.in_regions_of(kept)]
+        missing = peaks.in_regions_of(self._unfinished) | ~peaks.in_regions_of(self._finals)
+        peaks = CandidatePoints.join([kept[~kept.in_regions_of(self._finals)], peaks[missing]])
+        self._kept, self._unfinished = kept, peaks[:0]
+        yield []
+        observed = yield targets_at(peaks, "final") + (beside(peaks) if beside else [])
+        self._finals = CandidatePoints.join([self._finals, peaks])
+        self._final_answers += observed[: len(peaks)]
+        values = _values(self._final_answers)
+        best = _best_of_each_region(self._finals, values)
+        return Maxima(
+            self._finals[best], values[best], Conclusion(searches=(self._record(outcome),))
+        )
+
+    def _log(self, read: CandidatePoints, observed: list[Observation]) -> None:
+        self._searched = CandidatePoints.join([self._searched, read])
+        self._answers += observed
+
+    def _record(self, outcome: SearchOutcome) -> SearchRecord:
+        tried_mm = np.vstack([self._searched.points_mm, self._finals.points_mm])
+        reached = np.array([seen.reached for seen in self._answers + self._final_answers], bool)
+        return SearchRecord(
+            method=self._method,
+            pitch_mm=outcome.pitch_mm,
+            readings=len(self._searched),
+            stopped=outcome.stopped,
+            share_reached=self._domain.shares_reached(
+                access_found(self._domain, tried_mm, reached)
+            ),
+            unsettled=outcome.unsettled,
+            coarse=outcome.coarse,
+        )
+
+
+def search_maxima(
+    domain: SampledDomain, context: ScanContext, settings: SearchSettings, feedback: Feedback
+) -> Steps[Maxima]:
+    """The whole search of a domain that lies at the separation."""
+    search = MaximaSearch(domain, context, settings, feedback)
+    return search.run(lambda side, level: feedback.risk.matters(level))
 
 
 def search_budget(

@@ -5,6 +5,7 @@ the final readings. The same levels always bring the same requests.
 """
 
 import math
+from collections.abc import Generator
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -13,9 +14,17 @@ from geometry.records import Floats
 from plans.domains.candidates import CandidatePoints, SearchDomain
 from plans.search.cover import gaps, regions, survey, uncovered
 from plans.search.creases import creases
-from plans.search.protocol import SearchGenerator, SearchOutcome, SearchRequest, SearchSettings
+from plans.search.protocol import (
+    COARSE_DB,
+    Matters,
+    SearchGenerator,
+    SearchOutcome,
+    SearchRequest,
+    SearchSettings,
+    everywhere,
+)
 from plans.search.raster import raster
-from plans.search.refine import RegionStatus, SearchEffort, refine, valid
+from plans.search.refine import Refinement, RegionStatus, SearchEffort, valid
 from probes.signal.units import DB_PER_NEPER
 
 _BY_MACHINE = SearchEffort(
@@ -36,47 +45,85 @@ _SUSPECT_REACH = 0.4
 peak is a cusp that the readings about it do not foretell."""
 
 
-def find_maxima(
-    domain: SearchDomain,
-    settings: SearchSettings,
-    *,
-    by_hand: bool = False,
-    hints_mm: Floats | None = None,
-    read: CandidatePoints | None = None,
-) -> SearchGenerator:
-    """Surveys what can be reached of `domain`, then refines wherever a maximum could be.
+class PeakSearch:
+    """Surveys what can be reached of a domain, then refines wherever a maximum could be.
 
-    The first request is the whole survey, and is empty if nothing can be reached. `by_hand` trades
-    accuracy for fewer readings. `hints_mm` (n, 3) only ever add points to an adaptive survey.
-    `read` holds points that have a reading already. The survey is then these, and what they leave
-    uncovered.
+    `by_hand` trades accuracy for fewer readings. `hints_mm` (n, 3) only ever add points to an
+    adaptive survey. `read` holds points that have a reading already. The survey is then these, and
+    what they leave uncovered. `refined` says that they are those of a search that had ended.
     """
-    candidates = domain.candidates[domain.candidates.reached]
-    if not len(candidates):
-        yield SearchRequest("survey", candidates)
-        return SearchOutcome(candidates, settings.pitch_mm or 0.0, "Nothing could be reached.")
-    effort = _BY_HAND if by_hand else _BY_MACHINE
-    first, pitch_mm = _survey(domain, candidates, settings, effort)
-    if settings.search == "raster":
-        return _best_of_raster(first, (yield SearchRequest("survey", first)), pitch_mm)
-    most = effort.max_readings(len(regions(candidates)), len(first))
-    if read is not None and len(read) and not settings.pitch_mm:
-        unread = candidates[
-            uncovered(candidates, read, _pitches_mm(domain, candidates, effort), domain.dimensions)
-        ]
-        first = CandidatePoints.join(
-            [read, _survey(domain, unread, settings, effort)[0] if len(unread) else unread]
-        )
-    if not by_hand:
-        first = _with_suspects(creases(domain), first)
-    if hints_mm is not None and len(hints_mm):
-        first = _with_suspects(candidates[KDTree(candidates.points_mm).query(hints_mm)[1]], first)
-    statuses = yield from refine(
-        domain, first, (yield SearchRequest("survey", first)), effort, most
-    )
-    unsettled = tuple(dict.fromkeys(status.side for status in statuses if not status.settled))
-    peaks = CandidatePoints.join([status.peaks for status in statuses])
-    return SearchOutcome(peaks, pitch_mm, _stop_reason(statuses, unsettled, effort), unsettled)
+
+    def __init__(
+        self,
+        domain: SearchDomain,
+        settings: SearchSettings,
+        *,
+        by_hand: bool = False,
+        hints_mm: Floats | None = None,
+        read: CandidatePoints | None = None,
+        refined: bool = False,
+    ) -> None:
+        self._refined = refined
+        self._domain, self._settings, self._hints_mm, self._read = domain, settings, hints_mm, read
+        self._effort = _BY_HAND if by_hand else _BY_MACHINE
+        self._pitch_mm = settings.pitch_mm or 0.0
+        self._refinement: Refinement | None = None
+        self._fixed: SearchOutcome | None = None
+
+    def run(self, matters: Matters = everywhere) -> SearchGenerator:
+        """The first request is the whole survey, and is empty if nothing can be reached.
+
+        A further call goes on with the regions that matter now.
+        """
+        if not (self._refinement or self._fixed):
+            yield from self._take_survey()
+        if self._refinement is None:
+            assert self._fixed
+            return self._fixed
+        statuses = yield from self._refinement.run(matters)
+        unsettled = tuple(dict.fromkeys(status.side for status in statuses if not status.settled))
+        coarse = tuple(dict.fromkeys(status.side for status in statuses if status.coarse))
+        peaks = CandidatePoints.join([status.peaks for status in statuses])
+        stopped = _stop_reason(statuses, unsettled, coarse, self._effort)
+        return SearchOutcome(peaks, self._pitch_mm, stopped, unsettled, coarse)
+
+    def add(self, read: CandidatePoints, levels: Floats) -> None:
+        """Takes in readings that it did not ask for. A raster has no use for them."""
+        if self._refinement:
+            self._refinement.add(read, levels)
+
+    def _take_survey(self) -> Generator[SearchRequest, Floats, None]:
+        domain, effort = self._domain, self._effort
+        candidates = domain.candidates[domain.candidates.reached]
+        if not len(candidates):
+            yield SearchRequest("survey", candidates)
+            self._fixed = SearchOutcome(candidates, self._pitch_mm, "Nothing could be reached.")
+            return
+        first, self._pitch_mm = _survey(domain, candidates, self._settings, effort)
+        if self._settings.search == "raster":
+            levels = yield SearchRequest("survey", first)
+            self._fixed = _best_of_raster(first, levels, self._pitch_mm)
+            return
+        most = effort.max_readings(len(regions(candidates)), len(first))
+        first = self._completed(first, candidates)
+        levels = yield SearchRequest("survey", first)
+        self._refinement = Refinement(domain, first, levels, effort, most, self._refined)
+
+    def _completed(self, first: CandidatePoints, candidates: CandidatePoints) -> CandidatePoints:
+        """The survey, with what was read before, the creases and the hints."""
+        domain, settings, effort, read = self._domain, self._settings, self._effort, self._read
+        if read is not None and len(read) and not settings.pitch_mm:
+            pitches_mm = _pitches_mm(domain, candidates, effort)
+            unread = candidates[uncovered(candidates, read, pitches_mm, domain.dimensions)]
+            first = CandidatePoints.join(
+                [read, _survey(domain, unread, settings, effort)[0] if len(unread) else unread]
+            )
+        if effort is _BY_MACHINE:
+            first = _with_suspects(creases(domain), first)
+        if self._hints_mm is not None and len(self._hints_mm):
+            nearest = KDTree(candidates.points_mm).query(self._hints_mm)[1]
+            first = _with_suspects(candidates[nearest], first)
+        return first
 
 
 def refinement_range(
@@ -149,7 +196,10 @@ def _best_of_raster(grid: CandidatePoints, levels: Floats, pitch_mm: float) -> S
 
 
 def _stop_reason(
-    statuses: list[RegionStatus], unsettled: tuple[str, ...], effort: SearchEffort
+    statuses: list[RegionStatus],
+    unsettled: tuple[str, ...],
+    coarse: tuple[str, ...],
+    effort: SearchEffort,
 ) -> str:
     noise = max((status.noise for status in statuses if status.settled), default=0.0)
     margin = f"{effort.tolerance_db:g} dB"
@@ -167,6 +217,11 @@ def _stop_reason(
         reason = (
             f"The search could not rule out a higher maximum ({', '.join(unsettled)}), because "
             f"{cause}.{rest}"
+        )
+    if coarse:
+        reason += (
+            f" Where the result lies well under the worst case and the limit ({', '.join(coarse)}),"
+            f" {COARSE_DB:g} dB was enough."
         )
     if effort is _BY_HAND:
         reason += (

@@ -1,6 +1,6 @@
 """Searches that only place an average: they take short readings, and set no level."""
 
-from collections.abc import Callable, Generator
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,9 +11,9 @@ from plans.domains.candidates import CandidatePoints
 from plans.domains.lattices import block, evenly, lattice_of
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
-from plans.model.target import Observation, Role, Target
+from plans.model.target import Role, Steps, Target
 from plans.routing.context import Access, ScanContext
-from plans.search.peak_search import find_maxima, refinement_range
+from plans.search.peak_search import PeakSearch, refinement_range
 from plans.search.protocol import SearchSettings
 
 _POINT_MM = 1.0
@@ -32,16 +32,14 @@ class PlacementSearch:
     """No feature in it is much narrower."""
     context: ScanContext
 
-    def peak(
-        self, side: str, points_for: Callable[[Floats], Floats]
-    ) -> Generator[list[Target], list[Observation], Floats | None]:
+    def peak(self, side: str, points_for: Callable[[Floats], Floats]) -> Steps[Floats | None]:
         """The coordinates (3,) with the highest mean reading, or None if the search gave up.
 
         `points_for` gives the points (n, k, 3) of the lab frame that coordinates (n, 3) stand for.
         """
         if not self._domain.dimensions:
             return np.asarray(self.bounds_mm.mean(axis=0))
-        search = find_maxima(self._domain, SearchSettings(), by_hand=self.context.by_hand)
+        search = PeakSearch(self._domain, SearchSettings(), by_hand=self.context.by_hand).run()
         try:
             request = next(search)
             while True:
@@ -60,7 +58,7 @@ class PlacementSearch:
         if not self._domain.dimensions:
             return RefinementBudget()
         settings, by_hand = SearchSettings(), self.context.by_hand
-        surveyed = len(next(find_maxima(self._domain, settings, by_hand=by_hand)).candidates)
+        surveyed = len(next(PeakSearch(self._domain, settings, by_hand=by_hand).run()).candidates)
         _, most, batches = refinement_range(self._domain, settings, by_hand=by_hand)
         return RefinementBudget((0, points_per_place * (surveyed + most)), (0, 0), batches + 1)
 

@@ -1,11 +1,22 @@
 """What a search asks for, what it is told, and what it concludes."""
 
-from collections.abc import Generator
+from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Literal
 
 from geometry.records import Floats, Length, Record
 from plans.domains.candidates import CandidatePoints
+
+COARSE_DB = 1.0
+"""The tolerance where a result can change neither the verdict nor a worst case."""
+
+Matters = Callable[[str, float], bool]
+"""Whether a region needs the full accuracy, given its side and its level over its relaxation."""
+
+
+def everywhere(side: str, level: float) -> bool:
+    """The `Matters` that holds for every region."""
+    return True
 
 
 class SearchSettings(Record):
@@ -37,6 +48,8 @@ class SearchOutcome:
     """Why the search stopped, as a sentence for the brief (A.2)."""
     unsettled: tuple[str, ...] = ()
     """The sides where it gave up before it could rule out a higher maximum."""
+    coarse: tuple[str, ...] = ()
+    """The sides where `COARSE_DB` was enough."""
 
 
 SearchGenerator = Generator[SearchRequest, Floats, SearchOutcome]

@@ -13,7 +13,7 @@ from plans.domains.candidates import CandidatePoints, SearchDomain
 from plans.search.cover import gaps, thin
 from plans.search.creases import whole_regions
 from plans.search.local_maxima import DISTINCT, LocalMaximum, climb, seed_points
-from plans.search.protocol import SearchRequest
+from plans.search.protocol import COARSE_DB, Matters, SearchRequest
 from plans.search.region import Region, ValidReadings, height
 from plans.search.surrogate import Surrogate
 from probes.signal.units import DB_PER_NEPER
@@ -26,9 +26,14 @@ MAX_PEAKS = 3
 _WHILE_WEAK = 5
 """Readings in each early batch, for a region so weak that it may hold nothing but noise."""
 
+_COARSE_DEVIATIONS = 2.0
+"""Of an upper bound, where a missed peak could not come near the limit."""
+
 _READ = 0.03
 _FAILED = 0.1
 """Nothing is asked for within so many scales of a valid reading, or of two that failed."""
+
+_AT_BEST = float(height(np.ones(1), 1.0)[0])
 
 
 @dataclass(frozen=True)
@@ -83,6 +88,10 @@ class RegionStatus:
     """The relative scatter of the readings, which widens the tolerance by as much."""
     wanted: CandidatePoints
     """What to read next, the most telling first."""
+    level: float = 0.0
+    """Its highest level, divided by its factor of table 4-1."""
+    coarse: bool = False
+    """Whether that is so low that `COARSE_DB` is accurate enough."""
 
 
 def valid(candidates: CandidatePoints, levels: Floats) -> ValidReadings:
@@ -90,37 +99,65 @@ def valid(candidates: CandidatePoints, levels: Floats) -> ValidReadings:
     return ValidReadings(candidates, levels)[_is_valid(levels)]
 
 
-def refine(
-    domain: SearchDomain,
-    surveyed: CandidatePoints,
-    levels: Floats,
-    effort: SearchEffort,
-    max_readings: int,
-) -> Generator[SearchRequest, Floats, list[RegionStatus]]:
-    """Refines a survey until every region is settled, or the limit of readings is reached."""
-    readings, failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
-    stale = [Region.surveyed(whole, readings, domain.dimensions) for whole in whole_regions(domain)]
-    statuses: dict[Region, RegionStatus] = {}
-    left = max_readings
-    for done in range(effort.max_batches + 1):
-        phase = _PHASES[min(done, len(_PHASES) - 1)]
-        # With none left, one is still named, which tells a spent search from a blocked one.
-        iteration = _Iteration(readings, failed, effort, phase, max(left, 1))
-        statuses |= iteration.statuses(domain, stale)
-        # Half is kept back, so that one restless region cannot starve the rest.
-        batch = _round_robin([status.wanted for status in statuses.values()], math.ceil(left / 2))
-        if done == effort.max_batches or not len(batch):
-            break
-        levels = yield SearchRequest("refine", batch)
-        readings += valid(batch, levels)
-        failed = CandidatePoints.join([failed, batch[~_is_valid(levels)]])
-        left -= len(batch)
-        stale = [
+class Refinement:
+    """The readings of a search, and what they show of each region. It can be taken up again.
+
+    `refined` says that the first readings are those of a search that had ended.
+    """
+
+    def __init__(
+        self,
+        domain: SearchDomain,
+        surveyed: CandidatePoints,
+        levels: Floats,
+        effort: SearchEffort,
+        max_readings: int,
+        refined: bool = False,
+    ) -> None:
+        self._phases = _PHASES[-1:] if refined else _PHASES
+        self._domain, self._effort, self._left = domain, effort, max_readings
+        self._readings, self._failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
+        wholes = whole_regions(domain)
+        self._stale = [
+            Region.surveyed(whole, self._readings, domain.dimensions) for whole in wholes
+        ]
+        self._statuses: dict[Region, RegionStatus] = {}
+
+    def run(self, matters: Matters) -> Generator[SearchRequest, Floats, list[RegionStatus]]:
+        """Refines until every region is settled, or the limit of readings is reached."""
+        statuses, effort = self._statuses, self._effort
+        self._stale += [
             region
             for region, status in statuses.items()
-            if len(status.wanted) or any(patch.heeds(batch).any() for patch in region.patches)
+            if status.coarse and matters(region.side, status.level) and region not in self._stale
         ]
-    return list(statuses.values())
+        for done in range(effort.max_batches + 1):
+            phase = self._phases[min(done, len(self._phases) - 1)]
+            # With none left, one is still named, which tells a spent search from a blocked one.
+            most = max(self._left, 1)
+            iteration = _Iteration(self._readings, self._failed, effort, matters, phase, most)
+            statuses |= iteration.statuses(self._domain, self._stale)
+            self._stale = []
+            # Half is kept back, so that one restless region cannot starve the rest.
+            wanted = [status.wanted for status in statuses.values()]
+            batch = _round_robin(wanted, math.ceil(self._left / 2))
+            if done == effort.max_batches or not len(batch):
+                break
+            self.add(batch, (yield SearchRequest("refine", batch)))
+            self._left -= len(batch)
+        return list(statuses.values())
+
+    def add(self, read: CandidatePoints, levels: Floats) -> None:
+        """Takes in further readings."""
+        self._readings += valid(read, levels)
+        self._failed = CandidatePoints.join([self._failed, read[~_is_valid(levels)]])
+        self._stale = [
+            region
+            for region, status in self._statuses.items()
+            if region in self._stale
+            or len(status.wanted)
+            or any(patch.heeds(read).any() for patch in region.patches)
+        ]
 
 
 def _is_valid(levels: Floats) -> Mask:
@@ -153,6 +190,7 @@ class _Iteration:
     readings: ValidReadings
     failed: CandidatePoints
     effort: SearchEffort
+    matters: Matters
     phase: _Phase
     max_readings: int
 
@@ -191,8 +229,14 @@ class _Iteration:
         if not local_maxima:
             return RegionStatus(side, unread[:0], False, 0.0, untried)
         noise = local_maxima[0].surrogate.noise
-        tolerance = self.effort.tolerance_db / DB_PER_NEPER + noise
+        level = region_model.best * math.exp(np.clip(local_maxima[0].height - _AT_BEST, 0, 10))
+        level /= float(region_model.region.candidates.relaxation[0])
+        coarse = not self.matters(side, level)
+        tolerance = (COARSE_DB if coarse else self.effort.tolerance_db) / DB_PER_NEPER + noise
         bar = local_maxima[0].height + tolerance
+        deviations = _COARSE_DEVIATIONS if coarse else self.effort.deviations
+        # A coarse search needs so few readings that a further pass would cost more than they do.
+        shares = (1.0,) if coarse else (self.phase.confidence_share, 1.0)
         settled, queues = not len(unread), [untried]
         weak = region_model.best < SENSITIVITY and not self.phase.max_floor
         most = _WHILE_WEAK if weak else self.max_readings
@@ -203,24 +247,21 @@ class _Iteration:
                 if local_maximum.surrogate is surrogate
             ]
             posterior = surrogate.posterior(CandidatePoints.join([*climbed, candidates]))
-            may_be_higher = posterior.mean + self.effort.deviations * posterior.deviation > bar
+            may_be_higher = posterior.mean + deviations * posterior.deviation > bar
             posterior = posterior.only(may_be_higher & (posterior.gap > _READ))
             settled &= not len(posterior.candidates)
             gap_mm = KDTree(self.failed.points_mm).query(posterior.candidates.points_mm, k=2)[0][
                 :, 1
             ]
             posterior = posterior.only(gap_mm > _FAILED * posterior.candidates.scale_mm)
-            for confidence_share in (self.phase.confidence_share, 1.0):
-                select_ucb_batch = posterior.select_ucb_batch(
-                    bar, confidence_share * self.effort.deviations, self.phase.apart
-                )
-                if rows := list(islice(select_ucb_batch, most)):
+            for share in shares:
+                chosen = posterior.select_ucb_batch(bar, share * deviations, self.phase.apart)
+                if rows := list(islice(chosen, most)):
                     queues.append(posterior.candidates[rows])
                     break
         wanted = _round_robin(queues, most)
-        return RegionStatus(
-            side, self._peaks(region_model, local_maxima, tolerance), settled, noise, wanted
-        )
+        peaks = self._peaks(region_model, local_maxima, tolerance)[: 1 if coarse else MAX_PEAKS]
+        return RegionStatus(side, peaks, settled, noise, wanted, level, coarse)
 
     def _peaks(
         self, region_model: _RegionModel, local_maxima: list[LocalMaximum], tolerance: float
@@ -240,4 +281,4 @@ class _Iteration:
             rivals = CandidatePoints.join(
                 [region_model.inside.candidates[[int(region_model.inside.values.argmax())]], rivals]
             )
-        return rivals[:MAX_PEAKS]
+        return rivals

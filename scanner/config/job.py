@@ -1,5 +1,6 @@
 """The job file: what is assessed, and how."""
 
+import math
 from collections import Counter
 from typing import Annotated, Literal, Self
 
@@ -176,6 +177,11 @@ class JobFile(Checks):
                 for box in [box for box in configuration.additions if box.box_mm in sizes][:1]:
                     sources = sources.with_client(client, box.position_mm)
         return sources
+
+    @property
+    def ratio_elsewhere(self) -> float:
+        """The sum of the ratios of the transmitters that were assessed elsewhere."""
+        return math.fsum(other.ratio for other in self.elsewhere)
 
     @property
     def has_sources(self) -> bool:

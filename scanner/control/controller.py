@@ -42,7 +42,7 @@ class Controller:
         past = journal.read()
         self._rig, self._plan = loaded.rig, loaded.plan
         self._journal, self._operator = journal, operator
-        self._queue = open_queue(loaded.plan, journal, past)
+        self._queue = open_queue(loaded, journal, past)
         self._drivers = RigDrivers(loaded, journal, operator, wall, past.time_s)
         self._drivers.setup = past.setup
         self._recovery = Recovery(loaded.job.eut.name, self._drivers, operator, past)

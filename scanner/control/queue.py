@@ -12,10 +12,10 @@ from plans.model.batch import Batch, MeasurementRequest
 from plans.model.setup import Setup
 from plans.model.target import Observation
 from plans.model.task_info import ScanTaskInfo
-from plans.planner import Plan
 from plans.routing.itinerary import Dwell, dwells_of
 from probes.findings import info
 from probes.readings import Reading
+from scanner.config.loading import LoadedJob
 from scanner.journal.measurements import (
     Measurement,
     measurements_of,
@@ -25,6 +25,7 @@ from scanner.journal.measurements import (
 )
 from scanner.journal.records import JournalSnapshot, PlanRecord, ReadingRecord, Status
 from scanner.journal.store import Journal
+from scanner.results.interim import interim_analysis
 
 _SAME_TARGET_MM = 0.01
 _REPLANNED = info(
@@ -39,25 +40,29 @@ class _PlanChanged(Exception):
     """The plan does not ask for the batches that the journal holds."""
 
 
-def open_queue(plan: Plan, journal: Journal, snapshot: JournalSnapshot) -> "MeasurementQueue":
+def open_queue(
+    loaded: LoadedJob, journal: Journal, snapshot: JournalSnapshot
+) -> "MeasurementQueue":
     """The queue of a run, new or stopped. Raises `JournalFault`.
 
     If the plan is not the one that the journal holds, it is stored as a further one, and builds on
     the readings so far.
     """
+    plan = loaded.plan
     try:
-        return MeasurementQueue(plan, journal, snapshot)
+        return MeasurementQueue(loaded, journal, snapshot)
     except _PlanChanged:
         for finding in (_REPLANNED, *plan.findings):
             journal.note(finding)
         journal.store_plan(len(snapshot.plans), PlanRecord.of(plan))
-        return MeasurementQueue(plan, journal, journal.read())
+        return MeasurementQueue(loaded, journal, journal.read())
 
 
 class MeasurementQueue:
     """The dwells still to be made. It feeds the plan with readings, and journals both."""
 
-    def __init__(self, plan: Plan, journal: Journal, snapshot: JournalSnapshot) -> None:
+    def __init__(self, loaded: LoadedJob, journal: Journal, snapshot: JournalSnapshot) -> None:
+        plan = loaded.plan
         self._plan, self._journal, self._plan_number = plan, journal, len(snapshot.plans) - 1
         self.batch: Batch | None = None
         self.pending: dict[Dwell, None] = {}
@@ -73,7 +78,8 @@ class MeasurementQueue:
         earlier, current = measurements_of(snapshot)
         earlier = [old for old in earlier if not old.is_orphan]
         self._generator = plan.batches(
-            [old.request for old in earlier if _is_read(old) or old.request.target.role == "final"]
+            [old.request for old in earlier if _is_read(old) or old.request.target.role == "final"],
+            interim_analysis(loaded, self._so_far),
         )
         self._reusable = defaultdict(list)
         for old in filter(_is_read, not_copied(earlier, current)):
@@ -105,6 +111,12 @@ class MeasurementQueue:
             del self.pending[dwell]
             self._records[self._batch_id, dwell.request].append(record)
             self._count(record)
+
+    def _so_far(self) -> JournalSnapshot:
+        """The journal as it stood after the present batch, which on resuming is not its last."""
+        snapshot = self._journal.read()
+        batches = [issued for issued in snapshot.batches if issued.id <= self._batch_id]
+        return replace(snapshot, batches=batches, conclusions=None)
 
     def _replay(self, stored: PlanRecord) -> None:
         """Takes the plan through the stored batches. Raises `_PlanChanged`."""

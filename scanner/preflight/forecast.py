@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from plans.procedures.close_pass import comes_nearer
+from plans.procedures.extrapolation_points import comes_nearer
 from plans.scan_task import ScanTask
 from probes.findings import Finding, info, warning
 from scanner.exposure.extrapolation.pattern_fit import is_covered

@@ -1,25 +1,55 @@
 """The fit of a task, what it needs of the job, and what would narrow it."""
 
-from collections.abc import Iterator, Sequence
+import hashlib
+from collections.abc import Hashable, Iterator, Sequence
+
+import numpy as np
 
 from plans.model.task_info import ScanTaskInfo
 from plans.routing.workcell import WorkcellCache
-from probes.findings import Finding, incomplete
+from probes.findings import Finding, distinct, incomplete
 from probes.spec import ProbeSpec
 from scanner.config.job import JobFile
 from scanner.exposure.cloud import Point
-from scanner.exposure.extrapolation.fit import fit_field
+from scanner.exposure.extrapolation.fit import FieldFit, fit_field
 from scanner.exposure.extrapolation.pattern_fit import LAYER, FitSetting
 from scanner.exposure.extrapolation.records import Estimate
+from scanner.exposure.extrapolation.samples import in_order
 from scanner.exposure.worst_case import FittedLevel
 
 _WIDE_TOLERANCE_MM = 0.5
+_REMEMBERED = 200
+_estimates: dict[Hashable, tuple[Estimate, ...]] = {}
+"""Those of the latest fits. A scan has made each task's last fit before the results need it."""
+
+
+def fit_of(
+    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache
+) -> FieldFit | None:
+    """The fit of a task's readings, or None if none of them is valid."""
+    valid, setting = _inputs(task, points, workcells)
+    if not valid:
+        return None
+    fit = fit_field(valid, setting)
+    if len(_estimates) >= _REMEMBERED:
+        _estimates.clear()
+    _estimates[_key(valid, setting)] = fit.estimates
+    return fit
 
 
 def estimates_of(
     task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache
 ) -> tuple[Estimate, ...]:
-    """The estimate of each of its sides, from those of its readings that are valid."""
+    """The estimate of each of a task's sides."""
+    if known := _estimates.get(_key(*_inputs(task, points, workcells))):
+        return known
+    fit = fit_of(task, points, workcells)
+    return fit.estimates if fit else ()
+
+
+def _inputs(
+    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache
+) -> tuple[list[Point], FitSetting]:
     configuration = task.setup.configuration
     setting = FitSetting(
         workcells.scene(task.setup.placement, configuration).enclosure,
@@ -29,8 +59,17 @@ def estimates_of(
         workcells.eut.position_tolerance_mm,
         task.d_p_mm,
     )
-    valid = [point for point in points if point.valid]
-    return fit_field(valid, setting) if valid else ()
+    return [point for point in points if point.valid and point.role != "reference"], setting
+
+
+def _key(points: Sequence[Point], setting: FitSetting) -> Hashable:
+    """A digest of all that a fit depends on."""
+    shape, frame = setting.enclosure.shape, setting.enclosure.frame
+    plain = vars(setting) | {"enclosure": None}
+    digest = hashlib.sha256(repr([in_order(points), plain]).encode())
+    for array in (shape.vertices_mm, shape.faces, frame.to_parent(np.eye(4, 3))):
+        digest.update(array.tobytes())
+    return digest.digest()
 
 
 def close_pass_findings(
@@ -38,7 +77,7 @@ def close_pass_findings(
 ) -> Iterator[Finding]:
     """What forbids a pass that rests on a close pass (5.3.6.1)."""
     close = [point for point in points if point.role == "close"]
-    yield from {one: None for point in close for one in point.findings if one.forbids_pass}
+    yield from distinct(one for point in close for one in point.findings if one.forbids_pass)
     (keys,) = (one for one in job.assessments if one.name == task.assessment)
     if not close or task.waiver or keys.inquiry.strip():
         return

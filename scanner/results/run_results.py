@@ -1,6 +1,5 @@
 """The complete results of a run, from its journal alone: no driver, no planner, no other file."""
 
-import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -139,7 +138,7 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
         evidence=evidence_set([job_scope(job, workcells)], settled, scans),
         fits=fits,
         drifts=drifts(points),
-        elsewhere=math.fsum(other.ratio for other in job.elsewhere),
+        elsewhere=job.ratio_elsewhere,
         simulated=rig.simulated,
     )
     exposure = evaluate(points, job.environment, context)

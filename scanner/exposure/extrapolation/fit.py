@@ -3,16 +3,19 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from geometry.enclosure import SIDES
-from geometry.records import Floats, vector
+from geometry.records import Floats, Ints, vector
+from plans.search.cover import thin
 from probes.findings import Finding, info, warning
 from probes.standard.limits import SENSITIVITY, TOO_WEAK_TO_FIT, UNITS, FieldName
 from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.bound import BOUND_DEPTH_MM, cautious_bound
+from scanner.exposure.extrapolation.design import most_informative
 from scanner.exposure.extrapolation.frequencies import FEWEST_READINGS, patterns_of
 from scanner.exposure.extrapolation.lines import fit_lines, scatter
 from scanner.exposure.extrapolation.pattern_fit import LAYER, FitSetting, PatternFit, fit_pattern
@@ -36,6 +39,8 @@ NOTICE_SAMPLES = 10
 """ISED's notices ask for this many samples in a regression."""
 
 _MAP_POINTS = 2500
+_MOST_PLACES = 1200
+"""To choose further readings from."""
 _LEAST_NOISE = 0.003
 _STEEPER_PER_MM = 0.1
 """By how much the field's slope grows on the way in."""
@@ -45,8 +50,8 @@ _RECESS = 2.0
 _surface = lru_cache(maxsize=2)(EvaluationSurface)
 
 
-def fit_field(points: Sequence[Point], setting: FitSetting) -> tuple[Estimate, ...]:
-    """The estimate of each side that has a long reading, from one task's valid readings."""
+def fit_field(points: Sequence[Point], setting: FitSetting) -> "FieldFit":
+    """The fit of one task's valid readings, of which there must be one at least."""
     points = in_order(points)
     samples = samples_of(points)
     sides: list[str] = [side for side in SIDES if side in samples.sides[samples.sets_level]]
@@ -56,22 +61,49 @@ def fit_field(points: Sequence[Point], setting: FitSetting) -> tuple[Estimate, .
         noise = max(scatter(samples), _LEAST_NOISE)
         for measured in patterns_of(points, samples, setting.d_p_mm):
             fits.append(fit_pattern(measured, setting, surface, sides, noise))
-    field = _Field(points[0].field, setting, samples, fits)
-    estimates = [field.estimate(side) for side in sides]
-    worst = max(estimates, key=lambda estimate: estimate.value, default=None)
-    return tuple(field.with_map(one) if one is worst else one for one in estimates)
+    return FieldFit(points[0].field, setting, samples, sides, fits)
 
 
-@dataclass(frozen=True)
-class _Field:
+@dataclass(frozen=True, eq=False)
+class FieldFit:
     """One field with the fits of its patterns, which add."""
 
     name: FieldName
     setting: FitSetting
     samples: Samples
+    sides: Sequence[str]
+    """Those that have a long reading."""
     fits: Sequence[PatternFit]
 
-    def estimate(self, side: str) -> Estimate:
+    @cached_property
+    def estimates(self) -> tuple[Estimate, ...]:
+        """One for each side."""
+        estimates = [self._estimate(side) for side in self.sides]
+        worst = max(estimates, key=lambda estimate: estimate.value, default=None)
+        return tuple(self._with_map(one) if one is worst else one for one in estimates)
+
+    @property
+    def intervals(self) -> dict[str, tuple[float, float]]:
+        """The lower and the upper end of each side."""
+        return {estimate.side: (estimate.lower, estimate.value) for estimate in self.estimates}
+
+    def most_informative(self, points_mm: Floats, sides: Sequence[str], count: int) -> Ints:
+        """Up to `count` of the points (n, 3), whose readings would narrow these sides most."""
+        sides = [side for side in sides if self._peak(side, 0.0)]
+        if not sides:
+            return np.zeros(0, dtype=np.int64)
+        widest = max(
+            self.fits, key=lambda fit: max(fit.peaks[s].upper - fit.peaks[s].lower for s in sides)
+        )
+        # Those nearest to the peaks stand close together, and the rest thin out with distance.
+        peaks_mm = [widest.peaks[side].position_mm for side in sides]
+        apart_mm = KDTree(peaks_mm).query(points_mm)[0]
+        rows, share = np.argsort(apart_mm, kind="stable"), 0.03
+        while len(rows) > _MOST_PLACES:
+            rows, share = rows[thin(points_mm[rows], share * apart_mm[rows])], 1.2 * share
+        return rows[most_informative(widest.sensitivities(points_mm[rows], sides), count)]
+
+    def _estimate(self, side: str) -> Estimate:
         long = self.samples.where(self.samples.sets_level & (self.samples.sides == side))
         line, read = straight_out(long), float(long.values.max())
         d_mm, along_mm = self._perpendicular(long)
@@ -105,7 +137,7 @@ class _Field:
             findings=tuple(findings),
         )
 
-    def with_map(self, estimate: Estimate) -> Estimate:
+    def _with_map(self, estimate: Estimate) -> Estimate:
         if estimate.source is None:
             return estimate
         surface = _surface(self.setting.enclosure, self.setting.separation_mm)
@@ -160,8 +192,8 @@ class _Field:
 
     def _perpendicular(self, long: Samples) -> tuple[Floats, Floats]:
         """Distances (n,) from `d_sep` outward, and their points, through the highest reading."""
-        on_line = long.roles == "fit"
-        chosen = long.where(on_line) if on_line.any() else long
+        line = straight_out(long)
+        chosen = line if len(line.values) > 1 else long
         through = chosen.positions_mm[np.argmax(chosen.values)]
         (d_meas_mm,), (outward,) = self.setting.enclosure.outward(through)
         d_mm = np.linspace(self.setting.separation_mm, chosen.d_meas_mm.max(), 60)
@@ -180,7 +212,7 @@ class _Field:
         return info(CLAUSE, message, "fit-bounded")
 
     def _remarks(self, source: SourceFit, count: int, d_meas_mm: float) -> Iterator[Finding]:
-        if count < NOTICE_SAMPLES:
+        if 1 < count < NOTICE_SAMPLES:
             message = (
                 f"Only {count} readings lie on the perpendicular. ISED's notices ask for "
                 f"{NOTICE_SAMPLES} in a regression."

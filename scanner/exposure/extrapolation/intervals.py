@@ -5,11 +5,13 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.special import logsumexp
 
 from geometry.enclosure import SIDES
 from geometry.records import Floats, Ints
 from probes.standard.limits import FieldName
+from scanner.exposure.extrapolation.design import Sensitivities
 from scanner.exposure.extrapolation.kernels import of_charges, of_small_coils
 from scanner.exposure.extrapolation.measured import Phasors
 from scanner.exposure.extrapolation.records import Peak
@@ -68,6 +70,26 @@ class SourceIntervals:
     def level(self, points_mm: Floats) -> Floats:
         """The most probable field (n,)."""
         return np.asarray(np.linalg.norm(self.solution.field(points_mm), axis=1))
+
+    def sensitivities(self, points_mm: Floats, sides: Sequence[str]) -> Sensitivities:
+        """Of readings at these points (n, 3), and of these sides' maxima and hidden sources."""
+        solution, surface = self.solution, self.solution.surface
+        powers = self._hidden_weights * np.abs(self._amplitudes) ** 2
+        hidden = np.sqrt(powers.sum(axis=(1, 2)) / _TAIL)
+        totals, of_named = self._magnitude_slopes(points_mm)
+        readings = np.dstack([of_named, self._hidden_fields(points_mm) * hidden])
+        readings /= solution.noise * solution.measured.scales_for(totals)[:, None, None]
+        maxima_mm = np.vstack([self._maxima[side] for side in sides])
+        at_maxima = self._magnitude_slopes(maxima_mm)[1].reshape(-1, of_named.shape[-1])
+        there = np.isin(surface.sides[self._hidden_rows], sides)
+        results = block_diag(at_maxima / self._highest, np.diag(hidden)[there])
+        return Sensitivities(readings, results, results[:0])
+
+    def _magnitude_slopes(self, points_mm: Floats) -> tuple[Floats, Floats]:
+        """The field (n,), and how each axis's magnitude (n, 3, m) varies over the posterior."""
+        field, slopes = self.solution.linearised(points_mm)
+        in_phase = np.exp(-1j * np.angle(field))[..., None] * (slopes @ self.solution.spread)
+        return np.linalg.norm(field, axis=1), in_phase.real
 
     @property
     def hidden_probability(self) -> float:

@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 
 from geometry.records import Floats
 from probes.signal.units import DB_PER_NEPER
+from scanner.exposure.extrapolation.design import Sensitivities
 from scanner.exposure.extrapolation.layer_sites import DEPTH_MM, LayerSites
 from scanner.exposure.extrapolation.measured import FieldAt, Measured
 from scanner.exposure.extrapolation.phases import first_phases, most_probable
@@ -38,6 +39,8 @@ _LIFT = 0.8
 """In pitches: from this far, the points give the field of a continuous layer."""
 _WELL_KNOWN = 0.4
 """This share of the way out to the readings, the field no longer hangs on the prior."""
+_NARROWED = 120
+"""Further readings are chosen for this many points: those with the highest upper ends."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +85,20 @@ class LayerFit:
                 peaks[side] = Peak(low, middle, high, surface.points_mm[top], db_per_mm)
         return peaks
 
+    def sensitivities(self, points_mm: Floats, sides: Sequence[str]) -> Sensitivities:
+        """Of readings at these points (n, 3), and of the highest upper ends of these sides."""
+        (mean, deviation), sites = self._on_surface, self.sites
+        upper = mean + self._deviations * deviation
+        there = np.flatnonzero(np.isin(sites.surface.sides[sites.rows], sides))
+        there = there[np.argsort(-upper[there], kind="stable")[:_NARROWED]]
+        deviations = np.sqrt(self.variances, dtype=np.float32)
+        results = self.fields(self._lifted_mm[there]) * deviations * upper[there, None, None] ** 2
+        readings = self.fields(points_mm) * deviations
+        totals = np.linalg.norm(readings @ self.mean.astype(np.float32), axis=(1, 2))
+        readings /= _NOISES[-1] * self.measured.scales_for(totals)[:, None, None]
+        results /= max(np.abs(results).max(initial=0.0), 1e-300)
+        return Sensitivities(readings, results.reshape(-1, len(deviations)), self.seen)
+
     @cached_property
     def _nearest_mm(self) -> float:
         """From the evaluation surface to the nearest reading."""
@@ -93,6 +110,16 @@ class LayerFit:
         further = float(max(self._nearest_mm / _FURTHER_MM, 1.0) ** _FURTHER_POWER)
         return _DEVIATIONS * further * (1.0 if self.measured.axes_known else _WITHOUT_AXES)
 
+    @property
+    def _lifts_mm(self) -> Floats:
+        near_mm = self.sites.surface.separation_mm + DEPTH_MM
+        return np.asarray(np.maximum(_LIFT * self.sites.pitches_mm - near_mm, 0))
+
+    @property
+    def _lifted_mm(self) -> Floats:
+        surface, rows = self.sites.surface, self.sites.rows
+        return surface.points_mm[rows] + self._lifts_mm[:, None] * surface.normals[rows]
+
     @cached_property
     def _on_surface(self) -> tuple[Floats, Floats]:
         """Over each point: the mean's magnitude, and the deviation.
@@ -100,11 +127,9 @@ class LayerFit:
         They are taken a little further out. The fine structure that this leaves out is added as
         the prior has it.
         """
-        sites, surface = self.sites, self.sites.surface
-        near_mm = surface.separation_mm + DEPTH_MM
-        far_mm = np.maximum(near_mm, _LIFT * sites.pitches_mm)
-        lift_mm = (far_mm - near_mm)[:, None] * surface.normals[sites.rows]
-        mean, deviation = self._moments(surface.points_mm[sites.rows] + lift_mm)
+        sites, near_mm = self.sites, self.sites.surface.separation_mm + DEPTH_MM
+        far_mm = near_mm + self._lifts_mm
+        mean, deviation = self._moments(self._lifted_mm)
         density = sites.fine_density(self.variances[: len(sites.areas_mm2)])
         return mean, np.sqrt(deviation**2 + np.pi * density * (1 / near_mm**2 - 1 / far_mm**2))
 

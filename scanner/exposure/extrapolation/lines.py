@@ -10,12 +10,16 @@ from scipy.special import stdtrit
 from geometry.records import Floats, Mask
 from probes.standard.limits import FieldName
 from scanner.exposure.extrapolation.records import LineFit, Samples, profile, rms_db
+from scanner.exposure.extrapolation.samples import straight_out
 
 MIN_SAMPLES = 5
 """Fewer samples leave nothing to check a line against."""
 
 _VAGUE = 1.5
 """A fit whose confidence interval spans more than this factor is never the best."""
+
+_FAINT = 0.02
+"""A reading under this share of the strongest says little of the scatter."""
 
 _POLYNOMIALS = ("linear", "quadratic", "cubic", "quartic", "quintic", "sextic")
 
@@ -68,16 +72,16 @@ def closest(d_mm: Floats) -> Mask:
 
 def scatter(samples: Samples) -> float:
     """The RMS error that noise alone causes: what no smooth curve along a line takes up."""
-    shares = samples.values / samples.residual_scale
     squares, freedom = 0.0, 0.0
     for side in np.unique(samples.sides):
-        on_line = samples.sets_level & (samples.sides == side) & (samples.values > 0)
-        d_mm, levels = samples.d_meas_mm[on_line], np.log(samples.values[on_line])
-        if len(np.unique(d_mm.round(1))) >= MIN_SAMPLES:
-            smooth = Polynomial.fit(np.log(d_mm), levels, 3, w=shares[on_line])(np.log(d_mm))
-            squares += np.sum((shares[on_line] * (smooth - levels)) ** 2)
-            freedom += np.mean(shares[on_line] ** 2) * (len(d_mm) - 4)
-    return math.sqrt(np.mean(shares**2) * squares / freedom) if freedom else 0.0
+        line = straight_out(samples.where((samples.sides == side) & (samples.values > 0)))
+        if len(np.unique(line.d_meas_mm.round(1))) >= MIN_SAMPLES:
+            shares = line.values / np.hypot(line.values, _FAINT * samples.values.max())
+            distances, levels = np.log(line.d_meas_mm), np.log(line.values)
+            smooth = Polynomial.fit(distances, levels, 3, w=shares)(distances)
+            squares += np.sum((shares * (smooth - levels)) ** 2)
+            freedom += np.mean(shares**2) * (len(levels) - 4)
+    return math.sqrt(squares / freedom) if freedom else 0.0
 
 
 def fit_lines(

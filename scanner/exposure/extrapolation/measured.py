@@ -54,6 +54,10 @@ class Measured:
         """(n,): what a reading's error is a share of."""
         return np.asarray(np.hypot(self.totals, self.faint * self.totals.max()))
 
+    def scales_for(self, totals: Floats) -> Floats:
+        """The same for further readings (n,) of about these levels."""
+        return np.asarray(np.hypot(totals, self.faint * max(totals.max(), self.totals.max())))
+
     def where(self, rows: Ints | Mask) -> "Measured":
         """These readings alone."""
         kept = self.positions_mm[rows], self.axes[rows], self.levels[rows]

@@ -10,6 +10,7 @@ from geometry.enclosure import Enclosure
 from geometry.records import Floats
 from plans.model.eut import Addition
 from scanner.exposure.extrapolation.declared_coil import DeclaredCoil
+from scanner.exposure.extrapolation.design import Sensitivities
 from scanner.exposure.extrapolation.explain import explain
 from scanner.exposure.extrapolation.intervals import MARGIN_DB, SourceIntervals
 from scanner.exposure.extrapolation.layer import fit_layer
@@ -49,6 +50,8 @@ class PatternFit:
     level: Callable[[Floats], Floats]
     """The estimate at any points (n, 3)."""
     level_on_surface: Callable[[Floats], Floats]
+    sensitivities: Callable[[Floats, Sequence[str]], Sensitivities]
+    """Of readings at points (n, 3), and of some sides' results."""
     misfit: float
     on_bottom: tuple[float, float] | None = None
     excluded: float | None = None
@@ -83,7 +86,7 @@ def fit_pattern(
     ]
     layer = fit_layer(solution, bare)
     parts = f"{len(layer.sites.rows)} sources under the skin", *(coil.name for coil in bare)
-    levels = layer.level, layer.level_on_surface
+    levels = layer.level, layer.level_on_surface, layer.sensitivities
     return PatternFit(LAYER, parts, layer.peaks(sides), *levels, layer.misfit)
 
 
@@ -94,7 +97,8 @@ def _by_named(solution: SourceSolution, intervals: SourceIntervals) -> PatternFi
         on_bottom = bottom.lower / 10 ** (MARGIN_DB[solution.measured.field] / 20), bottom.estimate
     parts = tuple(map(_described, solution.terms))
     figures = solution.misfit, on_bottom, intervals.excluded
-    return PatternFit(NAMED, parts, intervals.peaks, intervals.level, intervals.level, *figures)
+    levels = intervals.level, intervals.level, intervals.sensitivities
+    return PatternFit(NAMED, parts, intervals.peaks, *levels, *figures)
 
 
 def _described(term: Term) -> str:

@@ -36,11 +36,6 @@ class Samples:
         """The least `d_meas` of any reading."""
         return float(self.d_meas_mm.min())
 
-    @cached_property
-    def residual_scale(self) -> Floats:
-        """What each error is a share of: the reading, or for a faint one 2% of the strongest."""
-        return np.asarray(np.hypot(self.values, 0.02 * self.values.max()))
-
     def where(self, chosen: Mask | Ints) -> "Samples":
         """These rows alone."""
         return Samples(

@@ -10,6 +10,7 @@ import pytest
 
 from plans import planner
 from plans.model.eut import Eut
+from plans.model.feedback import Feedback
 from plans.model.target import SEARCH_ROLES, Observation
 from plans.obligations.scope import JobScope
 from plans.routing.workcell import WorkcellCache
@@ -131,7 +132,7 @@ def _simulated(job, task):
 
 
 def _talk(task, field):
-    talk, points, batches = task.strategy.generate(()), [], []
+    talk, points, batches = task.strategy.generate(Feedback()), [], []
     try:
         batch = next(talk)
         while True:

@@ -12,7 +12,7 @@ from benchmarks.search_scenes import FIVE_SIDES, PAD_MM, Ground, errors_db, play
 from geometry.frames import Frame
 from geometry.io.meshes import read_mesh
 from geometry.shapes import box, cylinder, joined
-from plans.search.peak_search import find_maxima
+from plans.search.peak_search import PeakSearch
 from plans.search.protocol import SearchSettings
 from tests.plans.search.truth import coils_h, db, maximum
 from tests.shared import shared_file
@@ -25,7 +25,7 @@ SEEDS = range(5000, 5015)
 
 
 def search(ground, level, noise=0.0, seed=0, **options):
-    return play(find_maxima(ground.domain, SearchSettings(), **options), level, noise, seed)
+    return play(PeakSearch(ground.domain, SearchSettings(), **options).run(), level, noise, seed)
 
 
 @cache
@@ -111,7 +111,7 @@ def test_the_survey_follows_a_crease():
     wall = box((20, 200, 60)).moved(Frame(np.array([-40.0, 0, 0])))
     ground = Ground(joined([box((100, 200, 10)), wall]), FIVE_SIDES)
     crease = [[-30 + 20.5, y, 810 + 20.5] for y in range(-100, 101)]
-    survey = next(find_maxima(ground.domain, SearchSettings())).candidates
+    survey = next(PeakSearch(ground.domain, SearchSettings()).run()).candidates
     assert KDTree(survey.points_mm).query(crease)[0].max() < 20.5 / 2
 
 

@@ -9,6 +9,7 @@ from benchmarks.search_scenes import PAD_MM, Ground
 from geometry.shapes import box
 from plans.domains.surface import surface_domain
 from plans.model.eut import Exclusion
+from plans.model.feedback import Feedback
 from plans.model.target import Observation
 from plans.routing.context import Access
 from plans.search.maxima import search_budget, search_maxima
@@ -22,7 +23,7 @@ COIL = coils_h(([-60, 5, 806], 30, 10))
 
 def seek(domain, level, context=None, routed=lambda target: True, **settings):
     """The `Maxima`, and the batches that were asked for."""
-    steps = search_maxima(domain, context or TOP.context, SearchSettings(**settings))
+    steps = search_maxima(domain, context or TOP.context, SearchSettings(**settings), Feedback())
     batches = [next(steps)]
     while True:
         values = level(np.reshape([target.position_mm for target in batches[-1]], (-1, 3)))
@@ -33,7 +34,7 @@ def seek(domain, level, context=None, routed=lambda target: True, **settings):
         try:
             batches.append(steps.send(seen))
         except StopIteration as end:
-            return end.value, batches
+            return end.value, [batch for batch in batches if batch]
 
 
 def plane(beyond_mm, access=Access.UNREACHED, **options):

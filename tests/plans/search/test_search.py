@@ -8,7 +8,7 @@ from benchmarks.search_scenes import play
 from geometry.records import InputError
 from plans.domains.candidates import CandidatePoints
 from plans.routing.context import Access
-from plans.search.peak_search import find_maxima, refinement_range
+from plans.search.peak_search import PeakSearch, refinement_range
 from plans.search.protocol import SearchSettings
 from plans.search.refine import MAX_PEAKS
 from tests.plans.search.domains import charge, grid_space
@@ -20,7 +20,9 @@ PEAK = 20_000 / 20**2
 
 
 def search(domain, level, noise=0.0, hints_mm=None, **settings):
-    return play(find_maxima(domain, SearchSettings(**settings), hints_mm=hints_mm), level, noise)
+    return play(
+        PeakSearch(domain, SearchSettings(**settings), hints_mm=hints_mm).run(), level, noise
+    )
 
 
 def failing_within(radius_mm, of_mm):
@@ -113,7 +115,7 @@ def test_failed_readings_over_the_peak_leave_it_unsettled(method, radius_mm):
 
 @pytest.mark.parametrize("method", ["adaptive", "raster"])
 def test_a_failed_reading_far_from_the_peak_does_no_harm(method):
-    survey_mm = next(find_maxima(PLANE, SearchSettings(search=method))).candidates.points_mm
+    survey_mm = next(PeakSearch(PLANE, SearchSettings(search=method)).run()).candidates.points_mm
     far_mm = survey_mm[SOURCE(survey_mm).argmin()]
     played = search(PLANE, failing_within(0.1, far_mm), search=method)
     assert not played.outcome.unsettled

@@ -176,7 +176,8 @@ def test_two_plans_never_share_one_regression_line(tmp_path):
     with patch.object(extrapolation_points, "SAMPLES", 11):
         after = api.resume(tmp_path / "run", pictures=False)
     assert readings_of(before) <= readings_of(after)
-    assert readings_of(after, role="fit", field="H").total() == 11
+    # The line, and the one reading that was taken further out beside the first final reading.
+    assert readings_of(after, role="fit", field="H").total() == 11 + 1
     assert 0 <= decibels(after.exposure.worst.value, on_axis_h(822)) < 1.5
 
 

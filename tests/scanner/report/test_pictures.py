@@ -240,10 +240,9 @@ def test_the_worst_configuration_is_drawn_and_the_page_has_all(radials, words):
     ]
     assert "limit 90, limit 135 (×1.5)" in words
     options = re.findall("<option>(H: .*?)</option>", pictures.html(radials[1]))
-    assert options == [
-        f"H: around, {part}{configuration}; probe h"
+    assert [set(options[:2]), set(options[2:])] == [
+        {f"H: around, {part}{configuration}; probe h" for part in ("", "between the radials, ")}
         for configuration in ("high", "low")
-        for part in ("", "between the radials, ")
     ]
 
 

@@ -107,7 +107,9 @@ def times(point, factor):
 
 def fitted(points, *declared, separation_mm=0.0, tolerance_mm=0.0):
     antennas = [Antenna(centre_mm=centre, size_mm=size) for centre, size, _ in declared]
-    (top,) = fit_field(points, FitSetting(PAD, antennas, (), separation_mm, tolerance_mm, 12))
+    (top,) = fit_field(
+        points, FitSetting(PAD, antennas, (), separation_mm, tolerance_mm, 12)
+    ).estimates
     return top
 
 
@@ -225,7 +227,7 @@ def test_e_too_weak_to_fit_gets_a_stated_bound():
 def test_no_field_at_all_is_zero_and_no_long_reading_is_no_estimate():
     assert fitted([times(point, 0) for point in of_round()]).value == 0
     survey = [point for point in of_round() if point.role == "survey"]
-    assert fit_field(survey, FitSetting(PAD, (), (), 0, 0, 12)) == ()
+    assert fit_field(survey, FitSetting(PAD, (), (), 0, 0, 12)).estimates == ()
 
 
 def test_the_map_of_the_worst_side_follows_the_true_field():
