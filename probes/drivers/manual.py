@@ -19,6 +19,7 @@ from probes.readings import Component, Reading
 from probes.signal.units import hertz, level_unit
 from probes.signal.waveforms import duration_findings
 from probes.spec import ProbeSpec
+from probes.standard.frequency_range import NEGLIGIBLE_DB, carriers_hz
 from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS
 
 _MAX_ATTEMPTS = 20
@@ -111,6 +112,11 @@ class ManualProbe:
         return self._spec.axes == 1 or request.element is not None
 
     def _usual_frequency(self, request: ReadRequest) -> float | None:
+        """That of a bare number: the only declared carrier, or else the last one typed."""
+        low_hz, high_hz = self._chain.range_hz
+        declared = {*(carriers_hz(self._context.emissions) or ())}
+        if len(within := [hz for hz in declared if low_hz <= hz <= high_hz]) == 1:
+            return within[0]
         return self._frequency_hz or (request.carriers_hz[0] if request.carriers_hz else None)
 
     def _question(self, request: ReadRequest) -> str:
@@ -124,9 +130,12 @@ class ManualProbe:
         if spec.domain == "time":
             what = f"the maximum instantaneous RMS value ({axes}), like '12.5 {unit}'"
         else:
+            counts = f"above {SENSITIVITY:g} {UNITS[spec.field]}"
+            if spec.purpose == "range-survey":
+                counts += f" or within {NEGLIGIBLE_DB:g} dB of it"
             what = (
-                f"the strongest component and every other above {SENSITIVITY:g} "
-                f"{UNITS[spec.field]} ({axes}), like '128 kHz: 12.5 {unit} + 384 kHz: 2 {unit}'"
+                f"the strongest component and every other {counts} ({axes}), like "
+                f"'128 kHz: 12.5 {unit} + 384 kHz: 2 {unit}'"
             )
             if usual_hz := self._usual_frequency(request):
                 what += f" (without a frequency it is {hertz(usual_hz)})"

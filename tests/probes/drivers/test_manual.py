@@ -6,6 +6,7 @@ import pytest
 from geometry.records import InputError
 from probes.drivers.manual import ManualProbe
 from probes.probe import ProbeFault, ReadRequest
+from probes.spec import Emission
 from tests.probes.emulators.bench import FINAL, SURVEY, Bench, doubts
 
 AT_CARRIER = ReadRequest(final=True, carriers_hz=(128e3,))
@@ -80,6 +81,34 @@ def test_the_unit_may_stand_in_the_rig_and_the_frequency_is_remembered():
     assert "Put first a frequency" in bench.questions[1]
     assert (first.value, second.value) == pytest.approx((1, 2), rel=1e-4)
     assert second.components[0].frequency_hz == 128e3
+
+
+def test_a_bare_number_is_taken_at_the_only_declared_carrier():
+    emissions = Emission(frequency_hz=127_700), Emission(frequency_hz=13.56e6)
+    bench = Bench(answers=["0.6", "383 kHz: 0.2", "0.7"], emissions=emissions)
+    probe = bench.build(ManualProbe, {"unit": "A/m"})
+    typed = [probe.read(FINAL).components[0] for _ in range(3)]
+    assert [(c.frequency_hz, c.x) for c in typed] == [(127_700, 0.6), (383e3, 0.2), (127_700, 0.7)]
+    assert "without a frequency it is 127.7 kHz" in bench.questions[0]
+
+
+@pytest.mark.parametrize(
+    "emissions",
+    [
+        (Emission(frequency_hz=127_700), Emission(frequency_hz=326_500)),
+        (Emission(frequency_hz=110e3, highest_hz=205e3),),
+    ],
+    ids=["two carriers", "a range"],
+)
+def test_a_bare_number_is_refused_where_its_frequency_is_in_doubt(emissions):
+    bench = Bench(answers=["0.6", "127.7 kHz: 0.6"], emissions=emissions)
+    bench.build(ManualProbe, {"unit": "A/m"}).read(FINAL)
+    assert "Put first a frequency" in bench.questions[1]
+
+
+def test_a_range_survey_asks_for_the_weak_components_that_5_3_4_counts():
+    assert "within 20 dB" in read("5 A/m", purpose="range-survey")[1][0]
+    assert "within 20 dB" not in read("5 A/m")[1][0]
 
 
 def test_typed_volts_take_the_factor_of_their_axis():
