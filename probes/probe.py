@@ -1,5 +1,6 @@
 """The `Probe` protocol: all that a probe driver implements."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, Protocol
@@ -7,6 +8,9 @@ from typing import Any, ClassVar, Protocol
 from geometry.records import Record
 from probes.readings import Reading
 from probes.spec import Emission, ProbeSpec
+
+_NAP_S = 0.1
+"""The longest sleep between two checkpoints."""
 
 
 class ProbeFault(Exception):
@@ -57,11 +61,19 @@ class ProbeContext:
     """What the job declares that the EUT emits. Empty where there is no job."""
 
 
+def pause(context: ProbeContext, seconds: float) -> None:
+    """Waits, in a way that the operator can interrupt."""
+    naps = max(1, math.ceil(seconds / _NAP_S))
+    for _ in range(naps):
+        context.checkpoint()
+        context.sleep(seconds / naps)
+
+
 class Probe(Protocol):
     """A probe with its receiver.
 
     Constructing one opens no device. It raises `InputError` for settings that cannot work.
-    A driver may set the class attributes `simulated` and `needs_operator`: see docs/drivers.md.
+    A driver may declare capabilities, and list `preflight_findings`: see docs/drivers.md.
     """
 
     Settings: ClassVar[type[Record]]

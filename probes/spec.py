@@ -82,7 +82,7 @@ class ProbeSpec(Record):
     field: FieldName
     """What it measures."""
     driver: Text
-    """`simulated`, `analyser`, `oscilloscope`, `manual`, or one that a package adds."""
+    """One of the built-in drivers, or one that a package adds."""
     model: str = ""
     """Maker, model and serial number, for the brief."""
     antenna_size_mm: Length | None = None
@@ -199,6 +199,11 @@ class Emission(Record):
         if self.duty_factor > 1:
             raise ValueError("duty_factor is a share, not a percentage: 0.25 means 25%")
         return self
+
+    @property
+    def is_sinusoidal(self) -> bool:
+        """Whether `shape` says so."""
+        return self.shape.strip().lower() in ("sinusoidal", "sinusoid", "sine", "sine wave")
 
     @property
     def span_hz(self) -> tuple[float, float]:

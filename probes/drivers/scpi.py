@@ -13,11 +13,9 @@ from pydantic import Field, field_validator
 from pyvisa.resources import MessageBasedResource
 
 from geometry.records import Record, Text
-from probes.probe import ProbeContext, ProbeFault
+from probes.probe import ProbeContext, ProbeFault, pause
 
 _POLL_S = 0.02
-_NAP_S = 0.1
-"""The longest sleep between two checkpoints."""
 _LONGEST_QUEUE = 32
 _LONGEST_PREFIX = 64
 """How many bytes may stand before a block's `#`."""
@@ -160,10 +158,7 @@ class ScpiLink:
 
     def pause(self, seconds: float) -> None:
         """Waits, in a way that the operator can interrupt."""
-        naps = max(1, math.ceil(seconds / _NAP_S))
-        for _ in range(naps):
-            self._context.checkpoint()
-            self._context.sleep(seconds / naps)
+        pause(self._context, seconds)
 
     def wait_until(self, done: Callable[[], bool], busy_s: float, what: str) -> None:
         """Polls `done` until it is true. Raises `ProbeFault` on a time-out."""

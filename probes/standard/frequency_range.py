@@ -136,9 +136,7 @@ def range_findings(
 
 def is_slow_pulse_train(emission: Emission) -> bool:
     """Whether it repeats at under 3 kHz, and has harmonics in the assessed range (4.3.3)."""
-    pulsed = (
-        emission.shape.strip().lower() not in ("sinusoidal", "sine") or emission.duty_factor < 1
-    )
+    pulsed = not emission.is_sinusoidal or emission.duty_factor < 1
     return emission.frequency_hz < FULL_RANGE_HZ[0] and (pulsed or emission.modulation != "none")
 
 

@@ -21,6 +21,8 @@ class Capabilities(Record):
     """It stands for no hardware, so every result is marked as simulated."""
     needs_operator: bool = False
     """A person makes each move, or takes each reading."""
+    broadband: bool = False
+    """A probe shows one level for its whole range, so a reading's frequency is only assumed."""
     reads_sources: bool = False
     """It computes the field of the job's `[simulation]` table. Not for plug-ins."""
 

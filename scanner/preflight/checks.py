@@ -2,8 +2,10 @@
 
 import datetime
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import partial
 
+from geometry.records import InputError
 from plans.eut_types.ev import Ev
 from probes.findings import Finding, Refused, collect_errors, distinct, error, warning
 from probes.spec import ProbeSpec
@@ -11,6 +13,7 @@ from probes.standard.frequency_range import emits_above_100_khz, range_gaps
 from probes.standard.qualification import qualify
 from scanner.config.job import JobFile
 from scanner.config.loading import LoadedJob
+from scanner.config.rig import Rig
 from scanner.exposure.coverage.prove import audit
 from scanner.exposure.evaluate import SIMULATED
 from scanner.preflight.forecast import forecast
@@ -55,7 +58,11 @@ def check_job(loaded: LoadedJob, today: datetime.date | None = None) -> tuple[Fi
             simulated=simulated,
         )
         findings += _with_sar(qualified, job) if purpose == "assessment" else qualified()
-    findings += _range_surveys(used)
+    findings += _range_surveys(used, loaded.rig)
+    with suppress(InputError):  # It is among the findings already.
+        for name in used:
+            foreseen = getattr(loaded.idle_probes[name], "preflight_findings", ())
+            findings += [finding.at(probe=name) for finding in foreseen]
     if any(finding.severity == "error" for finding in findings):
         raise Refused(*distinct(findings))
     return distinct(findings)
@@ -99,9 +106,17 @@ def _with_sar(qualified: Callable[..., list[Finding]], job: JobFile) -> list[Fin
     return findings
 
 
-def _range_surveys(probes: dict[str, ProbeSpec]) -> Iterator[Finding]:
+def _range_surveys(probes: dict[str, ProbeSpec], rig: Rig) -> Iterator[Finding]:
     for name, spec in probes.items():
-        if spec.purpose == "range-survey" and (range_gaps([spec]) or spec.domain != "frequency"):
+        if spec.purpose != "range-survey":
+            continue
+        if rig.probes[name].capabilities.broadband:
+            message = (
+                f'Probe "{name}" surveys the range, and its driver gives no spectrum. Use an '
+                'analyser, or driver = "manual" with a meter that shows one.'
+            )
+            yield error("5.3.4", message, "range-survey-missing")
+        elif range_gaps([spec]) or spec.domain != "frequency":
             message = (
                 f'Probe "{name}" surveys the range, so it must give spectra from 3 kHz to 10 MHz. '
                 "Correct its range_hz and domain, or use another."

@@ -75,6 +75,7 @@ def scans_of(
                     read[task_id],
                     np.reshape(missed[task_id], (-1, 3)),
                     typed=probe.capabilities.needs_operator,
+                    broadband=probe.capabilities.broadband,
                     raster=any(search.method == "raster" for search in searches),
                     unsettled={side for search in searches for side in search.unsettled},
                     estimates={fit.side: fit for fit in estimates.get(task_id, ())},

@@ -50,6 +50,8 @@ class ScanEvidence:
     """(n, 3): targets that no route led to."""
     typed: bool = False
     """Whether a person types its readings."""
+    broadband: bool = False
+    """Whether its probe shows no frequencies."""
     raster: bool = False
     unsettled: Collection[str] = ()
     estimates: Mapping[str, Estimate] = field(default_factory=dict)

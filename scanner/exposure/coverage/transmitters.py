@@ -36,11 +36,11 @@ def prove_transmission(owed: Transmission, evidence: EvidenceSet) -> Proof:
     span_hz = (
         FULL_RANGE_HZ if emission is None or is_slow_pulse_train(emission) else emission.span_hz
     )
-    seen_hz = [hz for scan in scans for hz in _seen_hz(scan, span_hz)]
+    seen_hz = [hz for scan in scans if not scan.broadband for hz in _seen_hz(scan, span_hz)]
     if seen_hz:
         return _seen_in_spectrum(owed, span_hz, (min(seen_hz), max(seen_hz)))
     if any(
-        not point.components and point.value >= _signal(scan)
+        (scan.broadband or not point.components) and point.value >= _signal(scan)
         for scan in scans
         for point in scan.points
     ):

@@ -1,8 +1,10 @@
 """A probe's specification, tables and context, for drivers tested without a scanner."""
 
 import math
+import tomllib
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from motion.clock import VirtualClock
 from probes.probe import ProbeContext, ReadRequest
@@ -23,6 +25,13 @@ TABLES = {
     "cable.csv": "Frequency (Hz),Loss (dB)\n3000,6\n10000000,6\n",
     "short.csv": "Frequency (Hz),Factor (dB(S/m))\n10000,60\n10000000,60\n",
 }
+
+METERS_PAGE = (Path(__file__).parents[3] / "docs" / "meters.md").read_text("utf-8")
+
+
+def ready_table(title):
+    """The keys that the manual gives under a meter's heading."""
+    return tomllib.loads(METERS_PAGE.split(f"### {title}")[1].split("```")[1].removeprefix("toml"))
 
 
 def real_probe(driver, **keys):

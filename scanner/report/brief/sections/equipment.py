@@ -89,6 +89,7 @@ def domain(evidence: Evidence) -> Content:
         for assessment in evidence.assessments
         for point in assessment.points
         if point.role == "final"
+        and not assessment.run.results.rig.probes[point.probe].capabilities.broadband
         for component in point.components
         if component.magnitude > SENSITIVITY
     ]
