@@ -54,15 +54,24 @@ def range_gaps(probes: Iterable[ProbeSpec]) -> list[FrequencyRange]:
     return [(low, high) for low, high in zip(edges[::2], edges[1::2], strict=True) if low < high]
 
 
+def above_noise(spec: ProbeSpec, components: Iterable[Component]) -> list[Component]:
+    """What a survey has measured. Under the probe's certified sensitivity, a peak is its noise."""
+    noise = spec.calibration.sensitivity if spec.calibration else 0.0
+    return [component for component in components if component.magnitude >= noise]
+
+
 def survey_findings(
-    probes: Sequence[ProbeSpec], survey: Reading | None, *, fitted: bool = False
+    probes: Sequence[ProbeSpec], survey: Reading | None, *, fitted: bool = False, weak: bool = False
 ) -> list[Finding]:
-    """5.3.4: whether a survey of the full range, if there is one, allows these probes' gaps."""
+    """5.3.4: whether a survey of the full range, if there is one, allows these probes' gaps.
+
+    `weak`: the probes read nothing above the sensitivity level, so a survey may show only noise.
+    """
     if not (missing := range_gaps(probes)):
         return []
     field, covered = probes[0].field, assessed_range(probes)
     subject = f"{field} is not measured {ranges_in_words(missing)}"
-    if survey is None or not survey.valid or not survey.components:
+    if survey is None or not survey.valid or survey.instantaneous is not None:
         remedy = "Survey the full range with a probe that covers it, or add a probe."
         return [
             incomplete(
@@ -72,6 +81,10 @@ def survey_findings(
                 remedy,
             )
         ]
+    if not (survey.components or weak):
+        message = f"{subject}, and the survey shows only noise, not even the EUT's own field."
+        remedy = "Check that the survey probe is connected, or use a more sensitive one."
+        return [incomplete("5.3.4", message, "range-survey-missing", remedy)]
     worst, allowed = _worst_left_out(survey.components, covered)
     if worst is None:
         message = (

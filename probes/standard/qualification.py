@@ -145,7 +145,7 @@ def _uncalibrated(name: str, spec: ProbeSpec, simulated: bool) -> Finding:
     if simulated:
         return info("5.3.5", "simulated, and taken to be ideal.", "probe-ideal")
     keys = [key for key, field in Calibration.model_fields.items() if field.is_required()]
-    keys += ["isotropy_db"] if spec.axes == 3 else []
+    keys += ["isotropy_db"] if spec.axes == 3 and spec.purpose == "assessment" else []
     return error(
         "5.3.5",
         f"it has no calibration. Add [probes.{name}.calibration] with these keys, from its "
@@ -193,6 +193,8 @@ def _response(spec: ProbeSpec, calibration: Calibration) -> Iterator[Finding]:
             "not a percentage of a limit.",
             "probe-weighted",
         )
+    if spec.purpose == "range-survey":  # 5.3.4 does not hold it to 5.3.6.2.
+        return
     if spec.axes == 3 and calibration.isotropy_db is None:
         yield error(
             "5.3.6.2",

@@ -254,7 +254,8 @@ def _contradictions(
         )
     for name, probe in probes.items():
         stated = "element_spread_mm" in probe.spec.model_fields_set
-        if not (stated or probe.capabilities.simulated or probe.spec.sequential):
+        exempt = probe.capabilities.simulated or probe.spec.purpose == "range-survey"
+        if not (stated or exempt or probe.spec.sequential):
             yield (
                 f"probes.{name}.element_spread_mm is missing. Give the largest distance between "
                 "its elements' centres, from its maker: 0 if they are concentric."

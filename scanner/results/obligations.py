@@ -14,8 +14,8 @@ from plans.obligations.scope import JobScope
 from plans.routing.workcell import WorkcellCache
 from probes.findings import Location, distinct
 from probes.readings import Reading
-from probes.standard.frequency_range import ranges_in_words, survey_findings
-from probes.standard.limits import FULL_RANGE_HZ
+from probes.standard.frequency_range import above_noise, ranges_in_words, survey_findings
+from probes.standard.limits import FULL_RANGE_HZ, SENSITIVITY
 from scanner.config.job import JobFile
 from scanner.config.rig import Rig
 from scanner.exposure.cloud import Point
@@ -100,13 +100,20 @@ def range_obligations(
             continue
         there = [point for point in surveyed if (point.field, point.configuration) == (field, name)]
         survey = Reading(
-            components=tuple(component for point in there for component in point.components),
+            components=tuple(
+                component
+                for point in there
+                for component in above_noise(rig.probes[point.probe].spec, point.components)
+            ),
             duration_s=min((point.duration_s for point in there), default=0.0),
             findings=distinct(finding for point in there for finding in point.findings),
         )
         fitted = any(task.fitted and task.field == field for task in tasks)
+        read = [p.value for p in points or () if (p.field, p.configuration) == (field, name)]
+        weak = not fitted and not any(value > SENSITIVITY for value in read)
         proof = Proof("measured", "The probes cover it.")
-        if findings := distinct(survey_findings(assessing, survey, fitted=fitted)):
+        judged = survey_findings(assessing, survey if there else None, fitted=fitted, weak=weak)
+        if findings := distinct(judged):
             first = findings[0]
             proof = Proof("open" if first.forbids_pass else "bounded", first.statement, first)
         subject = f"the range {ranges_in_words([FULL_RANGE_HZ])}"

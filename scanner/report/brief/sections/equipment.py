@@ -152,7 +152,8 @@ def frequency_range(evidence: Evidence) -> Content:
             field = points[0].field
             yield Picture(
                 f"{run.label(field)}: the survey of the full range, over its {len(points)} "
-                "readings. Outside the assessed range, no component may reach either line.",
+                "readings. Outside the assessed range, no component may reach either line. "
+                "Peaks under the survey probe's own sensitivity are its noise.",
                 plots.range_survey(
                     points, assessed_range(run.results.rig.assessment_probes(field))
                 ),
