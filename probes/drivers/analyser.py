@@ -1,16 +1,17 @@
 """A probe on a spectrum analyser: frequency-domain readings (5.4.2)."""
 
-from typing import Annotated, ClassVar, Literal, Self
+from typing import ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import model_validator
 
-from geometry.records import InputError, Record
+from geometry.records import Flag, InputError, Record
 from probes.drivers.analyser_dialects import DIALECTS, AnalyserName
 from probes.drivers.chain import Chain, ChainSettings
+from probes.drivers.hold import Hold, SurveyTime
 from probes.drivers.scpi import LinkSettings, ScpiLink
 from probes.drivers.sweeping import Analyser, Band, Trace, bands, full_scale_v
-from probes.findings import Finding, distinct, incomplete
+from probes.findings import Finding, distinct, incomplete, warning
 from probes.probe import ProbeContext, ReadRequest
 from probes.readings import Reading, summed
 from probes.signal import spectra
@@ -30,7 +31,20 @@ _TALK_S = 0.2
 _SWITCH_S = (5.0, 30.0)
 """For the dry run: moving a cable."""
 
-Hold = Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)]
+_AC_COUPLED = warning(
+    "5.3.5.2",
+    "the analyser's input is AC-coupled, which can read low under 10 MHz. The factors must include "
+    "that loss.",
+    "ac-coupled",
+    'Set coupling = "DC" or, if they do, factors_include_coupling = true.',
+)
+_CORRECTIONS_UNCHECKED = warning(
+    "5.3.5",
+    "The analyser does not say whether a gain or a correction table is added to its trace. All "
+    "must have been off.",
+    "settings-unstated",
+    "Check that on the analyser.",
+)
 
 
 class AnalyserSettings(LinkSettings, ChainSettings):
@@ -43,13 +57,15 @@ class AnalyserSettings(LinkSettings, ChainSettings):
 
     Required of `rohde-schwarz` and `keysight`, and of no other.
     """
+    factors_include_coupling: Flag = False
+    """True if the factors were calibrated on this analyser with AC coupling."""
     attenuation_db: Literal[0, 10, 20, 30] = 10
     """The least input attenuation. An overload raises it."""
     hold_s: Hold = FINAL_READING_S
     """The least time for which a final reading holds each band."""
     longest_hold_s: Hold = 10.0
     """When to give up on a band whose level still rises."""
-    survey_s: Annotated[float, Field(strict=True, ge=0.001, le=3600)] = 0.1
+    survey_s: SurveyTime = 0.1
     """How long a survey reading holds each band. Make it longer than a pulsed EUT's pauses."""
     cables_switched_by: Literal["operator"] | None = None
     """Lets a three-axis probe use the one input: the operator connects each axis in turn."""
@@ -82,6 +98,8 @@ class AnalyserProbe:
         self._analyser = Analyser(self._link, self._dialect)
         self._survey_db: int = settings.attenuation_db
         self._connected_axis: int | None = None
+        loses = settings.coupling == "AC" and not settings.factors_include_coupling
+        self.preflight_findings = [_AC_COUPLED] if loses else []
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
         settings, axes = self._settings, len(self._axes(request))
@@ -104,9 +122,12 @@ class AnalyserProbe:
         return identity
 
     def read(self, request: ReadRequest) -> Reading:
+        if self._link.displaced:
+            self.connect()
         watched, axes = self._watched(request), self._axes(request)
         traces: dict[int, list[Trace]] = {}
         findings = list(self._chain.findings)
+        findings += [] if self._analyser.corrections_checked else [_CORRECTIONS_UNCHECKED]
         with self._link.exchange():
             for axis in sorted(axes, key=lambda axis: axis != self._connected_axis):
                 self._have_connected(axis)

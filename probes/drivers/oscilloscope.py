@@ -8,9 +8,10 @@ from pydantic import Field, model_validator
 from geometry.records import InputError, Record
 from probes.drivers.chain import Chain, ChainSettings
 from probes.drivers.oscilloscope_dialects import DIALECTS, OscilloscopeName, Width
+from probes.drivers.oscilloscope_memory import memory_findings, reduced_range
 from probes.drivers.recording import SCREEN_DIVISIONS, Oscilloscope, Recording
 from probes.drivers.scpi import LinkSettings, ScpiLink
-from probes.findings import Finding, distinct, incomplete
+from probes.findings import Finding, distinct, incomplete, warning
 from probes.probe import ProbeContext, ReadRequest
 from probes.readings import Reading
 from probes.signal.waveforms import RunningRms, duration_findings
@@ -19,10 +20,19 @@ from probes.standard.limits import FINAL_READING_S
 
 _SCALES_V = (0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0, 5.0)
 """Volts per division at the input. All three channels share one."""
+_FIRST_SCALE = _SCALES_V.index(0.2)
+"""Every input has this one. A 50 Ω input may refuse a coarser one."""
 _FILLED = 0.95 * SCREEN_DIVISIONS
 """The divisions that a peak may take up on a newly chosen scale."""
 _BYTES_PER_S = (20e6, 0.5e6)
 """For the dry run: a fast and a slow transfer."""
+_AT_50_OHMS = warning(
+    "5.3.5",
+    "The oscilloscope's inputs were found at 50 Ω, which the rig does not state. The factors must "
+    "be those for a 50 Ω load.",
+    "settings-unstated",
+    "Set impedance_ohm.",
+)
 
 ChannelNumber = Annotated[int, Field(strict=True, ge=1, le=8)]
 
@@ -36,6 +46,8 @@ class OscilloscopeSettings(LinkSettings, ChainSettings):
     """Where the x, y and z outputs are connected."""
     probe_ratio: Literal[1, 10, 100] = 1
     """A divider before the inputs that the factors do not include. The driver sets it."""
+    impedance_ohm: Literal[50, 1_000_000] | None = None
+    """The inputs' impedance, as calibrated. The driver sets it. Default: as it finds them."""
     width: Width = "byte"
     """`word` keeps the resolution of a converter with more than 8 bits. Not with `rigol`."""
     record_s: Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=100)] = FINAL_READING_S
@@ -78,7 +90,10 @@ class OscilloscopeProbe:
             self._link, self._dialect, settings.channels, settings.probe_ratio, settings.width
         )
         self._scales = [settings.probe_ratio * volts for volts in _SCALES_V]
-        self._scale = _SCALES_V.index(0.2)
+        self._scale = _FIRST_SCALE
+        self.preflight_findings = memory_findings(
+            self._dialect.fixed_memory, spec.model, self._chain.range_hz
+        )
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
         settings = self._settings
@@ -90,12 +105,16 @@ class OscilloscopeProbe:
         return settings.record_s + fast, 2 * (2 * settings.record_s + slow)
 
     def connect(self) -> str:
+        settings = self._settings
         with self._link.exchange():
             identity = self._link.open(self._dialect.makers)
-            self._scope.set_up(self._settings.record_s, self._highest_hz)
+            self._link.gap_s = self._dialect.gap_s(identity)
+            self._scope.set_up(settings.record_s, self._highest_hz, settings.impedance_ohm)
         return identity
 
     def read(self, request: ReadRequest) -> Reading:
+        if self._link.displaced:
+            self.connect()
         with self._link.exchange():
             return self._read(request.final)
 
@@ -107,7 +126,11 @@ class OscilloscopeProbe:
         running: RunningRms | None = None
         lengths_s: list[float] = []
         while len(lengths_s) < settings.most_records:
-            recording = self._scope.record(ranging.scale, None if final else settings.survey_s)
+            while not self._scope.takes_scale(
+                ranging.scale, may_refuse=ranging.index > _FIRST_SCALE
+            ):
+                ranging.give_up_scale()
+            recording = self._scope.record(None if final else settings.survey_s)
             kept = ranging.keeps(recording)
             self._scale = ranging.index
             if not kept:
@@ -126,10 +149,24 @@ class OscilloscopeProbe:
         assert running is not None
         reading = running.reading(final=final)
         findings = [*reading.findings, *ranging.findings(final), *self._chain.findings]
-        findings += _pieces(lengths_s) if final else []
+        findings += self._pieces(lengths_s) if final else []
+        findings += [_AT_50_OHMS] if self._scope.found_at_50_ohms else []
         return reading.model_copy(
             update={"duration_s": max(lengths_s), "findings": distinct(findings)}
         )
+
+    def _pieces(self, lengths_s: list[float]) -> list[Finding]:
+        """5.4.3.2: pieces make no continuous second, for the maximum may fall between them."""
+        if not duration_findings(max(lengths_s), "5.4.3.2"):
+            return []
+        message = (
+            f"The oscilloscope's memory holds {max(lengths_s):.3g} s at this sampling rate. The "
+            f"field was observed for {sum(lengths_s):.3g} s in all, in {len(lengths_s)} separate "
+            "record(s), which is no continuous second."
+        )
+        reduced = reduced_range(self._chain.range_hz, self._scope.second_rate_hz)
+        remedy = f"{self._scope.memory_advice} or {reduced}"
+        return [incomplete("5.4.3.2", message, "reading-too-short", remedy)]
 
 
 class _Ranging:
@@ -149,6 +186,12 @@ class _Ranging:
     def lost_peak(self) -> bool:
         """Whether a record that was thrown away held more than those that were kept."""
         return self._seen_v > self._kept_v
+
+    def give_up_scale(self) -> None:
+        """The oscilloscope has refused `scale`, so this and later readings stay below it."""
+        del self._scales[self.index :]
+        self.index -= 1
+        self._finest = min(self._finest, self.index)
 
     def keeps(self, recording: Recording) -> bool:
         """Whether the record is on a good scale. If not, `scale` is the one to try next."""
@@ -183,19 +226,3 @@ class _Ranging:
             remedy = "Raise record_s or most_records, or hold the EUT in that state."
             return [incomplete("5.4.3.2", message, "peak-lost", remedy)]
         return []
-
-
-def _pieces(lengths_s: list[float]) -> list[Finding]:
-    """5.4.3.2: pieces do not make a continuous second, for the maximum may fall between them."""
-    if not duration_findings(max(lengths_s), "5.4.3.2"):
-        return []
-    message = (
-        f"The oscilloscope's memory holds {max(lengths_s):.3g} s at this sampling rate. The "
-        f"field was observed for {sum(lengths_s):.3g} s in all, in {len(lengths_s)} separate "
-        "record(s), which is no continuous second."
-    )
-    remedy = (
-        "Set the memory depth to the most, use a deeper memory, or show that a reduced range "
-        "is allowed (5.3.4)."
-    )
-    return [incomplete("5.4.3.2", message, "reading-too-short", remedy)]

@@ -1,5 +1,6 @@
 """What each maker's oscilloscope is told, and how its codes become volts."""
 
+import re
 import struct
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -31,6 +32,9 @@ class OscilloscopeDialect:
     makers: tuple[str, ...]
     """One of these is in its answer to `*IDN?`."""
     set_up: dict[str, str]
+    neutral: dict[str, str]
+    """One plain record at a time, where a model has other modes. They are read back too."""
+    one_megohm: str = "ONEMeg"
     channel: dict[str, str]
     """On, at full bandwidth. All dialects also take coupling, offset and scale."""
     probe_ratio: str = "{ratio}"
@@ -54,6 +58,14 @@ class OscilloscopeDialect:
     """Selects points `first` to `last`, counted from 1, or from `offset`, counted from 0."""
     piece_points: int | str | None = None
     """The most points in a piece, or the query for that. None: the record comes whole."""
+    short_pieces: bool = False
+    """Whether some firmware sends fewer points than it was asked for, or counts them in words."""
+    most_divisions: float = 16.0
+    """How many divisions the converter's codes may span."""
+    gap_s: Callable[[str], float] = lambda identity: 0.0
+    """The pause that a model needs before each command."""
+    fixed_memory: bool = False
+    """Its depth cannot be set, and a record has only half of it while the oscilloscope runs."""
     depth: str | None = None
     """The query for the memory depth, where the preamble's count cannot be trusted."""
     no_data_code: int | None = None
@@ -61,7 +73,9 @@ class OscilloscopeDialect:
 
 
 def _fields(link: ScpiLink) -> list[float]:
-    return [float(field) for field in link.query(":WAVeform:PREamble?").split(",")]
+    if "," not in (reply := link.query(":WAVeform:PREamble?")):  # A DSO-X 2022A may send +0.
+        reply = link.query(":WAVeform:PREamble?")
+    return [float(field) for field in reply.split(",")]
 
 
 def _rigol(link: ScpiLink, ratio: float) -> Preamble:
@@ -93,6 +107,8 @@ DIALECTS: dict[OscilloscopeName, OscilloscopeDialect] = {
     "rigol": OscilloscopeDialect(
         makers=("RIGOL",),
         set_up={":ACQuire:TYPE": "NORMal"},
+        neutral={":TIMebase:ROLL": "OFF", ":TIMebase:MODE": "MAIN"},
+        one_megohm="OMEG",
         channel={":CHANnel{n}:DISPlay": "ON", ":CHANnel{n}:BWLimit": "OFF"},
         run=(":TRIGger:SWEep NORMal", ":RUN"),
         single=":SINGle",
@@ -115,6 +131,7 @@ DIALECTS: dict[OscilloscopeName, OscilloscopeDialect] = {
             ":WAVeform:UNSigned": "ON",
             ":WAVeform:BYTeorder": "MSBFirst",
         },
+        neutral={},
         channel={":CHANnel{n}:DISPlay": "ON", ":CHANnel{n}:BWLimit": "OFF"},
         run=(":RUN",),
         single=":DIGitize {sources}",
@@ -123,11 +140,13 @@ DIALECTS: dict[OscilloscopeName, OscilloscopeDialect] = {
         transfer=(":WAVeform:POINts:MODE RAW", ":WAVeform:POINts MAX"),
         widths={"byte": (":WAVeform:FORMat BYTE", "u1"), "word": (":WAVeform:FORMat WORD", ">u2")},
         preamble=_keysight,
+        fixed_memory=True,
         no_data_code=0,
     ),
     "siglent": OscilloscopeDialect(
         makers=("SIGLENT",),
         set_up={":ACQuire:TYPE": "NORMal", ":WAVeform:INTerval": "1"},
+        neutral={":ACQuire:MODE": "YT", ":ACQuire:SEQuence": "OFF", ":WAVeform:BYTeorder": "LSB"},
         channel={":CHANnel{n}:SWITch": "ON", ":CHANnel{n}:BWLimit": "FULL"},
         probe_ratio="VALue,{ratio}",
         run=(":TRIGger:MODE NORMal", ":TRIGger:RUN"),
@@ -139,6 +158,11 @@ DIALECTS: dict[OscilloscopeName, OscilloscopeDialect] = {
         preamble=_siglent,
         piece=(":WAVeform:STARt {offset}", ":WAVeform:POINt {count}"),
         piece_points=":WAVeform:MAXPoint?",
+        short_pieces=True,
+        most_divisions=33.0,  # An SDS6000A's span 24, and 32 on its finer scales.
+        gap_s=lambda identity: (
+            0.05 if re.search(r"SDS2\d+X ?(PLUS|\+)", identity.upper()) else 0.005
+        ),
         errors=None,
     ),
 }

@@ -10,6 +10,7 @@ from typing import Annotated, Self
 from pydantic import Field
 
 from geometry.records import Flag, InputError, Record, Text
+from probes.drivers.hold import Hold, SurveyTime
 from probes.drivers.meter_link import MeterLink
 from probes.drivers.sharing import Claim
 from probes.files.cells import number
@@ -29,8 +30,6 @@ _PULSED = 0.5
 _TALK_S = 0.2
 """For the dry run: the commands of one reading."""
 
-Hold = Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)]
-
 
 class MeterSettings(Record):
     """The keys that all polled meters share."""
@@ -49,7 +48,7 @@ class MeterSettings(Record):
     """The least time for which a final reading polls."""
     longest_hold_s: Hold = 10.0
     """When to give up on a level that still rises."""
-    survey_s: Annotated[float, Field(strict=True, ge=0.001, le=3600)] = 0.1
+    survey_s: SurveyTime = 0.1
     """How long a survey reading polls. Make it longer than a pulsed EUT's pauses."""
     timeout_s: Annotated[float, Field(strict=True, ge=0.05, le=600)] = 5.0
     """How long it may take over a reply."""
@@ -133,6 +132,8 @@ class PolledMeter(ABC):
                 highest = Shown((calibration.linear_range[1] if calibration else _STRONGEST,))
         elif request.final and not self._timing.peak_hold:
             findings += self._pulses(polls)
+        shown = f"Highest level: {self._unit.written(highest.total):.4g} {self._unit.symbol}"
+        self._context.log("note", shown.encode())
         if self._spec.domain == "time":
             return Reading(
                 instantaneous=highest.total, duration_s=duration_s, findings=tuple(findings)

@@ -10,17 +10,21 @@ from numpy.typing import NDArray
 
 from geometry.records import Floats
 from probes.drivers.oscilloscope_dialects import OscilloscopeDialect, Preamble, Width
-from probes.drivers.scpi import ScpiLink
+from probes.drivers.scpi import ScpiLink, number_in
 from probes.signal.units import hertz
 from probes.signal.waveforms import BLOCK, Samples, rate_findings
+from probes.standard.limits import FINAL_READING_S
 
 SCREEN_DIVISIONS = 4.0
 """From the centre to the screen's edge. Beyond it no maker's accuracy is relied on."""
 _TIME_DIVISIONS = 10
 """The fewest that any of these screens has."""
 _TIME_BASES_S = tuple(digit * 10.0**power for power in range(-6, 2) for digit in (1, 2, 5))
-_SETTLE_S = 0.3
+_SETTLE_S = 0.5
 """After a change of time base or scale."""
+_STOPPED = ("STOP", "FSTOP")
+_LEAST_PIECE = 1000
+"""Points. No firmware's pages are shorter, so such a piece comes whole or has failed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,14 +98,28 @@ class Oscilloscope:
         self._link, self._dialect, self._channels = link, dialect, channels
         self._ratio, self._width = probe_ratio, width
         self._volts_per_division = self._screen_s = self._rate_hz = self._highest_hz = 0.0
+        self._bytes_per_count: int | None = None
+        """What the number in a block's header counts. None until a piece has shown it."""
+        self.second_rate_hz = 0.0
+        """The rate at which its memory holds a whole second, where that is too slow."""
+        self.found_at_50_ohms = False
+        """An input is at 50 Ω, and the rig does not say so."""
 
-    def set_up(self, record_s: float, highest_hz: float) -> None:
+    @property
+    def memory_advice(self) -> str:
+        """How to get a longer record, as the start of a sentence."""
+        if self._dialect.fixed_memory:
+            return "Use an oscilloscope with a deeper memory,"
+        return "Set the memory depth to the most, use a deeper memory,"
+
+    def set_up(self, record_s: float, highest_hz: float, impedance_ohm: int | None) -> None:
         """Chooses the longest record, up to `record_s`, that is sampled fast enough (5.3.3).
 
-        There is no preset: memory depth and input impedance stay as the operator set them.
+        There is no preset, so that the memory depth stays as the operator set it.
         """
         link, dialect = self._link, self._dialect
-        link.write("*CLS")
+        self._terminate(impedance_ohm)
+        neutral = link.set_if_known(dialect.neutral)
         for header, value in dialect.set_up.items():
             link.set(header, value)
         channel_settings = dialect.channel | {
@@ -114,6 +132,7 @@ class Oscilloscope:
                 link.set(header.format(n=n), value)
         self._run()
         self._volts_per_division, self._highest_hz = 0.0, highest_hz
+        self._bytes_per_count = None if dialect.short_pieces and self._width == "word" else 1
         longest = min(base_s for base_s in _TIME_BASES_S if _TIME_DIVISIONS * base_s >= record_s)
         for time_base_s in sorted(
             (base_s for base_s in _TIME_BASES_S if base_s <= longest), reverse=True
@@ -121,21 +140,36 @@ class Oscilloscope:
             link.set(":TIMebase:SCALe", time_base_s)
             link.pause(_SETTLE_S)
             self._screen_s = _TIME_DIVISIONS * time_base_s
-            self._rate_hz = link.number(":ACQuire:SRATe?")
+            self._rate_hz = self._single_rate_hz()
             if not rate_findings(self._rate_hz, highest_hz):
                 break
+            if self._screen_s >= FINAL_READING_S:
+                self.second_rate_hz = self._rate_hz
         self._check_rate(self._rate_hz)
         link.drain_errors(dialect.errors)
+        link.set_if_known(neutral)  # A slow time base may have started roll mode.
 
-    def record(self, volts_per_division: float, fetch_s: float | None) -> Recording:
+    def takes_scale(self, volts_per_division: float, *, may_refuse: bool) -> bool:
+        """Sets all three channels, or says that it cannot: a 50 Ω input has fewer scales."""
+        link = self._link
+        if volts_per_division == self._volts_per_division:
+            return True
+        self._run()
+        self._volts_per_division = 0.0
+        for n in self._channels:
+            if not may_refuse:
+                link.set(f":CHANnel{n}:SCALe", volts_per_division)
+            elif link.refusal(f":CHANnel{n}:SCALe", volts_per_division) is not None:
+                link.write("*CLS")
+                return False
+        self._volts_per_division = volts_per_division
+        link.pause(_SETTLE_S)
+        return True
+
+    def record(self, fetch_s: float | None) -> Recording:
         """A new record. Only its first `fetch_s` are fetched, where it can come in pieces."""
         link = self._link
         self._run()
-        if volts_per_division != self._volts_per_division:
-            for n in self._channels:
-                link.set(f":CHANnel{n}:SCALe", volts_per_division)
-            self._volts_per_division = volts_per_division
-            link.pause(_SETTLE_S)
         self._acquire()
         channels = [self._fetch(n, fetch_s) for n in self._channels]
         link.drain_errors(self._dialect.errors)
@@ -143,7 +177,33 @@ class Oscilloscope:
             raise link.fault("sent three channels that are not one record")
         # An interval in single precision would make a whole second fall just short of one.
         rate_hz = float(f"{1 / channels[0].preamble.interval_s:.7g}")
-        return Recording(channels, rate_hz, volts_per_division)
+        peaks = (f"{c.peak_v:.4g} V on {n}" for n, c in zip(self._channels, channels, strict=True))
+        link.note(f"Peak of each channel: {', '.join(peaks)}")
+        return Recording(channels, rate_hz, self._volts_per_division)
+
+    def _terminate(self, impedance_ohm: int | None) -> None:
+        """A model that does not know the command has only 1 MΩ."""
+        link = self._link
+        headers = [f":CHANnel{n}:IMPedance" for n in self._channels]
+        if (first := link.query_if_known(f"{headers[0]}?")) is None:
+            if impedance_ohm == 50:
+                raise link.fault(
+                    "has no 50 Ω inputs. Fit feed-through terminators, and leave impedance_ohm out"
+                )
+        elif impedance_ohm is None:
+            found = [first, *(link.query(f"{header}?") for header in headers[1:])]
+            self.found_at_50_ohms = any(reply.upper().startswith("FIFT") for reply in found)
+        else:
+            wanted = "FIFTy" if impedance_ohm == 50 else self._dialect.one_megohm
+            link.set_if_known(dict.fromkeys(headers, wanted))
+
+    def _single_rate_hz(self) -> float:
+        rate_hz = self._link.number(":ACQuire:SRATe?")
+        if self._dialect.fixed_memory and rate_findings(rate_hz, self._highest_hz):
+            self._acquire()
+            rate_hz = self._link.number(":ACQuire:SRATe?")
+            self._run()
+        return rate_hz
 
     def _status(self, query: str) -> str:
         return self._link.query(query).upper()
@@ -153,7 +213,9 @@ class Oscilloscope:
         for command in self._dialect.run:
             self._link.write(command)
         if status := self._dialect.status:
-            self._link.wait_until(lambda: self._status(status[0]) != "STOP", 0.0, "start running")
+            self._link.wait_until(
+                lambda: self._status(status[0]) not in _STOPPED, 0.0, "start running"
+            )
 
     def _acquire(self) -> None:
         link, dialect = self._link, self._dialect
@@ -169,7 +231,7 @@ class Oscilloscope:
         def stopped() -> bool:
             if (status := self._status(query)) == waiting:
                 link.write(force)
-            return status == "STOP"
+            return status in _STOPPED
 
         link.wait_until(stopped, 4 * self._screen_s, "finish its record")
 
@@ -187,26 +249,36 @@ class Oscilloscope:
                 min(points, max(1, round(fetch_s / preamble.interval_s))) if fetch_s else points
             )
         codes = np.empty(points, dtype)
-        for offset in range(0, points, piece):
+        offset = 0
+        while offset < points:
             link.pause(0.0)
-            count = min(piece, points - offset)
-            for command in dialect.piece:
-                link.write(
-                    command.format(
-                        offset=offset, count=count, first=offset + 1, last=offset + count
-                    )
-                )
-            link.write(":WAVeform:DATA?")
-            data = link.block()
-            if len(data) != count * codes.itemsize:
+            count = min(piece if self._bytes_per_count else _LEAST_PIECE, points - offset)
+            data = self._piece(offset, count)
+            sent, odd = divmod(len(data), codes.itemsize)
+            least = min(count, _LEAST_PIECE) if dialect.short_pieces else count
+            if odd or not least <= sent <= count:
                 raise link.fault(
                     f"sent {len(data):,} bytes of channel {n} from point {offset:,} on, where "
                     f"{count * codes.itemsize:,} were asked for"
                 )
-            codes[offset : offset + count] = np.frombuffer(data, dtype)
+            codes[offset : offset + sent] = np.frombuffer(data, dtype)
+            offset += sent
         if dialect.no_data_code is not None and (codes == dialect.no_data_code).any():
             raise link.fault(f"left holes in the record of channel {n}")
         return Channel(codes, preamble)
+
+    def _piece(self, offset: int, count: int) -> bytes:
+        def size(announced: int) -> int:
+            if self._bytes_per_count is None:  # This piece is of words, and too short to be cut.
+                self._bytes_per_count = 2 if announced == count else 1
+            return announced * self._bytes_per_count
+
+        for command in self._dialect.piece:
+            self._link.write(
+                command.format(offset=offset, count=count, first=offset + 1, last=offset + count)
+            )
+        self._link.write(":WAVeform:DATA?")
+        return self._link.block(size=size)
 
     def _preamble(self) -> Preamble:
         try:
@@ -216,7 +288,8 @@ class Oscilloscope:
         # Whatever the maker, the codes span the screen and not much more.
         codes = 256 ** np.dtype(self._dialect.widths[self._width][1]).itemsize
         divisions = codes * preamble.volts_per_code / self._volts_per_division
-        if not (7.9 < divisions < 16 and np.isfinite(preamble.volts_at_zero)):
+        fits = 7.9 < divisions < self._dialect.most_divisions
+        if not (fits and np.isfinite(preamble.volts_at_zero)):
             raise self._link.fault("sent a preamble that does not fit its vertical scale")
         self._check_rate(1 / preamble.interval_s if preamble.interval_s > 0 else 0.0)
         return preamble
@@ -227,8 +300,7 @@ class Oscilloscope:
         if self._dialect.depth is None or preamble.points >= on_screen:
             points = preamble.points
         else:
-            depth = self._link.query(self._dialect.depth)
-            points = int(depth) if depth.isdecimal() else on_screen
+            points = round(number_in(self._link.query(self._dialect.depth)) or on_screen)
         if not 0 < points <= 10 * on_screen:
             raise self._link.fault(f"gives its record's length as {points:,} points")
         return points
@@ -237,5 +309,5 @@ class Oscilloscope:
         if rate_findings(rate_hz, self._highest_hz):
             raise self._link.fault(
                 f"samples at {hertz(rate_hz)}, and the range needs {hertz(2 * self._highest_hz)} "
-                "(5.3.3). Set its memory depth to the most"
+                f"(5.3.3). {self.memory_advice} or reduce range_hz"
             )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from geometry.records import Floats
-from probes.drivers.analyser_dialects import AnalyserDialect
+from probes.drivers.analyser_dialects import INPUT_DISCONNECTED, OVERLOADED, AnalyserDialect
 from probes.drivers.scpi import ScpiLink
-from probes.signal.units import level_unit
+from probes.signal.units import hertz, level_unit
 from probes.standard.limits import RBW_SHARE
 
 _BANDWIDTHS_HZ = (30.0, 100.0, 300.0, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 1e6)
@@ -16,6 +16,9 @@ _BANDWIDTHS_HZ = (30.0, 100.0, 300.0, 1e3, 3e3, 10e3, 30e3, 100e3, 300e3, 1e6)
 _MIXER_DBM = -20
 """What reaches the mixer from a signal at the reference level."""
 _MAX_SWEEPS = 5000
+_MAX_TRANSDUCERS = 16
+_FFT_UNDER_S, _FFT_SWEEP_S = 0.005, 0.1
+"""A shorter sweep is an FFT, whose processing takes far longer. It is stretched to 0.1 s."""
 _RETRACE_S = 0.05
 """What a sweep may take beyond its sweep time."""
 _DBM = level_unit("dBm")
@@ -85,13 +88,22 @@ class Analyser:
         self._link, self._dialect = link, dialect
         self._attenuation_db, self._points, self._sweep_s = 0, 0, 0.0
         self._band: Band | None = None
+        self._duration: str | None = None
+        self._processing_s = 0.0
+        self.corrections_checked = False
+        """Whether it has confirmed that no gain or correction table is added to its trace."""
 
     def set_up(self, coupling: str | None, attenuation_db: int) -> None:
-        """Presets it, so that nothing left by its last user bears on a level."""
+        """Sets all that bears on a level, for a preset leaves some of it as it was."""
         link, dialect = self._link, self._dialect
+        application = link.set_if_known(dialect.application)  # A preset is of one application.
         link.write("*RST")
         link.query("*OPC?", busy_s=20)
-        link.write("*CLS")
+        link.set_if_known(application)
+        self.corrections_checked = self._corrections_off()
+        known = dialect.duration and link.query_if_known(dialect.duration) is not None
+        self._duration = dialect.duration if known else None
+        link.set_if_known(dialect.neutral)
         link.set(":INIT:CONT", "OFF")
         for header, value in dialect.set_up.items():
             link.set(header, value)
@@ -99,7 +111,6 @@ class Analyser:
             link.write(command)
         if dialect.coupling and coupling:
             link.set(dialect.coupling, coupling)
-        link.set(":SENS:SWE:TIME:AUTO", "ON")
         points = dialect.points
         self._points = points if isinstance(points, int) else int(link.number(points))
         self._band, self._attenuation_db = None, -1
@@ -126,12 +137,12 @@ class Analyser:
             link.set(":FREQ:STAR", band.start_hz)
             link.set(":FREQ:STOP", band.stop_hz)
             link.set(dialect.rbw, band.rbw_hz)
-            self._band, self._sweep_s = band, link.number(":SWE:TIME?")
-            if not 0 < self._sweep_s < 1e4:
-                raise link.fault(f"gives its sweep time as {self._sweep_s:g} s")
+            self._time_sweep()
+            self._band = band
         link.set(dialect.trace_mode, "WRITe")
         link.set(dialect.trace_mode, "MAXHold")
-        self._flagged()  # What it reports now happened somewhere else.
+        if dialect.overload:  # What it holds now happened somewhere else.
+            link.query(f"{dialect.overload}:EVEN?")
 
     def sweep(self, seconds: float) -> Trace:
         """Holds the maximum for about `seconds`, in whole sweeps. `start_hold` comes first."""
@@ -141,22 +152,56 @@ class Analyser:
         link.drain_errors(dialect.errors)
         link.write(dialect.start)
         link.pause(count * self._sweep_s)
-        busy_s = count * (self._sweep_s + _RETRACE_S)
+        busy_s = count * (self._sweep_s + self._processing_s + _RETRACE_S)
         if dialect.done:
             query, mask, done = dialect.done
             link.wait_until(
                 lambda: int(link.number(query, busy_s)) & mask == done, busy_s, "finish its sweeps"
             )
         frequency_hz, dbm = self._trace(busy_s)
+        link.note(f"Highest point: {dbm.max():.2f} dBm at {hertz(frequency_hz[dbm.argmax()])}")
         volts = _DBM.linear(dbm)
         overloaded = self._flagged() or volts.max() > full_scale_v(self._attenuation_db)
         return Trace(frequency_hz, volts, count * self._sweep_s, bool(overloaded))
 
+    def _corrections_off(self) -> bool:
+        """Returns whether the model answered for each of them."""
+        link, dialect = self._link, self._dialect
+        answered = link.set_if_known(dialect.corrections) == dialect.corrections
+        if (node := dialect.transducers) is None:
+            return answered
+        for _ in range(_MAX_TRANSDUCERS):
+            if (reply := link.query_if_known(f"{node}:ACT?")) is None:
+                return False
+            if not (name := reply.split(",")[0].strip("\"' ")):
+                return answered
+            link.write(f"{node}:SEL '{name}'")
+            link.write(f"{node}:STAT OFF")
+        raise link.fault(f"keeps its transducer {name!r} on. Switch it off by hand")
+
+    def _time_sweep(self) -> None:
+        link = self._link
+        link.set(":SENS:SWE:TIME:AUTO", "ON")
+        self._sweep_s = link.number(":SWE:TIME?")
+        if not 0 < self._sweep_s < 1e4:
+            raise link.fault(f"gives its sweep time as {self._sweep_s:g} s")
+        if self._sweep_s < _FFT_UNDER_S:
+            link.set(":SWE:TIME", _FFT_SWEEP_S)
+            self._sweep_s = _FFT_SWEEP_S
+        # The maker advises a time-out of twice its estimate.
+        self._processing_s = 2 * link.number(self._duration) if self._duration else 0.0
+
     def _flagged(self) -> bool:
-        if self._dialect.overload is None:
+        """The event register holds what began since it was last read, and not what lasts."""
+        if (register := self._dialect.overload) is None:
             return False
-        query, bits = self._dialect.overload
-        return bool(int(self._link.number(query)) & bits)
+        event, condition = (int(self._link.number(f"{register}:{n}?")) for n in ("EVEN", "COND"))
+        if (event | condition) & INPUT_DISCONNECTED:
+            raise self._link.fault(
+                "has disconnected its input to protect it from an overload. Fit an attenuator or "
+                "a filter and add it to cable_loss, then reset the input protection on the analyser"
+            )
+        return bool((event | condition) & OVERLOADED)
 
     def _trace(self, busy_s: float) -> tuple[Floats, Floats]:
         link, dialect, frequency_hz = self._link, self._dialect, self._frequencies()

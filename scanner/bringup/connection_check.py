@@ -2,7 +2,6 @@
 
 import datetime
 from collections.abc import Iterator
-from contextlib import closing
 from functools import partial
 
 from geometry.records import InputError
@@ -10,9 +9,9 @@ from motion.clock import Clock
 from motion.drivers.link import ports_present
 from motion.stage import StageFault
 from probes.findings import Finding, error, info, warning
-from probes.probe import ProbeContext, ProbeFault
 from probes.standard.qualification import qualify
 from scanner.bringup.pendant import pendant
+from scanner.bringup.probe_check import check_probe
 from scanner.config.input_files import InputFiles
 from scanner.config.rig import Rig
 from scanner.control.operator import Operator
@@ -26,13 +25,7 @@ def check_connections(
     findings = [finding.at(item="Stage") for finding in _stage(rig, operator, wall)]
     with owning_rig(rig):
         for name, probe in rig.probes.items():
-            load = partial(files.load, "rig")
-            context = ProbeContext(name, wall.now, wall.sleep, lambda: None, operator.ask, load)
-            try:
-                with closing(probe.create(context)) as driver:
-                    findings.append(info("", f"Probe {name}: {driver.connect()}", "device-found"))
-            except (ProbeFault, InputError) as problem:
-                findings.append(error("", str(problem), "device-fault"))
+            findings += check_probe(name, probe, partial(files.load, "rig"), operator, wall)
     real = {
         name: device.spec
         for name, device in rig.probes.items()

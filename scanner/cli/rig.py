@@ -25,7 +25,7 @@ _RIG = Path("rig.toml")
 
 @app.command()
 def check(context: typer.Context, file: RigArgument = None, rig: RigOption = _RIG) -> None:
-    """Say what answers, without moving. Lists the serial ports if the stage does not."""
+    """Say what answers, and take one reading from each probe. Nothing moves."""
     from scanner.bringup.connection_check import check_connections
     from scanner.cli.console import EXIT_REFUSED, say_findings
     from scanner.config.loading import load_rig

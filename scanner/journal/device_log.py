@@ -25,6 +25,16 @@ def printable(data: bytes) -> str:
     return f"{_escaped(data[:end])} ... {_escaped(data[-end:])} ({len(data):,} bytes)"
 
 
+def masked(log: Callable[[str, bytes], None], settings: Record) -> Callable[[str, bytes], None]:
+    """The same `log`, which never sees the passwords among the settings."""
+    secrets = {str(value).encode() for key, value in settings if key.endswith("password")}
+
+    def without_secrets(kind: str, data: bytes) -> None:
+        log(kind, re.sub(rb"\S+", lambda word: b"***" if word[0] in secrets else word[0], data))
+
+    return without_secrets if secrets else log
+
+
 def _escaped(data: bytes) -> str:
     return data.decode("latin-1").encode("unicode_escape").decode("ascii")
 
@@ -41,14 +51,9 @@ class DeviceLog:
 
     def writer(self, device: str, settings: Record) -> Callable[[str, bytes], None]:
         """The `log` of one device's context. It masks the passwords among the settings."""
-        secrets = {str(value).encode() for key, value in settings if key.endswith("password")}
-
-        def log(kind: str, data: bytes) -> None:
-            if secrets:
-                data = re.sub(rb"\S+", lambda word: b"***" if word[0] in secrets else word[0], data)
-            self._write(f"{device} {kind}: {printable(data)}")
-
-        return log
+        return masked(
+            lambda kind, data: self._write(f"{device} {kind}: {printable(data)}"), settings
+        )
 
     def close(self) -> None:
         """Closes the file, if there is one."""

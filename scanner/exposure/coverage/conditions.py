@@ -14,7 +14,7 @@ ASSUMPTIONS = frozenset(
         *("waiver-small-antenna", "only-aligned", "vehicle-layout-assumed", "ground-coil-missing"),
         *("shutdown-record-short", "grid-overhangs", "emission-pulsed", "no-field", "euts-differ"),
         *("fit-in-recess", "sar-exceeded", "sar-needs-spectrum"),
-        *("reading-broadband", "overload-unreported"),
+        *("reading-broadband", "overload-unreported", "ac-coupled"),
         *("flat-tops", "wide-peak", "component-list"),
         *("component-out-of-scope", "settings-unstated", "axes-identical", "factor-unit-assumed"),
         *("axes-in-separate-files", "cloud-averaged", "maximum-not-searched", "range-reduced"),

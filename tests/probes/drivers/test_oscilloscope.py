@@ -64,7 +64,7 @@ def test_the_dry_run_knows_that_a_survey_takes_a_record_and_may_fetch_it_whole(d
 
 @every_dialect
 def test_the_scale_follows_the_field_up_and_down(dialect):
-    scope = OSCILLOSCOPES[dialect](None)
+    scope = OSCILLOSCOPES[dialect](sine(0, 0, 0))
     with connected(dialect, scope) as probe:
         for level in (50, 9000, 4, 33, 700, 120):
             scope.signal = sine(0.6 * level, -0.8 * level, 0)

@@ -18,6 +18,7 @@ class Oscilloscope(Instrument):
     divisions = 10
     fastest_hz = 250e6
     codes_per_division = 25.0
+    one_megohm = "ONEMeg"
 
     def __init__(self, signal, depth=100_000, repeat=None):
         """With `repeat`, only that many samples are computed, and they recur through the record."""
@@ -31,13 +32,29 @@ class Oscilloscope(Instrument):
         self.setting(":ACQuire:TYPE", "acquisition", "AVER", ACQUISITIONS)
         self.command(":ACQuire:SRATe?", lambda _: self._rate_hz())
         for n in CHANNELS:
-            self.setting(f":CHANnel{n}:SCALe", f"scale{n}", 1.0, between(1e-3, 1e4))
+            self.setting(
+                f":CHANnel{n}:SCALe", f"scale{n}", 1.0, between(1e-3, 1e4), self._limit_scales
+            )
+            ohms = words(self.one_megohm, "FIFTy")
+            self.setting(f":CHANnel{n}:IMPedance", f"impedance{n}", ohms(self.one_megohm), ohms)
             self.setting(f":CHANnel{n}:OFFSet", f"offset{n}", 0.3, between(-100, 100))
             self.setting(f":CHANnel{n}:COUPling", f"coupling{n}", "GND", words("AC", "DC", "GND"))
         self.declare()
 
     def _rate_hz(self):
         return min(self.fastest_hz, self.depth / (self.divisions * self.state["timebase"]))
+
+    def _limit_scales(self):
+        """A 50 Ω input stops at 1 V per division."""
+        for n in CHANNELS:
+            if self.state[f"impedance{n}"] == "FIFT" and self.state[f"scale{n}"] > 1:
+                self.state[f"scale{n}"] = 1.0
+                self.errors.append('-222,"Data out of range"')
+
+    @property
+    def rolls(self):
+        """Whether it scrolls without end, and so completes no record."""
+        return False
 
     def acquire(self):
         self.rate_hz = self._rate_hz()
@@ -61,7 +78,7 @@ class Oscilloscope(Instrument):
         self.armed, self.statuses = True, [*stale, "RUN", "WAIT"]
 
     def force(self, _=""):
-        if self.armed and self.statuses == ["WAIT"]:
+        if self.armed and self.statuses == ["WAIT"] and not self.rolls:
             self.statuses = ["TD", "STOP"]
 
     def channel(self, name):
@@ -73,6 +90,7 @@ class Oscilloscope(Instrument):
         if source not in self._codes:
             live = source < 4 and self.channel("coupling") != "GND"
             shown = self.volts[:, source % 4 - 1] * live * self.channel("ratio")
+            shown = shown / (2 if self.channel("impedance") == "FIFT" else 1)  # A 50 Ω source.
             codes = (shown + self.channel("offset")) / self.channel("scale")
             codes = codes * self.codes_per_division + self._random.normal(0, 0.1, len(codes))
             self._codes[source] = np.clip(np.rint(codes * 256), -32768, 32767).astype(np.int16)
@@ -95,8 +113,16 @@ class Rigol(Oscilloscope):
     preamble_points = None
     """What the preamble says, if not the truth."""
     auto_depth = False
+    one_megohm = "OMEG"
+
+    @property
+    def rolls(self):
+        automatic = self.state["auto_roll"] and self.state["timebase"] >= 0.05
+        return automatic or self.state["window"] != "MAIN"
 
     def declare(self):
+        self.setting(":TIMebase:MODE", "window", "MAIN", words("MAIN", "XY", "ROLL"))
+        self.setting(":TIMebase:ROLL", "auto_roll", 0, switch)
         self.declare_channels("DISPlay", words("20M", "OFF"))
         self.setting(":TRIGger:SWEep", "sweep", "AUTO", words("AUTO", "NORMal", "SINGle"))
         self.setting(":WAVeform:SOURce", "source", "CHAN1", words(*map("CHANnel{}".format, "1234")))
@@ -143,10 +169,17 @@ class Keysight(Oscilloscope):
         self.setting(":WAVeform:POINts", "points", "1000", words("1000", "MAXimum"))
         self.command(":RUN", self.run)
         self.command(":DIGitize", self._digitize)
+        self.command(":ACQuire:SRATe?", lambda _: self._rate_hz() / (1 + self.running))
         self.command(":WAVeform:PREamble?", self._preamble)
         self.command(":WAVeform:DATA?", self._data)
 
+    @property
+    def running(self):
+        """While it runs, it has half of its memory for each record."""
+        return self.statuses != ["STOP"]
+
     def _digitize(self, sources):
+        self.statuses = ["STOP"]
         for n in CHANNELS:
             self.state[f"on{n}"] = int(str(n) in sources)
         if (self.state["sweep"], self.state["window"]) != ("AUTO", "MAIN"):
@@ -178,8 +211,20 @@ class Siglent(Oscilloscope):
     codes_per_division = 30.0
     has_error_queue = False
     piece_points = 5_000_000
+    page_points = np.inf
+    """An SDS2000X HD may send fewer points than it announces as its most."""
+    counts_words = False
+    """Older firmware gives a block's length in words."""
+    stop = "Stop"
+
+    @property
+    def rolls(self):
+        return self.state["window"] != "YT" or self.state["sequence"]
 
     def declare(self):
+        self.setting(":ACQuire:MODE", "window", "YT", words("YT", "XY", "ROLL"))
+        self.setting(":ACQuire:SEQuence", "sequence", 0, switch)
+        self.setting(":WAVeform:BYTeorder", "order", "LSB", words("LSB", "MSB"))
         self.block_end = b"\n\n"
         self.declare_channels("SWITch", words("FULL", "20M"), self._ratio)
         self.setting(":WAVeform:SOURce", "source", "C1", words("C1", "C2", "C3", "C4"))
@@ -204,7 +249,7 @@ class Siglent(Oscilloscope):
         {"NORM": lambda: None, "SING": self.arm, "FTRIG": self.force}[mode]()
 
     def _status(self, _):
-        return {"STOP": "Stop", "RUN": "Arm", "WAIT": "Ready", "TD": "Trig'd"}[self.status()]
+        return {"STOP": self.stop, "RUN": "Arm", "WAIT": "Ready", "TD": "Trig'd"}[self.status()]
 
     def _preamble(self, _):
         data, ratio = bytearray(b"WAVEDESC".ljust(346, b"\0")), self.channel("ratio")
@@ -212,16 +257,19 @@ class Siglent(Oscilloscope):
         struct.pack_into("<i", data, 116, self.depth)
         struct.pack_into("<f", data, 156, self.channel("scale") / ratio)
         struct.pack_into("<f", data, 160, self.channel("offset") / ratio)
-        struct.pack_into("<f", data, 164, 7680.0)  # At either width.
+        struct.pack_into("<f", data, 164, 256 * self.codes_per_division)  # At either width.
         struct.pack_into("<h", data, 172, 16)
         struct.pack_into("<f", data, 176, 1 / self.rate_hz)
         return block(data)
 
     def _data(self, _):
-        count = min(self.state["count"] or self.depth, self.piece_points)
+        count = min(self.state["count"] or self.depth, self.piece_points, self.page_points)
         codes = self.words16(self.state["first"], count)[:: self.state["stride"]]
         word = self.state["width"] == "WORD"
-        return block((codes.astype("<i2") if word else (codes >> 8).astype("i1")).tobytes())
+        if not word:
+            return block((codes >> 8).astype("i1").tobytes())
+        data = codes.astype("<i2" if self.state["order"] == "LSB" else ">i2").tobytes()
+        return b"#9%09d" % (len(codes) if self.counts_words else len(data)) + data
 
 
 OSCILLOSCOPES = {"rigol": Rigol, "keysight": Keysight, "siglent": Siglent}

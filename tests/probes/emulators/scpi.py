@@ -65,7 +65,9 @@ class Instrument:
         self.command("*IDN?", lambda _: self.identity)
         self.command("*OPC?", lambda _: self.finish() or 1)
         self.command("*CLS", lambda _: self.errors.clear())
-        self.command("*RST", lambda _: self.state.update(self._presets))
+        self.command("*RST", self._reset)
+        self.kept = set()
+        """Names of settings that outlast `*RST`, or that a user's start-up file brings back."""
         if self.has_error_queue:
             self.command(":SYSTem:ERRor?", self._next_error)
 
@@ -81,6 +83,12 @@ class Instrument:
         self.state[name] = self._presets[name] = preset
         self.command(header, put)
         self.command(f"{header}?", lambda _: self.state[name])
+
+    def lacks(self, *headers):
+        """Makes it a model that does not know these commands and their queries."""
+        for header in headers:
+            for form in (header, f"{header}?"):
+                self._commands.pop(meant(form, tuple(self._commands)), None)
 
     def finish(self):
         """Completes whatever `*OPC?` would wait for."""
@@ -102,6 +110,9 @@ class Instrument:
             return self.tamper(line, reply + self.block_end)
         text = f"{reply:+.8E}" if isinstance(reply, float) else reply
         return self.tamper(line, b"" if reply is None else f"{text}\n".encode())
+
+    def _reset(self, _):
+        self.state.update({k: v for k, v in self._presets.items() if k not in self.kept})
 
     def _next_error(self, _):
         return self.errors.pop(0) if self.errors else '+0,"No error"'
