@@ -5,6 +5,7 @@ They run after `pip install labmcp-rigol-scope scpi-instrument-control`. Neither
 """
 
 import math
+from contextlib import suppress
 
 import pytest
 
@@ -51,6 +52,7 @@ def test_siglent(width, ratio):
     """Sines of 0.3, 0.4 and 1.2 V in phase, for one second that comes in four pieces."""
     mock = pytest.importorskip("scpi_control.connection.mock")
     sine = pytest.importorskip("scpi_control.signal_synth").SignalSpec
+    silence = pytest.importorskip("scpi_control.exceptions").SiglentTimeoutError
     scope = mock.MockConnection(
         idn="Siglent Technologies,SDS824X HD,MOCK0001,3.8.12",
         signals={n: sine(frequency=3217, amplitude=v) for n, v in enumerate([0.3, 0.4, 1.2], 1)},
@@ -63,7 +65,9 @@ def test_siglent(width, ratio):
         if line == ":TRIGger:RUN":  # Its trigger status follows a script, not the commands.
             scope.trigger_status = ["Ready"]
         if line.endswith("?") and line not in (":WAVeform:PREamble?", ":WAVeform:DATA?"):
-            return f"{scope.query(line)}\n".encode()
+            with suppress(silence):
+                return f"{scope.query(line)}\n".encode()
+            return b""
         scope.write(line)
         return scope.read_raw() if line.endswith("?") else b""
 

@@ -1,4 +1,4 @@
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from types import SimpleNamespace
 
 import pytest
@@ -91,6 +91,18 @@ def test_read_back(sent, reply, taken):
             assert not taken
         else:
             assert taken
+
+
+@pytest.mark.parametrize("late", [b"", b"20\n"])
+def test_a_late_reply_is_told_from_an_unknown_query_and_answers_no_other(late):
+    instrument = Instrument()
+    instrument.identity = "MAKER,1"
+    after_x = lambda: instrument.log[-2:] == ["X?", "*IDN?"]  # noqa: E731
+    instrument.tamper = lambda line, usual: late + usual if after_x() else usual
+    with serve(instrument) as resource, closing(link_to(resource)) as link:
+        link.open(("MAKER",))
+        assert link.query_if_known("X?") == (late.decode().strip() or None)
+        assert link.query("*OPC?") == "1"
 
 
 def test_a_link_that_is_closed_says_so_and_closes_again():
