@@ -6,6 +6,7 @@ import re
 import socket
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Annotated, cast
 
 import pyvisa
@@ -72,7 +73,7 @@ class ScpiLink:
         self._claim.take()
         timeout_ms = 1000 * self._settings.timeout_s
         try:
-            visa = pyvisa.ResourceManager().open_resource(
+            visa = pyvisa.ResourceManager(_visa_library()).open_resource(
                 self._settings.resource, open_timeout=round(timeout_ms)
             )
         except Exception as error:  # The backends raise everything, bare `Exception` included.
@@ -265,6 +266,12 @@ class ScpiLink:
             raise self.fault(
                 f"failed at {self._command} ({error}). Check that it is on and connected"
             ) from error
+
+
+@cache
+def _visa_library() -> pyvisa.highlevel.VisaLibraryBase:
+    """A maker's library if one is installed, or else pyvisa-py. The search for it is slow."""
+    return pyvisa.highlevel.open_visa_library()
 
 
 def _send_at_once(visa: MessageBasedResource) -> None:

@@ -256,11 +256,12 @@ def test_the_manuals_ready_tables(title, kind, identity):
     assert meter.log[-1] == ("REMOTE OFF" if kind is Nbm550 else "D5")
 
 
-def test_a_lone_number_from_an_nbm_550_is_an_error_code():
+@pytest.mark.parametrize(("query", "answer"), [("MEAS?", "401;"), ("PROBE_INFO?", "HF3061, 1;")])
+def test_an_nbm_550s_error_code_or_wrong_probe_is_a_fault(query, answer):
     meter, keys = Nbm550(lambda: (0, 0, 5)), ready_table("Narda NBM-550")
-    meter.tamper = lambda command, usual: b"401;\r" if command == "MEAS?" else usual
+    meter.tamper = lambda command, usual: f"{answer}\r".encode() if command == query else usual
     spec, _ = {"field": keys.pop("field")}, keys.pop("driver")
-    with pytest.raises(ProbeFault, match="'401;'"), connected(meter, spec=spec, **keys):
+    with pytest.raises(ProbeFault, match=answer), connected(meter, spec=spec, **keys):
         pass
 
 
