@@ -22,6 +22,7 @@ from geometry.frames import Frame
 from geometry.io.meshes import read_mesh
 from geometry.shapes import box, cylinder
 from plans.domains.candidates import SearchDomain
+from plans.search.effort import BY_HAND
 from plans.search.peak_search import PeakSearch
 from plans.search.protocol import SearchGenerator, SearchSettings
 
@@ -136,7 +137,7 @@ def reference(seeds: range, plot_path: Path | None) -> bool:
     ours, noisy = score(case, adaptive, timed=TIMED_SCENES), score(case, adaptive, NOISE)
     print(ours.row("adaptive search"))
     print(noisy.row(f"adaptive search, {NOISE:.0%} noise"))
-    print(score(case, partial(adaptive, by_hand=True)).row("adaptive search, by hand"))
+    print(score(case, partial(adaptive, effort=BY_HAND)).row("adaptive search, by hand"))
     if plot_path:
         plot(case, ours, tabled, plot_path)
     return all(

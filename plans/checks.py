@@ -86,7 +86,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
             continue
         points, outward = points[reached], outward[reached]
         rows = list(dict.fromkeys(_nearest_to_each_source(context, points)))
-        while len(rows) < min(len(points), 1 if context.by_hand else _SURVEYED_PER_SIDE):
+        while len(rows) < min(len(points), 1 if context.reads_by_hand else _SURVEYED_PER_SIDE):
             rows.append(int(np.argmax(np.round(KDTree(points[rows]).query(points)[0], 3))))
         targets += [Target(vector(points[n]), vector(outward[n]), side, "reference") for n in rows]
 

@@ -224,6 +224,7 @@ def _task(
         procedure.waiver if assesses else None,
         _exclusions(procedure.exclude, workcells.eut, part.placement),
         procedure.close_pass and assesses,
+        name in rig.typed,
     )
     if (small := _too_small_for_the_waiver(context)) and part.configuration.transmitter:
         message = (

@@ -10,10 +10,14 @@ class RefinementBudget:
     short_readings: tuple[int, int] = (0, 0)
     full_readings: tuple[int, int] = (0, 0)
     max_batches: int = 0
+    sure_batches: int = 0
+    """Those that follow whatever is read. They count only where the operator turns the probe."""
+    usual_readings: int = 0
+    """How many of either kind follow as a rule, where a person takes them."""
 
     def plus(self, least: int, most: int, batches: int = 1) -> "RefinementBudget":
         """The same budget with that many more full readings."""
-        return self + RefinementBudget((0, 0), (least, most), batches)
+        return self + RefinementBudget((0, 0), (least, most), batches, usual_readings=most)
 
     def __add__(self, more: "RefinementBudget") -> "RefinementBudget":
         short, full = self.short_readings, self.full_readings
@@ -21,4 +25,6 @@ class RefinementBudget:
             (short[0] + more.short_readings[0], short[1] + more.short_readings[1]),
             (full[0] + more.full_readings[0], full[1] + more.full_readings[1]),
             self.max_batches + more.max_batches,
+            self.sure_batches + more.sure_batches,
+            self.usual_readings + more.usual_readings,
         )

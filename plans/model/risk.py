@@ -56,6 +56,23 @@ class Risk:
         left = 1 - self.elsewhere - (others if self.transmitter else 0.0)
         return self.limit * max(left, 0.0) / self.probes
 
+    @property
+    def ceiling(self) -> float:
+        """The level above which a missed peak could change the verdict.
+
+        Where transmitters add, not all are known yet, so any rise of this task's worst case could.
+        """
+        if not self.limit:
+            return math.inf
+        if not self.transmitter:
+            return self.allowed
+        return min(self.allowed, self.limit * max(self.ratios.get(self, 0.0), _WORST_OF_FIELD))
+
+    @property
+    def is_far_over(self) -> bool:
+        """Whether a result of this task is so far over the limit that its accuracy is no matter."""
+        return self.ratios.get(self, 0.0) > _NEAR
+
     def _highest(self, transmitter: str, field_name: FieldName) -> float:
         return max(
             (

@@ -59,7 +59,7 @@ class SearchRecord(Record):
     unsettled: tuple[str, ...] = ()
     """The sides where it gave up before it could rule out a higher maximum."""
     coarse: tuple[str, ...] = ()
-    """The sides so far under the worst case that their maxima were sought only to 1 dB."""
+    """The sides so far under the worst case that their maxima were sought only coarsely."""
 
 
 class Conclusion(Record):

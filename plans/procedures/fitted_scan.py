@@ -10,9 +10,10 @@ from plans.domains.candidates import CandidatePoints, targets_at
 from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
 from plans.model.feedback import Feedback, InterimFit
-from plans.model.target import Steps
+from plans.model.target import Steps, Target
 from plans.procedures import extrapolation_points as places
 from plans.routing.context import ScanContext
+from plans.search.effort import effort_for
 from plans.search.maxima import Maxima, MaximaSearch, search_budget
 from plans.search.protocol import SearchSettings
 
@@ -42,8 +43,9 @@ class FittedScan:
         search = search_budget(self.domain, self.context, self.settings)
         regions, finals = search.full_readings
         full = (0, finals + _ROUNDS * finals + places.SAMPLES * regions)
-        batches = _ROUNDS * (search.max_batches + 2)
-        return search + RefinementBudget((0, _ROUNDS * self._per_round), full, batches)
+        batches, sure = (1, 1) if search.sure_batches else (_ROUNDS * (search.max_batches + 2), 0)
+        usual = regions + places.SAMPLES + _PER_ROUND_BY_HAND // 2
+        return search + RefinementBudget((0, _ROUNDS * self._per_round), full, batches, sure, usual)
 
     def run(self, feedback: Feedback) -> Steps[Maxima]:
         """The whole scan. With no fit to go by, every side matters."""
@@ -58,9 +60,10 @@ class FittedScan:
             return (yield from self._in_full(search, sides, sides))
         in_full: list[str] = []
         highest_before = np.inf
-        for rounds_left in range(_ROUNDS, -1, -1):
+        at_once = effort_for(self.context).fixed_batches
+        for rounds_left in range(1 if at_once else _ROUNDS, -1, -1):
             if (fit := feedback.fit()) is None:
-                break
+                return maxima
             intervals = _relaxed(fit.intervals, maxima.candidates)
             highest = max((upper for _, upper in intervals.values()), default=0.0)
             risk.revise(highest)
@@ -69,13 +72,25 @@ class FittedScan:
             wide = (
                 _undecided(intervals, risk.allowed) if highest * _NARROWER < highest_before else []
             )
+            if at_once and not new:  # The operator was told of this pass, so it is made.
+                new = sorted(intervals, key=lambda side: intervals[side][1])[-1:]
             if self._is_close and not in_full:
                 wide = wide or new
             if not rounds_left or not (new or wide):
                 break
             highest_before, in_full = highest, in_full + new
-            yield from self._narrow(search, fit, wide)
-            maxima = yield from self._in_full(search, in_full, new)
+            if at_once:
+                lines = self._lines(maxima, new)
+                yield from self._narrow(search, fit, wide, _ROUNDS * self._per_round, lines)
+            else:
+                yield from self._narrow(search, fit, wide, self._per_round, [])
+                maxima = yield from self._in_full(search, in_full, new)
+        if effort_for(self.context).is_sparing and highest <= risk.allowed:
+            ceilings = _as_read(risk.ceiling, intervals, maxima)
+            outcome = yield from search.find(
+                lambda side, level: side in in_full, lambda side: ceilings.get(side, np.inf)
+            )
+            maxima = yield from search.finish(outcome)
         return maxima
 
     def _in_full(
@@ -83,17 +98,29 @@ class FittedScan:
     ) -> Steps[Maxima]:
         outcome = yield from search.find(lambda side, level: side in sides)
         maxima = yield from search.finish(outcome)
-        starts = maxima.candidates[np.isin(maxima.candidates.sides, without_line)]
-        yield places.perpendiculars(self.context, starts)
+        yield self._lines(maxima, without_line)
         return maxima
 
-    def _narrow(self, search: MaximaSearch, fit: InterimFit, sides: list[str]) -> Steps[None]:
-        if not sides or not len(self._choice):
-            return
-        chosen = self._choice[fit.most_informative(self._choice.points_mm, sides, self._per_round)]
-        observed = yield targets_at(chosen, "close" if self._is_close else "refine")
-        if not self._is_close:
-            search.add(chosen, observed)
+    def _lines(self, maxima: Maxima, sides: list[str]) -> list[Target]:
+        starts = maxima.candidates[np.isin(maxima.candidates.sides, sides)]
+        return places.perpendiculars(self.context, starts)
+
+    def _narrow(
+        self,
+        search: MaximaSearch,
+        fit: InterimFit,
+        sides: list[str],
+        count: int,
+        more: list[Target],
+    ) -> Steps[None]:
+        """Reads what narrows these sides most, in one pass with `more`."""
+        chosen = self.domain.candidates[:0]
+        if sides and len(self._choice):
+            chosen = self._choice[fit.most_informative(self._choice.points_mm, sides, count)]
+        if len(chosen) or more:
+            observed = yield targets_at(chosen, "close" if self._is_close else "refine") + more
+            if len(chosen) and not self._is_close:
+                search.add(chosen, observed[: len(chosen)])
 
     @property
     def _is_close(self) -> bool:
@@ -101,7 +128,7 @@ class FittedScan:
 
     @property
     def _per_round(self) -> int:
-        if self.context.by_hand:
+        if self.context.reads_by_hand:
             return _PER_ROUND_BY_HAND
         return _PER_ROUND_CLOSE if self._is_close else _PER_ROUND
 
@@ -121,6 +148,18 @@ def _relaxed(
         side: (lower / factor, upper / factor)
         for side, (lower, upper) in intervals.items()
         for factor in [min(maxima.relaxation[maxima.sides == side].tolist(), default=1.0)]
+    }
+
+
+def _as_read(
+    level: float, intervals: Mapping[str, tuple[float, float]], maxima: Maxima
+) -> dict[str, float]:
+    """For each side, the reading that would bring its upper end to that level."""
+    read = maxima.values / maxima.candidates.relaxation
+    return {
+        side: level * float(read[maxima.candidates.sides == side].max()) / upper
+        for side, (_, upper) in intervals.items()
+        if upper and side in maxima.candidates.sides
     }
 
 

@@ -73,7 +73,10 @@ class SurfaceProcedure(Procedure):
             if fitted:
                 maxima = yield from for_a_fit.run(feedback)
             else:
-                maxima = yield from search_maxima(domain, context, self, feedback)
+                averaged = follow_up.generate is not None
+                maxima = yield from search_maxima(
+                    domain, context, self, feedback, averaged=averaged
+                )
             if follow_up.generate is None:
                 return maxima.conclusion
             return maxima.conclusion + (yield from follow_up.generate(maxima))

@@ -86,9 +86,8 @@ class WorstAxis(Procedure):
         # No axis comes nearer to the enclosure, and so none needs more readings, than this one.
         vertices = context.enclosure.shape.vertices_mm
         nearest = axis_through(vertices[vertices[:, 2].argmax()])
-        surveyed = RefinementBudget(
-            (0, 2 * len(next(search_maxima(nearest, context, self, Feedback())))), (0, 0), 1
-        )
+        count = len(next(search_maxima(nearest, context, self, Feedback())))
+        surveyed = RefinementBudget((0, 2 * count), (0, 0), 1, sure_batches=1, usual_readings=count)
         budget = (
             search_budget(planes, context, self) + surveyed + search_budget(nearest, context, self)
         )

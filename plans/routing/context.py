@@ -52,6 +52,18 @@ class ScanContext:
     exclusions: Sequence[Exclusion] = ()
     close_pass: bool = False
     """Whether targets of the role `close` are exempt from the stand-off rule."""
+    typed: bool = False
+    """Whether a person types each reading."""
+
+    @property
+    def reads_by_hand(self) -> bool:
+        """Whether each reading takes a person's time, to hold the probe or to type."""
+        return self.by_hand or self.typed
+
+    @property
+    def is_turned_by_operator(self) -> bool:
+        """Whether a person turns the probe's one element, so that each batch takes their time."""
+        return self.probe.axes == 1 and self.probe.turned_by == "operator"
 
     @property
     def scene(self) -> Scene:

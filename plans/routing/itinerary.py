@@ -41,9 +41,9 @@ def dwells_of(batch: Batch, contexts: Sequence[ScanContext]) -> list[Dwell]:
     """The dwells of a batch: one for each request, or three if the axes are read in turn."""
     dwells = []
     for number, request in enumerate(batch.requests):
-        probe = contexts[request.task_id].probe
-        by_operator = probe.axes == 1 and probe.turned_by == "operator"
-        elements = range(3) if probe.sequential else [None]
+        context = contexts[request.task_id]
+        by_operator = context.is_turned_by_operator
+        elements = range(3) if context.probe.sequential else [None]
         dwells += [Dwell(number, element, element if by_operator else None) for element in elements]
     return dwells
 

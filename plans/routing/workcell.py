@@ -28,6 +28,8 @@ class RigSpec:
     clearance_mm: float
     stage_is_manual: bool = False
     """Whether the rig has no motors, so that the operator holds the probe throughout."""
+    typed: frozenset[str] = frozenset()
+    """The probes whose readings the operator types."""
 
     def mounted_with(self, name: str) -> tuple[str, ...]:
         """All the probes that are on the head while this one is."""

@@ -1,5 +1,6 @@
 """5.4.1: survey a domain, refine, take final readings, and record how the search went."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress, takewhile
@@ -15,11 +16,17 @@ from plans.model.feedback import Feedback
 from plans.model.target import SEARCH_ROLES, Observation, Steps, Target
 from plans.model.task_info import Conclusion, SearchRecord
 from plans.routing.context import Access, ScanContext
+from plans.search.effort import effort_for
 from plans.search.peak_search import PeakSearch, refinement_range
-from plans.search.protocol import Matters, SearchOutcome, SearchSettings
+from plans.search.protocol import Ceiling, Matters, SearchOutcome, SearchSettings, no_ceiling
 from plans.search.refine import MAX_PEAKS
 
 _ON_DOMAIN_MM = 0.05
+_USUAL_REFINEMENT = {"H": 11, "E": 2}
+"""A search by hand refines with about this many readings, and one more for each region.
+
+E is seldom the worst case, so a coarse search of it is enough as a rule.
+"""
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,21 +62,21 @@ class MaximaSearch:
         self._kept = _in_domain(domain, [target for target in since if target.role == "final"])[1]
         previous_mm = np.reshape([target.position_mm for target in feedback.previous], (-1, 3))
         hints_mm = np.vstack([context.windings_mm(), previous_mm])
-        refined = bool(len(self._kept))
+        refined, effort = bool(len(self._kept)), effort_for(context)
         self._search = PeakSearch(
-            domain, settings, by_hand=context.by_hand, hints_mm=hints_mm, read=read, refined=refined
+            domain, settings, effort=effort, hints_mm=hints_mm, read=read, refined=refined
         )
         self._searched = self._finals = self._unfinished = domain.candidates[:0]
         self._answers: list[Observation] = []
         self._final_answers: list[Observation] = []
 
-    def run(self, matters: Matters) -> Steps[Maxima]:
+    def run(self, matters: Matters, ceiling: Ceiling) -> Steps[Maxima]:
         """`find`, then `finish`."""
-        return (yield from self.finish((yield from self.find(matters))))
+        return (yield from self.finish((yield from self.find(matters, ceiling))))
 
-    def find(self, matters: Matters) -> Steps[SearchOutcome]:
+    def find(self, matters: Matters, ceiling: Ceiling = no_ceiling) -> Steps[SearchOutcome]:
         """Surveys and refines. A further call goes on with the regions that matter now."""
-        search = self._search.run(matters)
+        search = self._search.run(matters, ceiling)
         try:
             request = next(search)
             while True:
@@ -133,21 +140,35 @@ class MaximaSearch:
 
 
 def search_maxima(
-    domain: SampledDomain, context: ScanContext, settings: SearchSettings, feedback: Feedback
+    domain: SampledDomain,
+    context: ScanContext,
+    settings: SearchSettings,
+    feedback: Feedback,
+    *,
+    averaged: bool = True,
 ) -> Steps[Maxima]:
-    """The whole search of a domain that lies at the separation."""
-    search = MaximaSearch(domain, context, settings, feedback)
-    return search.run(lambda side, level: feedback.risk.matters(level))
+    """The whole search of a domain that lies at the separation.
+
+    Unless an average may follow, a maximum far over the limit settles the verdict.
+    """
+    search, risk = MaximaSearch(domain, context, settings, feedback), feedback.risk
+    return search.run(
+        lambda side, level: risk.matters(level),
+        lambda side: math.inf if risk.is_far_over and not averaged else risk.ceiling,
+    )
 
 
 def search_budget(
     domain: SampledDomain, context: ScanContext, settings: SearchSettings
 ) -> RefinementBudget:
     """What `search_maxima` may ask for after its survey."""
-    least, most, batches = refinement_range(domain, settings, by_hand=context.by_hand)
+    effort = effort_for(context)
+    least, most, batches = refinement_range(domain, settings, effort)
     reached = domain.candidates[domain.candidates.reached]
     regions = len(set(zip(reached.sides, reached.relaxation, strict=True)))
-    return RefinementBudget((least, most), (regions, MAX_PEAKS * regions), batches + 1)
+    sure = batches + 1 if effort.fixed_batches and regions else 0
+    usual = min(most, _USUAL_REFINEMENT[context.probe.field] + regions) + regions
+    return RefinementBudget((least, most), (regions, MAX_PEAKS * regions), batches + 1, sure, usual)
 
 
 def access_found(domain: SampledDomain, tried_mm: Floats, reached: Mask) -> Ints:

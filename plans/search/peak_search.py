@@ -14,25 +14,20 @@ from geometry.records import Floats
 from plans.domains.candidates import CandidatePoints, SearchDomain
 from plans.search.cover import gaps, regions, survey, uncovered
 from plans.search.creases import creases
+from plans.search.effort import BY_MACHINE, SearchEffort
 from plans.search.protocol import (
-    COARSE_DB,
+    Ceiling,
     Matters,
     SearchGenerator,
     SearchOutcome,
     SearchRequest,
     SearchSettings,
     everywhere,
+    no_ceiling,
 )
 from plans.search.raster import raster
-from plans.search.refine import Refinement, RegionStatus, SearchEffort, valid
+from plans.search.refine import Refinement, RegionStatus, valid
 from probes.signal.units import DB_PER_NEPER
-
-_BY_MACHINE = SearchEffort(
-    pitch=1.3, tolerance_db=0.1, deviations=3.5, max_batches=12, per_region=15, per_row=25
-)
-_BY_HAND = SearchEffort(
-    pitch=1.6, tolerance_db=0.5, deviations=2.0, max_batches=6, per_region=6, per_row=4
-)
 
 _ALONG_LINES = 0.5
 """Lines are surveyed at this share of the pitch: it costs little, and they have few readings."""
@@ -40,17 +35,13 @@ _ALONG_LINES = 0.5
 _RASTER_PITCH = 1 / 6
 """In scales. It finds a small coil's peak within about 0.2 dB."""
 
-_SUSPECT_REACH = 0.4
-"""In scales: how close the survey comes to each hint's nearest point, and to each crease, where a
-peak is a cusp that the readings about it do not foretell."""
-
 
 class PeakSearch:
     """Surveys what can be reached of a domain, then refines wherever a maximum could be.
 
-    `by_hand` trades accuracy for fewer readings. `hints_mm` (n, 3) only ever add points to an
-    adaptive survey. `read` holds points that have a reading already. The survey is then these, and
-    what they leave uncovered. `refined` says that they are those of a search that had ended.
+    `hints_mm` (n, 3) only ever add points to an adaptive survey. `read` holds points that have a
+    reading already. The survey is then these, and what they leave uncovered. `refined` says that
+    they are those of a search that had ended.
     """
 
     def __init__(
@@ -58,19 +49,19 @@ class PeakSearch:
         domain: SearchDomain,
         settings: SearchSettings,
         *,
-        by_hand: bool = False,
+        effort: SearchEffort = BY_MACHINE,
         hints_mm: Floats | None = None,
         read: CandidatePoints | None = None,
         refined: bool = False,
     ) -> None:
         self._refined = refined
         self._domain, self._settings, self._hints_mm, self._read = domain, settings, hints_mm, read
-        self._effort = _BY_HAND if by_hand else _BY_MACHINE
+        self._effort = effort
         self._pitch_mm = settings.pitch_mm or 0.0
         self._refinement: Refinement | None = None
         self._fixed: SearchOutcome | None = None
 
-    def run(self, matters: Matters = everywhere) -> SearchGenerator:
+    def run(self, matters: Matters = everywhere, ceiling: Ceiling = no_ceiling) -> SearchGenerator:
         """The first request is the whole survey, and is empty if nothing can be reached.
 
         A further call goes on with the regions that matter now.
@@ -80,7 +71,7 @@ class PeakSearch:
         if self._refinement is None:
             assert self._fixed
             return self._fixed
-        statuses = yield from self._refinement.run(matters)
+        statuses = yield from self._refinement.run(matters, ceiling)
         unsettled = tuple(dict.fromkeys(status.side for status in statuses if not status.settled))
         coarse = tuple(dict.fromkeys(status.side for status in statuses if status.coarse))
         peaks = CandidatePoints.join([status.peaks for status in statuses])
@@ -104,7 +95,7 @@ class PeakSearch:
             levels = yield SearchRequest("survey", first)
             self._fixed = _best_of_raster(first, levels, self._pitch_mm)
             return
-        most = effort.max_readings(len(regions(candidates)), len(first))
+        most = _max_readings(candidates, first, effort)
         first = self._completed(first, candidates)
         levels = yield SearchRequest("survey", first)
         self._refinement = Refinement(domain, first, levels, effort, most, self._refined)
@@ -118,16 +109,16 @@ class PeakSearch:
             first = CandidatePoints.join(
                 [read, _survey(domain, unread, settings, effort)[0] if len(unread) else unread]
             )
-        if effort is _BY_MACHINE:
-            first = _with_suspects(creases(domain), first)
+        if not effort.few_readings:
+            first = _with_suspects(creases(domain), first, effort)
         if self._hints_mm is not None and len(self._hints_mm):
             nearest = KDTree(candidates.points_mm).query(self._hints_mm)[1]
-            first = _with_suspects(candidates[nearest], first)
+            first = _with_suspects(candidates[nearest], first, effort)
         return first
 
 
 def refinement_range(
-    domain: SearchDomain, settings: SearchSettings, *, by_hand: bool = False
+    domain: SearchDomain, settings: SearchSettings, effort: SearchEffort = BY_MACHINE
 ) -> tuple[int, int, int]:
     """The least and the most readings after the survey, and the most batches that hold them.
 
@@ -136,9 +127,17 @@ def refinement_range(
     candidates = domain.candidates[domain.candidates.reached]
     if settings.search == "raster" or not len(candidates):
         return 0, 0, 0
-    effort = _BY_HAND if by_hand else _BY_MACHINE
     first, _ = _survey(domain, candidates, settings, effort)
-    return 0, effort.max_readings(len(regions(candidates)), len(first)), effort.max_batches
+    least = effort.max_batches if effort.fixed_batches else 0
+    return least, sum(_max_readings(candidates, first, effort)), effort.max_batches
+
+
+def _max_readings(
+    candidates: CandidatePoints, first: CandidatePoints, effort: SearchEffort
+) -> tuple[int, int]:
+    """The cap after a survey, and a sparing search's reserve for what could change the verdict."""
+    size = len(regions(candidates)), len(first)
+    return effort.max_readings(*size), BY_MACHINE.max_readings(*size) if effort.is_sparing else 0
 
 
 def raster_loss_db(pitch_mm: float, scale_mm: float) -> float:
@@ -165,9 +164,11 @@ def _pitches_mm(domain: SearchDomain, candidates: CandidatePoints, effort: Searc
     return candidates.scale_mm * effort.pitch * (_ALONG_LINES if domain.dimensions == 1 else 1)
 
 
-def _with_suspects(suspects: CandidatePoints, first: CandidatePoints) -> CandidatePoints:
+def _with_suspects(
+    suspects: CandidatePoints, first: CandidatePoints, effort: SearchEffort
+) -> CandidatePoints:
     """The survey, with as many of `suspects` as it takes to come close to all of them."""
-    extra = gaps(suspects.points_mm, first.points_mm, _SUSPECT_REACH * suspects.scale_mm)
+    extra = gaps(suspects.points_mm, first.points_mm, effort.suspect_reach * suspects.scale_mm)
     return CandidatePoints.join([first, suspects[extra]])
 
 
@@ -202,7 +203,8 @@ def _stop_reason(
     effort: SearchEffort,
 ) -> str:
     noise = max((status.noise for status in statuses if status.settled), default=0.0)
-    margin = f"{effort.tolerance_db:g} dB"
+    margins_db = [status.margin_db for status in statuses if status.settled and not status.coarse]
+    margin = f"{max(effort.tolerance_db, *margins_db, 0):.2g} dB"
     if noise >= 0.005:
         margin += f" plus the readings' scatter (up to {noise:.1%})"
     reason = f"no unread place was likely to exceed the maximum found by more than {margin}."
@@ -221,11 +223,12 @@ def _stop_reason(
     if coarse:
         reason += (
             f" Where the result lies well under the worst case and the limit ({', '.join(coarse)}),"
-            f" {COARSE_DB:g} dB was enough."
+            f" {effort.coarse_db:g} dB was enough."
         )
-    if effort is _BY_HAND:
+    if effort.few_readings:
         reason += (
-            f" For a probe held by hand, the survey was coarser and the search less thorough than "
-            f"a stage's ({_BY_MACHINE.tolerance_db:g} dB): a narrow peak is more easily missed."
+            " To spare readings by hand, the survey was coarser and the search less thorough than "
+            f"a machine's ({BY_MACHINE.tolerance_db:g} dB), except where that could have changed "
+            "the verdict."
         )
     return reason

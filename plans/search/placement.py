@@ -13,6 +13,7 @@ from plans.domains.sampled import SampledDomain
 from plans.model.budget import RefinementBudget
 from plans.model.target import Role, Steps, Target
 from plans.routing.context import Access, ScanContext
+from plans.search.effort import BY_HAND, BY_MACHINE, SearchEffort
 from plans.search.peak_search import PeakSearch, refinement_range
 from plans.search.protocol import SearchSettings
 
@@ -39,7 +40,7 @@ class PlacementSearch:
         """
         if not self._domain.dimensions:
             return np.asarray(self.bounds_mm.mean(axis=0))
-        search = PeakSearch(self._domain, SearchSettings(), by_hand=self.context.by_hand).run()
+        search = PeakSearch(self._domain, SearchSettings(), effort=self._effort).run()
         try:
             request = next(search)
             while True:
@@ -57,10 +58,16 @@ class PlacementSearch:
         """The most that `peak` asks for here, or in any span that is no larger."""
         if not self._domain.dimensions:
             return RefinementBudget()
-        settings, by_hand = SearchSettings(), self.context.by_hand
-        surveyed = len(next(PeakSearch(self._domain, settings, by_hand=by_hand).run()).candidates)
-        _, most, batches = refinement_range(self._domain, settings, by_hand=by_hand)
-        return RefinementBudget((0, points_per_place * (surveyed + most)), (0, 0), batches + 1)
+        settings, effort = SearchSettings(), self._effort
+        surveyed = len(next(PeakSearch(self._domain, settings, effort=effort).run()).candidates)
+        _, most, batches = refinement_range(self._domain, settings, effort)
+        most, usual = points_per_place * (surveyed + most), points_per_place * 2 * surveyed
+        return RefinementBudget((0, most), (0, 0), batches + 1, usual_readings=usual)
+
+    @property
+    def _effort(self) -> SearchEffort:
+        """A misplaced average reads low, so only a probe that is held by hand is spared."""
+        return BY_HAND if self.context.by_hand else BY_MACHINE
 
     @cached_property
     def _domain(self) -> SampledDomain:

@@ -1,14 +1,12 @@
 """What a search asks for, what it is told, and what it concludes."""
 
+import math
 from collections.abc import Callable, Generator
 from dataclasses import dataclass
 from typing import Literal
 
 from geometry.records import Floats, Length, Record
 from plans.domains.candidates import CandidatePoints
-
-COARSE_DB = 1.0
-"""The tolerance where a result can change neither the verdict nor a worst case."""
 
 Matters = Callable[[str, float], bool]
 """Whether a region needs the full accuracy, given its side and its level over its relaxation."""
@@ -17,6 +15,18 @@ Matters = Callable[[str, float], bool]
 def everywhere(side: str, level: float) -> bool:
     """The `Matters` that holds for every region."""
     return True
+
+
+Ceiling = Callable[[str], float]
+"""For a side, the level over its relaxation that a missed peak must not exceed.
+
+A sparing search rules that out with a machine's confidence, however many readings it takes.
+"""
+
+
+def no_ceiling(side: str) -> float:
+    """The `Ceiling` where no missed peak could change the verdict."""
+    return math.inf
 
 
 class SearchSettings(Record):

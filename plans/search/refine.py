@@ -1,8 +1,8 @@
 """After the survey: read where a region's maximum could still be, until there is no such place."""
 
 import math
-from collections.abc import Generator
-from dataclasses import dataclass
+from collections.abc import Generator, Mapping
+from dataclasses import dataclass, field
 from itertools import islice
 
 import numpy as np
@@ -12,8 +12,9 @@ from geometry.records import Floats, Mask
 from plans.domains.candidates import CandidatePoints, SearchDomain
 from plans.search.cover import gaps, thin
 from plans.search.creases import whole_regions
+from plans.search.effort import BY_MACHINE, SearchEffort
 from plans.search.local_maxima import DISTINCT, LocalMaximum, climb, seed_points
-from plans.search.protocol import COARSE_DB, Matters, SearchRequest
+from plans.search.protocol import Ceiling, Matters, SearchRequest, everywhere
 from plans.search.region import Region, ValidReadings, height
 from plans.search.surrogate import Surrogate
 from probes.signal.units import DB_PER_NEPER
@@ -34,25 +35,6 @@ _FAILED = 0.1
 """Nothing is asked for within so many scales of a valid reading, or of two that failed."""
 
 _AT_BEST = float(height(np.ones(1), 1.0)[0])
-
-
-@dataclass(frozen=True)
-class SearchEffort:
-    """How thorough a search is: its pitch, its tolerance and its limits."""
-
-    pitch: float
-    """The survey's, in scales."""
-    tolerance_db: float
-    """A region is settled when no upper bound is further than this above its best maximum."""
-    deviations: float
-    """How many standard deviations an upper bound stands above the mean."""
-    max_batches: int
-    per_region: int
-    per_row: int
-
-    def max_readings(self, regions: int, surveyed: int) -> int:
-        """The cap. A ridge costs by its length, which grows as the survey's rows do."""
-        return self.per_region * regions + self.per_row * math.isqrt(surveyed)
 
 
 @dataclass(frozen=True)
@@ -91,7 +73,9 @@ class RegionStatus:
     level: float = 0.0
     """Its highest level, divided by its factor of table 4-1."""
     coarse: bool = False
-    """Whether that is so low that `COARSE_DB` is accurate enough."""
+    """Whether that is so low that the effort's `coarse_db` is accurate enough."""
+    margin_db: float = 0.0
+    """How far over its maximum an unread place may be, besides the scatter."""
 
 
 def valid(candidates: CandidatePoints, levels: Floats) -> ValidReadings:
@@ -102,7 +86,8 @@ def valid(candidates: CandidatePoints, levels: Floats) -> ValidReadings:
 class Refinement:
     """The readings of a search, and what they show of each region. It can be taken up again.
 
-    `refined` says that the first readings are those of a search that had ended.
+    `max_readings` are the cap, and the reserve for what could be over the ceiling. `refined` says
+    that the first readings are those of a search that had ended.
     """
 
     def __init__(
@@ -111,11 +96,12 @@ class Refinement:
         surveyed: CandidatePoints,
         levels: Floats,
         effort: SearchEffort,
-        max_readings: int,
+        max_readings: tuple[int, int],
         refined: bool = False,
     ) -> None:
         self._phases = _PHASES[-1:] if refined else _PHASES
-        self._domain, self._effort, self._left = domain, effort, max_readings
+        self._domain, self._effort, (self._left, self._reserve) = domain, effort, max_readings
+        self._fixed_left = effort.max_batches
         self._readings, self._failed = valid(surveyed, levels), surveyed[~_is_valid(levels)]
         wholes = whole_regions(domain)
         self._stale = [
@@ -123,7 +109,9 @@ class Refinement:
         ]
         self._statuses: dict[Region, RegionStatus] = {}
 
-    def run(self, matters: Matters) -> Generator[SearchRequest, Floats, list[RegionStatus]]:
+    def run(
+        self, matters: Matters, ceiling: Ceiling
+    ) -> Generator[SearchRequest, Floats, list[RegionStatus]]:
         """Refines until every region is settled, or the limit of readings is reached."""
         statuses, effort = self._statuses, self._effort
         self._stale += [
@@ -131,21 +119,69 @@ class Refinement:
             for region, status in statuses.items()
             if status.coarse and matters(region.side, status.level) and region not in self._stale
         ]
-        for done in range(effort.max_batches + 1):
+        yield from self._in_fixed_batches() if effort.fixed_batches else self._in_batches(matters)
+        if not effort.is_sparing:
+            return list(statuses.values())
+        doubts = yield from self._up_to(ceiling)
+        self._wanted(matters, _PHASES[-1])
+        return [doubts.get(region, status) for region, status in statuses.items()]
+
+    def _in_batches(self, matters: Matters) -> Generator[SearchRequest, Floats, None]:
+        for done in range(self._effort.max_batches + 1):
             phase = self._phases[min(done, len(self._phases) - 1)]
-            # With none left, one is still named, which tells a spent search from a blocked one.
-            most = max(self._left, 1)
-            iteration = _Iteration(self._readings, self._failed, effort, matters, phase, most)
-            statuses |= iteration.statuses(self._domain, self._stale)
-            self._stale = []
             # Half is kept back, so that one restless region cannot starve the rest.
-            wanted = [status.wanted for status in statuses.values()]
-            batch = _round_robin(wanted, math.ceil(self._left / 2))
-            if done == effort.max_batches or not len(batch):
+            batch = self._wanted(matters, phase)[: math.ceil(self._left / 2)]
+            if done == self._effort.max_batches or not len(batch):
                 break
             self.add(batch, (yield SearchRequest("refine", batch)))
             self._left -= len(batch)
-        return list(statuses.values())
+
+    def _in_fixed_batches(self) -> Generator[SearchRequest, Floats, None]:
+        """The operator has been told how often to turn the element, so no batch is left out."""
+        while self._fixed_left:
+            batch = self._wanted(everywhere, _PHASES[-1])[: self._left // self._fixed_left]
+            if not len(batch):
+                highest = np.argsort(-self._readings.values, kind="stable")[:1]
+                batch = self._readings.candidates[highest]
+            self._fixed_left -= 1
+            self.add(batch, (yield SearchRequest("refine", batch)))
+            self._left -= len(batch)
+            self._stale = list(self._statuses)
+
+    def _up_to(
+        self, ceiling: Ceiling
+    ) -> Generator[SearchRequest, Floats, dict[Region, RegionStatus]]:
+        """Reads on, as a machine would, wherever the level could still be over the ceiling.
+
+        Returns the regions where it had to give up.
+        """
+        phases = _PHASES[-1:] if self._effort.fixed_batches else _PHASES
+        for done in range(BY_MACHINE.max_batches + 1):
+            phase, most = phases[min(done, len(phases) - 1)], max(self._reserve, 1)
+            ceilings = {
+                region: ceiling(region.side) * region.relaxation for region in self._statuses
+            }
+            at_stake = [region for region, level in ceilings.items() if region.may_exceed(level)]
+            iteration = _Iteration(
+                self._readings, self._failed, BY_MACHINE, everywhere, phase, most, ceilings
+            )
+            statuses = iteration.statuses(self._domain, at_stake)
+            wanted = [self._failed[:0], *(status.wanted for status in statuses.values())]
+            batch = _round_robin(wanted, math.ceil(self._reserve / 2))
+            if done == BY_MACHINE.max_batches or not len(batch):
+                break
+            self.add(batch, (yield SearchRequest("refine", batch)))
+            self._reserve -= len(batch)
+        return {region: status for region, status in statuses.items() if not status.settled}
+
+    def _wanted(self, matters: Matters, phase: _Phase) -> CandidatePoints:
+        """Judges the regions anew. Returns what to read next, the most telling first."""
+        # With none left, one is still named, which tells a spent search from a blocked one.
+        most = max(self._left, 1)
+        iteration = _Iteration(self._readings, self._failed, self._effort, matters, phase, most)
+        self._statuses |= iteration.statuses(self._domain, self._stale)
+        self._stale = []
+        return _round_robin([status.wanted for status in self._statuses.values()], most)
 
     def add(self, read: CandidatePoints, levels: Floats) -> None:
         """Takes in further readings."""
@@ -193,6 +229,8 @@ class _Iteration:
     matters: Matters
     phase: _Phase
     max_readings: int
+    ceilings: Mapping[Region, float] = field(default_factory=dict)
+    """A level, in V/m or A/m, under which it does not matter what a region hides."""
 
     def statuses(self, domain: SearchDomain, stale: list[Region]) -> dict[Region, RegionStatus]:
         region_models = [self._region_model(region) for region in stale]
@@ -215,7 +253,7 @@ class _Iteration:
         max_noise = max(self.phase.max_noise, self.phase.max_floor / best)
         models, unread = [], region.candidates[:0]
         for patch in region.patches:
-            live = patch.ceiling >= highest
+            live = patch.ceiling >= max(highest, self.ceilings.get(region, 0.0))
             if live.any() and (surrogate := patch.model(self.readings, best, max_noise)):
                 models.append((surrogate, patch.candidates[live]))
             else:
@@ -230,14 +268,18 @@ class _Iteration:
             return RegionStatus(side, unread[:0], False, 0.0, untried)
         noise = local_maxima[0].surrogate.noise
         level = region_model.best * math.exp(np.clip(local_maxima[0].height - _AT_BEST, 0, 10))
-        level /= float(region_model.region.candidates.relaxation[0])
+        level /= region_model.region.relaxation
         coarse = not self.matters(side, level)
-        tolerance = (COARSE_DB if coarse else self.effort.tolerance_db) / DB_PER_NEPER + noise
-        bar = local_maxima[0].height + tolerance
+        tolerance = (
+            self.effort.coarse_db if coarse else self.effort.tolerance_db
+        ) / DB_PER_NEPER + noise
+        ceiling = np.array(self.ceilings.get(region_model.region, 0.0))
+        bar = max(local_maxima[0].height + tolerance, float(height(ceiling, region_model.best)))
+        enough = max(bar, local_maxima[0].height + self.effort.enough_db / DB_PER_NEPER + noise)
         deviations = _COARSE_DEVIATIONS if coarse else self.effort.deviations
         # A coarse search needs so few readings that a further pass would cost more than they do.
         shares = (1.0,) if coarse else (self.phase.confidence_share, 1.0)
-        settled, queues = not len(unread), [untried]
+        highest, queues = bar, [untried]
         weak = region_model.best < SENSITIVITY and not self.phase.max_floor
         most = _WHILE_WEAK if weak else self.max_readings
         for surrogate, candidates in region_model.models:
@@ -247,9 +289,12 @@ class _Iteration:
                 if local_maximum.surrogate is surrogate
             ]
             posterior = surrogate.posterior(CandidatePoints.join([*climbed, candidates]))
-            may_be_higher = posterior.mean + deviations * posterior.deviation > bar
-            posterior = posterior.only(may_be_higher & (posterior.gap > _READ))
-            settled &= not len(posterior.candidates)
+            upper = posterior.mean + deviations * posterior.deviation
+            may_be_higher = (upper > bar) & (posterior.gap > _READ)
+            posterior, highest = (
+                posterior.only(may_be_higher),
+                upper[may_be_higher].max(initial=highest),
+            )
             gap_mm = KDTree(self.failed.points_mm).query(posterior.candidates.points_mm, k=2)[0][
                 :, 1
             ]
@@ -261,7 +306,10 @@ class _Iteration:
                     break
         wanted = _round_robin(queues, most)
         peaks = self._peaks(region_model, local_maxima, tolerance)[: 1 if coarse else MAX_PEAKS]
-        return RegionStatus(side, peaks, settled, noise, wanted, level, coarse)
+        settled = not len(unread) and bool(highest <= enough)
+        margin_db = float(highest - local_maxima[0].height - noise) * DB_PER_NEPER
+        coarse &= not (settled and highest > bar)
+        return RegionStatus(side, peaks, settled, noise, wanted, level, coarse, margin_db)
 
     def _peaks(
         self, region_model: _RegionModel, local_maxima: list[LocalMaximum], tolerance: float

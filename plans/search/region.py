@@ -110,6 +110,15 @@ class Region:
         """The name of its side."""
         return str(self.candidates.sides[0])
 
+    @property
+    def relaxation(self) -> float:
+        """Its factor of table 4-1."""
+        return float(self.candidates.relaxation[0])
+
+    def may_exceed(self, level: float) -> bool:
+        """Whether the survey leaves room for a higher level anywhere in it."""
+        return any(np.any(patch.ceiling > level) for patch in self.patches)
+
     @cached_property
     def tree(self) -> KDTree:
         """A spatial index of its points."""
@@ -117,9 +126,7 @@ class Region:
 
     def holds(self, candidates: CandidatePoints) -> Mask:
         """Which of these points belong to it, and can be reached."""
-        alike = (candidates.sides == self.side) & (
-            candidates.relaxation == self.candidates.relaxation[0]
-        )
+        alike = (candidates.sides == self.side) & (candidates.relaxation == self.relaxation)
         return np.asarray(alike & candidates.reached)
 
 

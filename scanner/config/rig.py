@@ -121,7 +121,8 @@ class Rig:
         stage, manual = self.stage.spec, self.stage.capabilities.needs_operator
         hand = stage if manual else HAND.model_copy(update=dict(self.hand))
         specs = {name: probe.spec for name, probe in self.probes.items()}
-        return RigSpec(stage, hand, specs, clearance_mm, manual)
+        typed = (name for name, probe in self.probes.items() if probe.capabilities.needs_operator)
+        return RigSpec(stage, hand, specs, clearance_mm, manual, frozenset(typed))
 
     def assessment_probes(self, field: str) -> list[ProbeSpec]:
         """The probes that share a field's frequency range (5.3.4)."""

@@ -13,6 +13,7 @@ from motion.timing import move_time_s
 from plans.model.batch import Batch
 from plans.model.setup import Setup
 from plans.model.target import SHORT_ROLES
+from plans.operator_work import usual_dwells
 from plans.planner import Plan
 from plans.routing.itinerary import dwells_of, itinerary, next_pass
 from plans.routing.router import CheckedRoute
@@ -65,6 +66,8 @@ class PlanSummary(Record):
     least_clearance_mm: float | None
     """Between any part of a probe and anything, along the whole path. None if all is by hand."""
     operator_steps: tuple[str, ...]
+    manual_readings: int = 0
+    """How many readings the operator can expect to type."""
     parts: tuple[TaskSummary, ...]
     findings: tuple[Finding, ...]
 
@@ -124,6 +127,25 @@ class _Walk:
             measurement = Measurement(plan.tasks[request.task_id].info, request, ())
             (self.missed if index in missed else self.reached).append(measurement)
 
+    def refine(self, setup: Setup) -> None:
+        """The turns of the batches that follow a survey, whose targets are not known yet."""
+        budgets = [task.strategy.budget for task in self._turned(setup)]
+        sure = max((budget.sure_batches for budget in budgets), default=0)
+        for _ in range(sure):
+            self.pass_through(setup)
+        if further := max((budget.max_batches - sure for budget in budgets), default=0):
+            self.steps.append(f"Expect up to {2 * further} further turns, as the readings demand.")
+
+    def pass_through(self, setup: Setup) -> None:
+        """The operator's steps for one batch of that set-up."""
+        now = self.setup and self.setup.turn
+        for turn in sorted(range(3), key=lambda n: n != now) if self._turned(setup) else [now]:
+            self.change_to(setup.model_copy(update={"turn": turn}))
+
+    def _turned(self, setup: Setup) -> list[ScanTask]:
+        tasks = self.plan.tasks_in(setup.arrangement).values()
+        return [task for task in tasks if task.context.is_turned_by_operator]
+
     def change_to(self, setup: Setup | None) -> None:
         if setup == self.setup:
             return
@@ -160,6 +182,10 @@ def dry_run(loaded: LoadedJob) -> DryRun:
     walk = _Walk(plan, partial(_dwell_s, loaded), start, rig_spec.kinematics(by_hand=True).zero)
     for batch in plan.known_batches():
         walk.read(batch)
+        if any(not request.check for request in batch.requests):
+            walk.refine(batch.setup)
+        elif not batch.requests and not batch.setup.eut_on:
+            walk.pass_through(batch.setup)
     walk.change_to(None)
 
     trajectories = trajectories_of(walk.moves, rig_spec)
@@ -174,6 +200,7 @@ def dry_run(loaded: LoadedJob) -> DryRun:
         path_length_mm=math.fsum(trajectory.length_mm for trajectory in trajectories),
         least_clearance_mm=_min_clearance_mm(plan, walk.moves),
         operator_steps=tuple(walk.steps),
+        manual_readings=usual_dwells(plan, lambda context: context.typed).total(),
         parts=tuple(parts),
         findings=findings,
     )

@@ -27,6 +27,11 @@ _BY_HAND = warning(
     "The probe was held by hand, in a coarser search that misses a narrow peak more easily.",
     "searched-by-hand",
 )
+_TYPED = warning(
+    "5.4.1",
+    "The readings were typed, in a coarser search that misses a narrow peak more easily.",
+    "searched-by-hand",
+)
 _LIMBS: dict[BodyPart, str] = {"leg": "a leg", "arm": "an arm", "hand-foot": "a hand or a foot"}
 
 
@@ -52,6 +57,8 @@ def method_conditions(evidence: EvidenceSet) -> Iterator[Finding]:
             yield condition.at(assessment=name)
     if any(scan.task.setup.by_hand and scan.task.procedure != "points" for scan in evidence.scans):
         yield _BY_HAND
+    elif any(scan.typed and scan.domain for scan in evidence.scans):
+        yield _TYPED
 
 
 def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterator[Finding]:

@@ -7,11 +7,13 @@ import pytest
 from scipy.spatial import KDTree
 
 from benchmarks import search_scenes as scenes
+from benchmarks.operator_time import LIMIT, searched
 from benchmarks.search_baselines import grid_and_zoom
 from benchmarks.search_scenes import FIVE_SIDES, PAD_MM, Ground, errors_db, play
 from geometry.frames import Frame
 from geometry.io.meshes import read_mesh
 from geometry.shapes import box, cylinder, joined
+from plans.search.effort import BY_HAND
 from plans.search.peak_search import PeakSearch
 from plans.search.protocol import SearchSettings
 from tests.plans.search.truth import coils_h, db, maximum
@@ -89,10 +91,10 @@ def test_each_of_five_sides_gets_its_own_maximum(seed):
 
 def test_by_hand_takes_fewer_readings_and_says_what_that_costs():
     level, truth = reference(5000)
-    by_hand = search(TOP, level, by_hand=True)
+    by_hand = search(TOP, level, effort=BY_HAND)
     assert by_hand.readings < 0.75 * search(TOP, level).readings
     assert errors_db(by_hand, level, truth)[0] > -0.5
-    assert "held by hand" in by_hand.outcome.stopped
+    assert "readings by hand" in by_hand.outcome.stopped
 
 
 def test_a_sliver_of_a_side_in_a_crease_is_searched():
@@ -140,3 +142,11 @@ def test_a_real_enclosure_with_steps_and_holes():
     path = shared_file("meshes/featuretype.STL")
     shape = read_mesh(path.read_bytes(), path.name).shape("in")
     check_any_enclosure(Ground(shape.moved(Frame(-shape.bottom_centre_mm)), FIVE_SIDES))
+
+
+def test_a_peak_that_a_search_by_hand_would_miss_is_found_where_it_is_over_the_limit():
+    level = scenes.coils(TOP, np.random.default_rng(4))
+    at_the_limit = LIMIT / max(TOP.truth(level).values())
+    weak, over = (searched(TOP, level, ratio * at_the_limit, BY_HAND, 4) for ratio in (0.5, 1.03))
+    assert weak.ratio / 0.5 < 1 / 1.03
+    assert over.ratio > 1
