@@ -213,6 +213,14 @@ def test_setting_keys_keeps_comments_line_ends_and_the_old_file(tmp_path):
     assert path.read_bytes().startswith("# Été\r\n".encode())
 
 
+def test_every_example_declares_the_carriers_that_its_simulation_emits():
+    for name in examples():
+        job = tomllib.loads((example_folder(name) / "job.toml").read_text("utf-8"))
+        declared = {emission["frequency_hz"] for emission in job["eut"]["emissions"]}
+        coils = job.get("simulation", {}).get("coils", [])
+        assert declared >= {coil["frequency_hz"] for coil in coils}, name
+
+
 def test_the_schemas_accept_every_example_and_catch_a_mistyped_key():
     checkers = {}
     for kind, schema in (("job", job_schema()), ("rig", rig_schema())):
