@@ -1,21 +1,16 @@
 """D.2: a device in or on the floor, which people walk over or which an object covers."""
 
-import math
 from collections.abc import Iterator, Sequence
-from typing import Any, ClassVar, Literal
+from typing import ClassVar, Literal
 
-from geometry.enclosure import UPRIGHT_SIDES
-from geometry.outlines import ring_around
 from plans.eut_types.base import EutType, moved_findings, named, on_the_floor
 from plans.model.eut import Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart
 from plans.procedures.lines import NEVER_AVERAGED
-from plans.procedures.radials import MIN_RADIALS, Height, Outline, RadialCount, Radials, obstruction
-from plans.procedures.strategy import NOTHING_TO_SCAN, ScanStrategy
-from plans.procedures.surface import ABOVE_A_TABLE, Surface
+from plans.procedures.radials import MIN_RADIALS, Height, Outline, RadialCount, Radials
+from plans.procedures.surface import ABOVE_A_TABLE
 from plans.procedures.worst_axis import Underfoot, WorstAxis
-from plans.routing.context import ScanContext
-from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, BODY_MM, LEG_MM
+from plans.rules.limb_zones import BODY_MM, LEG_MM
 from probes.findings import Finding, error, info
 
 
@@ -71,22 +66,6 @@ class FloorMounted(EutType):
                 "annex-set-up",
             )
         yield from radials.parts(eut, configurations, placement)
-        if self.extrapolate:
-            for configuration in configurations:
-                yield from self._near_the_outline(eut, configuration, placement)
-
-    def _near_the_outline(
-        self, eut: Eut, configuration: Configuration, placement: Placement
-    ) -> list[AssessmentPart]:
-        """5.3.1: a fit of the sides, for an outline that is nearer than the probe may go."""
-        enclosure = eut.scene(placement, configuration).enclosure
-        ring = ring_around(obstruction(self.outline_mm, enclosure), self.separation_mm)
-        gap_mm = math.floor(10 * ring.distance(enclosure.footprint())) / 10
-        limb = BESIDE_AN_OBSTRUCTION.limb_at(enclosure.bounds_mm[1, 2] + gap_mm)
-        keys: dict[str, Any] = {"separation_mm": gap_mm, "limb": limb}
-        return self.surface_parts(
-            "at the outline", UPRIGHT_SIDES, eut, [configuration], placement, _FittedOnly, **keys
-        )
 
     @property
     def is_walked_over(self) -> bool:
@@ -101,13 +80,6 @@ class FloorMounted(EutType):
 
     def placement(self, eut: Eut) -> Placement:
         return on_the_floor(eut)
-
-
-class _FittedOnly(Surface):
-    """A surface scan that is needed only where the probe cannot go to the separation."""
-
-    def strategy(self, context: ScanContext) -> ScanStrategy:
-        return super().strategy(context) if self.is_fitted(context) else NOTHING_TO_SCAN
 
 
 def walked_over(

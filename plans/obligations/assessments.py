@@ -134,7 +134,7 @@ def _floor_mounted(keys: FloorMounted, scope: AssessmentScope) -> Iterator[Oblig
     if keys.is_walked_over:
         yield from floor.walked_over(scope, keys.separation_mm)
     else:
-        yield from floor.obstructed(scope, keys.radials, extrapolate=keys.extrapolate)
+        yield from floor.obstructed(scope, keys.radials)
 
 
 @_places.register

@@ -51,9 +51,7 @@ def walked_over(scope: AssessmentScope, separation_mm: float) -> Iterator[Obliga
     )
 
 
-def obstructed(
-    scope: AssessmentScope, radials: Radials, *, extrapolate: bool = False
-) -> Iterator[Obligation]:
+def obstructed(scope: AssessmentScope, radials: Radials) -> Iterator[Obligation]:
     """D.2.1: the radials, and all of the upright surface in which they stand."""
     shape = radials.outline_mm, radials.separation_mm, radials.height_mm
     yield from scope.for_each_field(
@@ -80,7 +78,7 @@ def obstructed(
             shape=shape,
             points=partial(spaces.upright_surface, enclosure, outline, *shape[1:]),
             zones=BESIDE_AN_OBSTRUCTION if radials.relax else UNRELAXED,
-            extrapolate=extrapolate,
+            extrapolate=radials.extrapolate,
             behind=UPRIGHT_SIDES,
         )
     if radials.outline_mm or radials is not scope.keys:

@@ -16,12 +16,15 @@ from plans.routing.context import ScanContext
 from plans.search.effort import effort_for
 from plans.search.maxima import Maxima, MaximaSearch, search_budget
 from plans.search.protocol import SearchSettings
+from probes.standard.limits import SENSITIVITY
 
 _ROUNDS = 3
 """Of fitting, and then reading what the fit needs."""
 _PER_ROUND, _PER_ROUND_CLOSE, _PER_ROUND_BY_HAND = 60, 90, 10
 _NARROWER = 10 ** (0.5 / 20)
 """A round that lowers the upper end by less than this factor is the last."""
+_FAINT = SENSITIVITY / 4
+"""A side whose final reading is lower gains nothing from the full search, or from a line."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +71,11 @@ class FittedScan:
             highest = max((upper for _, upper in intervals.values()), default=0.0)
             risk.revise(highest)
             yield []  # The other field's result may show that this one does not matter.
-            new = [s for s, ends in intervals.items() if s not in in_full and risk.matters(ends[1])]
+            new = [
+                side
+                for side in dict.fromkeys(maxima.candidates.sides[maxima.values >= _FAINT].tolist())
+                if side in intervals and side not in in_full and risk.matters(intervals[side][1])
+            ]
             wide = (
                 _undecided(intervals, risk.allowed) if highest * _NARROWER < highest_before else []
             )

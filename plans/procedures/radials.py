@@ -1,5 +1,6 @@
 """D.2.1: vertical lines all round an object that stands over a floor-mounted device."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Annotated, ClassVar, Literal
@@ -8,14 +9,15 @@ import numpy as np
 import shapely
 from pydantic import AfterValidator, Field
 
-from geometry.enclosure import Enclosure
+from geometry.enclosure import UPRIGHT_SIDES, Enclosure
 from geometry.outlines import at_height, outline_of, radial_feet, ring_around
-from geometry.records import Coordinate, Count, Distance, Floats
+from geometry.records import Coordinate, Count, Distance, Flag, Floats
 from plans.domains.free_space import FreeSpace
 from plans.model.eut import Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart, Procedure
 from plans.procedures.lines import NEVER_AVERAGED, cleared, support_findings, up_from
 from plans.procedures.strategy import ScanStrategy, search_strategy
+from plans.procedures.surface import FittedOnly
 from plans.routing.context import ScanContext, TooNear
 from plans.rules.limb_zones import BESIDE_AN_OBSTRUCTION, BODY_MM, UNRELAXED
 from probes.findings import Finding, error, warning
@@ -51,6 +53,8 @@ class Radials(Procedure):
     """How many radials: 16 or more."""
     height_mm: Height = BODY_MM
     """Where the lines end. Under 180 cm only beside a metallic obstruction, with a `rationale`."""
+    extrapolate: Flag = False
+    """Fits the EUT's sides to wherever the outline is nearer than the probe may go (5.3.1)."""
 
     no_averaging: ClassVar[Finding | None] = NEVER_AVERAGED
     no_relaxation: ClassVar[Finding | None] = None
@@ -66,18 +70,45 @@ class Radials(Procedure):
     def expand(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement
     ) -> list[AssessmentPart]:
-        keys = {key: value for key, value in self if key not in ("procedure", "count")}
-        return [
+        keys = {key: value for key, value in self if key != "procedure"}
+        perimeter = Perimeter(**{key: keys[key] for key in keys if key in Perimeter.model_fields})
+        parts = [
             AssessmentPart(procedure, configuration, placement, name)
-            for name, procedure in (("", self), (PERIMETER, Perimeter(**keys)))
+            for name, procedure in (("", self), (PERIMETER, perimeter))
             for configuration in configurations
         ]
+        for configuration in configurations if self.extrapolate else ():
+            sides = self._sides(eut.scene(placement, configuration).enclosure)
+            parts.append(AssessmentPart(sides, configuration, placement, "at the outline"))
+        return parts
+
+    def _sides(self, enclosure: Enclosure) -> FittedOnly:
+        """5.3.1: the fit of the upright sides, to where the lines' surface comes nearest."""
+        ring = ring_around(obstruction(self.outline_mm, enclosure), self.separation_mm)
+        gap_mm = math.floor(10 * ring.distance(enclosure.footprint())) / 10
+        limb = BESIDE_AN_OBSTRUCTION.limb_at(enclosure.bounds_mm[1, 2] + gap_mm)
+        keys = {key: value for key, value in self if key in FittedOnly.model_fields}
+        own = {
+            "procedure": "surface",
+            "sides": UPRIGHT_SIDES,
+            "separation_mm": gap_mm,
+            "limb": limb,
+        }
+        return FittedOnly(**keys | own)
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
+        try:
+            return self._lines(context, self.separation_mm)
+        except TooNear:
+            if not self.extrapolate:
+                raise
+            return self._lines(context, max(self.separation_mm, context.closest_mm))
+
+    def _lines(self, context: ScanContext, separation_mm: float) -> ScanStrategy:
         free = FreeSpace(context, BESIDE_AN_OBSTRUCTION if self.relaxes(context) else UNRELAXED)
         outline = obstruction(self.outline_mm, context.enclosure)
         angles = np.arange(self.count) * 360 / self.count
-        centre, places = radial_feet(outline, self.separation_mm, angles)
+        centre, places = radial_feet(outline, separation_mm, angles)
         feet = {}
         for angle, place in zip(angles, places, strict=True):
             name = f"radial {angle:.4g}°"

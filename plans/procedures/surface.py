@@ -17,7 +17,7 @@ from plans.model.eut import Block, Configuration, Eut, Placement
 from plans.model.feedback import Feedback
 from plans.procedures.base import AssessmentPart, Choices, Procedure
 from plans.procedures.fitted_scan import FittedScan
-from plans.procedures.strategy import ScanStrategy, TaskGenerator
+from plans.procedures.strategy import NOTHING_TO_SCAN, ScanStrategy, TaskGenerator
 from plans.routing.context import Access, ScanContext
 from plans.rules.stand_off import is_truly_at_separation, min_d_meas_mm
 from plans.search.maxima import Maxima, search_budget, search_maxima
@@ -148,8 +148,18 @@ class Surface(SurfaceProcedure):
         factor = RELAXATION[self.limb] if self.limb and self.relaxes(context) else 1.0
         limbs: dict[str, float] = dict.fromkeys(self.limb_sides or sides, factor)
         within = _over(self.region, context) if self.region else None
-        domain = surface_domain(context, self.d_meas_mm(context), sides, limbs=limbs, within=within)
+        d_meas_mm, fitted = self.d_meas_mm(context), self.is_fitted(context)
+        domain = surface_domain(
+            context, d_meas_mm, sides, limbs=limbs, within=within, fitted=fitted
+        )
         return self.surface_strategy(context, domain, sides, FollowUp())
+
+
+class FittedOnly(Surface):
+    """A surface scan that is needed only where the probe cannot go to the separation."""
+
+    def strategy(self, context: ScanContext) -> ScanStrategy:
+        return super().strategy(context) if self.is_fitted(context) else NOTHING_TO_SCAN
 
 
 def _meets(region: Block, eut: Eut) -> bool:

@@ -32,7 +32,7 @@ from plans.routing.context import ScanContext, TooNear
 from plans.rules.averaging_grids import HEIGHTS_MM, averaged_heights
 from plans.rules.limb_zones import BODY_MM, FOOT_MM
 from plans.search.maxima import Maxima, search_budget, search_maxima
-from plans.search.placement import PlacementSearch
+from plans.search.placement import PlacementSearch, targets_on
 from probes.findings import Finding, error, warning
 
 LINE = "line"
@@ -40,6 +40,8 @@ LINE = "line"
 _WIDEST_GAP_MM = 450.0
 """Five heights that reach from 0 to 180 cm are this far apart."""
 
+_RECORDED_PITCH_MM = 75.0
+"""Of a line with no average to place. The search of the surface has covered it already."""
 _MAX_SLIDES = 200
 
 
@@ -135,13 +137,14 @@ class LinesThroughMaxima(SurfaceProcedure):
 
     def strategy(self, context: ScanContext) -> ScanStrategy:
         d_meas_mm = self.d_meas_mm(context)
-        domain = surface_domain(context, d_meas_mm, self.sides)
+        domain = surface_domain(context, d_meas_mm, self.sides, fitted=self.is_fitted(context))
         lowest_mm = FreeSpace(context).lowest_mm
+        averages = self.average and not self.is_fitted(context)
         scale_mm = min(d_meas_mm, WIDEST_SCALE_MM)
+        recorded_mm = evenly(lowest_mm, BODY_MM, _RECORDED_PITCH_MM)
         span = PlacementSearch(up_from([0, 0], [lowest_mm, BODY_MM]), scale_mm, context)
         heights = np.maximum(self.heights_mm, lowest_mm)
         upright = [side for side in self.sides if side not in ("top", "bottom")]
-        averages = self.average and not self.is_fitted(context)
 
         def foot_of(point_mm: Floats, side: Side) -> Floats:
             """Under the point, or as much further out as keeps the whole line at the separation."""
@@ -153,9 +156,10 @@ class LinesThroughMaxima(SurfaceProcedure):
             return foot
 
         def line(foot: Floats, side: str) -> TaskGenerator:
-            peak = yield from span.peak(side, lambda heights: up_from(foot, heights[:, 2])[:, None])
             if not averages:
+                yield targets_on(context, up_from(foot, recorded_mm), side, "refine")
                 return Conclusion()
+            peak = yield from span.peak(side, lambda heights: up_from(foot, heights[:, 2])[:, None])
             if peak is None:
                 return placement_failed("B.2", side)
             points = up_from(foot, averaged_heights(heights, peak[2], scale_mm))
@@ -170,7 +174,10 @@ class LinesThroughMaxima(SurfaceProcedure):
 
         budget, guides = RefinementBudget(), tuple[Floats, ...]()
         for side in upright:
-            budget += span.budget().plus(0, len(heights) + 1 if averages else 0)
+            if averages:
+                budget += span.budget().plus(0, len(heights) + 1)
+            else:
+                budget += RefinementBudget((0, len(recorded_mm)), (0, 0), 1)
             if len(
                 on_side := domain.nodes.points_mm[
                     domain.nodes.reached & (domain.nodes.sides == side)

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from probes.findings import Finding, Location, warning
 from probes.standard.limits import RELAXATION, UNITS, BodyPart
 from scanner.exposure.coverage.evidence import EvidenceSet, ScanEvidence
+from scanner.exposure.extrapolation.bound import between_readings
 from scanner.exposure.extrapolation.sources import SHALLOWEST_MM, SMALLEST_MM
 from scanner.exposure.results import Worst
 
@@ -72,10 +73,12 @@ def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterato
         f"least {SMALLEST_MM:g} mm across and {SHALLOWEST_MM:g} mm deep, and each declared "
         "coil within about 1 mm of its drawing."
     )
+    if gap_mm := max(scan.sparse_gap_mm for scan in fitted):
+        message += f" The EUT is large, so a place can be {gap_mm:.0f} mm from the nearest reading."
     for field, unit in UNITS.items():
-        sources = [fit.source for fit in estimates if fit.field == field and fit.source]
-        if excluded := max((source.excluded or 0.0 for source in sources), default=0.0):
-            message += f" A small undeclared source of under {excluded:.3g} {unit} might not show."
+        levels = [level for scan in fitted if scan.task.field == field for level in _hidden(scan)]
+        if hidden := max(levels, default=0.0):
+            message += f" A small undeclared source of under {hidden:.3g} {unit} might not show."
     if inquiry and any(estimate.close_readings for estimate in estimates):
         close = (
             f"the fit uses readings within 1.7·D_p. That rests on the inquiry to ISED: {inquiry}"
@@ -89,6 +92,18 @@ def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterato
         f"rests on the inquiry to ISED: {inquiry}" if inquiry else "needs an inquiry to ISED."
     )
     yield warning("5.3.1", message, "fit-by-source-model")
+
+
+def _hidden(scan: ScanEvidence) -> Iterator[float]:
+    """For each side: the field at the separation from which an undeclared source would show."""
+    for side, estimate in scan.estimates.items():
+        if estimate.source and estimate.source.excluded:
+            yield estimate.source.excluded
+        elif scan.sparse_gap_mm:
+            # With no model of the rest, a source shows only by giving the side's highest reading.
+            read = max(value for (name, _), value in scan.highest.items() if name == side)
+            distances = estimate.separation_mm, scan.d_meas_mm, scan.sparse_gap_mm
+            yield between_readings(scan.task.field, max(read, scan.noise), *distances)
 
 
 def _relaxation(scans: Sequence[ScanEvidence]) -> Iterator[Finding]:

@@ -31,6 +31,7 @@ _REACH = {1: 1.15, 2: 1.15, 3: 1.35}
 """In scales, by the number of dimensions: the longest way that a survey leaves to a reading."""
 _RASTER_REACH = 0.2
 """The same for a raster, which does not refine. A small coil then reads at most 0.6 dB low."""
+_SAMPLE = 25
 _SURFACES = ("surface", "torso-grid")
 
 
@@ -101,7 +102,11 @@ class ScanEvidence:
     def d_meas_mm(self) -> float:
         """For a surface: its distance from the enclosure."""
         if self.domain and len(self.domain.nodes):
-            return round(float(self.domain.nodes.scale_mm[0]), 4)
+            nodes = self.domain.nodes
+            least_mm = float(nodes.scale_mm.min())
+            found_mm = float(np.median(self.scene.enclosure.distance(nodes.points_mm[:_SAMPLE])))
+            # The least scale is the exact figure, unless all of the survey is sparse.
+            return round(least_mm, 4) if least_mm < found_mm + 0.01 else round(found_mm, 2)
         surveyed = [point.d_meas_mm or 0.0 for point in self.points if point.role == "survey"]
         return float(np.median(surveyed)) if surveyed else self.least_mm
 
@@ -141,6 +146,14 @@ class ScanEvidence:
             if side not in self.unsettled:
                 ended |= (nodes.sides == side) & (nodes.relaxation == factor)
         return np.asarray(searched & ended)
+
+    @cached_property
+    def sparse_gap_mm(self) -> float:
+        """For a sparse survey of a surface, the longest way from a searched node to a reading."""
+        sparse = self.searched & (self.nodes.scale_mm > self.d_meas_mm + 0.01)
+        if not (self.domain and self.is_surface and sparse.any()):
+            return 0.0
+        return float(KDTree(self.positions_mm).query(self.nodes.points_mm[sparse])[0].max())
 
     @cached_property
     def settled(self) -> CandidatePoints:

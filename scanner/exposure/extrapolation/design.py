@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from geometry.records import Floats, Ints
-from scanner.exposure.extrapolation.kernels import Reals
 
 _WORTH_WHILE = 0.001
 """A reading must remove at least this share of the variance that there was to begin with."""
@@ -25,11 +24,12 @@ class Sensitivities:
 
 def most_informative(model: Sensitivities, count: int) -> Ints:
     """Up to `count` places, each the one that removes most of the results' remaining variance."""
-    rows = model.readings.reshape(-1, model.readings.shape[-1]).astype(np.float32)
-    results, known = model.results.astype(np.float32), model.known.astype(np.float32)
+    # What is left of the prior can be a millionth of it, so single precision will not do.
+    rows = model.readings.reshape(-1, model.readings.shape[-1]).astype(float)
+    results, known = model.results.astype(float), model.known.astype(float)
     rows_known, results_known = rows @ known.T, results @ known.T
-    with_results = (rows @ results.T - rows_known @ results_known.T).astype(float)
-    variances = (_squares(rows) - _squares(rows_known)).astype(float)
+    with_results = rows @ results.T - rows_known @ results_known.T
+    variances = _squares(rows) - _squares(rows_known)
     least_gain = _WORTH_WHILE * float(_squares(results).sum() - _squares(results_known).sum())
     removed = np.zeros((3 * count, len(rows)))
     chosen: list[int] = []
@@ -50,5 +50,5 @@ def most_informative(model: Sensitivities, count: int) -> Ints:
     return np.array(chosen, dtype=np.int64)
 
 
-def _squares(rows: Reals) -> Floats:
+def _squares(rows: Floats) -> Floats:
     return np.asarray(np.einsum("ij,ij->i", rows, rows))

@@ -1,5 +1,6 @@
 """The jobs in `cases/`, each with its right result. True values are from Biot-Savart or V·a/r²."""
 
+import math
 import tomllib
 from pathlib import Path
 
@@ -146,10 +147,27 @@ def test_a_fit_is_doubted_against_the_level_that_applies(tmp_path, name):
 
 
 @slow
-def test_a_gate_at_touch_gets_a_verdict_given_all_its_sides(tmp_path):
-    walls = dict.fromkeys(("top", "back", "left", "right"), "It is set into a wall.")
-    exposure = exposure_of(tmp_path, "gate-at-touch", inaccessible=walls)
-    assert exposure.verdict == "pass"
+def test_a_whole_pedestal_is_fitted_from_a_sparse_survey(tmp_path):
+    job = loaded(tmp_path, "gate-at-touch", sides=["front", "back", "left", "right", "top"])
+    run = api.run(job, tmp_path / "run", pictures=False)
+    # I/(2πr) of 6 A-turns, from the long wire at 20 mm and its return at 400 mm.
+    assert 0 < decibels(run.exposure.worst.value, 6 / (2 * math.pi) * (1 / 0.02 - 1 / 0.4)) < 1
+    assert (run.exposure.verdict, len(run.cloud) < 3000) == ("pass", True)
+    hidden = conditions(run.exposure)["fit-by-source-model"]
+    assert "from the nearest reading" in hidden
+    assert "A/m might not show" in hidden
+
+
+@slow
+def test_bare_radials_are_fitted_where_the_probe_may_not_go(tmp_path):
+    job = tomllib.loads((CASES / "bin-one-line.toml").read_text("utf-8"))
+    job["eut"] |= {"box_mm": [120, 90, 60], "antennas": [{"size_mm": 60, "centre_mm": [0, 0, 30]}]}
+    job["simulation"]["coils"][0] |= {"size_mm": 60, "centre_mm": [0, 0, 30]}
+    job["assessments"][0] = {"name": "bin", "procedure": "radials", "extrapolate": True}
+    (tmp_path / "job.toml").write_text(tomlkit.dumps(job), "utf-8")
+    exposure = api.run(api.load(tmp_path / "job.toml"), tmp_path / "run", pictures=False).exposure
+    assert statuses(exposure, "perimeter") == {"fitted", "bounded"}  # H, and the weak E
+    assert (exposure.worst.part, exposure.worst.method) == ("at the outline", "fitted")
 
 
 @slow
