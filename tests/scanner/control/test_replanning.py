@@ -10,7 +10,7 @@ import pytest
 
 from plans.procedures import extrapolation_points
 from plans.procedures.surface import Surface
-from plans.search import peak_search
+from plans.search import effort
 from probes.drivers.simulated import SimulatedProbe
 from scanner import api
 from scanner.journal.store import read_snapshot
@@ -34,7 +34,7 @@ class StopsAfter(api.Operator):
 
 
 def another_pitch(pitch=1.45):
-    return patch.object(peak_search, "_BY_MACHINE", replace(peak_search._BY_MACHINE, pitch=pitch))
+    return patch.object(effort, "BY_MACHINE", replace(effort.BY_MACHINE, pitch=pitch))
 
 
 def other_parts(change):
