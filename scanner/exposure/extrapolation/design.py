@@ -25,30 +25,35 @@ class Sensitivities:
 def most_informative(model: Sensitivities, count: int) -> Ints:
     """Up to `count` places, each the one that removes most of the results' remaining variance."""
     # What is left of the prior can be a millionth of it, so single precision will not do.
-    rows = model.readings.reshape(-1, model.readings.shape[-1]).astype(float)
-    results, known = model.results.astype(float), model.known.astype(float)
+    readings, results, known = (
+        part.astype(float) for part in (model.readings, model.results, model.known)
+    )
+    places = len(readings)
+    rows = readings.reshape(3 * places, -1)
     rows_known, results_known = rows @ known.T, results @ known.T
     with_results = rows @ results.T - rows_known @ results_known.T
-    variances = _squares(rows) - _squares(rows_known)
-    least_gain = _WORTH_WHILE * float(_squares(results).sum() - _squares(results_known).sum())
-    removed = np.zeros((3 * count, len(rows)))
+    of_readings = np.eye(3) + _within_places(rows) - _within_places(rows_known)
+    least_gain = _WORTH_WHILE * max(np.sum(results**2) - np.sum(results_known**2), 0)
+    removed = np.zeros((len(rows), 0))
     chosen: list[int] = []
     while len(chosen) < count:
-        gains = (_squares(with_results) / (np.maximum(variances, 0) + 1)).reshape(-1, 3).sum(axis=1)
+        gains = np.einsum("nij,nij->n", np.linalg.inv(of_readings), _within_places(with_results))
         gains[chosen] = 0
-        if not gains.max() > max(least_gain, 0):
+        if not gains.max() > least_gain:
             break
-        place = int(gains.argmax())
-        for element in range(3):
-            row, step = 3 * place + element, 3 * len(chosen) + element
-            deviation = np.sqrt(max(variances[row], 0) + 1)
-            before = rows @ rows[row] - rows_known @ rows_known[row]
-            removed[step] = (before - removed[:step, row] @ removed[:step]) / deviation
-            with_results -= np.outer(removed[step], with_results[row] / deviation)
-            variances -= removed[step] ** 2
-        chosen.append(place)
+        chosen.append(place := int(gains.argmax()))
+        own = slice(3 * place, 3 * place + 3)
+        shared = rows @ rows[own].T - rows_known @ rows_known[own].T - removed @ removed[own].T
+        variances, directions = np.linalg.eigh(of_readings[place])
+        whitening = directions / np.sqrt(np.maximum(variances, 1))
+        shared = shared @ whitening
+        with_results -= shared @ (whitening.T @ with_results[own])
+        of_readings -= _within_places(shared)
+        removed = np.hstack([removed, shared])
     return np.array(chosen, dtype=np.int64)
 
 
-def _squares(rows: Floats) -> Floats:
-    return np.asarray(np.einsum("ij,ij->i", rows, rows))
+def _within_places(rows: Floats) -> Floats:
+    """(n, 3, 3): the products of each place's three rows (3n, k) with each other."""
+    blocks = rows.reshape(len(rows) // 3, 3, rows.shape[1])
+    return np.asarray(blocks @ blocks.transpose(0, 2, 1))
