@@ -42,7 +42,7 @@ _CORRECTIONS_UNCHECKED = warning(
     "5.3.5",
     "The analyser does not say whether a gain or a correction table is added to its trace. All "
     "must have been off.",
-    "settings-unstated",
+    "corrections-unchecked",
     "Check that on the analyser.",
 )
 

@@ -30,7 +30,7 @@ _AT_50_OHMS = warning(
     "5.3.5",
     "The oscilloscope's inputs were found at 50 Ω, which the rig does not state. The factors must "
     "be those for a 50 Ω load.",
-    "settings-unstated",
+    "impedance-unstated",
     "Set impedance_ohm.",
 )
 

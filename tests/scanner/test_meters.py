@@ -7,7 +7,7 @@ import pytest
 from motion.clock import VirtualClock
 from tests.cli import nsscan
 from tests.probes.emulators.bench import METERS_PAGE, ready_table
-from tests.probes.emulators.meters import MICROTESLA, MadeUpMeter, Smp, plugged
+from tests.probes.emulators.meters import MICROTESLA, MadeUpMeter, Nbm550, Smp, plugged
 from tests.scanner.jobs import SPOTS, pad, probes, result_in, scanned, worst, written
 
 CARRIER = {"frequency_hz": 127_700}
@@ -55,6 +55,20 @@ def test_a_pass_names_what_the_meter_cannot_show(tmp_path, kind, ready, conditio
     ran, result = scan(tmp_path, kind(lambda: (3, 4, 12)), job(), ready)
     assert (ran.code, worst(result, "H")["value"]) == (0, pytest.approx(13, rel=1e-3))
     assert conditions <= {each["code"] for each in result["conditions"]}
+
+
+@pytest.mark.slow
+def test_each_of_two_meters_has_its_own_condition(tmp_path):
+    def field():
+        return 3, 4, 12
+
+    with plugged(Nbm550(field)) as e, plugged(MadeUpMeter(field)) as h:
+        both = rig(h)
+        both["probes"]["e"] = rig(e, "Narda NBM-550")["probes"]["h"]
+        ran, result = scanned(tmp_path, job(), both, input="\n" * 9, clock=VirtualClock())
+    conditions = {(each["code"], each["where"]["probe"]) for each in result["conditions"]}
+    broadband = {("reading-broadband", name) for name in "eh"}
+    assert (ran.code, broadband | {("overload-unreported", "e")} <= conditions) == (0, True)
 
 
 @pytest.mark.slow

@@ -16,6 +16,7 @@ ASSUMPTIONS = frozenset(
         *("shutdown-record-short", "grid-overhangs", "emission-pulsed", "no-field", "euts-differ"),
         *("fit-in-recess", "sar-exceeded", "sar-needs-spectrum"),
         *("reading-broadband", "overload-unreported", "ac-coupled"),
+        *("corrections-unchecked", "impedance-unstated"),
         *("flat-tops", "wide-peak", "component-list"),
         *("component-out-of-scope", "settings-unstated", "axes-identical", "factor-unit-assumed"),
         *("axes-in-separate-files", "cloud-averaged", "maximum-not-searched", "range-reduced"),
@@ -37,7 +38,10 @@ _LIMBS: dict[BodyPart, str] = {"leg": "a leg", "arm": "an arm", "hand-foot": "a 
 
 
 def assumptions(findings: Iterable[Finding], results: Sequence[Worst]) -> Iterator[Finding]:
-    """Of each warning that could hide an excess, the one at the highest result."""
+    """Of each warning that could hide an excess, the one at the highest result.
+
+    One that concerns a probe as such is kept for each probe.
+    """
     ratios: dict[Location, float] = defaultdict(float)
     for result in results:
         location = result.location(result.assessment)
@@ -45,7 +49,8 @@ def assumptions(findings: Iterable[Finding], results: Sequence[Worst]) -> Iterat
     alike = defaultdict(list)
     for finding in findings:
         if finding.severity == "warning" and finding.code in ASSUMPTIONS:
-            alike[finding.code].append(finding)
+            of_rig = "" if finding.where.assessment else finding.where.probe
+            alike[finding.code, of_rig].append(finding)
     for same in alike.values():
         yield max(same, key=lambda finding: ratios[finding.where])
 

@@ -45,8 +45,8 @@ def test_one_that_cannot_be_cleared_is_a_fault(dialect, name, message):
     ("dialect", "header", "codes"),
     [
         ("rohde-schwarz", ":INP:GAIN:STAT", []),
-        ("rohde-schwarz", ":CORR:TRAN:ACT", ["settings-unstated"]),
-        ("siglent", ":CORR:CSET:ALL:STAT", ["settings-unstated"]),
+        ("rohde-schwarz", ":CORR:TRAN:ACT", ["corrections-unchecked"]),
+        ("siglent", ":CORR:CSET:ALL:STAT", ["corrections-unchecked"]),
     ],
 )
 def test_a_model_may_lack_a_setting_but_unchecked_corrections_are_named(dialect, header, codes):

@@ -48,7 +48,7 @@ def test_the_input_impedance_is_set_or_else_50_ohms_are_a_finding(dialect):
     assert not reads_right(dialect, at_50_ohms(fed(dialect)), impedance_ohm=1_000_000).findings
     assert not reads_right(dialect, fed(dialect), 200, impedance_ohm=50).findings
     (finding,) = reads_right(dialect, at_50_ohms(fed(dialect)), 200).findings
-    assert finding.code == "settings-unstated"
+    assert finding.code == "impedance-unstated"
 
 
 def test_a_model_without_those_settings_works_but_cannot_give_50_ohms():

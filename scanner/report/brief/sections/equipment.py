@@ -34,7 +34,8 @@ from scanner.report.brief.sections.device import emission_name
 from scanner.report.grouping import grouped
 from scanner.results.run_results import RunResults
 
-_NOT_REPORTED = (*ADDRESS_KEYS, "timeout", "folder", "password", "faults")
+_OF_THE_PORT = ("baud_rate", "_bits", "parity", "flow_control", "line_end", "reply_end")
+_NOT_REPORTED = (*ADDRESS_KEYS, *_OF_THE_PORT, "timeout", "folder", "password", "faults")
 _KINEMATICS = {
     "xyz": "Three linear axes",
     "xyz-turntable": "Three linear axes, and a turntable under the EUT",
@@ -51,6 +52,7 @@ class UsedProbe:
     identity: str
     """What the instrument said that it was."""
     settings: str
+    broadband: bool
 
 
 def used_probes(results: RunResults) -> Iterator[UsedProbe]:
@@ -60,10 +62,12 @@ def used_probes(results: RunResults) -> Iterator[UsedProbe]:
         settings = [
             f"{key} = {value}"
             for key, value in probe.settings.model_dump(mode="json", exclude_none=True).items()
-            if not any(word in key for word in _NOT_REPORTED)
+            if value not in ([], {}) and not any(word in key for word in _NOT_REPORTED)
         ]
         identity = results.snapshot.devices.get(f"probes.{name}", "")
-        yield UsedProbe(name, probe.spec, identity, ", ".join(settings))
+        yield UsedProbe(
+            name, probe.spec, identity, ", ".join(settings), probe.capabilities.broadband
+        )
 
 
 def domain(evidence: Evidence) -> Content:
@@ -105,6 +109,17 @@ def domain(evidence: Evidence) -> Content:
         )
         yield Paragraph(
             _DOMAINS[same[0][1].spec.domain].format(wording.listed(which, between="; "))
+        )
+    if meters := [
+        wording.joined(f"“{probe.name}”", runs)
+        for runs, probe in evidence.among_runs(used_probes)
+        if probe.broadband
+    ]:
+        yield Paragraph(
+            f"A broadband meter was polled for probe {wording.listed(meters, between='; ')}, and "
+            "its highest level was kept. It has no RBW and gives neither spectrum nor waveform: "
+            "any frequency stated is the declared one. The verdict's conditions say what that "
+            "takes on trust."
         )
 
 
