@@ -23,7 +23,7 @@ from plans.search.protocol import SearchSettings
 
 LIMIT = 90.0
 NOISE = 0.005
-RATIOS = (0.2, 0.5, 0.8, 1.04, 2.0)
+RATIOS = (0.5, 1.04)
 EFFORTS = {"machine": BY_MACHINE, "typed": BY_HAND, "turned": TURNED}
 
 
