@@ -10,6 +10,7 @@ from geometry.records import (
     Coordinate,
     Direction,
     Distance,
+    Flag,
     Length,
     NonNegative,
     Number,
@@ -139,6 +140,8 @@ class StageSpec(Record):
     """Which axes it has."""
     homing: Literal["switches", "here"]
     """With `here`, move the stage to zero before each run."""
+    rehome_check: Flag = True
+    """With `switches`: after each set-up, homes again and repeats a reading, to show lost steps."""
     origin_mm: Vector
     """Where the measurement centre is when every axis reads 0."""
     repeatability_mm: Distance
@@ -172,6 +175,11 @@ class StageSpec(Record):
         if len(set(letters)) < len(letters):
             raise ValueError("two axes have the same letter; give each its own")
         return self
+
+    @property
+    def rehomes(self) -> bool:
+        """Whether lost steps are to be sought by homing again."""
+        return self.rehome_check and self.homing == "switches"
 
     @cached_property
     def axis_list(self) -> tuple[Axis, ...]:

@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 from scipy.spatial import KDTree
 
 from geometry.records import Flag, Floats, Record, vector
@@ -15,7 +17,16 @@ from plans.procedures.strategy import ScanStrategy, TaskGenerator
 from plans.routing.context import Access, ScanContext
 from plans.scan_task import ScanTask
 from probes.findings import incomplete
+from probes.standard.limits import FINAL_READING_S
 
+FIRST_WATCH_S = 3.0
+"""How long an EUT is watched before a search, if it does not change meanwhile."""
+RETURN_EVERY_S = 120.0
+"""How often the probe returns to its reference point, while the EUT has been steady."""
+REPEAT_S = 2 * FINAL_READING_S
+"""The least hold of a reading that is taken again to test it."""
+
+_RETURN_SHARE = 0.1
 _SURVEYED_PER_SIDE = 5
 _NO_SURVEY = incomplete(
     "5.3.4",
@@ -29,7 +40,9 @@ class Checks(Record):
     """The job's choice of readings that only check the scan."""
 
     drift_check: Flag = True
-    """Reads one reference point before and after each search, to show drift."""
+    """Watches the EUT at one point before each search, and returns there during and after it."""
+    wait_s: Annotated[float, Field(strict=True, ge=0, le=86_400)] = 300.0
+    """How long to wait for an EUT that has dropped out, or has lowered its power."""
     ambient: Flag = False
     """Repeats the readings that set a level with the EUT off, to remove ambient signals (5.3.2)."""
 
@@ -54,6 +67,11 @@ def references(
             target = replace(target, role="reference")
             requests.setdefault(task.info.probe, MeasurementRequest(task_id, target, check))
     return tuple(requests.values())
+
+
+def return_interval_s(reading_s: float, every_s: float = RETURN_EVERY_S) -> float:
+    """The time between two returns, which take at most a tenth of a scan for their readings."""
+    return max(every_s, reading_s / _RETURN_SHARE)
 
 
 def with_eut_off(requests: Iterable[MeasurementRequest]) -> tuple[MeasurementRequest, ...]:

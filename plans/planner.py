@@ -1,6 +1,6 @@
 """From a job's assessments to one sequence of batches."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -56,17 +56,23 @@ class Plan:
         return after.steps_from(before, several_mounts=len(mounts) > 1)
 
     def batches(
-        self, earlier: Sequence[MeasurementRequest] = (), analysis: InterimAnalysis | None = None
+        self,
+        earlier: Sequence[MeasurementRequest] = (),
+        analysis: InterimAnalysis | None = None,
+        skipped: Container[int] = (),
     ) -> PlanGenerator:
         """Generates the whole scan, and returns each task's conclusion.
 
         `earlier` holds what a stopped run has read under another plan. The tasks ask for those
         targets again wherever they serve, and the caller answers from the journal. Without
-        `analysis`, the tasks spend the full effort everywhere.
+        `analysis`, the tasks spend the full effort everywhere. A set-up whose task ids are all in
+        `skipped` is left out.
         """
         conclusions: dict[int, Conclusion] = {}
         history = RunHistory(self.tasks, earlier, analysis)
         for setup in self.setups:
+            if all(task_id in skipped for task_id in self.tasks_in(setup)):
+                continue
             issued: list[MeasurementRequest] = []
             for batch in self._reference_batches(setup, "before", earlier):
                 yield batch

@@ -36,6 +36,9 @@ class ReadRequest:
     A driver may ignore it. If `duration_s` falls short, the reading is repeated until the
     durations add up to it, and the highest is kept.
     """
+    wanders: bool = False
+    """The carrier moves. A long max hold of a spectrum would count it several times, so a driver
+    that holds one should then ignore `hold_s`."""
 
 
 @dataclass(frozen=True)

@@ -59,6 +59,16 @@ class Reading(Record):
         """Whether no finding of it forbids a pass."""
         return not any(finding.forbids_pass for finding in self.findings)
 
+    @property
+    def overloads(self) -> tuple[Finding, ...]:
+        """5.3.5.3: its findings which say that the field was stronger than it reads."""
+        return tuple(filter(is_overload, self.findings))
+
+
+def is_overload(finding: Finding) -> bool:
+    """Whether a finding reports an overload. A plug-in's may have the clause and no code."""
+    return finding.forbids_pass and (finding.code == "overload" or finding.clause == "5.3.5.3")
+
 
 def same_frequency(one_hz: float, other_hz: float) -> bool:
     """Whether two readings' components are one: within twice the narrowest RBW of 5.3.3."""

@@ -2,7 +2,7 @@
 but for the driver protocols that docs/drivers.md lists.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
@@ -133,9 +133,23 @@ def run(
     return _run(out, start_run(job._loaded, Path(out), operator or Operator(), pictures=pictures))
 
 
-def resume(folder: PathArgument, *, operator: Operator | None = None, pictures: bool = True) -> Run:
-    """Goes on with a stopped run, as `run` does; rebuilds the outputs of a finished one."""
-    return _run(folder, resume_run(Path(folder), operator or Operator(), pictures=pictures))
+def resume(
+    folder: PathArgument,
+    *,
+    operator: Operator | None = None,
+    pictures: bool = True,
+    retake: bool = False,
+    reject: Mapping[int, str] | None = None,
+) -> Run:
+    """Goes on with a stopped run, as `run` does; rebuilds the outputs of a finished one.
+
+    With `retake`, a finished run measures again what forbids its pass. `reject` implies that, and
+    gives the reason for rejecting each of these readings, by its number.
+    """
+    results = resume_run(
+        Path(folder), operator or Operator(), retake=retake, rejections=reject, pictures=pictures
+    )
+    return _run(folder, results)
 
 
 def open_run(folder: PathArgument) -> Run:

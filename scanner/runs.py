@@ -1,6 +1,7 @@
 """Starting a run and resuming one: from the locks and the journal to the outputs."""
 
 import datetime
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from importlib.metadata import version
@@ -23,6 +24,7 @@ from scanner.journal.records import JournalSnapshot, PlanRecord, RunHeader
 from scanner.journal.store import NAME, Journal, JournalFault, read_snapshot
 from scanner.preflight.checks import check_job
 from scanner.report.outputs import write_scan
+from scanner.results.reopening import Reopening, reopening_of
 from scanner.results.run_results import RunResults, evaluate_run
 
 _MAY_CHANGE = (
@@ -68,21 +70,30 @@ def resume_run(
     operator: Operator,
     rig: Path | None = None,
     *,
+    retake: bool = False,
+    rejections: Mapping[int, str] | None = None,
     pictures: bool = True,
     wall: Clock | None = None,
 ) -> RunResults:
     """Goes on with a stopped run, or writes a finished one's outputs again.
 
-    `rig` may differ from the stored one only in how its devices are reached.
+    `rig` may differ from the stored one only in how its devices are reached. With `retake`, a
+    finished run measures again what forbids its pass. `rejections` implies that, and gives the
+    operator's reason for rejecting readings, by their numbers.
     """
     with Journal(folder, read_only=True):
         pass  # A folder that holds no run gets no lock file.
     with owning_folder(folder):
         snapshot, cause = read_snapshot(folder), None
-        if not snapshot.finished:
+        reopening = None
+        if rejections or (retake and snapshot.conclusions is not None):
+            reopening = reopening_of(evaluate_run(snapshot), rejections or {})
+        if reopening or not snapshot.finished:
             loaded = _stored_job(snapshot)
             loaded = loaded if rig is None else _with_rig(loaded, rig)
             with owning_rig(loaded.rig):
+                if reopening:
+                    _reopen(folder, reopening, snapshot.time_s)
                 snapshot, cause = _control(loaded, folder, operator, wall)
         return _conclude(folder, snapshot, cause, pictures)
 
@@ -108,6 +119,14 @@ def header_of(loaded: LoadedJob, findings: tuple[Finding, ...]) -> RunHeader:
         findings=findings,
         capabilities=loaded.rig.capabilities,
     )
+
+
+def _reopen(folder: Path, reopening: Reopening, time_s: float) -> None:
+    try:
+        with Journal(folder) as journal:
+            journal.reopen(reopening.retakes, reopening.standing, time_s)
+    except JournalFault as fault:
+        raise InputError(str(fault)) from None
 
 
 def _stored_job(snapshot: JournalSnapshot) -> LoadedJob:

@@ -6,8 +6,17 @@ from typing import Literal
 from plans.model.setup import Setup
 from plans.model.target import Target
 
-Check = Literal["", "before", "after", "ambient", "range"]
-"""What a reading of role `reference` is for: drift, the EUT off, or the survey of 5.3.4."""
+Check = Literal[
+    "", "before", "after", "ambient", "range", "watch", "return", "rehome", "repeat", "retaken"
+]
+"""What a reading of role `reference` is for. docs/outputs.md describes each."""
+
+RETURNS: tuple[Check, ...] = ("before", "return", "after", "rehome")
+"""The full readings at the reference point."""
+UNPLANNED: tuple[Check, ...] = ("watch", "return", "rehome", "repeat")
+"""The controller adds these between the plan's readings. The plan never hears of them."""
+OF_THE_SCAN: tuple[Check, ...] = ("", "range")
+"""The readings that results rest on."""
 
 
 @dataclass(frozen=True)
@@ -18,6 +27,8 @@ class MeasurementRequest:
     """An index into `Plan.tasks`."""
     target: Target
     check: Check = ""
+    repeats: int = 0
+    """For a `repeat`: the number of the reading that it puts to the test."""
 
 
 @dataclass(frozen=True)
@@ -26,3 +37,9 @@ class Batch:
 
     setup: Setup
     requests: tuple[MeasurementRequest, ...]
+
+    @property
+    def check(self) -> Check:
+        """What all its requests are for, if they are for the same."""
+        checks = {request.check for request in self.requests}
+        return checks.pop() if len(checks) == 1 else ""

@@ -1,6 +1,6 @@
 """What the journal stores of a scan task: what it assesses, and what it concluded."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Literal
 
 from geometry.records import Record
@@ -40,6 +40,11 @@ class ScanTaskInfo(Record):
         place = vars(self.location)
         of_part = [finding.at(**place | {"field": ""}) for finding in self.findings]
         return of_part + [finding.at(**place) for finding in findings]
+
+    @property
+    def identity(self) -> Hashable:
+        """What must be the same for a task of another plan to be this one."""
+        return self.location, self.probe, self.sides, self.d_sep_mm, self.setup.identity
 
     @property
     def title(self) -> str:

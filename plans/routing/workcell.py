@@ -81,6 +81,10 @@ class Workcell:
         goal = self.kinematics.zero if to_zero else self.kinematics.park
         return self.router.route(start, goal, start_error_mm)
 
+    def way_home(self, start: Floats, home: Floats) -> CheckedRoute | None:
+        """A route to where homing ends, or as near to it as the travel allows."""
+        return self.router.route(start, np.clip(home, *self.kinematics.travel), self.tolerance_mm)
+
 
 @dataclass(eq=False)
 class WorkcellCache:

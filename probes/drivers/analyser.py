@@ -66,7 +66,7 @@ class AnalyserSettings(LinkSettings, ChainSettings):
     longest_hold_s: Hold = 10.0
     """When to give up on a band whose level still rises."""
     survey_s: SurveyTime = 0.1
-    """How long a survey reading holds each band. Make it longer than a pulsed EUT's pauses."""
+    """How long a survey reading holds each band, if the EUT is steady."""
     cables_switched_by: Literal["operator"] | None = None
     """Lets a three-axis probe use the one input: the operator connects each axis in turn."""
 
@@ -102,9 +102,9 @@ class AnalyserProbe:
         self.preflight_findings = [_AC_COUPLED] if loses else []
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
-        settings, axes = self._settings, len(self._axes(request))
+        axes = len(self._axes(request))
         watched = self._watched(request)
-        hold_s = settings.hold_s if request.final else settings.survey_s
+        hold_s = self._hold_s(request)
         least = sum(max(hold_s, band.sweep_s) for band in watched)
         most = sum(hold_s + 2 * band.sweep_s + _TALK_S for band in watched)
         if request.final and self._dialect.overload is None:
@@ -131,7 +131,7 @@ class AnalyserProbe:
         with self._link.exchange():
             for axis in sorted(axes, key=lambda axis: axis != self._connected_axis):
                 self._have_connected(axis)
-                traces[axis], problems = self._ranged(watched, axis, request.final)
+                traces[axis], problems = self._ranged(watched, axis, request)
                 findings += problems
         sweeps = [
             self._sweep(band, {axis: traces[axis][index] for axis in axes})
@@ -172,6 +172,10 @@ class AnalyserProbe:
             return [0]
         return [0, 1, 2] if request.element is None else [request.element]
 
+    def _hold_s(self, request: ReadRequest) -> float:
+        own_s = self._settings.hold_s if request.final else self._settings.survey_s
+        return own_s if request.wanders else max(own_s, request.hold_s or 0.0)
+
     def _watched(self, request: ReadRequest) -> list[Band]:
         near = [
             band
@@ -193,16 +197,16 @@ class AnalyserProbe:
             self._connected_axis = axis
 
     def _ranged(
-        self, watched: list[Band], axis: int, final: bool
+        self, watched: list[Band], axis: int, request: ReadRequest
     ) -> tuple[list[Trace], list[Finding]]:
         """A trace of each band, at the least attenuation that is not overloaded."""
         least, most = self._settings.attenuation_db, self._dialect.max_attenuation_db
-        discarded_v = 0.0
+        discarded_v, final, hold_s = 0.0, request.final, self._hold_s(request)
         for attenuation_db in range(least if final else self._survey_db, most + 1, _STEP_DB):
             self._analyser.attenuate(attenuation_db)
             traces, findings = [], []
             for band in watched:
-                trace, problems = self._hold(band, axis, final)
+                trace, problems = self._hold(band, axis, final, hold_s)
                 traces.append(trace)
                 findings += problems
                 if trace.overloaded and attenuation_db < most:
@@ -210,7 +214,7 @@ class AnalyserProbe:
             peak_v = max(float(trace.volts.max()) for trace in traces)
             overloaded = any(trace.overloaded for trace in traces)
             if final and not overloaded and self._dialect.overload is None:
-                less_v, more_v = self._compared(watched, traces, attenuation_db)
+                less_v, more_v = self._compared(watched, traces, attenuation_db, hold_s)
                 if more_v > less_v * _LINEAR:
                     overloaded, peak_v = True, more_v
             if overloaded:
@@ -232,16 +236,18 @@ class AnalyserProbe:
         )
         return traces, [*findings, incomplete("5.3.5.3", message, "overload")]
 
-    def _hold(self, band: Band, axis: int, final: bool) -> tuple[Trace, list[Finding]]:
+    def _hold(
+        self, band: Band, axis: int, final: bool, hold_s: float
+    ) -> tuple[Trace, list[Finding]]:
         """5.4.2.2: max hold, in a final reading for at least 1 s and until it has converged."""
         settings, analyser = self._settings, self._analyser
         analyser.start_hold(band)
-        held = analyser.sweep(settings.hold_s / 2 if final else settings.survey_s)
+        held = analyser.sweep(hold_s / 2 if final else hold_s)
         while final:
-            before, held = held, held.held_with(analyser.sweep(settings.hold_s / 2))
+            before, held = held, held.held_with(analyser.sweep(hold_s / 2))
             if held.overloaded:
                 break
-            if held.seconds < settings.hold_s:
+            if held.seconds < hold_s:
                 continue
             old, new = (
                 summed(spectra.components([self._sweep(band, {axis: trace})])[0])
@@ -249,7 +255,7 @@ class AnalyserProbe:
             )
             if new <= max(SENSITIVITY, old * 10 ** (CONVERGED_DB / 20)):
                 break
-            if held.seconds >= settings.longest_hold_s:
+            if held.seconds >= settings.longest_hold_s * hold_s / settings.hold_s:
                 message = (
                     f"From {hertz(band.start_hz)} to {hertz(band.stop_hz)} the level was still "
                     f"rising after {held.seconds:.3g} s of max hold."
@@ -259,7 +265,7 @@ class AnalyserProbe:
         return held, []
 
     def _compared(
-        self, watched: list[Band], traces: list[Trace], attenuation_db: int
+        self, watched: list[Band], traces: list[Trace], attenuation_db: int, hold_s: float
     ) -> tuple[float, float]:
         """The highest peak's volts with less attenuation and with more.
 
@@ -269,7 +275,7 @@ class AnalyserProbe:
         upward = attenuation_db < self._dialect.max_attenuation_db
         self._analyser.attenuate(attenuation_db + (_STEP_DB if upward else -_STEP_DB))
         self._analyser.start_hold(band)
-        other = self._analyser.sweep(self._settings.hold_s)
+        other = self._analyser.sweep(hold_s)
         less, more = (trace.volts, other.volts) if upward else (other.volts, trace.volts)
         noise_v = 2 * np.median(more)  # More attenuation lifts the noise, and a weak peak with it.
         return float(less.max()), float(more[less.argmax()] - noise_v)

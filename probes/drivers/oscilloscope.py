@@ -55,7 +55,7 @@ class OscilloscopeSettings(LinkSettings, ChainSettings):
     most_records: Annotated[int, Field(strict=True, ge=1, le=10_000)] = 5
     """When to give up on a reading that has not converged, or has not reached `record_s`."""
     survey_s: Annotated[float, Field(strict=True, ge=0.001, le=100)] = 0.02
-    """How much of a record a survey reading fetches. Make it longer than a pulsed EUT's pauses.
+    """How much of a record a survey reading fetches, if the EUT is steady.
 
     `keysight` always fetches it all.
     """
@@ -98,7 +98,7 @@ class OscilloscopeProbe:
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
         settings = self._settings
         whole = request.final or self._dialect.piece_points is None
-        fetched_s = settings.record_s if whole else settings.survey_s
+        fetched_s = settings.record_s if whole else self._survey_s(request)
         size = 3 * 2 * self._highest_hz * fetched_s * (2 if settings.width == "word" else 1)
         fast, slow = (size / rate for rate in _BYTES_PER_S)
         # At the most, a second record follows: on another scale, or to converge.
@@ -116,12 +116,16 @@ class OscilloscopeProbe:
         if self._link.displaced:
             self.connect()
         with self._link.exchange():
-            return self._read(request.final)
+            return self._read(request.final, self._survey_s(request))
 
     def close(self) -> None:
         self._link.close()
 
-    def _read(self, final: bool) -> Reading:
+    def _survey_s(self, request: ReadRequest) -> float:
+        held_s = min(request.hold_s or 0.0, self._settings.record_s)
+        return max(self._settings.survey_s, held_s)
+
+    def _read(self, final: bool, survey_s: float) -> Reading:
         settings, ranging = self._settings, _Ranging(self._scales, self._scale)
         running: RunningRms | None = None
         lengths_s: list[float] = []
@@ -130,7 +134,7 @@ class OscilloscopeProbe:
                 ranging.scale, may_refuse=ranging.index > _FIRST_SCALE
             ):
                 ranging.give_up_scale()
-            recording = self._scope.record(None if final else settings.survey_s)
+            recording = self._scope.record(None if final else survey_s)
             kept = ranging.keeps(recording)
             self._scale = ranging.index
             if not kept:

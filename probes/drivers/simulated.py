@@ -131,11 +131,16 @@ class SimulatedProbe:
         ]
 
     def _gain(self, head: Frame, elements: list[int], request: ReadRequest) -> float:
-        """Noise as a function of seed, place and request, so that a resumed run repeats it."""
+        """Noise as a function of seed, place and request, so that a resumed run repeats it.
+
+        That of a held reading depends on the time too, so that a watch sees it.
+        """
         if not self._settings.noise:
             return 1.0
         place = np.round(np.append(head.origin_mm, head.rotation) * 1e4).astype(int).tolist()
         key = repr((self._settings.seed, self._context.name, place, elements, request.final))
+        if request.hold_s is not None:
+            key += f"{self._context.now():.3f}"
         draw = int.from_bytes(hashlib.blake2b(key.encode(), digest_size=6).digest())
         return math.exp(NormalDist(0, self._settings.noise).inv_cdf((draw + 0.5) / 2**48))
 

@@ -59,7 +59,8 @@ def qualify(
     if any(emission.duty_factor < 1 for emission in emissions):
         message = "An emission is pulsed. A reading that is shorter than its pauses can miss it."
         remedy = (
-            "Make each probe's survey_s, and its hold_s or record_s, longer than the longest pause."
+            "A stage's search learns them, with drift_check. For listed points and readings by "
+            "hand, hold for longer than the longest pause."
         )
         findings.append(warning("5.4.2.2", message, "emission-pulsed", remedy))
     for name, spec in probes.items():

@@ -140,16 +140,33 @@ def resume(
             "--rig", metavar="RIG", help="The same rig, if a device's address has changed."
         ),
     ] = None,
+    retake: Annotated[
+        bool, typer.Option("--retake", help="Measure again what left a finished run incomplete.")
+    ] = False,
+    reject: Annotated[
+        list[int] | None,
+        typer.Option(metavar="N", help="Reject a reading that a finding names, and retake."),
+    ] = None,
+    reason: Annotated[
+        str, typer.Option(metavar="TEXT", help="Why it is rejected. The brief shows this.")
+    ] = "",
 ) -> None:
     """Go on with a stopped run, or rebuild the outputs of a finished one."""
+    from geometry.records import InputError
     from scanner.runs import resume_run
 
+    if reason and not reject:
+        raise InputError("--reason belongs to a rejection. Add --reject with the reading's number.")
     session: Session = context.obj
     _attend(
         folder,
         yes,
         lambda operator: resume_run(
-            folder, operator, rig, pictures=session.pictures, wall=session.wall
+            *(folder, operator, rig),
+            retake=retake,
+            rejections=dict.fromkeys(reject or (), reason),
+            pictures=session.pictures,
+            wall=session.wall,
         ),
     )
 

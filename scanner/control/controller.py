@@ -1,7 +1,9 @@
 """The state machine. Each state is one method, which does its work and names the next event."""
 
+import math
 from collections import deque
 from contextlib import suppress
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,18 +12,29 @@ from transitions import Machine
 from geometry.records import Floats, InputError, vector
 from motion.clock import Clock
 from motion.stage import Position, StageFault
-from plans.model.batch import MeasurementRequest
+from plans.model.batch import RETURNS, MeasurementRequest
 from plans.model.setup import Setup
 from plans.routing.itinerary import RoutedDwell, itinerary, next_pass
 from probes.findings import warning
 from probes.probe import ProbeFault
+from probes.signal.behaviour import Sample, with_one_carrier
 from scanner.config.loading import LoadedJob
 from scanner.control.drivers import RigDrivers
+from scanner.control.holding import for_this_eut, read_held, watch
 from scanner.control.operator import Operator, Stopped
 from scanner.control.progress import ProgressTracker
 from scanner.control.queue import open_queue
 from scanner.control.recovery import Recovery
 from scanner.control.states import FINAL, STATES, TABLE
+from scanner.control.supervisor import (
+    Circumstances,
+    Inspection,
+    Rehoming,
+    Retaking,
+    Step,
+    Supervisor,
+)
+from scanner.journal.setup_log import retakes_of
 from scanner.journal.store import Journal, JournalFault
 
 FAULTS = (StageFault, ProbeFault, JournalFault, InputError)
@@ -40,7 +53,7 @@ class Controller:
     ) -> None:
         """Raises `JournalFault`."""
         past = journal.read()
-        self._rig, self._plan = loaded.rig, loaded.plan
+        self._loaded, self._rig, self._plan = loaded, loaded.rig, loaded.plan
         self._journal, self._operator = journal, operator
         self._queue = open_queue(loaded, journal, past)
         self._drivers = RigDrivers(loaded, journal, operator, wall, past.time_s)
@@ -48,6 +61,13 @@ class Controller:
         self._recovery = Recovery(loaded.job.eut.name, self._drivers, operator, past)
         self._tracker = ProgressTracker(loaded.job, loaded.plan, self._queue.taken)
         self._routed: deque[RoutedDwell] = deque()
+        self._put_off: deque[RoutedDwell] = deque()
+        """The rest of the plan's batch, while an inspection is made."""
+        self._inspection: Inspection | None = None
+        self._look_s = -math.inf
+        """When the supervisor is next asked, within a batch."""
+        self._resumed_after = self._queue.logs.last_id
+        self._cannot_rehome: set[Setup] = set()
         self._request: MeasurementRequest | None = None
         self._wanted: Setup | None = None
         """The set-up to change to; None at the end of the run."""
@@ -88,7 +108,8 @@ class Controller:
         for name in dict.fromkeys(task.info.probe for task in self._plan.tasks):
             identities[f"probes.{name}"] = drivers.probes[name].connect()
         self._journal.identify(identities)
-        self._recovery.confirm(homing=not trusted)
+        rehomes = self._rig.stage.spec.rehomes and self._plan.checks.drift_check
+        self._recovery.confirm(homing=not trusted, rehomes=rehomes)
         return "trusted" if trusted else "distrusted"
 
     def _home(self) -> str:
@@ -102,12 +123,21 @@ class Controller:
             drivers.checkpoint()
             if self._operator.wants_pause():
                 return "hold"
+            if (step := self._next_step()) is not None:
+                if isinstance(step, Rehoming):
+                    return "verify"
+                self._begin(step)
+            if not self._queue.is_interrupted and self._put_off:
+                self._rejoin()
             if self._routed and self._routed[0].route:
                 return "go"
             if self._routed:
                 self._queue.record(self._routed.popleft().dwell, "unreached", drivers.clock.now())
                 continue
+            if step is not None and not self._queue.is_interrupted:
+                continue
             if (batch := self._queue.advance()) is None:
+                self._queue.conclude()
                 self._wanted = None
                 return "finish"
             self._wanted, dwells = next_pass(batch, list(self._queue.pending), drivers.setup)
@@ -115,6 +145,71 @@ class Controller:
                 return "change"
             contexts = self._plan.contexts
             self._routed += itinerary(drivers.workcell, contexts, batch, dwells, self._start())
+
+    def _next_step(self) -> Step | None:
+        """What the supervisor wants before the plan's next dwell."""
+        queue, setup, now_s = self._queue, self._drivers.setup, self._drivers.clock.now()
+        if queue.is_interrupted or (self._routed and now_s < self._look_s):
+            return None
+        if setup is None or setup.by_hand or not setup.eut_on or self._changing:
+            return None
+        if queue.is_concluded or queue.stands(setup.arrangement):
+            return None
+        stage = self._drivers.positioner
+        can_rehome = stage.spec.rehomes and setup.arrangement not in self._cannot_rehome
+        run = Circumstances(
+            *(self._loaded.job, self._plan, setup, now_s, self._recovery.homed_s, can_rehome),
+            *(self._resumed_after, self._drivers.needs_operator),
+        )
+        log = queue.logs[setup.arrangement]
+        if not queue.pending and (step := Supervisor(log, run, "between").next_step()):
+            return step
+        batch = queue.advance()
+        if batch is None or batch.setup != setup.arrangement:
+            return Supervisor(log, run, "leaving").next_step()
+        if batch.check in RETURNS:
+            return None
+        supervisor = Supervisor(log, run, "within")
+        self._look_s = supervisor.return_due_s
+        return supervisor.next_step()
+
+    def _begin(self, step: Inspection | Retaking) -> None:
+        self._interrupt()
+        if isinstance(step, Inspection):
+            self._inspection = step
+            self._queue.insert(step.batch, step.dwells)
+        else:
+            self._journal.set_aside(*retakes_of(step.readings, self._queue.logs.last_id))
+            self._queue = open_queue(self._loaded, self._journal, self._journal.read())
+            self._tracker = ProgressTracker(self._loaded.job, self._plan, self._queue.taken)
+        if step.message:
+            self._operator.tell(step.message)
+
+    def _interrupt(self) -> None:
+        self._put_off += self._routed
+        self._routed.clear()
+
+    def _rejoin(self) -> None:
+        """Goes on in the same order, if a route leads there. If not, the rest is routed anew."""
+        workcell, rest = self._drivers.workcell, self._put_off
+        self._put_off = deque()
+        if first := rest[0].route:
+            end = np.array(first.waypoints[-1])
+            route = workcell.router.route(self._start(), end, workcell.tolerance_mm)
+            if route:
+                rest[0] = replace(rest[0], route=route)
+                self._routed = rest
+
+    def _rehome(self) -> str:
+        drivers, home = self._drivers, self._recovery.home_position
+        assert drivers.setup is not None
+        self._interrupt()
+        if home and (route := drivers.workcell.way_home(self._start(), np.array(home))):
+            drivers.positioner.follow(route)
+            drivers.positioner.verify()
+            return self._home()
+        self._cannot_rehome.add(drivers.setup.arrangement)
+        return "homed"
 
     def _move(self) -> str:
         dwell, route = self._routed[0].dwell, self._routed[0].route
@@ -137,9 +232,19 @@ class Controller:
         drivers, dwell = self._drivers, self._routed[0].dwell
         assert self._request is not None
         name, centre_mm = drivers.holding
-        reading = drivers.probes[name].read(
-            self._tracker.read_request(self._request, dwell.element)
-        )
+        assert drivers.setup is not None
+        log, probe = self._queue.logs[drivers.setup], drivers.probes[name]
+        request = self._tracker.read_request(self._request, dwell.element)
+        request = for_this_eut(request, self._request, name, log)
+        samples: tuple[Sample, ...] = ()
+        if self._request.check == "watch":
+            assert self._inspection is not None
+            least_s = self._inspection.watch_s
+            reading, samples = watch(probe, request, least_s, drivers.clock.now, drivers.checkpoint)
+        else:
+            reading = read_held(probe, request, drivers.checkpoint)
+            if wander_hz := log.behaviour.wander_hz:
+                reading = with_one_carrier(reading, wander_hz)
         kinematics = drivers.workcell.kinematics
         where = self._read_back, vector(kinematics.point(np.array(self._read_back), centre_mm))
         with drivers.uninterrupted():
@@ -149,7 +254,7 @@ class Controller:
                 with suppress(JournalFault):
                     self._queue.record(dwell, "flagged", drivers.clock.now(), *where, reading)
                 raise
-            self._queue.record(dwell, "ok", drivers.clock.now(), *where, reading)
+            self._queue.record(dwell, "ok", drivers.clock.now(), *where, reading, samples)
             self._routed.popleft()
             drivers.positioner.power(True)
         return "recorded"
@@ -175,6 +280,7 @@ class Controller:
             drivers.ask("\n".join([*steps, "Press Enter when that is done, and stand clear."]))
         self._journal.set_up(wanted)
         drivers.setup, self._changing, self._came_by = wanted, False, []
+        self._put_off.clear()
         return "go_on"
 
     def _start(self) -> Floats:

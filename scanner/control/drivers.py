@@ -45,6 +45,7 @@ class RigDrivers:
         self.holding = next(iter(rig.probes)), np.zeros(3)
         """The probe that is measuring, and the point of the head frame that goes to the target."""
         self._interruptible = True
+        self._asking: set[str] = set()
         self._emissions = tuple(loaded.job.eut.emissions)
         self._log = DeviceLog(journal.path.parent)
 
@@ -99,6 +100,14 @@ class RigDrivers:
         with self.clock.standing_still():
             return self._operator.ask(question)
 
+    def needs_operator(self, probe: str) -> bool:
+        """Whether a probe's readings take a person, by its driver's word or as it has shown."""
+        return self.rig.probes[probe].capabilities.needs_operator or probe in self._asking
+
+    def _ask_for(self, probe: str, question: str) -> str:
+        self._asking.add(probe)
+        return self.ask(question)
+
     def settle(self) -> None:
         """Waits for the probe to stop swinging. Only real hardware takes real time."""
         devices = self.rig.stage, self.rig.probes[self.holding[0]]
@@ -146,7 +155,7 @@ class RigDrivers:
             self.clock.now,
             sleep,
             self.checkpoint,
-            self.ask,
+            partial(self._ask_for, name),
             load,
             world,
             log,

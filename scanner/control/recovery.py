@@ -1,5 +1,8 @@
 """Before the first move of a process: whether the position can be trusted, and homing if not."""
 
+import itertools
+import math
+
 from motion.simulation import SimulatedAxes
 from motion.stage import Position
 from scanner.control.drivers import RigDrivers
@@ -12,6 +15,10 @@ _TO_ZERO = (
     '"here"). Bring it back to its zero, exactly where it stood when the run began, with the '
     "measurement centre at [{}] in the lab frame. If the motors hold it, press Ctrl-C, move it, "
     "and resume. Press Enter when it is there."
+)
+_REHOMING = (
+    "To show lost steps, it will go back to where homing ends and home again: after each set-up, "
+    "and whenever its reference reading changes (rehome_check)."
 )
 
 
@@ -46,6 +53,13 @@ class Recovery:
         self._past = past
         self._simulated = drivers.rig.stage.capabilities.simulated
         self._moves = [move for move in past.moves if not (move.setup and move.setup.by_hand)]
+        self.homed_s = -math.inf
+        """When the stage was last homed."""
+        self.home_position: Position | None = None
+        """Where that ended."""
+        for move, found in itertools.pairwise(self._moves):
+            if (move.kind, found.kind) == ("homing", "found"):
+                self.homed_s, self.home_position = found.time_s, found.waypoints[0]
 
     def connect(self) -> tuple[dict[str, str], bool]:
         """What the stage says that it is, and whether it stands where the journal left it."""
@@ -64,7 +78,7 @@ class Recovery:
         kept = info.position_kept and bool(left_at) and stage.trust(left_at)
         return {"stage": info.identity}, kept and stage.trust(left_at)
 
-    def confirm(self, *, homing: bool) -> None:
+    def confirm(self, *, homing: bool, rehomes: bool) -> None:
         """Asks the operator to agree to motion, unless the stage is simulated or is a hand."""
         stage = self._drivers.stage
         if stage is None or self._simulated:
@@ -75,6 +89,8 @@ class Recovery:
             lines += setup.steps_from(None, several_mounts=True)
         if homing:
             lines.append(homing_warning(stage))
+        if rehomes:
+            lines.append(_REHOMING)
         with self._drivers.clock.standing_still():
             if not self._operator.confirm("\n".join(lines)):
                 raise Stopped("The motion was not confirmed, so nothing has moved.")
@@ -87,6 +103,7 @@ class Recovery:
         if stage.spec.homing == "here" and not self._simulated and self._has_moved:
             self._drivers.ask(_TO_ZERO.format(_zero(stage)))
         stage.home()
+        self.homed_s, self.home_position = self._drivers.clock.now(), stage.at
 
     def came_by(self) -> list[Position]:
         """The waypoints since the stage was last homed or the set-up changed."""

@@ -47,6 +47,8 @@ class Point:
     """What a reading of role `reference` is for."""
     task_id: int | None = None
     """In a run, an index into its tasks. None if no task of the current plan covers it."""
+    number: int = 0
+    """In a run, what the journal and the findings call it. 0 in a cloud from elsewhere."""
 
     @property
     def location(self) -> Location:
@@ -61,3 +63,8 @@ class Point:
     def ratio(self, environment: Environment) -> float:
         """Its exposure ratio."""
         return exposure_ratio(self.value, self.field, environment, self.relaxation)
+
+
+def reading_item(number: int) -> str:
+    """How a finding's location names one reading of a run."""
+    return f"reading {number}" if number else ""

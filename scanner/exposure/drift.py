@@ -1,4 +1,4 @@
-"""How much the field changed during a scan, from one point read before and after it."""
+"""How much the field changed during a scan, by the readings of one reference point."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -6,33 +6,37 @@ from collections.abc import Iterator, Sequence
 from probes.findings import Finding, incomplete, warning
 from probes.standard.limits import SENSITIVITY, UNITS
 from scanner.exposure.cloud import Point
+from scanner.exposure.references import MAX_DB, NOTABLE_SHARE, ReferenceReading, ReferenceSeries
 from scanner.exposure.results import Drift, Result, Total
 
-NOTABLE_DB = 20 * math.log10(1.05)
-MAX_DB = 1.0
+_NOTABLE_DB = 20 * math.log10(1 + NOTABLE_SHARE)
+_CAUSES = "The cause is the EUT's power, or lost steps or backlash of the stage."
 
 
-def drifts(points: Sequence[Point]) -> list[Drift]:
-    """The drift of each pair of reference readings that is strong enough to tell."""
-    before = {point.task_id: point for point in points if point.check == "before"}
-    found = []
-    for after in points:
-        first = before.get(after.task_id)
-        both_read = after.check == "after" and after.task_id is not None
-        if both_read and first and max(first.value, after.value) > SENSITIVITY:
-            least = SENSITIVITY / 1000
-            found.append(
-                Drift(
-                    configuration=after.configuration,
-                    probe=after.probe,
-                    field=after.field,
-                    position_mm=after.position_mm,
-                    before=first.value,
-                    after=after.value,
-                    change_db=20 * math.log10(max(after.value, least) / max(first.value, least)),
-                )
-            )
-    return found
+def drift_of(
+    series: ReferenceSeries, bounding: Sequence[ReferenceReading], point: Point
+) -> Drift | None:
+    """From the highest level to the lowest of `bounding`, if that is strong enough to tell."""
+    highest = series.highest
+    others = [reading for reading in reversed(bounding) if reading != highest]
+    if not others:
+        return None
+    lowest = min(others, key=lambda reading: reading.level)
+    beyond_noise = series.tolerance.is_below(lowest.level, highest.level)
+    if highest.level <= SENSITIVITY and not beyond_noise:
+        return None
+    before, after = (one.level for one in sorted((highest, lowest), key=lambda one: one.number))
+    least = SENSITIVITY / 1000
+    return Drift(
+        configuration=point.configuration,
+        probe=point.probe,
+        field=point.field,
+        position_mm=point.position_mm,
+        before=before,
+        after=after,
+        change_db=20 * math.log10(max(after, least) / max(before, least)),
+        beyond_noise=beyond_noise,
+    )
 
 
 def drift_findings(
@@ -57,17 +61,15 @@ def _judged(drift: Drift, ratio: float, others: float) -> Iterator[Finding]:
         f"{unit} ({drift.change_db:+.2f} dB) during the scan"
     )
     remedy = (
-        "Keep the EUT at its highest power, as with a fixed load for a battery, and scan again."
+        "Keep the EUT at its highest power, as with a fixed load for a battery. Then go on with "
+        "`nsscan resume --retake`."
     )
-    if size_db > MAX_DB:
-        yield incomplete(
-            "5.4.1", f"{change}, so the worst case may have been missed.", "drift", remedy
-        )
+    if size_db > MAX_DB and drift.beyond_noise:
+        message = f"{change}, so the worst case may have been missed. {_CAUSES}"
+        yield incomplete("5.4.1", message, "drift", remedy)
     elif others + ratio <= 1 < others + ratio * 10 ** (size_db / 20):
-        yield incomplete(
-            "5.4.1", f"{change}, which is more than its margin to the limit.", "drift", remedy
-        )
-    elif size_db > NOTABLE_DB:
-        yield warning(
-            "5.4.1", f"{change}.", "drift", "Check that the EUT was at its highest power."
-        )
+        message = f"{change}, which is more than its margin to the limit. {_CAUSES}"
+        yield incomplete("5.4.1", message, "drift", remedy)
+    elif size_db > _NOTABLE_DB:
+        remedy = "Check that the EUT was at its highest power."
+        yield warning("5.4.1", f"{change}. {_CAUSES}", "drift", remedy)

@@ -45,6 +45,10 @@ def evaluate(
 ) -> Exposure:
     """Each location's worst case, the total exposure ratio and the verdict."""
     context = context or EvaluationContext()
+    references: dict[tuple[Location, float], list[Point]] = defaultdict(list)
+    for point in points:
+        if point.role == "reference" and point.check != "ambient":
+            references[point.location, point.relaxation].append(point)
     points = [point for point in points if point.role not in ASIDE_ROLES]
     zones: dict[tuple[Location, float], list[Point]] = defaultdict(list)
     for point in points:
@@ -62,7 +66,8 @@ def evaluate(
     findings = list(context.findings)
     for location, relaxation in sorted(zones, key=lambda zone: (rank[zone[0]], zone[1])):
         fits = context.fits.get(location, {})
-        result, of_zone = worst_case(zones[location, relaxation], environment, fits)
+        zone = location, relaxation
+        result, of_zone = worst_case(zones[zone], environment, fits, references[zone])
         results[location.assessment] += [result] if result else []
         findings += [finding.at(**vars(location)) for finding in of_zone]
 

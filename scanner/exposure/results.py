@@ -9,6 +9,7 @@ from pydantic import Field
 from geometry.records import Record, Vector
 from plans.obligations.model import ObligationStatus
 from probes.findings import Finding, Location
+from probes.signal.behaviour import Behaviour
 from probes.standard.limits import Environment, FieldName
 
 Verdict = Literal["pass", "incomplete", "exceeded"]
@@ -140,7 +141,7 @@ class SarResult(Record):
 
 
 class Drift(Record):
-    """One reference point, before and after a scan. The values are in V/m or A/m."""
+    """The two readings of one reference point that differ most, in V/m or A/m."""
 
     configuration: str
     probe: str
@@ -149,8 +150,16 @@ class Drift(Record):
     before: float
     after: float
     change_db: float
+    beyond_noise: bool = Field(True, exclude=True)
     run: str = Field("", exclude=True)
     """The run's name, in a brief of several runs."""
+
+
+class Observed(Behaviour):
+    """4.3.4: what watching has shown of the EUT in one configuration."""
+
+    configuration: str
+    probe: str
 
 
 class Contribution(Record):

@@ -12,10 +12,11 @@ from plans.rules.stand_off import counts_as_at_separation, is_truly_at_separatio
 from probes.findings import Finding, incomplete, info, warning
 from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment, exposure_ratio
 from scanner.exposure.averaging import why_not_averaged
-from scanner.exposure.cloud import Point
+from scanner.exposure.cloud import Point, reading_item
+from scanner.exposure.references import MAX_DB, NOTABLE_SHARE
 from scanner.exposure.results import Result
 
-MAX_DROP = 10 ** (1 / 20)
+MAX_DROP = 10 ** (MAX_DB / 20)
 """A final reading more than 1 dB under a survey reading did not catch the worst case."""
 
 _LEVEL_ROLES = ("final", "average")
@@ -36,17 +37,21 @@ class FittedLevel:
 
 
 def worst_case(
-    points: Sequence[Point], environment: Environment, fits: Mapping[str, FittedLevel]
+    points: Sequence[Point],
+    environment: Environment,
+    fits: Mapping[str, FittedLevel],
+    references: Sequence[Point] = (),
 ) -> tuple[Result | None, list[Finding]]:
     """The result of one location and relaxation factor. `fits` has one per probe, or none.
 
     Probes that share the frequency range each find their own maximum. Adding those can only
-    overstate the sum at any one point.
+    overstate the sum at any one point. `references` are the readings there that only check.
     """
     results, findings = [], []
     for probe in dict.fromkeys(point.probe for point in points):
         of_probe = [point for point in points if point.probe == probe]
-        result, problems = _of_one_probe(of_probe, environment, fits.get(probe))
+        checks = [point for point in references if point.probe == probe]
+        result, problems = _of_one_probe(of_probe, checks, environment, fits.get(probe))
         results += [result] if result else []
         findings += problems
     if len(results) < 2:
@@ -65,7 +70,10 @@ def worst_case(
 
 
 def _of_one_probe(
-    points: Sequence[Point], environment: Environment, fit: FittedLevel | None
+    points: Sequence[Point],
+    references: Sequence[Point],
+    environment: Environment,
+    fit: FittedLevel | None,
 ) -> tuple[Result | None, list[Finding]]:
     findings = list(_findings_of_readings(points))
     if not all(math.isfinite(point.value) for point in points):
@@ -81,6 +89,10 @@ def _of_one_probe(
         ]
     peak = max(levels, key=lambda point: point.value)
     findings += _reading_findings(points, peak, environment, bridged=fit is not None)
+    highest = _highest(points, references, peak)
+    findings += _under_the_highest(peak, highest, environment)
+    if highest.valid and _is_notably_above(highest, peak):
+        peak = highest
     result = Result(
         side=peak.side,
         field=peak.field,
@@ -134,7 +146,6 @@ def _findings_of_readings(points: Sequence[Point]) -> Iterator[Finding]:
 def _reading_findings(
     points: Sequence[Point], peak: Point, environment: Environment, *, bridged: bool
 ) -> Iterator[Finding]:
-    unit = UNITS[peak.field]
     full = [point for point in points if point.role not in SEARCH_ROLES]
     if (shortest := min(point.duration_s for point in full)) < FINAL_READING_S:
         message = f"a reading that sets the level lasted {shortest:.6g} s, and needs at least 1 s."
@@ -156,16 +167,35 @@ def _reading_findings(
         yield incomplete("5.3.1", message.format(*max(too_far)), "not-at-separation", remedy)
     elif not bridged:
         yield from _only_within_tolerance(peak, environment)
-    searched = [point for point in points if point.role in SEARCH_ROLES]
-    highest = max(searched, key=lambda point: point.value, default=peak)
+
+
+def _highest(points: Sequence[Point], references: Sequence[Point], peak: Point) -> Point:
+    """Of all readings that were no nearer than the scan, whatever their role."""
+    nearest_mm = min((point.d_meas_mm or 0.0) - 2 * point.tolerance_mm for point in points)
+    searched = (point for point in points if point.role in SEARCH_ROLES)
+    checks = (p for p in references if p.valid and (p.d_meas_mm or 0.0) >= nearest_mm)
+    return max([peak, *searched, *checks], key=lambda point: point.value)
+
+
+def _is_notably_above(highest: Point, peak: Point) -> bool:
+    """Under the sensitivity level, the highest of many readings may be noise."""
+    return highest.value > max(peak.value * (1 + NOTABLE_SHARE), SENSITIVITY)
+
+
+def _under_the_highest(peak: Point, highest: Point, environment: Environment) -> Iterator[Finding]:
+    unit = UNITS[peak.field]
+    seen_by = "a reference reading" if highest.role == "reference" else "the search"
+    message = (
+        f"{seen_by} saw {highest.value:.5g} {unit}, but the final reading only "
+        f"{peak.value:.5g} {unit}."
+    )
     dropped = highest.value > max(peak.value * MAX_DROP, SENSITIVITY)
     if dropped or highest.ratio(environment) > 1 >= peak.ratio(environment):
-        message = (
-            f"the search saw {highest.value:.5g} {unit}, but the final reading only "
-            f"{peak.value:.5g} {unit}."
-        )
         remedy = "Check that the EUT held its power, and scan again."
-        yield incomplete("5.4.1", message, "final-below-survey", remedy)
+        item = reading_item(highest.number)
+        yield incomplete("5.4.1", message, "final-below-survey", remedy, item=item)
+    elif _is_notably_above(highest, peak):
+        yield warning("5.4.1", f"{message} The higher one counts.", "final-below-survey")
 
 
 def _only_within_tolerance(peak: Point, environment: Environment) -> Iterator[Finding]:

@@ -19,7 +19,7 @@ class Measurement:
     request: MeasurementRequest
     """Its `task_id` is that of the current plan, unless `is_orphan`."""
     records: Sequence[ReadingRecord]
-    """Those taken so far. A flagged one is left out, since it is taken again."""
+    """Those taken so far. One that is flagged or set aside is left out, and taken again."""
     is_orphan: bool = False
     """Whether an earlier plan asked for it, and no task of the current one covers its place."""
 
@@ -37,13 +37,13 @@ def records_by_request(snapshot: JournalSnapshot) -> dict[tuple[int, int], list[
     """The records that need not be taken again, by batch id and request index."""
     found = defaultdict(list)
     for record in snapshot.readings:
-        if record.status != "flagged":
+        if record.status != "flagged" and record.number not in snapshot.set_aside:
             found[record.batch_id, record.request].append(record)
     return found
 
 
 def measurements_of(snapshot: JournalSnapshot) -> tuple[list[Measurement], list[Measurement]]:
-    """The measurements of the earlier plans, and those of the current one.
+    """The measurements of earlier plans and superseded batches, and those of the current plan.
 
     A reading that passed from one earlier plan to the next appears once.
     """
@@ -54,7 +54,8 @@ def measurements_of(snapshot: JournalSnapshot) -> tuple[list[Measurement], list[
         for index, request in enumerate(issued.batch.requests):
             task = snapshot.plans[issued.plan].tasks[request.task_id]
             measurement = Measurement(task, request, records[issued.id, index])
-            (current if issued.plan == last else earlier).append(measurement)
+            is_current = issued.plan == last and not issued.is_superseded
+            (current if is_current else earlier).append(measurement)
     task_ids = defaultdict(list)
     for task_id, task in enumerate(snapshot.tasks if earlier else ()):
         task_ids[_conditions(task)].append(task_id)

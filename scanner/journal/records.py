@@ -3,6 +3,7 @@
 import datetime
 import zlib
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 from geometry.records import Record, Vector
@@ -14,14 +15,29 @@ from plans.model.task_info import Conclusion, ScanTaskInfo
 from plans.planner import Plan
 from probes.findings import Finding
 from probes.readings import Reading
+from probes.signal.behaviour import Sample
 from scanner.config.input_files import Owner
 from scanner.config.registry import Capabilities
 
 Status = Literal["ok", "flagged", "unreached"]
 """`flagged`: the position could not be confirmed after the reading, so it was taken again."""
 
+RetakeReason = Literal["level", "hold", "carrier", "position", "request", "rejected"]
+CAUSES: dict[RetakeReason, str] = {
+    "level": "the level had changed, by the EUT's power, lost steps or backlash",
+    "hold": "they were shorter than the EUT's pauses",
+    "carrier": "the carrier had moved between their three axes",
+    "position": "the stage had lost steps",
+    "request": "the operator asked for that",
+    "rejected": "the operator rejected them",
+}
+"""Why readings are taken again, in words."""
+
 MoveKind = Literal["homing", "found", "route", "lost"]
 """`homing` and `route` are written before the motion. `found` says where the stage stands."""
+
+RETAKE = "retake"
+"""The event that opens a finished run again."""
 
 
 class RunHeader(Record):
@@ -60,7 +76,22 @@ class ReadingRecord:
     copy_of: int | None = None
     """If an earlier plan took this reading: the id of that record."""
     id: int = 0
-    """Its place in the journal, from 1. It is 0 until it has been read back."""
+    """Its place in the journal, from 1. It is 0 until it has been stored."""
+    number: int = 0
+    """The id under which the reading was first stored. A copy keeps it."""
+    samples: tuple[Sample, ...] = ()
+    """Of a watch, whose `reading` is the highest of them."""
+
+
+class RetakeRecord(Record):
+    """Readings that are set aside, to be taken again. They stay in the journal."""
+
+    reason: RetakeReason
+    numbers: tuple[int, ...]
+    after: int
+    """The id of the last reading before this decision."""
+    explanation: str = ""
+    """The operator's, for a rejection."""
 
 
 @dataclass(frozen=True)
@@ -93,6 +124,8 @@ class BatchRecord:
     plan: int
     """An index into `JournalSnapshot.plans`."""
     batch: Batch
+    is_superseded: bool = False
+    """Whether its plan asked for another in its place, once readings had been taken again."""
 
 
 @dataclass(frozen=True)
@@ -139,6 +172,14 @@ class JournalSnapshot:
     """Those that arose during the run."""
     conclusions: dict[int, Conclusion] | None
     """By task id. None until the last reading is in."""
+    retakes: list[RetakeRecord]
+    standing: dict[int, Conclusion]
+    """In a finished run that was opened again: the conclusions of the set-ups that need nothing."""
+
+    @cached_property
+    def set_aside(self) -> dict[int, RetakeReason]:
+        """Why each reading that was set aside is, by its number."""
+        return {number: retake.reason for retake in self.retakes for number in retake.numbers}
 
     @property
     def tasks(self) -> tuple[ScanTaskInfo, ...]:
@@ -158,4 +199,5 @@ class JournalSnapshot:
     @property
     def finished(self) -> bool:
         """Whether the run has ended normally, with the probe withdrawn."""
-        return any(event.state == "done" for event in self.events)
+        ends = [event for event in self.events if event.state == "done" or event.event == RETAKE]
+        return bool(ends) and ends[-1].state == "done"

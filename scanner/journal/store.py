@@ -1,13 +1,13 @@
 """Writing and reading the journal. A method that returns has made its entry durable."""
 
-import datetime
 import hashlib
 import json
 import sqlite3
 import zlib
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, Self
 
@@ -19,11 +19,12 @@ from plans.model.batch import Batch, MeasurementRequest
 from plans.model.setup import Setup
 from plans.model.task_info import Conclusion, ScanTaskInfo
 from probes.findings import Finding
-from probes.readings import Reading
 from scanner.config.input_files import InputFiles, Owner
 from scanner.config.rig import Rig
 from scanner.journal.migration import PLAN_TABLES, migrate_format_1
+from scanner.journal.reading_rows import reading_records, reading_row
 from scanner.journal.records import (
+    RETAKE,
     BatchRecord,
     EventRecord,
     JournalSnapshot,
@@ -31,6 +32,7 @@ from scanner.journal.records import (
     MoveRecord,
     PlanRecord,
     ReadingRecord,
+    RetakeRecord,
     RunHeader,
 )
 
@@ -169,21 +171,44 @@ class Journal:
     def store_plan(self, number: int, plan: PlanRecord) -> None:
         """Stores the tasks of a further plan, or replaces those of the current one."""
         with self._writing():
+            if not self._db.execute("SELECT 1 FROM tasks WHERE plan = ?", [number]).fetchone():
+                self._db.execute("DELETE FROM facts WHERE key = 'standing'")
             _store_plan(self._db, number, plan)
 
-    def record(self, *records: ReadingRecord) -> None:
-        """Stores readings, all or none."""
-        rows = [
-            (
-                *(record.batch_id, record.request, record.element, record.status, record.time_s),
-                *(record.at.isoformat(), json.dumps(record.axes), json.dumps(record.centre_mm)),
-                record.reading and record.reading.model_dump_json(exclude_defaults=True),
-                record.copy_of,
-            )
-            for record in records
-        ]
+    def record(self, *records: ReadingRecord) -> list[ReadingRecord]:
+        """Stores readings, all or none. Returns them with their ids."""
+        stored = []
         with self._writing():
-            self._db.executemany(f"INSERT INTO readings VALUES (NULL{', ?' * 10})", rows)
+            for record in records:
+                added = self._db.execute(
+                    f"INSERT INTO readings VALUES (NULL{', ?' * 10})", reading_row(record)
+                )
+                new_id = added.lastrowid or 0
+                if record.samples:
+                    self._put(f"samples {new_id}", json.dumps(record.samples))
+                stored.append(replace(record, id=new_id, number=record.number or new_id))
+        return stored
+
+    def set_aside(self, *retakes: RetakeRecord) -> None:
+        """Stores that readings are to be taken again."""
+        with self._writing():
+            self._add("retake", *(retake.model_dump_json() for retake in retakes))
+
+    def reopen(
+        self, retakes: Sequence[RetakeRecord], standing: dict[int, Conclusion], time_s: float
+    ) -> None:
+        """The same for a finished run, of whose conclusions only `standing` still hold."""
+        self.event(time_s, "idle", RETAKE)
+        with self._writing():
+            self._add("retake", *(retake.model_dump_json() for retake in retakes))
+            self._put("standing", _CONCLUSIONS.dump_json(standing).decode())
+            self._db.execute("DELETE FROM facts WHERE key = 'conclusions'")
+
+    def supersede(self, batch_ids: Iterable[int]) -> None:
+        """Stores that the plan no longer asks for these batches. Their readings still count."""
+        with self._writing():
+            for batch_id in batch_ids:
+                self._put(f"superseded {batch_id}", "")
 
     def move(
         self, kind: MoveKind, setup: Setup | None, time_s: float, waypoints: Sequence[Position] = ()
@@ -248,12 +273,17 @@ class Journal:
                 },
                 plans=[PlanRecord(*zip(*plans[plan], strict=True)) for plan in sorted(plans)],
                 batches=[
-                    BatchRecord(number, plan, Batch(setups[setup], _REQUESTS.validate_json(text)))
+                    BatchRecord(
+                        number,
+                        plan,
+                        Batch(setups[setup], _REQUESTS.validate_json(text)),
+                        f"superseded {number}" in facts,
+                    )
                     for number, setup, text, plan in self._rows(
                         "id, setup, requests, plan", "batches"
                     )
                 ],
-                readings=[_reading_record(*row) for row in self._rows("*", "readings")],
+                readings=reading_records(self._rows("*", "readings"), _numbered(facts, "samples")),
                 moves=[
                     MoveRecord(
                         kind, setups.get(setup), time_s, tuple(map(tuple, json.loads(places)))
@@ -266,6 +296,11 @@ class Journal:
                 devices=json.loads(facts.get("devices", "{}")),
                 findings=[Finding.model_validate_json(t) for (t,) in self._rows("*", "findings")],
                 conclusions=None if concluded is None else _CONCLUSIONS.validate_json(concluded),
+                retakes=[
+                    RetakeRecord.model_validate_json(text)
+                    for text in _numbered(facts, "retake").values()
+                ],
+                standing=_CONCLUSIONS.validate_json(facts.get("standing", "{}")),
             )
 
     def _rows(self, columns: str, table: str) -> list[Any]:
@@ -273,7 +308,16 @@ class Journal:
 
     def _fact(self, key: str, value: str) -> None:
         with self._writing():
-            self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", [key, value])
+            self._put(key, value)
+
+    def _put(self, key: str, value: str) -> None:
+        self._db.execute("INSERT OR REPLACE INTO facts VALUES (?, ?)", [key, value])
+
+    def _add(self, kind: str, *values: str) -> None:
+        query = "SELECT count(*) FROM facts WHERE key LIKE ?"
+        (count,) = self._db.execute(query, [f"{kind} %"]).fetchone()
+        for number, value in enumerate(values, count):
+            self._put(f"{kind} {number}", value)
 
     def _setup_id(self, setup: Setup) -> int:
         if setup not in self._setups:
@@ -350,14 +394,7 @@ def _store_plan(db: sqlite3.Connection, number: int, plan: PlanRecord) -> None:
         db.execute("INSERT INTO tasks VALUES (?, ?, ?)", [number, task.model_dump_json(), digest])
 
 
-def _reading_record(*row: Any) -> ReadingRecord:
-    number, batch_id, request, element, status, time_s, at, axes, centre, reading, copy_of = row
-    axes, centre = json.loads(axes), json.loads(centre)
-    return ReadingRecord(
-        *(batch_id, request, element, status, time_s, datetime.datetime.fromisoformat(at)),
-        axes=axes and tuple(axes),
-        centre_mm=centre and tuple(centre),
-        reading=reading and Reading.model_validate_json(reading),
-        copy_of=copy_of,
-        id=number,
-    )
+def _numbered(facts: Mapping[str, str], kind: str) -> dict[int, str]:
+    """The facts whose key is this word and a number, by that number."""
+    parts = ((key.partition(" "), value) for key, value in facts.items())
+    return {int(number): value for (word, _, number), value in parts if word == kind}

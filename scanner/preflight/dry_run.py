@@ -26,6 +26,7 @@ from scanner.config.loading import LoadedJob
 from scanner.exposure.cloud import Point
 from scanner.journal.measurements import Measurement
 from scanner.journal.records import MoveRecord
+from scanner.preflight.checking_time import checking
 from scanner.preflight.checks import preflight
 from scanner.results.point_cloud import as_points
 from scanner.results.trajectory import Trajectory, trajectories_of
@@ -257,6 +258,9 @@ def _ranges(walk: _Walk) -> tuple[tuple[int, int], tuple[float, float]]:
         if batches and plan.checks.ambient:
             batches += 1
         seconds[1] += batches * np.maximum(hops_s - usual_s, 0).sum()
+    count, added_s = checking(plan, seconds[1], lambda task: walk.dwell_s(task, True)[1])
+    readings[1] += count
+    seconds[1] += added_s
     return (int(readings[0]), int(readings[1])), (float(seconds[0]), float(seconds[1]))
 
 

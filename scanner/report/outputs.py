@@ -75,6 +75,7 @@ def result_of(results: RunResults) -> dict[str, Any]:
         "sar_ratio": max((sar.ratio for sar in results.sar), default=None),
         "sar": [sar.model_dump(mode="json") for sar in results.sar],
         "drift": [drift.model_dump(mode="json") for drift in results.context.drifts],
+        "behaviour": [observed.model_dump(mode="json") for observed in results.behaviour],
         "uncertainty": [budget.model_dump(mode="json") for budget in results.budgets],
         "shutdowns": [shutdown.model_dump(mode="json") for shutdown in results.shutdowns],
     }

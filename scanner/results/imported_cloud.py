@@ -109,6 +109,7 @@ def _point(row: PointRow) -> Point:
         transmitter=row.text("transmitter"),
         probe=row.text("probe"),
         simulated=row.flag("simulated", default=False),
+        check="ambient" if row.text("check") == "ambient" else "",
         findings=() if row.flag("valid", default=True) else (_INVALID,),
     )
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 from geometry.records import Vector, vector
 from motion.kinematics import Kinematics
-from plans.model.batch import MeasurementRequest
+from plans.model.batch import UNPLANNED, MeasurementRequest
 from plans.model.target import SEARCH_ROLES
 from plans.routing.workcell import WorkcellCache
 from plans.rules.stand_off import StandOff, max_spread_mm, min_d_meas_mm
@@ -22,10 +22,12 @@ from probes.standard.qualification import beyond_linear_range
 from scanner.exposure.cloud import Point
 from scanner.journal.measurements import Measurement, measurements_of, not_copied, reading_of
 from scanner.journal.records import JournalSnapshot, ReadingRecord
+from scanner.journal.setup_log import SetupLogs
 
 _FROM_THE_TASK = {"assessment", "part", "procedure", "field", "probe", "d_sep_mm", "tolerance_mm"}
 _SETS_OF_READINGS = ("average", "fit")
 """Roles whose readings count only together, as one plan laid them out."""
+_DISCARDED = incomplete("5.4.1", "it was rejected, or shown to be wrong.", "reading-discarded")
 
 
 def readings_as_points(
@@ -41,9 +43,26 @@ def readings_as_points(
         if len(measurement.records) == len(probe.centres_mm):
             if all(record.reading for record in measurement.records):
                 read.append(measurement)
-            elif number >= len(earlier):
+            elif number >= len(earlier) and measurement.request.check not in UNPLANNED:
                 unreached.append(replace(measurement, records=()))
     return as_points(read, workcells, simulated), as_points(unreached, workcells, simulated)
+
+
+def set_aside_as_points(logs: SetupLogs, workcells: WorkcellCache, simulated: bool) -> list[Point]:
+    """The readings that were taken again. They can forbid a pass, but never support one."""
+    measurements, discarded = [], set()
+    for log in logs:
+        for logged in log.readings if log.set_aside else ():
+            dwells = len(workcells.rig_spec.probes[logged.task.probe].centres_mm)
+            if logged.number in log.set_aside and logged.reading and len(logged.records) == dwells:
+                target = replace(logged.request.target, role="reference")
+                request = replace(logged.request, target=target, check="retaken")
+                measurements.append(Measurement(logged.task, request, logged.records, True))
+                discarded |= set() if log.counts(logged) else {logged.number}
+    return [
+        replace(point, findings=(_DISCARDED,)) if point.number in discarded else point
+        for point in as_points(measurements, workcells, simulated)
+    ]
 
 
 def as_points(
@@ -131,6 +150,7 @@ def _of_one_task(
                 curve=reading.curve,
                 value=reading.value,
                 duration_s=reading.duration_s,
+                number=min(record.number for record in records),
             )
         yield point
 

@@ -19,17 +19,18 @@ from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Point
 from scanner.exposure.cloud_checks import orphan_findings
 from scanner.exposure.coverage.evidence import ScanEvidence
-from scanner.exposure.drift import drifts
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.extrapolation.records import Estimate
-from scanner.exposure.results import Budget, Exposure, SarResult
+from scanner.exposure.results import Budget, Exposure, Observed, SarResult
 from scanner.exposure.sar import sar_results
 from scanner.exposure.uncertainty import budget, worst_readings
 from scanner.exposure.worst_case import FittedLevel
 from scanner.journal.records import JournalSnapshot
+from scanner.journal.setup_log import SetupLogs
 from scanner.results.fits import close_pass_findings, estimates_of, fitted_level
 from scanner.results.obligations import evidence_set, job_scope, range_obligations, scans_of
-from scanner.results.point_cloud import readings_as_points
+from scanner.results.point_cloud import readings_as_points, set_aside_as_points
+from scanner.results.review import Review
 from scanner.results.shutdown import Shutdown, read_shutdowns, shutdown_obligations
 from scanner.results.trajectory import Trajectory, moves_made, trajectories_of
 
@@ -64,6 +65,7 @@ class RunResults:
     estimates: dict[int, tuple[Estimate, ...]]
     """5.3.1: the fits of each task that has any, by task id."""
     shutdowns: tuple[Shutdown, ...]
+    behaviour: list[Observed]
     sar: list[SarResult]
     budgets: list[Budget]
     """The uncertainty of each field's worst result."""
@@ -95,7 +97,11 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
     workcells = WorkcellCache(eut, rig.rig_spec(job.clearance_mm))
 
     as_read, unreached = readings_as_points(snapshot, workcells, rig.simulated)
+    logs = SetupLogs(snapshot)
+    as_read += set_aside_as_points(logs, workcells, rig.simulated)
     points, findings = without_ambient(as_read, job.eut.emissions)
+    review = Review(logs, points, job, rig.stage.spec, snapshot.conclusions is not None)
+    findings += review.findings()
     by_task: dict[int | None, list[Point]] = defaultdict(list)
     close: dict[int | None, list[Point]] = defaultdict(list)
     for point in points:
@@ -137,7 +143,7 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
         findings=[*_run_findings(snapshot, job, rig, points), *findings, *sar_findings],
         evidence=evidence_set([job_scope(job, workcells)], settled, scans),
         fits=fits,
-        drifts=drifts(points),
+        drifts=review.drifts(),
         elsewhere=job.ratio_elsewhere,
         simulated=rig.simulated,
     )
@@ -153,7 +159,7 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
     trajectories = trajectories_of(moves_made(snapshot.moves), workcells.rig_spec)
     return RunResults(
         *(snapshot, job, rig, workcells, points, unreached, trajectories),
-        *(estimates, shutdowns, sar, budgets),
+        *(estimates, shutdowns, review.observed(), sar, budgets),
         *(settled, scans, context, exposure),
     )
 

@@ -120,7 +120,11 @@ def test_ctrl_c_brakes_and_the_scan_goes_on_without_homing(firmware, homing, tmp
         assert b"!" in machine.received
         before = len(machine.motions)
         assert resume(tmp_path, machine, "--yes").code == 0
-    assert set(kinds(machine.motions[before:])) == {"feed"}
+    resumed = kinds(machine.motions[before:])
+    homings = [n for n, kind in enumerate(resumed) if kind != "feed"]
+    # With switches it homes once more, but only after the readings.
+    assert bool(homings) == (homing == "switches")
+    assert all(n > len(resumed) - 15 for n in homings)
     assert_same_readings(tmp_path / "run", unbroken)
 
 

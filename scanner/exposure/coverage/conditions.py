@@ -20,6 +20,8 @@ ASSUMPTIONS = frozenset(
         *("flat-tops", "wide-peak", "component-list"),
         *("component-out-of-scope", "settings-unstated", "axes-identical", "factor-unit-assumed"),
         *("axes-in-separate-files", "cloud-averaged", "maximum-not-searched", "range-reduced"),
+        *("position-unchecked", "steps-lost", "eut-not-followed", "eut-unsteady"),
+        "reading-rejected",
     }
 )
 """The codes of the warnings that could hide an excess. Each is a condition as well."""

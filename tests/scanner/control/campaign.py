@@ -161,7 +161,8 @@ def _readings(run):
 
 def _judge(machine, run, reference, faults):
     result, expected = result_in(run), result_in(reference)
-    assert (result["verdict"], result["readings"]) == ("pass", expected["readings"])
+    assert result["verdict"] == "pass"
+    assert not _select(run, "SELECT 1 FROM facts WHERE key LIKE 'retake %'"), "a needless retake"
     assert result["ter"] == pytest.approx(expected["ter"], rel=0.002)
     assert_same_readings(run, reference)
 

@@ -72,9 +72,11 @@ def transitions(folder):
 
 
 def test_every_row_of_the_table_is_taken_and_every_exit_stops_the_motors(tmp_path):
-    inputs = inputs_of(tmp_path, pad(SPOTS | {"points_mm": [[0, 0, 840], [9, 0, 840]]}))
+    spots = inputs_of(tmp_path, pad(SPOTS | {"points_mm": [[0, 0, 840], [9, 0, 840]]}))
+    search = inputs_of(tmp_path, pad(TOP), {"stage": {"driver": "simulated", "homing": "switches"}})
     seen = set()
     for state in ACTIVE:
+        inputs = search if state == "rehome" else spots
         for trouble in (Stopped("enough"), ProbeFault("broken")):
             folder = tmp_path / f"{state} {trouble}"
             with patch.object(
@@ -135,7 +137,11 @@ def test_a_search_broken_by_a_fault_is_homed_and_resumes_to_the_same_points(tmp_
     assert nsscan("resume", tmp_path / "out").code == 0
     kinds = [move.kind for move in read_snapshot(tmp_path / "out").moves]
     assert kinds[kinds.index("lost") + 1] == "homing"
-    assert rows_in(tmp_path / "out/points.csv") == rows_in(tmp_path / "whole/out/points.csv")
+    broken, whole = (
+        [row for row in rows_in(folder / "out/points.csv") if row["role"] != "reference"]
+        for folder in (tmp_path, tmp_path / "whole")
+    )
+    assert broken == whole
 
 
 def test_a_reading_after_which_the_position_is_wrong_is_flagged_and_taken_again(tmp_path):

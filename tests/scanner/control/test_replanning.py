@@ -2,7 +2,6 @@
 
 import shutil
 from collections import Counter
-from contextlib import contextmanager
 from dataclasses import replace
 from unittest.mock import patch
 
@@ -42,12 +41,11 @@ def other_parts(change):
     return patch.object(Surface, "expand", lambda *given: change(expand(*given)))
 
 
-@contextmanager
-def counted_reads():
-    with patch.object(
-        SimulatedProbe, "read", autospec=True, side_effect=SimulatedProbe.read
-    ) as read:
-        yield read
+class Counts(api.Operator):
+    readings = 0
+
+    def progress(self, progress):
+        self.readings += progress.state == "measure"
 
 
 def job_in(folder, job, rig=None):
@@ -84,12 +82,12 @@ def two_powers(tmp_path_factory):
 def test_every_reading_is_kept_once_and_only_the_rest_is_taken(two_powers, share, tmp_path):
     job, whole = two_powers
     before = stopped(job, tmp_path, round(share * len(whole.cloud)))
-    with another_pitch(), counted_reads() as read:
-        after = api.resume(tmp_path, pictures=False)
+    with another_pitch():
+        after = api.resume(tmp_path, operator=(taken := Counts()), pictures=False)
     assert "replanned" in codes(after)
     assert readings_of(before) <= readings_of(after)
-    assert len(after.cloud) == len(before.cloud) + read.call_count
-    assert read.call_count <= (1.15 - share) * len(whole.cloud)
+    assert len(after.cloud) == len(before.cloud) + taken.readings
+    assert taken.readings <= (1.15 - share) * len(whole.cloud)
     assert after.exposure.verdict == "pass"
     assert abs(decibels(after.exposure.worst.value, on_axis_h(837))) < 0.1
 
@@ -110,7 +108,8 @@ def test_a_replanned_run_that_stops_again_ends_as_one_that_does_not(two_powers, 
         with pytest.raises(api.Stopped):
             api.resume(tmp_path / "twice", operator=StopsAfter(9), pictures=False)
         twice = api.resume(tmp_path / "twice", pictures=False)
-    assert readings_of(once) == readings_of(twice)
+    for role in ("survey", "refine", "final"):
+        assert readings_of(once, role=role) == readings_of(twice, role=role)
     assert len(read_snapshot(tmp_path / "twice").plans) == 2
 
 
@@ -119,11 +118,11 @@ def test_a_third_planner_doubles_nothing(two_powers, tmp_path):
     with another_pitch(), pytest.raises(api.Stopped):
         api.resume(tmp_path, operator=StopsAfter(9), pictures=False)
     before = api.open_run(tmp_path)
-    with another_pitch(0.9), counted_reads() as read:
-        after = api.resume(tmp_path, pictures=False)
+    with another_pitch(0.9):
+        after = api.resume(tmp_path, operator=(taken := Counts()), pictures=False)
     assert len(read_snapshot(tmp_path).plans) == 3
     assert readings_of(before) <= readings_of(after)
-    assert (len(after.cloud), after.exposure.verdict) == (29 + read.call_count, "pass")
+    assert (len(after.cloud), after.exposure.verdict) == (29 + taken.readings, "pass")
 
 
 def test_a_finished_run_never_moves_again(two_powers, tmp_path):
@@ -188,5 +187,5 @@ def test_a_single_axis_that_was_read_is_not_read_again(tmp_path):
     with another_pitch():
         after = api.resume(tmp_path / "run", pictures=False)
     copied = {record.copy_of for record in read_snapshot(tmp_path / "run").readings}
-    assert {record.id for record in taken} <= copied
+    assert {record.id for record in taken if not record.samples} <= copied
     assert abs(decibels(after.exposure.worst.value, on_axis_h(837))) < 0.1

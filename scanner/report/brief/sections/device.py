@@ -1,5 +1,6 @@
 """Table 6-1: the laboratory, and the operational description of the EUT (4.3)."""
 
+import math
 from collections.abc import Iterable, Iterator
 
 from plans.eut_types.ev import Ev
@@ -7,6 +8,7 @@ from plans.eut_types.wpt import Wpt
 from probes.spec import Emission
 from probes.standard.frequency_range import is_slow_pulse_train, is_within, reaches_range
 from probes.standard.limits import FULL_RANGE_HZ
+from scanner.exposure.results import Observed
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
     Content,
@@ -19,6 +21,9 @@ from scanner.report.brief.content import (
 )
 from scanner.report.brief.evidence import Evidence, ReportedRun
 from scanner.results.run_results import RunResults
+
+_MAX_BEHAVIOURS = 16
+_OFF = 0.05
 
 
 def text_of(evidence: Evidence, key: str, what: str) -> Content:
@@ -163,6 +168,35 @@ def operating_states(evidence: Evidence) -> Content:
                     f"In the recording for “{run.label(shutdown.assessment)}”, the source powers "
                     f"down {shutdown.time_s:.4g} s after its client is removed (C.2.3)."
                 )
+    yield from table(
+        "The EUT's behaviour, as watched at a reference point. A reading is held for longer than "
+        "the longest recurring pause, so that it catches the highest level (5.4.1).",
+        [
+            *("Run", "Configuration", "Watched (s)", "Level", "Period (s)", "Pause (s)"),
+            *("Carrier's range", "Hold (s)"),
+        ],
+        (
+            [
+                *(run.name, seen.configuration, f"{seen.watched_s:.0f}", _level_in_words(seen)),
+                *(wording.length(time_s or None, 1) for time_s in (seen.period_s, seen.pause_s)),
+                wording.band(seen.wander_hz) if seen.wander_hz else "",
+                wording.length(seen.hold_s, 1),
+            ]
+            for run in evidence.runs
+            for seen in sorted(run.results.behaviour, key=lambda seen: seen.steady)
+        ),
+        _MAX_BEHAVIOURS,
+    )
+
+
+def _level_in_words(seen: Observed) -> str:
+    if not seen.seen:
+        return "too weak to tell"
+    if seen.lowest_share == 1:
+        return "steady"
+    if seen.lowest_share < _OFF:
+        return "on and off"
+    return f"varies by {-20 * math.log10(seen.lowest_share):.1f} dB"
 
 
 def excitation(evidence: Evidence) -> Content:

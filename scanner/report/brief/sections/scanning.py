@@ -217,8 +217,8 @@ def procedure(evidence: Evidence) -> Content:
     if searches:
         texts = [_SEARCHES.get(name, "") for name in dict.fromkeys(s.method for s in searches)]
         yield Paragraph(
-            f"{' '.join(texts)} E and H are searched apart. Short readings never set a level: each "
-            "maximum is read again as a final reading, for at least 1 s."
+            f"{' '.join(texts)} E and H are searched apart. Each maximum is read again as a final "
+            "reading, for at least 1 s. That sets the level, unless another is over 5% higher."
         )
     yield from table(
         "The readings of each kind, over all configurations. “Reached” is the share of the least "
@@ -238,6 +238,15 @@ def procedure(evidence: Evidence) -> Content:
     yield from paragraphs(" ".join(same[0] for same in alike[: MAX_ROWS // 3]))
     yield from _exclusions(assessments)
     yield from _drift(evidence)
+    yield from table(
+        "Readings that the operator rejected. The journal keeps them.",
+        ["Reading", "Rejection"],
+        (
+            [str(finding.where), finding.statement[:1].upper() + finding.statement[1:]]
+            for finding in evidence.exposure.findings
+            if finding.code == "reading-rejected"
+        ),
+    )
 
 
 def _search_row(assessment: ReportedAssessment, points: Sequence[Point]) -> list[str]:
@@ -274,8 +283,9 @@ def _drift(evidence: Evidence) -> Iterator[DocumentBlock]:
     found = [(run, drift) for run in evidence.runs for drift in run.results.context.drifts]
     found.sort(key=lambda pair: -abs(pair[1].change_db))
     yield from table(
-        "Drift: one reference point, read before and after the search, the largest change first.",
-        ["Run", "Configuration", "Probe", "Before", "After", "Change (dB)"],
+        "Drift at a reference point, which is read before, during and after the search: the two "
+        "readings that differ most, the largest change first.",
+        ["Run", "Configuration", "Probe", "Earlier", "Later", "Change (dB)"],
         (
             [
                 *(run.name, drift.configuration, drift.probe),

@@ -1,0 +1,136 @@
+"""Seeded scans of a pad that does not hold still, judged against magpylib.
+
+The pad has two coils, so that a search which misses one of them finds a lower maximum.
+"""
+
+import math
+import random
+from dataclasses import dataclass
+
+import magpylib
+import numpy as np
+from scipy.optimize import minimize
+
+from plans.model.batch import RETURNS
+from probes.simulation.power import PowerKeys
+from scanner import api
+from scanner.journal.store import read_snapshot
+from tests.scanner.jobs import TOP, decibels, pad, probes, written
+
+RECOVERABLE = ("ping", "burst", "wander", "dropout", "step", "cycle", "late", "slip")
+KINDS = (*RECOVERABLE, "spike", "lasting")
+"""`late`: weak or off until some moment. `lasting`: weak or off from some moment on."""
+_SCAN_S = 72.0
+"""About as long as the steady pad takes."""
+
+
+@dataclass(frozen=True)
+class Trial:
+    seed: int
+    kind: str
+    fault: dict
+    verdict: str
+    error_db: float
+    time_s: float
+    why: tuple[str, ...]
+    was_shown: bool
+    """Whether the pad was at full power in a reference reading of H."""
+
+
+def trial(seed, ratio, folder):
+    chance = random.Random(seed)
+    kind = KINDS[seed % len(KINDS)]
+    coils = _coils(chance, ratio)
+    fault = _fault(kind, chance)
+    power = {key: fault[key] for key in ("wander", "dropouts", "steps") if key in fault}
+    burst = {"burst": fault["burst"]} if "burst" in fault else {}
+    electrode = {"centre_mm": [0, 0, 6], "radius_mm": 3, "voltage_v": 2, "frequency_hz": 127_700}
+    simulation = {"coils": [coil | burst for coil in coils], "electrodes": [electrode | burst]}
+    antennas = [
+        {"name": f"coil {n}", "size_mm": coil["size_mm"], "centre_mm": coil["centre_mm"]}
+        for n, coil in enumerate(coils)
+    ]
+    job = pad(TOP, eut={"box_mm": [130, 60, 12], "antennas": antennas})
+    stage = {"driver": "simulated", "faults": fault.get("faults", [])}
+    stage["homing"] = "switches" if kind == "slip" else chance.choice(["switches", "here"])
+    rig = {"stage": stage, "probes": probes(noise=0.005, seed=seed)}
+    loaded = api.load(*written(folder, job | {"simulation": simulation | power}, rig)[::2])
+    run = api.run(loaded, folder / "run", pictures=False)
+    results = [one for one in run.exposure.assessments[0].results if one.field == "H"]
+    value = max((result.value for result in results), default=0.0)
+    return Trial(
+        *(seed, kind, fault, run.exposure.verdict, decibels(value or 1e-9, 90 * ratio)),
+        run.machine_time_s,
+        tuple(dict.fromkeys(one.code for one in run.exposure.findings if one.forbids_pass)),
+        _was_shown(folder / "run", PowerKeys.model_validate(power)),
+    )
+
+
+def _coils(chance, ratio):
+    """Two coils whose highest field, 25 mm above the pad, has this ratio to 90 A/m."""
+    amperes = chance.sample([1.0, chance.uniform(0.6, 0.95)], 2)
+    centres_mm = [[x + chance.uniform(-6, 6), chance.uniform(-8, 8), 8] for x in (-36, 36)]
+    loops = [
+        magpylib.current.Circle(
+            current=10 * current, diameter=0.032, position=np.divide(centre, 1000)
+        )
+        for current, centre in zip(amperes, centres_mm, strict=True)
+    ]
+
+    def field(xy_mm):
+        return np.linalg.norm(magpylib.getH(loops, np.append(xy_mm, 37) / 1000, sumup=True))
+
+    peak = max(-minimize(lambda xy: -field(xy), centre[:2], tol=1e-3).fun for centre in centres_mm)
+    keys = {"size_mm": 32, "turns": 10, "frequency_hz": 127_700}
+    return [
+        keys | {"centre_mm": centre, "current_a": float(current * 90 * ratio / peak)}
+        for current, centre in zip(amperes, centres_mm, strict=True)
+    ]
+
+
+def _fault(kind, chance):
+    def between(least, most):
+        return least * (most / least) ** chance.random()
+
+    def lower(**when):
+        if kind == "dropout" or (kind != "step" and chance.random() < 0.5):
+            return {"dropouts": [when]}
+        return {"steps": [when | {"change_db": -between(1.5, 12)}]}
+
+    at_s = chance.uniform(0, _SCAN_S)
+    match kind:
+        case "ping":
+            return {"burst": {"on_s": chance.uniform(0.07, 0.09), "period_s": between(0.4, 4)}}
+        case "burst":
+            return {"burst": {"on_s": 0.0016, "period_s": 1 / between(5, 90)}}
+        case "wander":
+            swing = {"ratio": chance.uniform(1.05, 1.35), "fall_db": chance.uniform(0, 3)}
+            return {"wander": swing | {"period_s": between(1, 60)}}
+        case "dropout" | "step":
+            return lower(at_s=at_s, for_s=between(1, 240))
+        case "cycle":
+            every_s = between(2, 80)
+            return lower(at_s=at_s, every_s=every_s, for_s=every_s * chance.uniform(0.1, 0.7))
+        case "late":
+            return lower(at_s=0.0, for_s=at_s)
+        case "lasting":
+            return lower(at_s=at_s)
+        case "spike":
+            return {
+                "steps": [{"at_s": at_s, "for_s": between(0.3, 3), "change_db": between(2, 20)}]
+            }
+    way = np.array([chance.gauss(0, 1) for _ in range(3)])
+    slip_mm = (between(1, 6) * way / math.hypot(*way)).tolist()
+    return {"faults": [{"kind": "slip", "at_move": chance.randint(1, 90), "slip_mm": slip_mm}]}
+
+
+def _was_shown(folder, power):
+    snapshot = read_snapshot(folder)
+    batches = {issued.id: issued.batch for issued in snapshot.batches}
+    for record in snapshot.readings:
+        request = batches[record.batch_id].requests[record.request]
+        if request.check in RETURNS and snapshot.tasks[request.task_id].field == "H":
+            start_s = record.time_s - record.reading.duration_s
+            if power.level_at(power.strongest_moment_s(start_s, record.time_s)) > 0.98:
+                return True
+    return False
