@@ -19,5 +19,5 @@ def usual_dwells(plan: Plan, counts: Callable[[ScanContext], bool]) -> Counter[S
     for task, each in zip(plan.tasks, per_target, strict=True):
         budget = task.strategy.budget
         with_eut_off = budget.full_readings[0] if plan.checks.ambient else 0
-        dwells[task.info.setup] += each * (budget.usual_readings + with_eut_off)
+        dwells[task.info.setup] += each * (sum(budget.usual) + with_eut_off)
     return dwells

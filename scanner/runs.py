@@ -23,6 +23,8 @@ from scanner.journal.locks import owning_folder, owning_rig
 from scanner.journal.records import JournalSnapshot, PlanRecord, RunHeader
 from scanner.journal.store import NAME, Journal, JournalFault, read_snapshot
 from scanner.preflight.checks import check_job
+from scanner.preflight.duration import expected_durations
+from scanner.preflight.walk import walk_through
 from scanner.report.outputs import write_scan
 from scanner.results.reopening import Reopening, reopening_of
 from scanner.results.run_results import RunResults, evaluate_run
@@ -143,6 +145,9 @@ def _control(
 ) -> tuple[JournalSnapshot, BaseException | None]:
     """Scans. Returns the journal as it then is, and why the run ended early, if it did."""
     cause = None
+    # The estimate takes a dry run, which is spared if the operator does not look at progress.
+    follows = getattr(operator.progress, "__func__", None) is not Operator.progress
+    durations = expected_durations(walk_through(loaded)) if follows else None
     take_position(loaded.rig)  # From here on, only the journal knows where the stage stands.
     with (
         Journal(folder, sync=not loaded.rig.virtual) as journal,
@@ -155,7 +160,7 @@ def _control(
             )
         try:
             journal.update_rig(loaded.rig)
-            controller = Controller(loaded, journal, operator, wall or WallClock())
+            controller = Controller(loaded, journal, operator, wall or WallClock(), durations)
             controller.run()
             cause = controller.cause
             journal.flush()

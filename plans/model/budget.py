@@ -12,12 +12,12 @@ class RefinementBudget:
     max_batches: int = 0
     sure_batches: int = 0
     """Those that follow whatever is read. They count only where the operator turns the probe."""
-    usual_readings: int = 0
-    """How many of either kind follow as a rule, where a person takes them."""
+    usual: tuple[int, int] = (0, 0)
+    """How many short and how many full readings follow as a rule."""
 
     def plus(self, least: int, most: int, batches: int = 1) -> "RefinementBudget":
         """The same budget with that many more full readings."""
-        return self + RefinementBudget((0, 0), (least, most), batches, usual_readings=most)
+        return self + RefinementBudget((0, 0), (least, most), batches, usual=(0, most))
 
     def __add__(self, more: "RefinementBudget") -> "RefinementBudget":
         short, full = self.short_readings, self.full_readings
@@ -26,5 +26,5 @@ class RefinementBudget:
             (full[0] + more.full_readings[0], full[1] + more.full_readings[1]),
             self.max_batches + more.max_batches,
             self.sure_batches + more.sure_batches,
-            self.usual_readings + more.usual_readings,
+            (self.usual[0] + more.usual[0], self.usual[1] + more.usual[1]),
         )

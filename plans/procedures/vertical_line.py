@@ -177,7 +177,9 @@ class LinesThroughMaxima(SurfaceProcedure):
             if averages:
                 budget += span.budget().plus(0, len(heights) + 1)
             else:
-                budget += RefinementBudget((0, len(recorded_mm)), (0, 0), 1)
+                budget += RefinementBudget(
+                    (0, len(recorded_mm)), (0, 0), 1, 1, (len(recorded_mm), 0)
+                )
             if len(
                 on_side := domain.nodes.points_mm[
                     domain.nodes.reached & (domain.nodes.sides == side)

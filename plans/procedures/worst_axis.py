@@ -87,7 +87,7 @@ class WorstAxis(Procedure):
         vertices = context.enclosure.shape.vertices_mm
         nearest = axis_through(vertices[vertices[:, 2].argmax()])
         count = len(next(search_maxima(nearest, context, self, Feedback())))
-        surveyed = RefinementBudget((0, 2 * count), (0, 0), 1, sure_batches=1, usual_readings=count)
+        surveyed = RefinementBudget((0, 2 * count), (0, 0), 1, sure_batches=1, usual=(count, 0))
         budget = (
             search_budget(planes, context, self) + surveyed + search_budget(nearest, context, self)
         )

@@ -22,11 +22,13 @@ from plans.search.protocol import Ceiling, Matters, SearchOutcome, SearchSetting
 from plans.search.refine import MAX_PEAKS
 
 _ON_DOMAIN_MM = 0.05
-_USUAL_REFINEMENT = {"H": 11, "E": 2}
-"""A search by hand refines with about this many readings, and one more for each region.
+_USUAL = {"H": (0.12, 1.4), "E": (0.05, 1.0)}
+"""The share of its limit that a search uses as a rule, and its final readings in each region.
 
 E is seldom the worst case, so a coarse search of it is enough as a rule.
 """
+_USUAL_BY_HAND = {"H": 11, "E": 2}
+"""A search by hand refines with about this many readings, and one more for each region."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +169,10 @@ def search_budget(
     reached = domain.candidates[domain.candidates.reached]
     regions = len(set(zip(reached.sides, reached.relaxation, strict=True)))
     sure = batches + 1 if effort.fixed_batches and regions else 0
-    usual = min(most, _USUAL_REFINEMENT[context.probe.field] + regions) + regions
+    share, finals = _USUAL[context.probe.field]
+    usual = round(share * most), round(finals * regions)
+    if effort.few_readings:
+        usual = min(most, _USUAL_BY_HAND[context.probe.field] + regions), regions
     return RefinementBudget((least, most), (regions, MAX_PEAKS * regions), batches + 1, sure, usual)
 
 

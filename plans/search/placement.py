@@ -62,7 +62,7 @@ class PlacementSearch:
         surveyed = len(next(PeakSearch(self._domain, settings, effort=effort).run()).candidates)
         _, most, batches = refinement_range(self._domain, settings, effort)
         most, usual = points_per_place * (surveyed + most), points_per_place * 2 * surveyed
-        return RefinementBudget((0, most), (0, 0), batches + 1, usual_readings=usual)
+        return RefinementBudget((0, most), (0, 0), batches + 1, usual=(usual, 0))
 
     @property
     def _effort(self) -> SearchEffort:

@@ -13,6 +13,7 @@ from geometry.records import Floats, InputError, vector
 from motion.clock import Clock
 from motion.stage import Position, StageFault
 from plans.model.batch import RETURNS, MeasurementRequest
+from plans.model.duration import Durations
 from plans.model.setup import Setup
 from plans.routing.itinerary import RoutedDwell, itinerary, next_pass
 from probes.findings import warning
@@ -49,9 +50,15 @@ class Controller:
         def trigger(self, event: str) -> bool: ...
 
     def __init__(
-        self, loaded: LoadedJob, journal: Journal, operator: Operator, wall: Clock
+        self,
+        loaded: LoadedJob,
+        journal: Journal,
+        operator: Operator,
+        wall: Clock,
+        durations: Durations | None = None,
     ) -> None:
-        """Raises `JournalFault`."""
+        """`durations` are for the progress display. Raises `JournalFault`."""
+        self._durations = durations or {}
         past = journal.read()
         self._loaded, self._rig, self._plan = loaded, loaded.rig, loaded.plan
         self._journal, self._operator = journal, operator
@@ -59,7 +66,7 @@ class Controller:
         self._drivers = RigDrivers(loaded, journal, operator, wall, past.time_s)
         self._drivers.setup = past.setup
         self._recovery = Recovery(loaded.job.eut.name, self._drivers, operator, past)
-        self._tracker = ProgressTracker(loaded.job, loaded.plan, self._queue.taken)
+        self._tracker = self._new_tracker()
         self._routed: deque[RoutedDwell] = deque()
         self._put_off: deque[RoutedDwell] = deque()
         """The rest of the plan's batch, while an inspection is made."""
@@ -94,6 +101,9 @@ class Controller:
         if self.cause is not None and self.state not in FINAL:
             self._enter("stop" if isinstance(self.cause, Stopped) else "fail", str(self.cause))
         return self.state
+
+    def _new_tracker(self) -> ProgressTracker:
+        return ProgressTracker(self._loaded.job, self._plan, self._queue.taken, self._durations)
 
     def _enter(self, event: str, detail: str = "") -> None:
         self.trigger(event)
@@ -181,7 +191,7 @@ class Controller:
         else:
             self._journal.set_aside(*retakes_of(step.readings, self._queue.logs.last_id))
             self._queue = open_queue(self._loaded, self._journal, self._journal.read())
-            self._tracker = ProgressTracker(self._loaded.job, self._plan, self._queue.taken)
+            self._tracker = self._new_tracker()
         if step.message:
             self._operator.tell(step.message)
 

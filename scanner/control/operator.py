@@ -19,7 +19,7 @@ class Progress:
     """Of any reading so far, before averages and fits."""
     share_done: float
     seconds_left: float | None
-    """Machine time: an estimate, since refinement is not known beforehand."""
+    """Machine time. It begins at the plan's `expected_time_s`, and follows the pace of the run."""
 
 
 class Operator:

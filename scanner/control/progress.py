@@ -1,8 +1,10 @@
 """What the readings so far tell: how far the run is, and which carriers to watch."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 from plans.model.batch import MeasurementRequest
+from plans.model.duration import Durations
+from plans.model.setup import Setup
 from plans.model.target import SHORT_ROLES
 from plans.planner import Plan
 from probes.probe import ReadRequest
@@ -12,42 +14,40 @@ from probes.standard.limits import SENSITIVITY, exposure_ratio
 from scanner.config.job import JobFile
 from scanner.control.operator import Progress
 
+_TRUSTED_S = 120.0
+"""After this much machine time, the run's own pace counts as much as the plan's."""
+
 
 class ProgressTracker:
     """Follows the readings so far, for the progress display and the carriers to watch."""
 
     def __init__(
-        self, job: JobFile, plan: Plan, seen: list[tuple[MeasurementRequest, Reading]]
+        self,
+        job: JobFile,
+        plan: Plan,
+        seen: list[tuple[MeasurementRequest, Reading]],
+        durations: Durations,
     ) -> None:
         self._job, self._tasks, self._seen = job, plan.tasks, seen
         self._counted = 0
         self._highest = 0.0
         self._carriers: dict[tuple[str, str], set[float]] = defaultdict(set)
-        dwells = [3 if task.context.probe.sequential else 1 for task in self._tasks]
-        requests = [request for batch in plan.known_batches() for request in batch.requests]
-        self._expected = float(sum(dwells[request.task_id] for request in requests))
-        for count, task in zip(dwells, self._tasks, strict=True):
-            for least, most in (
-                task.strategy.budget.short_readings,
-                task.strategy.budget.full_readings,
-            ):
-                self._expected += count * (least + most) / 2
+        self._durations = durations
+        self._done = Counter[Setup]()
 
     def progress(
         self, state: str, request: MeasurementRequest | None, pending: int, time_s: float
     ) -> Progress:
         """How far the run has come."""
         self._catch_up()
-        done = self._counted
-        left = 0.0 if state == "done" else max(self._expected - done, pending, 1)
+        left_s = 0.0 if state == "done" else self._left_s(pending, time_s)
         subject = ""
         if request is not None:
             task = self._tasks[request.task_id].info
             subject = f"{task.title}: {request.target.side}, {task.field}"
-        seconds_left = left * time_s / done if done >= 5 else None
-        return Progress(
-            state, subject, done, self._highest, done / (done + left or 1), seconds_left
-        )
+        share = time_s / (time_s + left_s) if left_s else float(state == "done")
+        seconds_left = left_s if self._durations or state == "done" else None
+        return Progress(state, subject, self._counted, self._highest, share, seconds_left)
 
     def read_request(self, request: MeasurementRequest, element: int | None) -> ReadRequest:
         """What to ask of the probe for one dwell."""
@@ -61,6 +61,18 @@ class ProgressTracker:
         carriers = {*declared, *self._carriers[self._key(request)]}
         return ReadRequest(False, tuple(sorted(carriers)), element)
 
+    def _left_s(self, pending: int, time_s: float) -> float:
+        """The plan's estimate of what remains, at the pace that the run has kept so far."""
+        setups = list(self._durations)
+        at = max((n for n, setup in enumerate(setups) if setup in self._done), default=0)
+        left_s = planned_s = 0.0
+        for n, (setup, duration) in enumerate(self._durations.items()):
+            done = self._done[setup]
+            planned_s += duration.spent_s(done)
+            if n >= at:
+                left_s += duration.left_s(done, max(pending, 1) if n == at else 0)
+        return left_s * (time_s + _TRUSTED_S) / (planned_s + _TRUSTED_S)
+
     def _key(self, request: MeasurementRequest) -> tuple[str, str]:
         task = self._tasks[request.task_id].info
         return task.probe, task.setup.configuration.name
@@ -70,6 +82,7 @@ class ProgressTracker:
             field, target = self._tasks[request.task_id].info.field, request.target
             ratio = exposure_ratio(reading.value, field, self._job.environment, target.relaxation)
             self._highest = max(self._highest, ratio)
+            self._done[self._tasks[request.task_id].info.setup] += 1
             if request.check == "before":
                 strong = (
                     component

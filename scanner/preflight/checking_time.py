@@ -7,6 +7,7 @@ import numpy as np
 from geometry.records import Floats
 from motion.timing import move_time_s
 from plans.checks import FIRST_WATCH_S, REPEAT_S, references, return_interval_s
+from plans.model.setup import Setup
 from plans.model.target import Target
 from plans.planner import Plan
 from plans.scan_task import ScanTask
@@ -16,37 +17,34 @@ _SAMPLED = 40
 
 
 def checking(
-    plan: Plan, scan_s: float, full_dwell_s: Callable[[ScanTask], float]
+    plan: Plan, setup: Setup, scan_s: float, full_dwell_s: Callable[[ScanTask], float]
 ) -> tuple[int, float]:
-    """The number of further readings, and their machine time with the moves but without homing.
+    """The further readings of one set-up, and their machine time with the moves but no homing.
 
-    `scan_s` is the machine time without them. `full_dwell_s` gives that of one final dwell.
+    `scan_s` is its machine time without them. `full_dwell_s` gives that of one final dwell.
     """
     count, time_s = 0, 0.0
-    surveyed = sum(len(task.survey) for task in plan.tasks)
-    for setup in plan.setups if plan.checks.drift_check else ():
-        tasks = plan.tasks_in(setup)
-        if not (requests := references(tasks, "before", ())):
-            continue
-        request = max(requests, key=lambda one: tasks[one.task_id].info.field == "H")
-        task, kinematics = tasks[request.task_id], plan.workcells[setup].kinematics
-        (point,) = _positions(task, [request.target])
-        dwells = len(task.context.probe.centres_mm)
-        reading_s = dwells * full_dwell_s(task)
-        if kinematics.spec.rehomes:
-            count += 1
-            time_s += reading_s + 2 * float(move_time_s(kinematics.axes, kinematics.zero - point))
-        if not task.context.typed:
-            count, time_s = count + 1, time_s + FIRST_WATCH_S + kinematics.spec.settle_s
-        if task.context.typed or task.context.is_turned_by_operator:
-            continue
-        others = _positions(task, task.survey[:: 1 + len(task.survey) // _SAMPLED])
-        way_s = float(np.mean(move_time_s(kinematics.axes, others - point)))
-        setup_s = scan_s * sum(len(each.survey) for each in tasks.values()) / surveyed
-        returns = int(setup_s / return_interval_s(dwells * FINAL_READING_S))
-        count += returns + len(requests)
-        time_s += returns * (2 * way_s + reading_s)
-        time_s += len(requests) * (way_s + reading_s * REPEAT_S / FINAL_READING_S)
+    tasks = plan.tasks_in(setup)
+    if not plan.checks.drift_check or not (requests := references(tasks, "before", ())):
+        return count, time_s
+    request = max(requests, key=lambda one: tasks[one.task_id].info.field == "H")
+    task, kinematics = tasks[request.task_id], plan.workcells[setup].kinematics
+    (point,) = _positions(task, [request.target])
+    dwells = len(task.context.probe.centres_mm)
+    reading_s = dwells * full_dwell_s(task)
+    if kinematics.spec.rehomes:
+        count += 1
+        time_s += reading_s + 2 * float(move_time_s(kinematics.axes, kinematics.zero - point))
+    if not task.context.typed:
+        count, time_s = count + 1, time_s + FIRST_WATCH_S + kinematics.spec.settle_s
+    if task.context.typed or task.context.is_turned_by_operator:
+        return count, time_s
+    others = _positions(task, task.survey[:: 1 + len(task.survey) // _SAMPLED])
+    way_s = float(np.mean(move_time_s(kinematics.axes, others - point)))
+    returns = int(scan_s / return_interval_s(dwells * FINAL_READING_S))
+    count += returns + len(requests)
+    time_s += returns * (2 * way_s + reading_s)
+    time_s += len(requests) * (way_s + reading_s * REPEAT_S / FINAL_READING_S)
     return count, time_s
 
 
