@@ -25,6 +25,8 @@ HAND = StageSpec(
 )
 """A hand goes anywhere and points any way; with a tape measure it is good to about 5 mm."""
 
+WHEN_THERE = "Press Enter when it is there."
+
 
 class ManualStageSettings(Record):
     """The manual stage has no keys of its own."""
@@ -52,7 +54,7 @@ class ManualStage:
         """A hand has no zero to find."""
 
     def move(self, target: Position) -> None:
-        self._context.ask(f"{self._context.describe(target)}\nPress Enter when it is there.")
+        self._context.ask(f"{self._context.describe(target)}\n{WHEN_THERE}")
         self._at = target
 
     def position(self) -> Position:

@@ -74,7 +74,7 @@ class ManualProbe:
         """The digests of the files that earlier readings came from."""
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
-        held_s = self._hold_s if request.final else 0.0
+        held_s = self._held_s(request)
         return held_s + _OPERATOR_S[0], held_s + _OPERATOR_S[1]
 
     def connect(self) -> str:
@@ -108,6 +108,9 @@ class ManualProbe:
     def close(self) -> None:
         """There is nothing to close."""
 
+    def _held_s(self, request: ReadRequest) -> float:
+        return max(self._hold_s if request.final else 0.0, math.ceil(request.hold_s or 0.0))
+
     def _one_axis(self, request: ReadRequest) -> bool:
         return self._spec.axes == 1 or request.element is not None
 
@@ -125,23 +128,22 @@ class ManualProbe:
         if self._one_axis(request):
             axes = f"the {'xyz'[request.element or 0]} axis" if spec.axes == 3 else "its one axis"
         hold = "Clear max hold"
-        if request.final:
-            hold += f", and hold for at least {self._hold_s:g} s, until the level stops rising"
+        if held_s := self._held_s(request):
+            hold += f", and hold for at least {held_s:g} s, until the level stops rising"
         if spec.domain == "time":
-            what = f"the maximum instantaneous RMS value ({axes}), like '12.5 {unit}'"
+            what, example = "the maximum instantaneous RMS value", f"'12.5 {unit}'"
         else:
             counts = f"above {SENSITIVITY:g} {UNITS[spec.field]}"
             if spec.purpose == "range-survey":
                 counts += f" or within {NEGLIGIBLE_DB:g} dB of it"
-            what = (
-                f"the strongest component and every other {counts} ({axes}), like "
-                f"'128 kHz: 12.5 {unit} + 384 kHz: 2 {unit}'"
-            )
+            what = f"the strongest component and every other {counts}"
+            example = f"'128 kHz: 12.5 {unit} + 384 kHz: 2 {unit}'"
             if usual_hz := self._usual_frequency(request):
-                what += f" (without a frequency it is {hertz(usual_hz)})"
+                bare = "12.5" if self._unit else f"12.5 {unit}"
+                example = f"'{bare}' for 12.5 {unit} at {hertz(usual_hz)}, or {example}"
         return (
-            f"Probe {self._context.name}: {hold}. Type {what}; or name the exported file "
-            "(several with ; between them); or type 'overload'."
+            f"Probe {self._context.name}: {hold}.\nType {what} ({axes}), like {example}. Or type "
+            "'overload', or the exported files' names with ; between them."
         )
 
     def _of(self, answer: str, request: ReadRequest) -> tuple[Reading, list[str]]:
@@ -212,7 +214,7 @@ class ManualProbe:
             instantaneous=math.fsum(component.magnitude for component in components)
             if in_time
             else None,
-            duration_s=self._hold_s if request.final else 0.0,
+            duration_s=self._held_s(request),
             findings=distinct(findings),
         )
 
@@ -233,7 +235,7 @@ class ManualProbe:
             ]
         update = {
             "findings": distinct(findings),
-            "duration_s": reading.duration_s or (self._hold_s if request.final else 0.0),
+            "duration_s": reading.duration_s or self._held_s(request),
             "curve": reading.curve if request.final else None,
         }
         return reading.model_copy(update=update), digests

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -24,6 +25,7 @@ from scanner.control.drivers import RigDrivers
 from scanner.control.holding import for_this_eut, read_held, watch
 from scanner.control.operator import Operator, Stopped
 from scanner.control.progress import ProgressTracker
+from scanner.control.prompts import GoingBack
 from scanner.control.queue import open_queue
 from scanner.control.recovery import Recovery
 from scanner.control.states import FINAL, STATES, TABLE
@@ -91,7 +93,10 @@ class Controller:
         try:
             self._enter("start")
             while self.state not in FINAL:
-                self._enter(getattr(self, f"_{self.state}")())
+                try:
+                    self._enter(getattr(self, f"_{self.state}")())
+                except GoingBack:
+                    self._enter(self._go_back())
         except KeyboardInterrupt:
             self.cause = Stopped("Stopped by the operator.")
         except (Stopped, *FAULTS) as fault:
@@ -147,6 +152,7 @@ class Controller:
             if step is not None and not self._queue.is_interrupted:
                 continue
             if (batch := self._queue.advance()) is None:
+                drivers.prompts.ask_to_finish(drivers.setup)
                 self._queue.conclude()
                 self._wanted = None
                 return "finish"
@@ -190,10 +196,23 @@ class Controller:
             self._queue.insert(step.batch, step.dwells)
         else:
             self._journal.set_aside(*retakes_of(step.readings, self._queue.logs.last_id))
-            self._queue = open_queue(self._loaded, self._journal, self._journal.read())
-            self._tracker = self._new_tracker()
+            self._reopen()
         if step.message:
             self._operator.tell(step.message)
+
+    def _reopen(self) -> None:
+        self._queue = open_queue(self._loaded, self._journal, self._journal.read())
+        self._tracker = self._new_tracker()
+
+    def _go_back(self) -> str:
+        """Takes back the last typed reading, which is then pending again."""
+        drivers = self._drivers
+        self._journal.set_up(drivers.setup)
+        self._operator.tell(drivers.prompts.take_back(self._queue.logs.last_id))
+        drivers.positioner.power(True)
+        self._routed, self._put_off, self._changing = deque(), deque(), False
+        self._reopen()
+        return "back"
 
     def _interrupt(self) -> None:
         self._put_off += self._routed
@@ -228,6 +247,9 @@ class Controller:
         self._request = self._queue.batch.requests[dwell.request]
         task = self._plan.tasks[self._request.task_id]
         self._drivers.holding = task.info.probe, task.context.probe.centres_mm[dwell.element or 0]
+        pending = (self._queue.batch.requests[one.request] for one in self._queue.pending)
+        directions = self._drivers.directions_to_type_at(route.waypoints[-1])
+        self._drivers.prompts.begin(self._queue.batch.setup, self._request, pending, directions)
         self._drivers.positioner.follow(route)
         self._came_by += route.waypoints[:-1]
         return "arrived"
@@ -252,7 +274,8 @@ class Controller:
             least_s = self._inspection.watch_s
             reading, samples = watch(probe, request, least_s, drivers.clock.now, drivers.checkpoint)
         else:
-            reading = read_held(probe, request, drivers.checkpoint)
+            read = partial(read_held, probe, request, drivers.checkpoint)
+            reading = drivers.prompts.confirmed(read, drivers.setup, self._request, dwell.element)
             if wander_hz := log.behaviour.wander_hz:
                 reading = with_one_carrier(reading, wander_hz)
         kinematics = drivers.workcell.kinematics
@@ -284,10 +307,9 @@ class Controller:
     def _wait(self) -> str:
         drivers, wanted = self._drivers, self._wanted
         assert wanted is not None
-        steps = self._plan.operator_steps(drivers.setup, wanted)
-        if steps and not self._rig.virtual:
+        if self._plan.operator_steps(drivers.setup, wanted) and not self._rig.virtual:
             self._journal.set_up(drivers.setup, changing=True)
-            drivers.ask("\n".join([*steps, "Press Enter when that is done, and stand clear."]))
+            drivers.prompts.ask_for_change(drivers.setup, wanted)
         self._journal.set_up(wanted)
         drivers.setup, self._changing, self._came_by = wanted, False, []
         self._put_off.clear()

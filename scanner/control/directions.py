@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from geometry.enclosure import Enclosure
 from geometry.records import Floats
 from motion.stage import Position
 from plans.routing.workcell import Workcell
@@ -19,7 +20,6 @@ def directions(workcell: Workcell, position: Position, probe: str, centre_mm: Fl
     x, y, z = point = head.to_parent(centre_mm)
     low, high = enclosure.bounds_mm
     across = x - (low[0] + high[0]) / 2
-    (d_meas_mm,), _ = enclosure.outward(point)
     if y > high[1]:
         depth = f"{y - high[1]:.0f} mm behind its back"
     else:
@@ -36,6 +36,13 @@ def directions(workcell: Workcell, position: Position, probe: str, centre_mm: Fl
         f"  {abs(across):.0f} mm {'left' if across < 0 else 'right'} of its centre line,\n"
         f"  {depth},\n"
         f"  {height},\n"
-        f"with the handle toward the {' and the '.join(toward)}. That is {d_meas_mm:.0f} mm from "
-        f"the enclosure, at [{x:.1f}, {y:.1f}, {z:.1f}] in the lab frame."
+        f"with the handle toward the {' and the '.join(toward)}. "
+        f"That is {place_of(enclosure, point)}."
     )
+
+
+def place_of(enclosure: Enclosure, point_mm: Floats) -> str:
+    """A point's distance from the enclosure, and its coordinates."""
+    (d_meas_mm,), _ = enclosure.outward(point_mm)
+    where = ", ".join(f"{mm:z.1f}" for mm in point_mm)
+    return f"{d_meas_mm:.0f} mm from the enclosure, at [{where}] in the lab frame"

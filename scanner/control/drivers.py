@@ -15,6 +15,7 @@ from motion.simulation import SimulatedAxes
 from motion.stage import Position, StageContext
 from plans.model.setup import Setup
 from plans.routing.workcell import Workcell
+from probes.drivers.manual import ManualProbe
 from probes.probe import Probe, ProbeContext
 from probes.simulation.sources import Sources
 from probes.simulation.world import World
@@ -23,6 +24,7 @@ from scanner.control.clock import RunClock
 from scanner.control.directions import directions
 from scanner.control.guarded_stage import GuardedStage
 from scanner.control.operator import Operator, Stopped
+from scanner.control.prompts import Prompts
 from scanner.journal.device_log import DeviceLog
 from scanner.journal.records import MoveKind
 from scanner.journal.store import Journal, JournalFault
@@ -48,12 +50,14 @@ class RigDrivers:
         self._asking: set[str] = set()
         self._emissions = tuple(loaded.job.eut.emissions)
         self._log = DeviceLog(journal.path.parent)
+        self.prompts = Prompts(loaded.plan, journal, self.ask)
 
         self.stage: GuardedStage | None = None
         """None on a rig without motors."""
         clock = self.clock if rig.stage.capabilities.simulated else wall
         log = self._log.writer("stage", rig.stage.settings)
-        stage_context = StageContext(clock, self.checkpoint, self.ask, self._describe, log)
+        ask = self.prompts.ask_to_hold
+        stage_context = StageContext(clock, self.checkpoint, ask, self._describe, log)
         driver, hand_spec = rig.stage.create(stage_context), loaded.workcells.rig_spec.hand
         if rig.stage.capabilities.needs_operator:
             hand = driver
@@ -106,7 +110,12 @@ class RigDrivers:
 
     def _ask_for(self, probe: str, question: str) -> str:
         self._asking.add(probe)
-        return self.ask(question)
+        return self.prompts.ask_for_reading(probe, question)
+
+    def directions_to_type_at(self, position: Position) -> str:
+        """Where to hold the probe, if its reading is the answer to that. Otherwise nothing."""
+        is_typed = isinstance(self.probes[self.holding[0]], ManualProbe)
+        return self._describe(position) if is_typed and self.positioner is self.hand else ""
 
     def settle(self) -> None:
         """Waits for the probe to stop swinging. Only real hardware takes real time."""

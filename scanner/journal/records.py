@@ -22,7 +22,7 @@ from scanner.config.registry import Capabilities
 Status = Literal["ok", "flagged", "unreached"]
 """`flagged`: the position could not be confirmed after the reading, so it was taken again."""
 
-RetakeReason = Literal["level", "hold", "carrier", "position", "request", "rejected"]
+RetakeReason = Literal["level", "hold", "carrier", "position", "request", "rejected", "corrected"]
 CAUSES: dict[RetakeReason, str] = {
     "level": "the level had changed, by the EUT's power, lost steps or backlash",
     "hold": "they were shorter than the EUT's pauses",
@@ -30,6 +30,7 @@ CAUSES: dict[RetakeReason, str] = {
     "position": "the stage had lost steps",
     "request": "the operator asked for that",
     "rejected": "the operator rejected them",
+    "corrected": "the operator had mistyped them",
 }
 """Why readings are taken again, in words."""
 

@@ -150,8 +150,13 @@ class SetupLogs:
         self._by_number: dict[int, SetupLog] = {}
         self.last_id = 0
         batches = {issued.id: issued for issued in snapshot.batches}
-        retakes = snapshot.retakes[::-1]  # In order, as a retake parts the axes of a reading.
+        # A mistyped reading says nothing of the EUT.
+        retakes = [retake for retake in snapshot.retakes if retake.reason != "corrected"]
+        retakes.reverse()  # In order, as a retake parts the axes of a reading.
         for record in snapshot.readings:
+            if snapshot.set_aside.get(record.number) == "corrected":
+                self.last_id = record.id
+                continue
             while retakes and retakes[-1].after < record.id:
                 self.note(retakes.pop())
             issued = batches[record.batch_id]

@@ -7,11 +7,13 @@ import tomllib
 import numpy as np
 
 from probes.simulation.sources import Sources, phasors
+from tests.scanner.jobs import GANTRY
 
+STAGE = GANTRY | {"driver": "simulated", "homing": "switches"}
 EUT_MM = np.array([0, 0, 800])
 MICROTESLA = 0.4 * np.pi
 TURN = re.compile(r"Turn the probe's element along the head's (\w)")
-TYPE = re.compile(r"Probe (\w+): .* Type the .*like '128 kHz: 12.5 (\S+)")
+TYPE = re.compile(r"Probe (\w+): .*\nType the .*'128 kHz: 12.5 (\S+)")
 
 
 class Person:

@@ -3,35 +3,25 @@
 import json
 import tomllib
 
-import numpy as np
 import pytest
 import tomlkit
 
 from motion.clock import VirtualClock
-from motion.drivers.simulated import SimulatedStage
 from scanner.examples import example_folder
 from tests.cli import nsscan
 from tests.probes.emulators.bench import real_probe
-from tests.scanner.jobs import GANTRY, decibels, scanned, worst, written
-from tests.scanner.laboratory import TURN, Person
+from tests.scanner.jobs import decibels, scanned, worst, written
+from tests.scanner.laboratory import STAGE, TURN, Person
 
 PAD = (example_folder("hand-meter") / "job.toml").read_text("utf-8")
 """85 mm across, at 35 mm."""
 PER_AMPERE = 10 * 0.0215**2 / (2 * (0.0215**2 + 0.039**2) ** 1.5)
 """The strongest H, 39 mm up its coil's axis."""
-STAGE = GANTRY | {"driver": "simulated", "homing": "switches"}
 METERS = {
     "e": real_probe("manual", field="E", unit="V/m"),
     "h": real_probe("manual", unit="A/m", range_hz=[9e3, 10e6]),
     "survey": real_probe("manual", unit="A/m", purpose="range-survey"),
 }
-
-
-@pytest.fixture
-def centre_mm(monkeypatch):
-    stages, connect = [], SimulatedStage.connect
-    monkeypatch.setattr(SimulatedStage, "connect", lambda it: stages.append(it) or connect(it))
-    return lambda: np.add(stages[-1].true_position(), STAGE["origin_mm"])
 
 
 def pad(ratio):

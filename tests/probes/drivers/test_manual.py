@@ -89,7 +89,7 @@ def test_a_bare_number_is_taken_at_the_only_declared_carrier():
     probe = bench.build(ManualProbe, {"unit": "A/m"})
     typed = [probe.read(FINAL).components[0] for _ in range(3)]
     assert [(c.frequency_hz, c.x) for c in typed] == [(127_700, 0.6), (383e3, 0.2), (127_700, 0.7)]
-    assert "without a frequency it is 127.7 kHz" in bench.questions[0]
+    assert " A/m at 127.7 kHz" in bench.questions[0]
 
 
 @pytest.mark.parametrize(
@@ -170,3 +170,10 @@ def test_a_short_exported_waveform_serves_a_survey_but_not_a_final_reading(tmp_p
     assert (doubts(survey), doubts(final)) == ([], ["5.4.3.2"])
     assert "only 0.0001 s" in questions[1]
     assert final.value == pytest.approx(70.7, rel=1e-3)
+
+
+def test_the_operator_is_told_to_hold_through_the_pauses_of_an_unsteady_eut():
+    """A shorter reading would be asked for again and again, until the holds add up."""
+    request = ReadRequest(final=False, carriers_hz=(128e3,), hold_s=1.4)
+    reading, questions = read("5 A/m", request=request)
+    assert ("at least 2 s" in questions[0], reading.duration_s) == (True, 2)

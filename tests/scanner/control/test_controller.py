@@ -93,7 +93,8 @@ def test_every_row_of_the_table_is_taken_and_every_exit_stops_the_motors(tmp_pat
             assert result_in(folder)["verdict"] == "incomplete" or state == "retreat"
             assert resume(folder, Script()).exposure.verdict == "pass"
             seen |= transitions(folder)
-    assert seen == {(each, row.event, row.destination) for row in TABLE for each in row.sources}
+    rows = [row for row in TABLE if row.event != "back"]  # test_prompts.py takes those.
+    assert seen == {(each, row.event, row.destination) for row in rows for each in row.sources}
     assert {state for row in seen for state in row[::2]} == set(STATES)
 
 

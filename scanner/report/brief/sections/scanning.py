@@ -239,12 +239,12 @@ def procedure(evidence: Evidence) -> Content:
     yield from _exclusions(assessments)
     yield from _drift(evidence)
     yield from table(
-        "Readings that the operator rejected. The journal keeps them.",
+        "Readings that the operator rejected or corrected. The journal keeps them.",
         ["Reading", "Rejection"],
         (
             [str(finding.where), finding.statement[:1].upper() + finding.statement[1:]]
             for finding in evidence.exposure.findings
-            if finding.code == "reading-rejected"
+            if finding.code in ("reading-rejected", "reading-corrected")
         ),
     )
 
