@@ -23,7 +23,7 @@ _ROUNDS = 3
 _PER_ROUND, _PER_ROUND_CLOSE, _PER_ROUND_BY_HAND = 60, 90, 10
 _NARROWER = 10 ** (0.5 / 20)
 """A round that lowers the upper end by less than this factor is the last."""
-_USUAL_LINES = 1.5
+_USUAL_LINES = {"H": 1.25, "E": 0.5}
 """How many sides of a task matter, on average."""
 _FAINT = SENSITIVITY / 4
 """A side whose final reading is lower gains nothing from the full search, or from a line."""
@@ -49,7 +49,8 @@ class FittedScan:
         regions, finals = search.full_readings
         full = (0, finals + _ROUNDS * finals + places.SAMPLES * regions)
         batches, sure = (1, 1) if search.sure_batches else (_ROUNDS * (search.max_batches + 2), 0)
-        lines = 1 if self.context.reads_by_hand else min(regions, _USUAL_LINES)
+        usual_lines = _USUAL_LINES[self.context.probe.field]
+        lines = 1 if self.context.reads_by_hand else min(regions, usual_lines)
         narrowing = self._per_round if self._is_close else _PER_ROUND_BY_HAND // 2
         usual = narrowing, regions + round(lines * places.SAMPLES)
         return search + RefinementBudget((0, _ROUNDS * self._per_round), full, batches, sure, usual)

@@ -22,7 +22,7 @@ from plans.search.protocol import Ceiling, Matters, SearchOutcome, SearchSetting
 from plans.search.refine import MAX_PEAKS
 
 _ON_DOMAIN_MM = 0.05
-_USUAL = {"H": (0.12, 1.4), "E": (0.05, 1.0)}
+_USUAL = {"H": (0.08, 1.0), "E": (0.04, 1.0)}
 """The share of its limit that a search uses as a rule, and its final readings in each region.
 
 E is seldom the worst case, so a coarse search of it is enough as a rule.

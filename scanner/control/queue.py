@@ -95,6 +95,10 @@ class MeasurementQueue:
             identity = old.batch.setup.identity
             if is_current and old.batch.check not in UNPLANNED and identity not in standing:
                 self._stored[identity].append(old)
+            elif is_current:
+                for index, request in enumerate(old.batch.requests):
+                    for record in self._records[old.id, index]:
+                        self._count(request, record)
 
         of_others = [old for old in snapshot.batches if old.plan < self._plan_number]
         known = [
@@ -173,9 +177,9 @@ class MeasurementQueue:
         if status == "flagged":
             return
         del issued.pending[dwell]
+        self._count(request, record)
         if issued is self._planned:
             self._records[issued.id, dwell.request].append(record)
-            self._count(request, record)
         elif not issued.pending:
             self._inserted = None
 

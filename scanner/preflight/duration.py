@@ -10,28 +10,27 @@ from scanner.preflight.walk import Walk
 
 _OTHER_ORDER = 0.15
 """A run may find another order of visits, whose moves take this much more or less time."""
-_PASSES = 1.6
-"""The readings that follow a survey take the moves of about this many passes over the EUT."""
 
 
 def expected_durations(walk: Walk) -> Durations:
     """For each set-up: what was walked, and the usual readings that follow.
 
-    A tour of n places on a surface takes time in proportion to √n. So the survey's own moves, with
-    their head turns and detours, give the time of the moves that follow.
+    The survey's own moves, with their head turns and detours, give the time of those that follow.
+    These grow longer with the number of surfaces and lines that each batch must visit.
     """
     plan, durations = walk.plan, {}
     for setup in plan.setups:
         hops_s, dwells_s = walk.hops_s.get(setup, []), walk.dwells_s.get(setup, [])
-        dwells, standing_s = 0, 0.0
-        for task in plan.tasks_in(setup).values():
+        dwells, standing_s, tasks = 0, 0.0, plan.tasks_in(setup).values()
+        for task in tasks:
             short, full = task.strategy.budget.usual
             for final, count in ((False, short), (True, full * (2 if plan.checks.ambient else 1))):
                 per_reading = len(task.context.probe.centres_mm)
                 dwells += per_reading * count
                 standing_s += per_reading * count * float(walk.dwell_s(task, final)[0])
-        places = max(int(np.count_nonzero(hops_s)), 1)
-        moving_s = math.fsum(hops_s) * math.sqrt(_PASSES * dwells / places)
+        hop_s = math.fsum(hops_s) / max(int(np.count_nonzero(hops_s)), 1)
+        fields = {task.info.field for task in tasks}
+        moving_s = dwells * hop_s * math.sqrt(len(tasks) / len(fields))
         known_s = math.fsum([*hops_s, *dwells_s])
         further_s = standing_s + moving_s
         checks, checks_s = checking(
