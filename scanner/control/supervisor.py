@@ -162,7 +162,8 @@ class Supervisor:
         is_first = sum(logged.request.check == "watch" for logged in self._recent) == 1
         behaviour = behaviour_of(watch.records[0].samples)
         is_steady = behaviour.steady and behaviour.seen
-        return is_first and is_steady and not self._view.behind and self._scanned() < watch.number
+        is_ahead = self._scanned() < watch.number or not self._is_effortless(self._lead)
+        return is_first and is_steady and not self._view.behind and is_ahead
 
     def _is_unclosed(self, probe: str) -> bool:
         """Whether it has read since its last return that counts."""

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from geometry.records import Record
-from plans.operator_work import usual_dwells
+from plans.operator_work import operator_steps, usual_dwells
 from plans.planner import Plan
 from plans.scan_task import ScanTask
 from probes.findings import Finding
@@ -94,7 +94,7 @@ def dry_run(loaded: LoadedJob) -> DryRun:
         expected_time_s=math.fsum(one.total_s for one in expected_durations(walk).values()),
         path_length_mm=math.fsum(trajectory.length_mm for trajectory in trajectories),
         least_clearance_mm=_min_clearance_mm(plan, walk.moves),
-        operator_steps=tuple(walk.steps),
+        operator_steps=tuple(operator_steps(plan)),
         manual_readings=usual_dwells(plan, lambda context: context.typed).total(),
         parts=tuple(parts),
         findings=findings,
