@@ -258,6 +258,7 @@ def _task(
         tolerance_mm=workcell.tolerance_mm,
         sar=procedure.sar and assesses,
         findings=(*strategy.findings, *_waiver_findings(context)),
+        noise_floor=probe.noise_floor,
     )
     return ScanTask(
         task_info, strategy, context, next(strategy.generate(Feedback()), []), procedure

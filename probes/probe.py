@@ -38,7 +38,9 @@ class ReadRequest:
     """
     wanders: bool = False
     """The carrier moves. A long max hold of a spectrum would count it several times, so a driver
-    that holds one should then ignore `hold_s`."""
+    that holds one should return the highest of many short holds."""
+    continues: bool = False
+    """It follows another reading at the same place at once, so the instrument need not settle."""
 
 
 @dataclass(frozen=True)

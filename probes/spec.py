@@ -21,7 +21,7 @@ from geometry.records import (
     Text,
     Vector,
 )
-from probes.standard.limits import FULL_RANGE_HZ, FieldName
+from probes.standard.limits import FULL_RANGE_HZ, TOO_WEAK_TO_FIT, FieldName
 
 Domain = Literal["frequency", "time"]
 Purpose = Literal["assessment", "range-survey"]
@@ -141,6 +141,11 @@ class ProbeSpec(Record):
     def d_p_mm(self) -> float:
         """5.3.6.1: the antenna's largest dimension or, where that is unknown, the housing's."""
         return self.antenna_size_mm or 2 * self.tip_radius_mm
+
+    @property
+    def noise_floor(self) -> float:
+        """In V/m or A/m: its certificate's sensitivity, or without one a usual figure."""
+        return self.calibration.sensitivity if self.calibration else TOO_WEAK_TO_FIT
 
     @property
     def simulated(self) -> bool:

@@ -6,7 +6,7 @@ from typing import Literal
 from geometry.records import Record
 from plans.model.setup import Setup
 from probes.findings import Finding, Location
-from probes.standard.limits import FieldName
+from probes.standard.limits import TOO_WEAK_TO_FIT, FieldName
 
 Waiver = Literal["small-probe", "no-metal"]
 
@@ -29,6 +29,8 @@ class ScanTaskInfo(Record):
     sar: bool
     findings: tuple[Finding, ...]
     """What was known before anything moved."""
+    noise_floor: float = TOO_WEAK_TO_FIT
+    """Its probe's, in V/m or A/m."""
 
     @property
     def location(self) -> Location:

@@ -1,5 +1,7 @@
 """A probe on a spectrum analyser: frequency-domain readings (5.4.2)."""
 
+import math
+from dataclasses import replace
 from typing import ClassVar, Literal, Self
 
 import numpy as np
@@ -174,7 +176,7 @@ class AnalyserProbe:
 
     def _hold_s(self, request: ReadRequest) -> float:
         own_s = self._settings.hold_s if request.final else self._settings.survey_s
-        return own_s if request.wanders else max(own_s, request.hold_s or 0.0)
+        return max(own_s, request.hold_s or 0.0)
 
     def _watched(self, request: ReadRequest) -> list[Band]:
         near = [
@@ -201,12 +203,12 @@ class AnalyserProbe:
     ) -> tuple[list[Trace], list[Finding]]:
         """A trace of each band, at the least attenuation that is not overloaded."""
         least, most = self._settings.attenuation_db, self._dialect.max_attenuation_db
-        discarded_v, final, hold_s = 0.0, request.final, self._hold_s(request)
+        discarded_v, final = 0.0, request.final
         for attenuation_db in range(least if final else self._survey_db, most + 1, _STEP_DB):
             self._analyser.attenuate(attenuation_db)
             traces, findings = [], []
             for band in watched:
-                trace, problems = self._hold(band, axis, final, hold_s)
+                trace, problems = self._hold(band, axis, request)
                 traces.append(trace)
                 findings += problems
                 if trace.overloaded and attenuation_db < most:
@@ -214,7 +216,7 @@ class AnalyserProbe:
             peak_v = max(float(trace.volts.max()) for trace in traces)
             overloaded = any(trace.overloaded for trace in traces)
             if final and not overloaded and self._dialect.overload is None:
-                less_v, more_v = self._compared(watched, traces, attenuation_db, hold_s)
+                less_v, more_v = self._compared(watched, traces, axis, attenuation_db, request)
                 if more_v > less_v * _LINEAR:
                     overloaded, peak_v = True, more_v
             if overloaded:
@@ -236,25 +238,22 @@ class AnalyserProbe:
         )
         return traces, [*findings, incomplete("5.3.5.3", message, "overload")]
 
-    def _hold(
-        self, band: Band, axis: int, final: bool, hold_s: float
-    ) -> tuple[Trace, list[Finding]]:
+    def _hold(self, band: Band, axis: int, request: ReadRequest) -> tuple[Trace, list[Finding]]:
         """5.4.2.2: max hold, in a final reading for at least 1 s and until it has converged."""
-        settings, analyser = self._settings, self._analyser
+        settings, analyser, hold_s = self._settings, self._analyser, self._hold_s(request)
+        if request.wanders or not request.final:
+            return self._swept(band, axis, request), []
         analyser.start_hold(band)
-        held = analyser.sweep(hold_s / 2 if final else hold_s)
-        while final:
+        held = analyser.sweep(hold_s / 2)
+        while True:
             before, held = held, held.held_with(analyser.sweep(hold_s / 2))
             if held.overloaded:
-                break
+                return held, []
             if held.seconds < hold_s:
                 continue
-            old, new = (
-                summed(spectra.components([self._sweep(band, {axis: trace})])[0])
-                for trace in (before, held)
-            )
+            old, new = (self._level(band, axis, trace) for trace in (before, held))
             if new <= max(SENSITIVITY, old * 10 ** (CONVERGED_DB / 20)):
-                break
+                return held, []
             if held.seconds >= settings.longest_hold_s * hold_s / settings.hold_s:
                 message = (
                     f"From {hertz(band.start_hz)} to {hertz(band.stop_hz)} the level was still "
@@ -262,10 +261,28 @@ class AnalyserProbe:
                 )
                 remedy = "Raise longest_hold_s, or hold the EUT in its worst-case state."
                 return held, [incomplete("5.4.2.2", message, "not-converged", remedy)]
-        return held, []
+
+    def _swept(self, band: Band, axis: int, request: ReadRequest) -> Trace:
+        """One hold of a band. For a wandering carrier, the highest of short ones as long in all."""
+        analyser, hold_s = self._analyser, self._hold_s(request)
+        if not request.wanders:
+            analyser.start_hold(band)
+            return analyser.sweep(hold_s)
+        pieces: list[Trace] = []
+        while (seconds := math.fsum(piece.seconds for piece in pieces)) < hold_s:
+            analyser.start_hold(band)
+            pieces.append(analyser.sweep(self._settings.survey_s))
+        highest = max(pieces, key=lambda piece: self._level(band, axis, piece))
+        overloaded = any(piece.overloaded for piece in pieces)
+        return replace(highest, seconds=seconds, overloaded=overloaded)
 
     def _compared(
-        self, watched: list[Band], traces: list[Trace], attenuation_db: int, hold_s: float
+        self,
+        watched: list[Band],
+        traces: list[Trace],
+        axis: int,
+        attenuation_db: int,
+        request: ReadRequest,
     ) -> tuple[float, float]:
         """The highest peak's volts with less attenuation and with more.
 
@@ -274,11 +291,14 @@ class AnalyserProbe:
         band, trace = max(zip(watched, traces, strict=True), key=lambda pair: pair[1].volts.max())
         upward = attenuation_db < self._dialect.max_attenuation_db
         self._analyser.attenuate(attenuation_db + (_STEP_DB if upward else -_STEP_DB))
-        self._analyser.start_hold(band)
-        other = self._analyser.sweep(hold_s)
+        other = self._swept(band, axis, request)
         less, more = (trace.volts, other.volts) if upward else (other.volts, trace.volts)
         noise_v = 2 * np.median(more)  # More attenuation lifts the noise, and a weak peak with it.
-        return float(less.max()), float(more[less.argmax()] - noise_v)
+        peak_v = more.max() if request.wanders else more[less.argmax()]
+        return float(less.max()), float(peak_v - noise_v)
+
+    def _level(self, band: Band, axis: int, trace: Trace) -> float:
+        return summed(spectra.components([self._sweep(band, {axis: trace})])[0])
 
     def _sweep(self, band: Band, traces: dict[int, Trace]) -> spectra.FrequencySweep:
         frequency_hz = next(iter(traces.values())).frequency_hz

@@ -49,7 +49,7 @@ class MeterSettings(Record):
     longest_hold_s: Hold = 10.0
     """When to give up on a level that still rises."""
     survey_s: SurveyTime = 0.1
-    """How long a survey reading polls. Make it longer than a pulsed EUT's pauses."""
+    """How long a survey reading polls, if the EUT is steady."""
     timeout_s: Annotated[float, Field(strict=True, ge=0.05, le=600)] = 5.0
     """How long it may take over a reply."""
 
@@ -158,7 +158,7 @@ class PolledMeter(ABC):
 
     def _start_hold(self, request: ReadRequest) -> None:
         """Makes the meter forget the last point."""
-        pause(self._context, self._timing.response_s)
+        pause(self._context, self._timing.poll_s if request.continues else self._timing.response_s)
 
     def _hang_up(self) -> None:
         self._link.close()

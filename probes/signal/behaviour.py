@@ -12,9 +12,9 @@ from geometry.records import Record
 from probes.readings import SAME_FREQUENCY, Component, Reading, same_frequency
 from probes.standard.limits import TOO_WEAK_TO_FIT
 
-SIGNAL = 2 * TOO_WEAK_TO_FIT
-"""In V/m or A/m. A lower level may be the receiver's noise."""
-RESOLUTION = SIGNAL / 10
+ABOVE_NOISE = 2.0
+"""A level counts as a signal from this many times the probe's noise floor."""
+RESOLUTION = 0.02
 """In V/m or A/m. No smaller difference between two readings is taken for a change."""
 MAX_HOLD_S = 60.0
 """A longer pause counts as a dropout: the scan waits for its end, and does not hold through it."""
@@ -25,8 +25,10 @@ MAX_WANDER = 1.9
 
 _FULL_LEVEL = 0.975
 """A sample within this share of the highest, besides its noise, shows the EUT at full level."""
-_MAX_NOISE, _MAX_FLOOR_NOISE = 0.03, SIGNAL / 4
-"""As a share, and in V/m or A/m. Scatter beyond their sum is taken for the EUT's own."""
+_FALLEN, _RECOVERED = 6, 3
+"""In deviations of the noise under that share. The gap keeps noise from making pauses."""
+_MAX_NOISE = 0.03
+"""Scatter beyond this share, and half the noise floor, is taken for the EUT's own."""
 _HOLD_MARGIN = 1.2
 _BRIEF_PAUSE_S = 1.0
 """A pause this short is held through even if it was seen only once."""
@@ -43,14 +45,7 @@ class Sample(NamedTuple):
     duration_s: float
     level: float
     carrier_hz: float | None
-    """Of the strongest component, if that stands alone in its octave."""
-
-    @staticmethod
-    def of(reading: Reading, start_s: float) -> "Sample":
-        """What a watch keeps of a reading."""
-        carrier = _carrier(reading.components)
-        carrier_hz = carrier.frequency_hz if carrier else None
-        return Sample(start_s, reading.duration_s, reading.value, carrier_hz)
+    """Of the strongest component, if it is measured and stands alone in its octave."""
 
 
 class Behaviour(Record):
@@ -96,13 +91,13 @@ class Behaviour(Record):
         return max(self, later, key=lambda one: one.hold_s or 0.0).model_copy(update=update)
 
 
-def behaviour_of(samples: Sequence[Sample]) -> Behaviour:
+def behaviour_of(samples: Sequence[Sample], noise_floor: float) -> Behaviour:
     """What one unbroken series shows."""
     levels = [sample.level for sample in samples]
     watched_s = _length_s(samples)
-    if not _shows_a_signal(samples):
+    if not _shows_a_signal(samples, noise_floor):
         return Behaviour(watched_s=watched_s)
-    pauses = _pauses(samples)
+    pauses = _pauses(samples, noise_floor)
     lengths_s = sorted(_length_s(pause) for pause in pauses)
     # The longest pause may be a single dropout, so the one before it sets the hold.
     recurring_s = [*lengths_s[:-1], *(s for s in lengths_s if s <= _BRIEF_PAUSE_S)]
@@ -112,20 +107,20 @@ def behaviour_of(samples: Sequence[Sample]) -> Behaviour:
     return Behaviour(
         watched_s=watched_s,
         seen=True,
-        noise=_noise(levels),
+        noise=_noise(levels, noise_floor),
         pause_s=pause_s,
         period_s=float(np.median(np.diff(starts_s))) if pause_s and len(pauses) > 1 else None,
-        lowest_share=1.0 if all(_at_full_level(samples)) else min(levels) / max(levels),
+        lowest_share=1.0 if _is_level(samples, noise_floor) else min(levels) / max(levels),
         wander_hz=_wander_hz(samples),
         hold_s=round(_HOLD_MARGIN * (pause_s + 2 * sample_s), 3) if pause_s else None,
     )
 
 
-def is_understood(samples: Sequence[Sample], least_s: float) -> bool:
+def is_understood(samples: Sequence[Sample], noise_floor: float, least_s: float) -> bool:
     """Whether a watch of at least `least_s` may end: the field is steady, or its pattern known."""
     if (watched_s := _length_s(samples)) < least_s * (1 - 1e-6) or len(samples) < _MIN_SAMPLES:
         return False
-    if not _shows_a_signal(samples):
+    if not _shows_a_signal(samples, noise_floor):
         return watched_s >= STEADY_S
     if wander_hz := _wander_hz(samples):
         early_hz = _wander_hz(samples[: len(samples) // 2])
@@ -133,15 +128,24 @@ def is_understood(samples: Sequence[Sample], least_s: float) -> bool:
             return False
         if not all(map(same_frequency, early_hz, wander_hz)):
             return False
-    at_full_level = _at_full_level(samples)
-    if all(at_full_level):
+    if _is_level(samples, noise_floor):
         return True
-    if len(_pauses(samples)) >= _PAUSES and watched_s >= _MIN_PATTERN_S:
+    if len(_pauses(samples, noise_floor)) >= _PAUSES and watched_s >= _MIN_PATTERN_S:
         return True
     # A lower level may be no more than a pause.
-    steady_s = max(least_s, STEADY_S if at_full_level[-1] else MAX_HOLD_S)
+    ends_high = samples[-1].level >= _full_from(samples, noise_floor, _FALLEN)
+    steady_s = max(least_s, STEADY_S if ends_high else MAX_HOLD_S)
     count = math.ceil(len(samples) * steady_s / watched_s)
-    return count <= len(samples) and all(_at_full_level(samples[-count:]))
+    return count <= len(samples) and _is_level(samples[-count:], noise_floor)
+
+
+def within_wander(
+    components: Sequence[Component], wander_hz: tuple[float, float]
+) -> list[Component]:
+    """Those that may be the wandering carrier."""
+    low_hz, high_hz = wander_hz
+    margin = 1 + SAME_FREQUENCY
+    return [one for one in components if low_hz / margin <= one.frequency_hz <= high_hz * margin]
 
 
 def with_one_carrier(reading: Reading, wander_hz: tuple[float, float]) -> Reading:
@@ -151,7 +155,7 @@ def with_one_carrier(reading: Reading, wander_hz: tuple[float, float]) -> Readin
     cautious end, since the SAR-based levels fall with the frequency.
     """
     low_hz, high_hz = wander_hz
-    carrier = _carrier(reading.components)
+    carrier = carrier_of(reading.components)
     if not carrier or not low_hz / 1.1 <= carrier.frequency_hz < high_hz:
         return reading
 
@@ -164,7 +168,8 @@ def with_one_carrier(reading: Reading, wander_hz: tuple[float, float]) -> Readin
     return reading.model_copy(update={"components": tuple(map(moved, reading.components))})
 
 
-def _carrier(components: Sequence[Component]) -> Component | None:
+def carrier_of(components: Sequence[Component]) -> Component | None:
+    """The strongest component, if it stands alone in its octave."""
     strongest = max(components, key=lambda component: component.magnitude, default=None)
     if strongest is None or not strongest.magnitude:
         return None
@@ -183,15 +188,15 @@ def _length_s(samples: Sequence[Sample]) -> float:
     return max(by_clock_s, math.fsum(sample.duration_s for sample in samples))
 
 
-def _shows_a_signal(samples: Sequence[Sample]) -> bool:
+def _shows_a_signal(samples: Sequence[Sample], noise_floor: float) -> bool:
     """A weak level counts if it keeps its frequency, since noise has none of its own."""
-    if max(sample.level for sample in samples) >= SIGNAL:
+    if max(sample.level for sample in samples) >= ABOVE_NOISE * noise_floor:
         return True
     carriers_hz = [sample.carrier_hz for sample in samples if sample.carrier_hz]
     return len(carriers_hz) > 2 and same_frequency(min(carriers_hz), max(carriers_hz))
 
 
-def _noise(levels: Sequence[float]) -> float:
+def _noise(levels: Sequence[float], noise_floor: float) -> float:
     """From second differences, which a slow change hardly enters, and by their median."""
     highest = max(*levels, RESOLUTION)
     bends = [
@@ -200,23 +205,25 @@ def _noise(levels: Sequence[float]) -> float:
         if 2 * min(before, level, after) > highest
     ]
     deviation = 1.4826 * median(bends) / math.sqrt(6) if len(bends) > 2 else 0.0
-    return min(deviation, _MAX_NOISE + _MAX_FLOOR_NOISE / highest)
+    return min(deviation, _MAX_NOISE + noise_floor / 2 / highest)
 
 
-def _at_full_level(samples: Sequence[Sample]) -> list[bool]:
+def _full_from(samples: Sequence[Sample], noise_floor: float, deviations: float) -> float:
+    """The least that counts as the full level, with so many deviations of the noise allowed."""
     levels = [sample.level for sample in samples]
-    least = max(levels) * (_FULL_LEVEL - 6 * _noise(levels)) - RESOLUTION
-    return [level >= least for level in levels]
+    return max(levels) * (_FULL_LEVEL - deviations * _noise(levels, noise_floor)) - RESOLUTION
 
 
-def _pauses(samples: Sequence[Sample]) -> list[list[Sample]]:
+def _is_level(samples: Sequence[Sample], noise_floor: float) -> bool:
+    return min(sample.level for sample in samples) >= _full_from(samples, noise_floor, _FALLEN)
+
+
+def _pauses(samples: Sequence[Sample], noise_floor: float) -> list[list[Sample]]:
     """Each stretch under the full level that both begins and ends within the series."""
-    pairs = zip(_at_full_level(samples), samples, strict=True)
-    stretches = [
-        (full, [sample for _, sample in stretch])
-        for full, stretch in itertools.groupby(pairs, key=lambda pair: pair[0])
-    ]
-    return [stretch for full, stretch in stretches[1:-1] if not full]
+    fallen, recovered = (_full_from(samples, noise_floor, n) for n in (_FALLEN, _RECOVERED))
+    grouped = itertools.groupby(samples, key=lambda sample: sample.level >= recovered)
+    stretches = [list(stretch) for _, stretch in grouped][1:-1]
+    return [one for one in stretches if any(sample.level < fallen for sample in one)]
 
 
 def _wander_hz(samples: Sequence[Sample]) -> tuple[float, float] | None:

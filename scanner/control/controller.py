@@ -265,16 +265,15 @@ class Controller:
         assert self._request is not None
         name, centre_mm = drivers.holding
         assert drivers.setup is not None
-        log, probe = self._queue.logs[drivers.setup], drivers.probes[name]
+        log = self._queue.logs[drivers.setup]
         request = self._tracker.read_request(self._request, dwell.element)
         request = for_this_eut(request, self._request, name, log)
         samples: tuple[Sample, ...] = ()
         if self._request.check == "watch":
             assert self._inspection is not None
-            least_s = self._inspection.watch_s
-            reading, samples = watch(probe, request, least_s, drivers.clock.now, drivers.checkpoint)
+            reading, samples = watch(name, request, self._inspection.watch_s, drivers)
         else:
-            read = partial(read_held, probe, request, drivers.checkpoint)
+            read = partial(read_held, drivers.probes[name], request, drivers.checkpoint)
             reading = drivers.prompts.confirmed(read, drivers.setup, self._request, dwell.element)
             if wander_hz := log.behaviour.wander_hz:
                 reading = with_one_carrier(reading, wander_hz)

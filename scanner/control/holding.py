@@ -9,8 +9,9 @@ from plans.model.batch import UNPLANNED, MeasurementRequest
 from probes.findings import distinct, incomplete
 from probes.probe import Probe, ReadRequest
 from probes.readings import SAME_FREQUENCY, Reading
-from probes.signal.behaviour import MAX_HOLD_S, MAX_WANDER, Sample, is_understood
+from probes.signal.behaviour import MAX_HOLD_S, MAX_WANDER, Sample, carrier_of, is_understood
 from probes.standard.limits import FINAL_READING_S
+from scanner.control.drivers import RigDrivers
 from scanner.journal.setup_log import SetupLog
 
 _STEP = 1 + SAME_FREQUENCY
@@ -57,7 +58,7 @@ def read_held(probe: Probe, request: ReadRequest, checkpoint: Callable[[], None]
     observed_s = _counted_s(readings[0])
     while observed_s < (request.hold_s or 0.0) * (1 - 1e-6):
         checkpoint()
-        readings.append(probe.read(request))
+        readings.append(probe.read(replace(request, continues=True)))
         observed_s += _counted_s(readings[-1])
     if len(readings) == 1:
         return readings[0]
@@ -68,25 +69,29 @@ def read_held(probe: Probe, request: ReadRequest, checkpoint: Callable[[], None]
 
 
 def watch(
-    probe: Probe,
+    name: str,
     request: ReadRequest,
     least_s: float,
-    now: Callable[[], float],
-    checkpoint: Callable[[], None],
+    drivers: RigDrivers,
 ) -> tuple[Reading, tuple[Sample, ...]]:
     """Reads again and again, until the EUT's behaviour is known. Returns the highest, and all."""
+    probe, configured, now = drivers.probes[name], drivers.rig.probes[name], drivers.clock.now
+    noise_floor = configured.spec.noise_floor
     samples: list[Sample] = []
     highest: list[Reading] = []
-    watched_s, began_s, due_s = 0.0, now(), least_s
+    watched_s, due_s = 0.0, least_s
     while True:
-        checkpoint()
-        start_s = now()
-        reading = probe.read(request)
-        samples.append(Sample.of(reading, start_s)._replace(duration_s=_counted_s(reading)))
+        drivers.checkpoint()
+        reading = probe.read(replace(request, continues=bool(samples)))
+        # A broadband meter's frequency is assigned, so its noise has one too.
+        carrier = None if configured.capabilities.broadband else carrier_of(reading.components)
+        duration_s = _counted_s(reading)
+        carrier_hz = carrier.frequency_hz if carrier else None
+        samples.append(Sample(now() - duration_s, duration_s, reading.value, carrier_hz))
         highest = [_highest([*highest, reading])]
-        watched_s = max(watched_s + _counted_s(reading), now() - began_s)
+        watched_s = max(watched_s + duration_s, now() - samples[0].start_s)
         if watched_s >= due_s * (1 - 1e-6):
-            if watched_s >= _MAX_WATCH_S or is_understood(samples, least_s):
+            if watched_s >= _MAX_WATCH_S or is_understood(samples, noise_floor, least_s):
                 return highest[0], tuple(samples)
             due_s = watched_s * _JUDGED_EVERY
 

@@ -160,7 +160,7 @@ class Supervisor:
 
     def _showed_nothing_new(self, watch: LoggedReading) -> bool:
         is_first = sum(logged.request.check == "watch" for logged in self._recent) == 1
-        behaviour = behaviour_of(watch.records[0].samples)
+        behaviour = behaviour_of(watch.records[0].samples, watch.task.noise_floor)
         is_steady = behaviour.steady and behaviour.seen
         is_ahead = self._scanned() < watch.number or not self._is_effortless(self._lead)
         return is_first and is_steady and not self._view.behind and is_ahead

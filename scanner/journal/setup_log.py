@@ -9,7 +9,7 @@ from plans.model.batch import RETURNS, MeasurementRequest
 from plans.model.setup import Setup
 from plans.model.task_info import ScanTaskInfo
 from probes.readings import Reading
-from probes.signal.behaviour import Behaviour, behaviour_of
+from probes.signal.behaviour import Behaviour, behaviour_of, within_wander
 from probes.standard.limits import TOO_WEAK_TO_FIT
 from scanner.journal.measurements import reading_of
 from scanner.journal.records import JournalSnapshot, ReadingRecord, RetakeReason, RetakeRecord
@@ -77,7 +77,8 @@ class SetupLog:
     def add(self, task: ScanTaskInfo, request: MeasurementRequest, record: ReadingRecord) -> None:
         """Takes in the next record."""
         if record.samples:
-            self.behaviour = self.behaviour.with_later(behaviour_of(record.samples))
+            watched = behaviour_of(record.samples, task.noise_floor)
+            self.behaviour = self.behaviour.with_later(watched)
             if self.behaviour.wander_hz and not self.follows_from:
                 self.follows_from = record.number
         if record.reading and request.check in (*RETURNS, "watch"):
@@ -113,8 +114,11 @@ class SetupLog:
         return self.set_aside.get(logged.number) not in DISCARDED
 
     def is_smeared(self, logged: LoggedReading) -> bool:
-        """Whether its axes may hold one carrier as three components, which add too high."""
-        return len(logged.records) > 1 and logged.number < self.follows_from
+        """Whether it may hold a wandering carrier as several components, which add too high."""
+        if logged.number >= self.follows_from or not (wander_hz := self.behaviour.wander_hz):
+            return False
+        lines = logged.reading.components if logged.reading else ()
+        return len(logged.records) > 1 or len(within_wander(lines, wander_hz)) > 1
 
     @property
     def requested_after(self) -> int:

@@ -61,7 +61,7 @@ class Review:
             yield from self._rejections(view.log)
             yield from _spikes(view)
             of_setup = [*_retaken(view.log), *_in_doubt(view), *_not_back(view)]
-            of_setup += _not_seen(view) if self.is_finished else ()
+            of_setup += self._not_seen(view) if self.is_finished else ()
             yield from (finding.at(configuration=_name(view.log)) for finding in of_setup)
             if self.is_finished and not view.log.readings[0].task.setup.by_hand:
                 yield from self._unchecked(view)
@@ -83,6 +83,27 @@ class Review:
                     f"recur. Their reason: {retake.explanation}"
                 )
                 yield _at(warning("5.4.1", message, "reading-rejected"), logged)
+
+    def _not_seen(self, view: Steadiness) -> Iterator[Finding]:
+        """Where the probes are mounted in turn, a weak E may never rise above the noise."""
+        log = view.log
+        if not log.behaviour.watched_s or log.behaviour.seen:
+            return
+        is_only_e = all(logged.task.field == "E" for logged in log.readings)
+        seen_in = {_name(other.log) for other in self._views if other.is_seen}
+        if view.is_seen:
+            message = "The EUT is taken to have held its power. Its reference point is too weak."
+            remedy = "Declare its antennas, so that the point lies over one."
+            yield warning("5.4.1", message, "eut-not-followed", remedy)
+        elif is_only_e and _name(log) in seen_in:
+            message = "The EUT is taken to have been on while E was read, which showed only noise."
+            yield warning("5.4.1", message, "eut-not-followed")
+        else:
+            remedy = (
+                f"Check that it transmits and that the probes are connected. {_RETAKE} For a "
+                "configuration that is really this weak, scan with drift_check = false."
+            )
+            yield incomplete("5.4.1", "No reading shows the EUT.", "eut-not-seen", remedy)
 
     def _unchecked(self, view: Steadiness) -> Iterator[Finding]:
         """The condition that the stage was where it counted, unless homing has shown that."""
@@ -143,21 +164,6 @@ def _not_back(view: Steadiness) -> Iterator[Finding]:
         remedy = f"Bring the EUT to its highest power. {_RETAKE} {_REJECT.format(highest.number)}"
         item = reading_item(highest.number)
         yield incomplete("5.4.1", message, "eut-not-back", remedy, field=task.field, item=item)
-
-
-def _not_seen(view: Steadiness) -> Iterator[Finding]:
-    if not view.log.behaviour.watched_s:
-        return
-    if not view.is_seen:
-        remedy = (
-            f"Check that it transmits and that the probes are connected. {_RETAKE} For an EUT "
-            "that is really this weak, scan with drift_check = false."
-        )
-        yield incomplete("5.4.1", "No reading shows the EUT.", "eut-not-seen", remedy)
-    elif not view.log.behaviour.seen:
-        message = "The EUT is taken to have held its power. Its reference point is too weak."
-        remedy = "Declare its antennas, so that the point lies over one."
-        yield warning("5.4.1", message, "eut-not-followed", remedy)
 
 
 def _spikes(view: Steadiness) -> Iterator[Finding]:

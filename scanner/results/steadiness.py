@@ -12,8 +12,7 @@ from plans.model.batch import OF_THE_SCAN, RETURNS
 from plans.model.target import SHORT_ROLES
 from plans.model.task_info import ScanTaskInfo
 from plans.rules.stand_off import min_d_meas_mm
-from probes.signal.behaviour import RESOLUTION, SIGNAL
-from probes.standard.limits import SENSITIVITY
+from probes.signal.behaviour import ABOVE_NOISE, RESOLUTION
 from scanner.exposure.references import ReferenceReading, ReferenceSeries, Tolerance, direction_of
 from scanner.journal.records import RetakeReason
 from scanner.journal.setup_log import LoggedReading, SetupLog
@@ -76,9 +75,9 @@ class Steadiness:
         return [probe for probe, one in self.series.items() if one.is_low(one.returns[-1])]
 
     def tolerance(self, task: ScanTaskInfo) -> Tolerance:
-        """Only the probe that watched has a known noise. Another may have a high noise floor."""
+        """Only the probe that watched has a known scatter. Another's may be its noise floor."""
         watched = self.log.behaviour.seen and task.probe == self.lead
-        floor = RESOLUTION if watched else SENSITIVITY / 2
+        floor = RESOLUTION if watched else max(RESOLUTION, task.noise_floor)
         return Tolerance(self.log.behaviour.noise, task.tolerance_mm / least_mm(task), floor)
 
     @cached_property
@@ -183,7 +182,11 @@ class Steadiness:
 
     @cached_property
     def _with_a_signal(self) -> list[LoggedReading]:
-        return [one for one in self.log.readings if one.reading and one.reading.value >= SIGNAL]
+        return [
+            logged
+            for logged in self.log.readings
+            if logged.reading and logged.reading.value >= ABOVE_NOISE * logged.task.noise_floor
+        ]
 
     def _series(self, probe: str) -> ReferenceSeries | None:
         returns, glimpses = list[ReferenceReading](), list[ReferenceReading]()

@@ -6,9 +6,10 @@ from dataclasses import replace
 from plans.obligations.model import Proof, SarAssessment, Transmission, TransmitterSum
 from probes.findings import incomplete, warning
 from probes.readings import Component, counted, same_frequency
+from probes.signal.behaviour import ABOVE_NOISE
 from probes.signal.units import hertz
 from probes.standard.frequency_range import FrequencyRange, is_slow_pulse_train, ranges_in_words
-from probes.standard.limits import FULL_RANGE_HZ, SAR_FROM_HZ, SENSITIVITY
+from probes.standard.limits import FULL_RANGE_HZ, SAR_FROM_HZ
 from scanner.exposure.cloud import Point
 from scanner.exposure.coverage.evidence import EvidenceSet, ScanEvidence
 from scanner.exposure.results import shown_ratio
@@ -16,10 +17,6 @@ from scanner.exposure.total import total_exposure
 
 _AS_DECLARED = 0.05
 """How far, as a share, a component may lie from its declared frequency."""
-_ABOVE_NOISE = 2.0
-"""A level counts as a signal from this many times the probe's sensitivity."""
-_USUAL_NOISE = SENSITIVITY / 10
-"""The sensitivity that stands in where a probe has no certificate."""
 _CHECK = "Check that its transmitter is on, and that the probe is connected."
 
 
@@ -113,7 +110,7 @@ def _of_alternatives(evidence: EvidenceSet) -> Proof | None:
 
 
 def _signal(scan: ScanEvidence) -> float:
-    return _ABOVE_NOISE * (scan.noise or _USUAL_NOISE)
+    return ABOVE_NOISE * scan.probe.noise_floor
 
 
 def _seen_hz(scan: ScanEvidence, span_hz: FrequencyRange) -> list[float]:

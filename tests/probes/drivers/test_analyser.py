@@ -321,3 +321,15 @@ def test_what_cannot_work_is_refused_before_connecting(settings, spec, message):
 def test_bad_keys(settings, message):
     with pytest.raises(ValidationError, match=message):
         AnalyserProbe.Settings(factors="flat.csv", **settings)
+
+
+@pytest.mark.parametrize("dialect", ["keysight", "rohde-schwarz"])
+def test_a_carrier_that_is_known_to_wander_is_one_component_at_its_highest(dialect):
+    steps = itertools.cycle([(110e3, 16), (122e3, 20), (135e3, 18), (148e3, 17)])
+    instrument = ANALYSERS[dialect](lambda: {hz: level / FLAT for hz, level in [next(steps)]})
+    settings, spec = keys(dialect)
+    spec |= {"range_hz": (100e3, 300e3)}
+    with Bench().connected(AnalyserProbe, instrument, settings, **spec) as probe:
+        reading = probe.read(ReadRequest(final=True, hold_s=1.5, wanders=True))
+    assert abs(decibels(reading.value, 20)) < 0.1
+    assert (reading.duration_s >= 1.5, doubts(reading)) == (True, [])

@@ -147,8 +147,8 @@ def test_the_scan_waits_for_the_pad_and_says_so(tmp_path):
 
 
 def test_a_pad_that_does_not_come_back_is_incomplete_until_a_retake(tmp_path):
-    run = scan(tmp_path, keys={"wait_s": 20}, dropouts=[{"at_s": 20, "for_s": 70}])
-    assert (run.exposure.verdict, run.machine_time_s < 90) == ("incomplete", True)
+    run = scan(tmp_path, keys={"wait_s": 20}, dropouts=[{"at_s": 20, "for_s": 200}])
+    assert (run.exposure.verdict, run.machine_time_s < 220) == ("incomplete", True)
     assert "eut-not-back" in forbidding(run)
     assert any("lost steps or backlash" in one.message for one in run.exposure.findings)
     before = read_snapshot(run.folder).readings
@@ -159,7 +159,7 @@ def test_a_pad_that_does_not_come_back_is_incomplete_until_a_retake(tmp_path):
 
 def test_a_pad_that_is_never_seen_is_incomplete(tmp_path):
     run = scan(tmp_path, keys={"wait_s": 20}, dropouts=[{"at_s": 0}])
-    assert forbidding(run) == {"eut-not-seen"}
+    assert forbidding(run) == {"eut-not-seen", "emission-not-seen"}
 
 
 def test_an_overloaded_reference_is_no_drift(steady, tmp_path):
@@ -212,7 +212,7 @@ def test_a_retake_measures_only_in_the_configuration_that_needs_it(tmp_path):
     def configuration(name, **power):
         return {"name": name, "simulation": {"coils": [COIL]} | power}
 
-    off = configuration("off at first", dropouts=[{"at_s": 20, "for_s": 40}])
+    off = configuration("off at first", dropouts=[{"at_s": 20, "for_s": 200}])
     run = scan(tmp_path, keys={"wait_s": 0, "configurations": [off, configuration("steady")]})
     assert {one.where.configuration for one in run.exposure.findings if one.forbids_pass} == {
         "off at first"

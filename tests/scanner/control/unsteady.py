@@ -11,17 +11,20 @@ import magpylib
 import numpy as np
 from scipy.optimize import minimize
 
-from plans.model.batch import RETURNS
 from probes.simulation.power import PowerKeys
 from scanner import api
 from scanner.journal.store import read_snapshot
-from tests.scanner.jobs import TOP, decibels, pad, probes, written
+from tests.scanner.jobs import SUNK, TOP, decibels, pad, probes, written
 
 RECOVERABLE = ("ping", "burst", "wander", "dropout", "step", "cycle", "late", "slip")
 KINDS = (*RECOVERABLE, "spike", "lasting")
 """`late`: weak or off until some moment. `lasting`: weak or off from some moment on."""
-_SCAN_S = 72.0
-"""About as long as the steady pad takes."""
+SCENES = {
+    "top": (25, ["top"], 72.0),
+    "all round": (25, ["top", "front", "back", "left", "right"], 170.0),
+    "touch": (0, ["top"], 200.0),
+}
+"""The separation in millimetres, the sides, and about how many seconds the steady pad takes."""
 
 
 @dataclass(frozen=True)
@@ -34,14 +37,15 @@ class Trial:
     time_s: float
     why: tuple[str, ...]
     was_shown: bool
-    """Whether the pad was at full power in a reference reading of H."""
+    """Whether the pad was at full power in a reference reading."""
 
 
-def trial(seed, ratio, folder):
+def trial(seed, ratio, folder, scene="top"):
+    separation_mm, sides, scan_s = SCENES[scene]
     chance = random.Random(seed)
     kind = KINDS[seed % len(KINDS)]
-    coils = _coils(chance, ratio)
-    fault = _fault(kind, chance)
+    coils = _coils(chance, ratio, separation_mm)
+    fault = _fault(kind, chance, scan_s)
     power = {key: fault[key] for key in ("wander", "dropouts", "steps") if key in fault}
     burst = {"burst": fault["burst"]} if "burst" in fault else {}
     electrode = {"centre_mm": [0, 0, 6], "radius_mm": 3, "voltage_v": 2, "frequency_hz": 127_700}
@@ -50,7 +54,9 @@ def trial(seed, ratio, folder):
         {"name": f"coil {n}", "size_mm": coil["size_mm"], "centre_mm": coil["centre_mm"]}
         for n, coil in enumerate(coils)
     ]
-    job = pad(TOP, eut={"box_mm": [130, 60, 12], "antennas": antennas})
+    keys = {"sides": sides, "separation_mm": separation_mm, "extrapolate": not separation_mm}
+    keys["inaccessible"] = {side: why for side, why in SUNK.items() if side not in sides}
+    job = pad(TOP | keys, eut={"box_mm": [130, 60, 12], "antennas": antennas})
     stage = {"driver": "simulated", "faults": fault.get("faults", [])}
     stage["homing"] = "switches" if kind == "slip" else chance.choice(["switches", "here"])
     rig = {"stage": stage, "probes": probes(noise=0.005, seed=seed)}
@@ -66,8 +72,8 @@ def trial(seed, ratio, folder):
     )
 
 
-def _coils(chance, ratio):
-    """Two coils whose highest field, 25 mm above the pad, has this ratio to 90 A/m."""
+def _coils(chance, ratio, separation_mm):
+    """Two coils whose highest field, so far above the pad, has this ratio to 90 A/m."""
     amperes = chance.sample([1.0, chance.uniform(0.6, 0.95)], 2)
     centres_mm = [[x + chance.uniform(-6, 6), chance.uniform(-8, 8), 8] for x in (-36, 36)]
     loops = [
@@ -78,9 +84,11 @@ def _coils(chance, ratio):
     ]
 
     def field(xy_mm):
-        return np.linalg.norm(magpylib.getH(loops, np.append(xy_mm, 37) / 1000, sumup=True))
+        point_mm = np.append(xy_mm, 12 + separation_mm)
+        return np.linalg.norm(magpylib.getH(loops, point_mm / 1000, sumup=True))
 
-    peak = max(-minimize(lambda xy: -field(xy), centre[:2], tol=1e-3).fun for centre in centres_mm)
+    starts_mm = [[x + off, y] for x, y, _ in centres_mm for off in (-14, 14)]
+    peak = max(-minimize(lambda xy: -field(xy), start, tol=1e-3).fun for start in starts_mm)
     keys = {"size_mm": 32, "turns": 10, "frequency_hz": 127_700}
     return [
         keys | {"centre_mm": centre, "current_a": float(current * 90 * ratio / peak)}
@@ -88,7 +96,7 @@ def _coils(chance, ratio):
     ]
 
 
-def _fault(kind, chance):
+def _fault(kind, chance, scan_s):
     def between(least, most):
         return least * (most / least) ** chance.random()
 
@@ -97,7 +105,7 @@ def _fault(kind, chance):
             return {"dropouts": [when]}
         return {"steps": [when | {"change_db": -between(1.5, 12)}]}
 
-    at_s = chance.uniform(0, _SCAN_S)
+    at_s = chance.uniform(0, scan_s)
     match kind:
         case "ping":
             return {"burst": {"on_s": chance.uniform(0.07, 0.09), "period_s": between(0.4, 4)}}
@@ -121,7 +129,7 @@ def _fault(kind, chance):
             }
     way = np.array([chance.gauss(0, 1) for _ in range(3)])
     slip_mm = (between(1, 6) * way / math.hypot(*way)).tolist()
-    return {"faults": [{"kind": "slip", "at_move": chance.randint(1, 90), "slip_mm": slip_mm}]}
+    return {"faults": [{"kind": "slip", "at_move": chance.randint(1, round(1.25 * scan_s)), "slip_mm": slip_mm}]}
 
 
 def _was_shown(folder, power):
@@ -129,8 +137,9 @@ def _was_shown(folder, power):
     batches = {issued.id: issued.batch for issued in snapshot.batches}
     for record in snapshot.readings:
         request = batches[record.batch_id].requests[record.request]
-        if request.check in RETURNS and snapshot.tasks[request.task_id].field == "H":
+        if request.target.role == "reference" and record.reading:
             start_s = record.time_s - record.reading.duration_s
+            start_s = record.samples[0].start_s if record.samples else start_s
             if power.level_at(power.strongest_moment_s(start_s, record.time_s)) > 0.98:
                 return True
     return False
