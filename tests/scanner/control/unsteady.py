@@ -129,7 +129,11 @@ def _fault(kind, chance, scan_s):
             }
     way = np.array([chance.gauss(0, 1) for _ in range(3)])
     slip_mm = (between(1, 6) * way / math.hypot(*way)).tolist()
-    return {"faults": [{"kind": "slip", "at_move": chance.randint(1, round(1.25 * scan_s)), "slip_mm": slip_mm}]}
+    return {
+        "faults": [
+            {"kind": "slip", "at_move": chance.randint(1, round(1.25 * scan_s)), "slip_mm": slip_mm}
+        ]
+    }
 
 
 def _was_shown(folder, power):
