@@ -134,6 +134,8 @@ class ManualProbe:
             what, example = "the maximum instantaneous RMS value", f"'12.5 {unit}'"
         else:
             counts = f"above {SENSITIVITY:g} {UNITS[spec.field]}"
+            if self._unit and self._unit.quantity == spec.field:
+                counts = f"above {self._unit.written(SENSITIVITY):.3g} {unit}"
             if spec.purpose == "range-survey":
                 counts += f" or within {NEGLIGIBLE_DB:g} dB of it"
             what = f"the strongest component and every other {counts}"

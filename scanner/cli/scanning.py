@@ -219,7 +219,9 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
         from scanner.exposure.results import shown_ratio
 
         console.say(f"SAR-based ratio, apart: {shown_ratio(max(sar.ratio for sar in results.sar))}")
-    console.say(f"{len(results.points)} readings in {console.duration(results.snapshot.time_s)}.")
+    took = f" in {console.duration(results.snapshot.time_s)}"
+    by_hand = results.rig.stage.capabilities.needs_operator  # The clock stands still for a person.
+    console.say(f"{len(results.points)} readings{'' if by_hand else took}.")
     console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
     console.say_command("For the brief", f"nsscan report {quoted(folder)}")
     raise typer.Exit(console.VERDICT_EXITS[results.exposure.verdict])

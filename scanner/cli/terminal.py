@@ -142,6 +142,7 @@ class Terminal(Operator):
 def _summary(progress: Progress) -> str:
     left = progress.seconds_left
     return (
-        f"{progress.readings} readings, highest ratio as read {shown_ratio(progress.highest_ratio)}"
+        f"{progress.readings} reading{'' if progress.readings == 1 else 's'}, "
+        f"highest ratio as read {shown_ratio(progress.highest_ratio)}"
         f"{'' if left is None else f', about {console.duration(left)} left'}"
     )

@@ -156,7 +156,8 @@ class Controller:
                 self._queue.conclude()
                 self._wanted = None
                 return "finish"
-            self._wanted, dwells = next_pass(batch, list(self._queue.pending), drivers.setup)
+            pending = drivers.prompts.first_of(batch, self._queue.pending)
+            self._wanted, dwells = next_pass(batch, pending, drivers.setup)
             if self._wanted != drivers.setup or self._changing:
                 return "change"
             contexts = self._plan.contexts

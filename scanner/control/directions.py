@@ -27,6 +27,8 @@ def directions(workcell: Workcell, position: Position, probe: str, centre_mm: Fl
     height = f"{z:.0f} mm above the floor"
     if z > high[2]:
         height += f" ({z - high[2]:.0f} mm above the EUT's top)"
+    else:
+        height += f" ({abs(z - low[2]):.0f} mm {'below' if z < low[2] else 'above'} the EUT's base)"
     shaft = head.rotation[:, 2]
     toward = [
         _WAYS[axis][1 if shaft[axis] > 0 else 0] for axis in np.flatnonzero(np.abs(shaft) > 0.3)

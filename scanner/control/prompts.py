@@ -1,16 +1,17 @@
 """The readings that take a person: their count and place, a doubtful value, and going back."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from motion.drivers.manual import WHEN_THERE
-from plans.model.batch import MeasurementRequest
+from plans.model.batch import Batch, MeasurementRequest
 from plans.model.setup import Setup
 from plans.operator_work import usual_dwells
 from plans.planner import Plan
+from plans.routing.itinerary import Dwell
 from probes.findings import warning
 from probes.readings import Reading
 from probes.standard.limits import UNITS
@@ -48,9 +49,18 @@ class Prompts:
         self._taken: list[_Taken] = []
         self._last: _Taken | None = None
         """What `back` takes again."""
+        self._taken_back: list[_Taken] = []
         self._is_unreviewed = False
         """Whether no question has offered to correct the last typed reading yet."""
         self._heading = self._place = self._directions = self._answered = ""
+
+    def first_of(self, batch: Batch, pending: Collection[Dwell]) -> list[Dwell]:
+        """All of `pending`, or only the dwell that was taken back: that answer is expected next."""
+        for taken in reversed(self._taken_back):
+            wanted = taken.request, taken.record.element
+            if again := [d for d in pending if (batch.requests[d.request], d.element) == wanted]:
+                return again[:1]
+        return list(pending)
 
     def begin(
         self,
@@ -148,7 +158,8 @@ class Prompts:
         finding = warning("5.4", message, "reading-corrected")
         self._journal.note(finding.at(**where | {"item": reading_item(number)}))
         self._journal.set_aside(RetakeRecord(reason="corrected", numbers=(number,), after=after))
-        return f"The last reading ({level}) is taken back."
+        self._taken_back.append(last)
+        return f"The last reading ({level}) is taken back. Take it again, at its own place."
 
     def _asked(self, *lines: str) -> str:
         hint = f"To correct the last reading, type '{BACK}'." if self._last else ""

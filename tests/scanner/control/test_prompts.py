@@ -93,6 +93,13 @@ def test_the_last_answer_can_be_corrected(answers, counts, taken_back, tmp_path)
     assert sorted(re.findall(r"\((.*?)\)", "".join(corrections(result)))) == taken_back
 
 
+def test_the_question_after_back_is_for_the_place_that_was_taken_back(tmp_path):
+    ran, _, _ = typing(tmp_path, spots(4), 50, 51, 52, "back", "back", 53, 54, 55)
+    places = re.findall(r"at \[(.*?),", ran.out)
+    assert len({*places[:4]}) == 4
+    assert places[4:] == [places[n] for n in (2, 1, 2, 3)]
+
+
 def test_a_resumed_run_counts_on_and_can_correct_what_came_before_the_stop(tmp_path):
     assert typing(tmp_path, spots(3), "50", "95")[0].code == 5
     ran = nsscan("resume", tmp_path / "out", input="back\n59\n40\n")
