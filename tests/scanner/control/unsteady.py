@@ -25,6 +25,7 @@ SCENES = {
     "touch": (0, ["top"], 200.0),
 }
 """The separation in millimetres, the sides, and about how many seconds the steady pad takes."""
+_SMALL_PROBE = {"antenna_size_mm": 6, "tip_radius_mm": 4, "shaft_radius_mm": 2}
 
 
 @dataclass(frozen=True)
@@ -50,6 +51,8 @@ def trial(seed, ratio, folder, scene="top"):
     burst = {"burst": fault["burst"]} if "burst" in fault else {}
     electrode = {"centre_mm": [0, 0, 6], "radius_mm": 3, "voltage_v": 2, "frequency_hz": 127_700}
     simulation = {"coils": [coil | burst for coil in coils], "electrodes": [electrode | burst]}
+    if not separation_mm:  # Its E would exceed the limit there.
+        del simulation["electrodes"]
     antennas = [
         {"name": f"coil {n}", "size_mm": coil["size_mm"], "centre_mm": coil["centre_mm"]}
         for n, coil in enumerate(coils)
@@ -59,7 +62,10 @@ def trial(seed, ratio, folder, scene="top"):
     job = pad(TOP | keys, eut={"box_mm": [130, 60, 12], "antennas": antennas})
     stage = {"driver": "simulated", "faults": fault.get("faults", [])}
     stage["homing"] = "switches" if kind == "slip" else chance.choice(["switches", "here"])
-    rig = {"stage": stage, "probes": probes(noise=0.005, seed=seed)}
+    rig = {
+        "stage": stage,
+        "probes": probes(noise=0.005, seed=seed, **({} if separation_mm else _SMALL_PROBE)),
+    }
     loaded = api.load(*written(folder, job | {"simulation": simulation | power}, rig)[::2])
     run = api.run(loaded, folder / "run", pictures=False)
     results = [one for one in run.exposure.assessments[0].results if one.field == "H"]
