@@ -13,17 +13,17 @@ from collections import Counter
 from pathlib import Path
 from statistics import median
 
-from tests.scanner.control.unsteady import KINDS, RECOVERABLE, trial
+from tests.scanner.control.unsteady import KINDS, RECOVERABLE, SCENES, trial
 
 OVER, UNDER, SHARE, MAX_LOW_DB = 1.15, 0.5, 0.9, 1.0
 _VERDICTS = ("pass", "incomplete", "exceeded")
 
 
-def trials(ratio, runs, first_seed):
-    found, seeds = [], itertools.count(first_seed)
-    while len(found) < runs:
+def trials(ratio, options):
+    found, seeds = [], itertools.count(options.seed)
+    while len(found) < options.runs:
         with tempfile.TemporaryDirectory() as folder:
-            one = trial(next(seeds), ratio, Path(folder))
+            one = trial(next(seeds), ratio, Path(folder), options.scene)
         is_right = one.verdict != "pass" if ratio > 1 else is_good(one)
         if not one.was_shown or not (is_right or (ratio < 1 and one.kind not in RECOVERABLE)):
             print(ratio, one, flush=True)
@@ -51,10 +51,10 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--runs", type=int, default=200, help="at each of the two levels")
     parser.add_argument("--seed", type=int, default=10_000, help="that of the first run")
+    parser.add_argument("--scene", choices=SCENES, default="top")
     options = parser.parse_args()
-    over, under = (trials(ratio, options.runs, options.seed) for ratio in (OVER, UNDER))
-    show(OVER, over)
-    show(UNDER, under)
+    show(OVER, over := trials(OVER, options))
+    show(UNDER, under := trials(UNDER, options))
     false_passes = sum(one.verdict == "pass" for one in over)
     good = [is_good(one) for one in under if one.kind in RECOVERABLE]
     print(f"\nFalse passes: {false_passes} of {len(over)}.")

@@ -125,6 +125,8 @@ class Supervisor:
         if self.run.can_rehome and self._may_have_slipped():
             yield Rehoming()
         if self._is_automatic:
+            for probe, series in self._view.series.items():
+                yield from self._learning_scatter(probe) if series.low else ()
             yield from self._waiting()
         goes_on = self._is_automatic and not self._view.behind and self.phase != "within"
         if goes_on:
@@ -185,6 +187,13 @@ class Supervisor:
         is_checked = _end(self._last("rehome")) >= last.number
         return is_on and has_moved and not is_checked and series.differ(before, last)
 
+    def _learning_scatter(self, probe: str) -> Iterator[Step]:
+        """Before a weak field casts doubt on anything, returns show whether that is its noise."""
+        is_unknown = self._view.scatter.get(probe, 0.0) is None
+        is_on = self._lead not in self._view.behind
+        if is_unknown and is_on and probe in self._points and self._is_effortless(probe):
+            yield self._return(probe)
+
     def _waiting(self) -> Iterator[Step]:
         view, wait_s = self._view, self.run.job.wait_s
         since_s = []
@@ -222,6 +231,7 @@ class Supervisor:
         for pair in [*of_finals, *between_neighbours(view)]:
             if self.run.needs_operator(pair.low.task.probe):
                 continue
+            yield from self._learning_scatter(pair.low.task.probe)
             if not pair.high.request.check:
                 yield from self._repeating(pair.high)
             if pair.high not in view.spikes and pair.low.number not in view.repeats:
@@ -249,6 +259,7 @@ class Supervisor:
         if not repeats:
             yield from self._repeat(logged)
         elif self._view.has_not_recurred(logged):
+            yield from self._learning_scatter(logged.task.probe)
             if _end(self._last(*RETURNS)) < _end(repeats[-1]):
                 yield self._return(self._lead)
             if len(repeats) == 1:

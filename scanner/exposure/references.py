@@ -14,11 +14,14 @@ import numpy as np
 from geometry.records import Vector
 from probes.readings import Reading
 from probes.signal.behaviour import RESOLUTION
+from probes.standard.limits import FieldName, reference_level
 
 NOTABLE_SHARE = 0.05
 MAX_DB = 1.0
 """An EUT that is further than this under its highest level is not at full power."""
 
+_FAR_UNDER = 0.2
+"""Of the reference level for the general public."""
 _MIN_TURN = 0.01
 """In radians: no smaller turn of the field is taken for a change of position."""
 _DEVIATIONS = 4
@@ -63,6 +66,18 @@ class ReferenceReading:
     """The strongest component's three axes as a unit vector, where the probe tells them apart."""
     pose_deg: tuple[float, ...] = ()
     """The rotary axes. Directions compare only in the same pose."""
+
+
+def is_far_under(level: float, field: FieldName) -> bool:
+    """Whether a level is so far under every limit that its noise must not forbid a pass."""
+    return level <= _FAR_UNDER * reference_level(field, "uncontrolled")
+
+
+def scatter_of(levels: Sequence[float]) -> float:
+    """As a share, from successive differences. Dropouts and one step of power are left out."""
+    strong = [level for level in levels if 2 * level > max(levels)]
+    steps = np.sort(np.abs(np.diff(np.log(strong))))[:-1]
+    return float(np.sqrt(np.mean(steps**2) / 2)) if len(steps) else 0.0
 
 
 def direction_of(reading: Reading) -> Vector | None:

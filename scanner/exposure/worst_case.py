@@ -13,11 +13,13 @@ from probes.findings import Finding, incomplete, info, warning
 from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment, exposure_ratio
 from scanner.exposure.averaging import why_not_averaged
 from scanner.exposure.cloud import Point, reading_item
-from scanner.exposure.references import MAX_DB, NOTABLE_SHARE
+from scanner.exposure.references import MAX_DB, NOTABLE_SHARE, is_far_under
 from scanner.exposure.results import Result
 
 MAX_DROP = 10 ** (MAX_DB / 20)
 """A final reading more than 1 dB under a survey reading did not catch the worst case."""
+_MAX_NOISY_DROP = 2.0
+"""The same for a field far under its limit, where the higher reading may well be noise."""
 
 _LEVEL_ROLES = ("final", "average")
 
@@ -90,7 +92,7 @@ def _of_one_probe(
     peak = max(levels, key=lambda point: point.value)
     findings += _reading_findings(points, peak, environment, bridged=fit is not None)
     highest = _highest(points, references, peak)
-    findings += _under_the_highest(peak, highest, environment)
+    findings += _under_the_highest(peak, highest, environment, fit)
     if highest.valid and _is_notably_above(highest, peak):
         peak = highest
     result = Result(
@@ -182,14 +184,18 @@ def _is_notably_above(highest: Point, peak: Point) -> bool:
     return highest.value > max(peak.value * (1 + NOTABLE_SHARE), SENSITIVITY)
 
 
-def _under_the_highest(peak: Point, highest: Point, environment: Environment) -> Iterator[Finding]:
+def _under_the_highest(
+    peak: Point, highest: Point, environment: Environment, fit: FittedLevel | None
+) -> Iterator[Finding]:
     unit = UNITS[peak.field]
     seen_by = "a reference reading" if highest.role == "reference" else "the search"
     message = (
         f"{seen_by} saw {highest.value:.5g} {unit}, but the final reading only "
         f"{peak.value:.5g} {unit}."
     )
-    dropped = highest.value > max(peak.value * MAX_DROP, SENSITIVITY)
+    is_weak = is_far_under(max(highest.value, fit.value if fit else 0.0), peak.field)
+    max_drop = _MAX_NOISY_DROP if is_weak else MAX_DROP
+    dropped = highest.value > max(peak.value * max_drop, SENSITIVITY)
     if dropped or highest.ratio(environment) > 1 >= peak.ratio(environment):
         remedy = "Check that the EUT held its power, and scan again."
         item = reading_item(highest.number)

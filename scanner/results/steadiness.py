@@ -13,9 +13,19 @@ from plans.model.target import SHORT_ROLES
 from plans.model.task_info import ScanTaskInfo
 from plans.rules.stand_off import min_d_meas_mm
 from probes.signal.behaviour import ABOVE_NOISE, RESOLUTION
-from scanner.exposure.references import ReferenceReading, ReferenceSeries, Tolerance, direction_of
+from scanner.exposure.references import (
+    ReferenceReading,
+    ReferenceSeries,
+    Tolerance,
+    direction_of,
+    is_far_under,
+    scatter_of,
+)
 from scanner.journal.records import RetakeReason
 from scanner.journal.setup_log import LoggedReading, SetupLog
+
+_FOR_SCATTER = 10
+"""So many returns show a probe's scatter."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,10 +85,25 @@ class Steadiness:
         return [probe for probe, one in self.series.items() if one.is_low(one.returns[-1])]
 
     def tolerance(self, task: ScanTaskInfo) -> Tolerance:
-        """Only the probe that watched has a known scatter. Another's may be its noise floor."""
+        """Only the probe that watched is known to resolve changes under its noise floor."""
         watched = self.log.behaviour.seen and task.probe == self.lead
         floor = RESOLUTION if watched else max(RESOLUTION, task.noise_floor)
-        return Tolerance(self.log.behaviour.noise, task.tolerance_mm / least_mm(task), floor)
+        noise = max(self.log.behaviour.noise, self.scatter.get(task.probe) or 0.0)
+        return Tolerance(noise, task.tolerance_mm / least_mm(task), floor)
+
+    @cached_property
+    def scatter(self) -> dict[str, float | None]:
+        """By probe that neither leads nor comes near its limit: the scatter of its returns.
+
+        It is None while they are too few to tell.
+        """
+        found = {}
+        for probe in self.references.keys() - {self.lead}:
+            read = [one for one in self.log.readings if one.task.probe == probe and one.is_whole]
+            if all(is_far_under(one.level or 0.0, one.task.field) for one in read):
+                levels = [one.level or 0.0 for one in read if one.request.check in RETURNS]
+                found[probe] = scatter_of(levels) if len(levels) >= _FOR_SCATTER else None
+        return found
 
     @cached_property
     def in_doubt(self) -> dict[RetakeReason, list[LoggedReading]]:

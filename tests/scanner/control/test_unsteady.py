@@ -93,6 +93,18 @@ def test_a_steady_pad_is_watched_briefly_and_nothing_is_taken_again(steady):
     assert conditions(steady) >= {"position-unchecked"}
 
 
+@pytest.mark.parametrize("seed", [1, pytest.param(0, marks=pytest.mark.slow)])
+def test_noise_in_a_field_far_under_its_limit_forbids_no_pass(tmp_path, seed):
+    rig = {"probes": probes(e={"noise": 0.1}, h={"noise": 0.005}, seed=seed)}
+    assert_right(scan(tmp_path, rig=rig, electrodes=[unsteady.ELECTRODE]))
+
+
+def test_a_step_that_only_the_other_probe_saw_is_waited_out(steady, tmp_path):
+    """Only the first reading, of E, is taken at full power."""
+    step = {"at_s": times_s(steady, check="before")[0] - 1.1, "for_s": 70, "change_db": -2}
+    assert_right(scan(tmp_path, electrodes=[unsteady.ELECTRODE], steps=[step]))
+
+
 def test_pings_are_learnt_and_held_for(tmp_path):
     run = scan(tmp_path, coil={"burst": {"on_s": 0.08, "period_s": 1.7}})
     assert_right(run)

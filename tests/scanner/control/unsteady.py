@@ -25,6 +25,7 @@ SCENES = {
     "touch": (0, ["top"], 200.0),
 }
 """The separation in millimetres, the sides, and about how many seconds the steady pad takes."""
+ELECTRODE = {"centre_mm": [0, 0, 6], "radius_mm": 3, "voltage_v": 2, "frequency_hz": 127_700}
 _SMALL_PROBE = {"antenna_size_mm": 6, "tip_radius_mm": 4, "shaft_radius_mm": 2}
 
 
@@ -49,8 +50,7 @@ def trial(seed, ratio, folder, scene="top"):
     fault = _fault(kind, chance, scan_s)
     power = {key: fault[key] for key in ("wander", "dropouts", "steps") if key in fault}
     burst = {"burst": fault["burst"]} if "burst" in fault else {}
-    electrode = {"centre_mm": [0, 0, 6], "radius_mm": 3, "voltage_v": 2, "frequency_hz": 127_700}
-    simulation = {"coils": [coil | burst for coil in coils], "electrodes": [electrode | burst]}
+    simulation = {"coils": [coil | burst for coil in coils], "electrodes": [ELECTRODE | burst]}
     if not separation_mm:  # Its E would exceed the limit there.
         del simulation["electrodes"]
     antennas = [
