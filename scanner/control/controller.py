@@ -67,6 +67,7 @@ class Controller:
         self._queue = open_queue(loaded, journal, past)
         self._drivers = RigDrivers(loaded, journal, operator, wall, past.time_s)
         self._drivers.setup = past.setup
+        self._drivers.prompts.recall(past)
         self._recovery = Recovery(loaded.job.eut.name, self._drivers, operator, past)
         self._tracker = self._new_tracker()
         self._routed: deque[RoutedDwell] = deque()
@@ -202,7 +203,9 @@ class Controller:
             self._operator.tell(step.message)
 
     def _reopen(self) -> None:
-        self._queue = open_queue(self._loaded, self._journal, self._journal.read())
+        snapshot = self._journal.read()
+        self._drivers.prompts.recall(snapshot)
+        self._queue = open_queue(self._loaded, self._journal, snapshot)
         self._tracker = self._new_tracker()
 
     def _go_back(self) -> str:
@@ -288,6 +291,8 @@ class Controller:
                     self._queue.record(dwell, "flagged", drivers.clock.now(), *where, reading)
                 raise
             self._queue.record(dwell, "ok", drivers.clock.now(), *where, reading, samples)
+            number = self._queue.logs.last_id
+            drivers.prompts.note(drivers.setup, self._request, dwell, number, reading)
             self._routed.popleft()
             drivers.positioner.power(True)
         return "recorded"

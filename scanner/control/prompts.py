@@ -19,7 +19,7 @@ from scanner.control.directions import place_of
 from scanner.control.operator import Stopped
 from scanner.control.slips import contradiction
 from scanner.exposure.cloud import reading_item
-from scanner.journal.records import ReadingRecord, RetakeRecord
+from scanner.journal.records import JournalSnapshot, RetakeRecord
 from scanner.journal.store import Journal
 
 BACK = "back"
@@ -34,12 +34,15 @@ class _Taken:
     setup: Setup
     probe: str
     request: MeasurementRequest
-    record: ReadingRecord
+    element: int | None
+    number: int
     reading: Reading
+    is_open: bool = True
+    """False if it belongs to an earlier plan, or to a set-up that is concluded."""
 
 
 class Prompts:
-    """Words the questions of one run. It goes by the journal, so a resumed run counts on."""
+    """Words the questions of one run. It follows the journal, so a resumed run counts on."""
 
     def __init__(self, plan: Plan, journal: Journal, ask: Callable[[str], str]) -> None:
         """`ask` shows a question, and returns the line typed."""
@@ -54,10 +57,33 @@ class Prompts:
         """Whether no question has offered to correct the last typed reading yet."""
         self._heading = self._place = self._directions = self._answered = ""
 
+    def recall(self, snapshot: JournalSnapshot) -> None:
+        """Takes from the journal the readings that stand."""
+        batches = {issued.id: issued for issued in snapshot.batches}
+        self._taken = []
+        for record in snapshot.readings:
+            stands = record.status == "ok" and record.number not in snapshot.set_aside
+            if stands and record.reading and record.copy_of is None:
+                issued = batches[record.batch_id]
+                request = issued.batch.requests[record.request]
+                probe = snapshot.plans[issued.plan].tasks[request.task_id].probe
+                is_open = issued.plan == len(snapshot.plans) - 1
+                is_open &= request.task_id not in snapshot.standing
+                answer = record.element, record.number, record.reading
+                self._add(_Taken(issued.batch.setup, probe, request, *answer, is_open))
+
+    def note(
+        self, setup: Setup, request: MeasurementRequest, dwell: Dwell, number: int, reading: Reading
+    ) -> None:
+        """Takes in a reading that has just been journaled."""
+        probe = self._plan.tasks[request.task_id].info.probe
+        self._add(_Taken(setup, probe, request, dwell.element, number, reading))
+        self._is_unreviewed |= probe in self._typed
+
     def first_of(self, batch: Batch, pending: Collection[Dwell]) -> list[Dwell]:
         """All of `pending`, or only the dwell that was taken back: that answer is expected next."""
         for taken in reversed(self._taken_back):
-            wanted = taken.request, taken.record.element
+            wanted = taken.request, taken.element
             if again := [d for d in pending if (batch.requests[d.request], d.element) == wanted]:
                 return again[:1]
         return list(pending)
@@ -143,14 +169,13 @@ class Prompts:
             queried, reading, self._answered = reading, read(), ""
             if reading.value == queried.value:
                 break
-        self._is_unreviewed |= task.probe in self._typed
         return reading
 
     def take_back(self, after: int) -> str:
         """Sets the last typed reading aside, and says so. `after` is the journal's last id."""
         assert self._last is not None
         last, task = self._last, self._plan.tasks[self._last.request.task_id].info
-        number = last.record.number
+        number = last.number
         level = f"{last.reading.value:.4g} {UNITS[task.field]}"
         level = "an overload" if last.reading.overloads else level
         message = f"the operator took back this typed reading ({level}), and gave it again."
@@ -161,6 +186,10 @@ class Prompts:
         self._taken_back.append(last)
         return f"The last reading ({level}) is taken back. Take it again, at its own place."
 
+    def _add(self, taken: _Taken) -> None:
+        if taken.probe in self._typed or taken.setup.by_hand:
+            self._taken.append(taken)
+
     def _asked(self, *lines: str) -> str:
         hint = f"To correct the last reading, type '{BACK}'." if self._last else ""
         answer = self._ask("\n".join(filter(None, [*lines, hint])))
@@ -170,26 +199,10 @@ class Prompts:
         return answer
 
     def _look_back(self, setup: Setup | None) -> None:
-        if not self._usual.total():
-            return
-        snapshot = self._journal.read()
-        batches = {issued.id: issued for issued in snapshot.batches}
-        self._taken, self._last = [], None
-        for record in snapshot.readings:
-            stands = record.status == "ok" and record.number not in snapshot.set_aside
-            if not (stands and record.reading and record.copy_of is None):
-                continue
-            issued = batches[record.batch_id]
-            request = issued.batch.requests[record.request]
-            probe = snapshot.plans[issued.plan].tasks[request.task_id].probe
-            taken = _Taken(issued.batch.setup, probe, request, record, record.reading)
-            if probe in self._typed or taken.setup.by_hand:
-                self._taken.append(taken)
-            if probe in self._typed:
-                is_here = setup is not None and taken.setup.identity == setup.identity
-                is_wanted = issued.plan == len(snapshot.plans) - 1 and not issued.is_superseded
-                is_open = request.task_id not in snapshot.standing
-                self._last = taken if is_here and is_wanted and is_open else None
+        typed = (taken for taken in reversed(self._taken) if taken.probe in self._typed)
+        last = next(typed, None)
+        is_here = last and setup and last.setup.identity == setup.identity
+        self._last = last if last and is_here and last.is_open else None
 
     def _doubt(
         self, value: float, setup: Setup, request: MeasurementRequest, element: int | None
@@ -198,7 +211,7 @@ class Prompts:
         alike = [
             taken
             for taken in self._taken
-            if (taken.probe, taken.record.element) == (task.info.probe, element)
+            if (taken.probe, taken.element) == (task.info.probe, element)
             and (taken.setup.identity, taken.setup.eut_on) == (setup.identity, setup.eut_on)
             and taken.reading.valid
         ]
