@@ -20,7 +20,7 @@ from benchmarks import touch_devices as devices
 from benchmarks.touch_trials import LIMITS, Scan, job_and_rig
 from scanner import api
 
-FRESH = 1000
+FRESH = 2000
 """No seed from this one on was used in tuning."""
 EVERY = (*devices.FAMILIES, *devices.HELD_OUT)
 FAR, CLOSE, SMALL = Scan(0.1), Scan(0.25, close_pass=True), Scan(0.5, 4, close_pass=True)
@@ -104,11 +104,11 @@ def _line(name, scenes):
     )
 
 
-def main():
+def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=FRESH, help="that of each row's first scene")
     parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
-    options = parser.parse_args()
+    options = parser.parse_args(arguments)
     jobs = [(name, options.seed + n) for name in options.rows for n in range(ROWS[name].count)]
     scenes = []
     with Pool() as pool:
