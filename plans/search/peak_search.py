@@ -222,8 +222,8 @@ def _stop_reason(
         )
     if coarse:
         reason += (
-            f" Where the result lies well under the worst case and the limit ({', '.join(coarse)}),"
-            f" {effort.coarse_db:g} dB was enough."
+            " Where a side's result lies well under the worst case and the limit, "
+            f"{effort.coarse_db:g} dB was enough."
         )
     if effort.few_readings:
         reason += (

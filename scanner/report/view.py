@@ -1,7 +1,7 @@
 """What the pictures of a dry run or a scan are drawn from."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 from geometry.antennas import Antenna
@@ -12,6 +12,7 @@ from plans.planner import layout_for
 from plans.routing.workcell import WorkcellCache
 from probes.spec import ProbeSpec
 from scanner.exposure.cloud import Point
+from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Exposure
 from scanner.preflight.dry_run import DryRun
 from scanner.results.run_results import RunResults
@@ -27,6 +28,8 @@ class TaskView:
     antennas: Sequence[Antenna]
     load_layout: Callable[[], ScanLayout]
     """Called only for the tasks that are drawn. A job may have hundreds."""
+    estimates: Sequence[Estimate] = ()
+    """Its fit of each side."""
 
     @cached_property
     def layout(self) -> ScanLayout:
@@ -71,7 +74,10 @@ def run_view(results: RunResults) -> View:
         stored, task = results.snapshot.plans[-1].layout(task_id), results.tasks[task_id]
         return stored or layout_for(task, job.assessments, job.configurations, workcells)
 
-    tasks = _task_views(results.tasks, workcells, layout)
+    tasks = {
+        task_id: replace(task, estimates=results.estimates.get(task_id, ()))
+        for task_id, task in _task_views(results.tasks, workcells, layout).items()
+    }
     parts = workcells.rig_spec.probes, results.trajectories, results.points, results.unreached
     return View(job.eut.name, tasks, *parts, results.rig.simulated, results.exposure)
 

@@ -80,7 +80,10 @@ class FieldFit:
         """One for each side."""
         estimates = [self._estimate(side) for side in self.sides]
         worst = max(estimates, key=lambda estimate: estimate.value, default=None)
-        return tuple(self._with_map(one) if one is worst else one for one in estimates)
+        return tuple(
+            self._with_map(one, _MAP_POINTS if one is worst else _MAP_POINTS // 5)
+            for one in estimates
+        )
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
@@ -137,11 +140,11 @@ class FieldFit:
             findings=tuple(findings),
         )
 
-    def _with_map(self, estimate: Estimate) -> Estimate:
+    def _with_map(self, estimate: Estimate, most_points: int) -> Estimate:
         if estimate.source is None:
             return estimate
         surface = _surface(self.setting.enclosure, self.setting.separation_mm)
-        points_mm = surface.points_mm[surface.even_sample([estimate.side], _MAP_POINTS)]
+        points_mm = surface.points_mm[surface.even_sample([estimate.side], most_points)]
         values = np.sum([fit.level_on_surface(points_mm) for fit in self.fits], axis=0)
         side_map = SideMap(points_mm=points_mm.tolist(), values=values.tolist())
         source = estimate.source.model_copy(update={"side_map": side_map})

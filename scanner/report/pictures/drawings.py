@@ -13,7 +13,7 @@ from geometry.scene import Scene
 from scanner.exposure.cloud import Point
 from scanner.exposure.results import Result
 from scanner.report.grouping import grouped
-from scanner.report.pictures import coverage, heat, scenery, style
+from scanner.report.pictures import coverage, fitted, heat, scenery, style
 from scanner.report.pictures.cutting import (
     PartitionedMesh,
     clipped,
@@ -71,19 +71,36 @@ class DrawingBuilder:
         notes = tuple(same[0] for same in names)
         return Drawing(caption(tasks), bounds, _kept(layers), notes, _FRONT_RIGHT)
 
-    def heat_map(self, tasks: Tasks, side: str | None = None) -> Drawing:
+    def field_maps(self, tasks: Tasks) -> list[Drawing]:
+        """The fitted field and the field as read or, with no source model, the heat map alone."""
+        painted = [solid for task in tasks if (solid := fitted.fitted_surface(task))]
+        if not painted:
+            return [self.heat_map(tasks)]
+        assert self._index.view.exposure is not None
+        as_read, results = self.heat_map(tasks, as_read=True), self._results(tasks)
+        readings = [point for task in tasks for point in self._index.readings(task)]
+        values = np.concatenate([solid.values for solid in painted if solid.values is not None])
+        environment = self._index.view.exposure.environment
+        shown_mm = [heat.positions_of(results), *(solid.shape.vertices_mm for solid in painted)]
+        bounds = scenery.crop(tasks[0].scene, np.vstack(shown_mm), np.empty((0, 3)))
+        separation_mm = min(task.info.d_sep_mm or 0.0 for task in tasks)
+        estimate = Drawing(
+            f"{caption(tasks)} (estimate at {separation_mm:g} mm; the results are upper ends)",
+            bounds,
+            _kept([*self._scenery(tasks, bounds), *painted, heat.maxima_of(results)]),
+            as_read.notes,
+            as_read.toward,
+            heat.scale_of(tasks[0].info.field, readings, environment, values),
+        )
+        return [estimate, replace(as_read, notes=())]
+
+    def heat_map(self, tasks: Tasks, side: str | None = None, *, as_read: bool = False) -> Drawing:
         """The field and its maxima; if a side is given, there alone, with nothing to cover it."""
         index = self._index
         assert index.view.exposure is not None
-        readings = [point for task in tasks for point in index.readings(task)]
+        readings = [point for task in tasks for point in index.readings(task, as_read=as_read)]
         scale = heat.scale_of(tasks[0].info.field, readings, index.view.exposure.environment)
-        results = [
-            result
-            for task in tasks
-            for result in index.results(task)
-            if side in (None, result.side)
-        ]
-        results.sort(key=lambda result: -result.ratio)
+        results = [result for result in self._results(tasks) if side in (None, result.side)]
         bounds = self._crop(tasks, np.empty((0, 3)))
         layers = [
             replace(layer, label="", opacity=0.0) if side and isinstance(layer, Solid) else layer
@@ -92,10 +109,12 @@ class DrawingBuilder:
         # A surface's guides show where the plan expected a grid, and not where it came to lie.
         layers.append(coverage.guides_of([task for task in tasks if not has_surface(task)]))
         for task in tasks:
-            layers += self._field(task, scale, side, results[:1])
+            layers += self._field(
+                task, index.readings(task, as_read=as_read), scale, side, results[:1]
+            )
         layers += [self._not_reached(tasks), heat.maxima_of(results)]
         return Drawing(
-            caption(tasks) + _scaled(tasks, readings),
+            caption(tasks) + _how_read(tasks, readings, as_read),
             bounds,
             _kept(layers),
             tuple(heat.note_on(result, len(tasks) > 1) for result in results[:_MAX_NOTES]),
@@ -103,11 +122,20 @@ class DrawingBuilder:
             scale,
         )
 
+    def _results(self, tasks: Tasks) -> list[Result]:
+        results = (result for task in tasks for result in self._index.results(task))
+        return sorted(results, key=lambda result: -result.ratio)
+
     def _field(
-        self, task: TaskView, scale: Scale, side: str | None, worst: Sequence[Result]
+        self,
+        task: TaskView,
+        readings: list[Point],
+        scale: Scale,
+        side: str | None,
+        worst: Sequence[Result],
     ) -> Iterator[Layer]:
         on: list[Point] = []
-        off = self._index.readings(task)
+        off = readings
         if domain := task.layout.domain:
             patches = self._mesh(task)
             within = (domain.nodes.sides == side) | (side is None)
@@ -153,11 +181,12 @@ class DrawingBuilder:
         return Marks("target not reached", style.ALARM, points, "x", size, hidden_opacity=0.6)
 
 
-def _scaled(tasks: Tasks, readings: Sequence[Point]) -> str:
+def _how_read(tasks: Tasks, readings: Sequence[Point], as_read: bool) -> str:
     """Where maxima are fitted, the colours have the pattern of the surface that was read."""
     nearest_mm = min((reading.d_meas_mm for reading in readings if reading.d_meas_mm), default=None)
     if nearest_mm and any(task.info.fitted for task in tasks):
-        return f" (read from {nearest_mm:.3g} mm, scaled to each side's result)"
+        scaled = "" if as_read else ", scaled to each side's result"
+        return f" (read from {nearest_mm:.3g} mm{scaled})"
     return ""
 
 

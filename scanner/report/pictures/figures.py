@@ -28,13 +28,14 @@ def png(view: View) -> bytes:
     builder = DrawingBuilder(index)
     if view.exposure is None:
         everything = index.layouts()
-        drawings = [builder.plan(tasks) for tasks in everything[:_MAX_ON_SCREEN]]
+        chosen = everything[:_MAX_ON_SCREEN]
+        drawings = [builder.plan(tasks) for tasks in chosen]
         rest = "plan.html has more scenes"
     else:
         everything, worst = index.maps(), index.worst_maps()
         one_per_field = [same[0] for same in grouped(worst, lambda tasks: tasks[0].info.field)]
         chosen = list(dict.fromkeys(one_per_field + worst))[:_MAX_ON_SCREEN]
-        drawings = [builder.heat_map(tasks) for tasks in worst if tasks in chosen]
+        drawings = [one for tasks in worst if tasks in chosen for one in builder.field_maps(tasks)]
         rest = "The worst case of each field is among these. scan.html has more maps"
     title = f"{shortened(view.title, 70)}: {index.headline}"
     stack = [strips.words(title, FONT_PT + 4, width - 3.2, "bold")]
@@ -44,7 +45,7 @@ def png(view: View) -> bytes:
         # Sides and zones share colours, so each plan has its own legend.
         stack += [] if drawing.scale else [strips.legend([drawing], width)]
     stack += [strips.legend(drawings, width)] if view.exposure else []
-    if len(everything) > len(drawings):
+    if len(everything) > len(chosen):
         stack.append(strips.words(f"{rest}: the job has {len(everything)}.", FONT_PT, width))
     return strips.stacked(stack, width, _SCREEN_DPI, view.simulated)
 

@@ -27,11 +27,16 @@ def positions_of(points: Sequence[Point] | Sequence[Result]) -> Floats:
     return np.reshape([point.position_mm for point in points], (-1, 3)).astype(float)
 
 
-def scale_of(field: FieldName, readings: Sequence[Point], environment: Environment) -> Scale:
-    """The colour scale that suits these readings."""
-    values = [reading.value for reading in readings]
-    high = max(values, default=0.0) or SENSITIVITY
-    low = np.clip(min(values, default=0.0), high / _WIDEST_RANGE, high / _NARROWEST_RANGE)
+def scale_of(
+    field: FieldName,
+    readings: Sequence[Point],
+    environment: Environment,
+    values: Floats | None = None,
+) -> Scale:
+    """The colour scale that suits these readings, or other values in their place."""
+    levels = [reading.value for reading in readings] if values is None else values.tolist()
+    high = max(levels, default=0.0) or SENSITIVITY
+    low = np.clip(min(levels, default=0.0), high / _WIDEST_RANGE, high / _NARROWEST_RANGE)
     factors = {reading.relaxation for reading in readings if field == "H"} or {1.0}
     level = reference_level(field, environment)
     return Scale(field, float(low), high, {factor: level * factor for factor in sorted(factors)})

@@ -73,7 +73,7 @@ class ViewIndex:
         return grouped(in_order, lambda task: task.info.setup)
 
     def maps(self) -> list[Tasks]:
-        """The works that share a heat map, the highest ratio first."""
+        """The tasks that share a heat map, the highest ratio first."""
 
         def key(task: TaskView) -> Hashable:
             return _mapped(task), task.info.setup.configuration.name, task.info.probe
@@ -89,12 +89,14 @@ class ViewIndex:
         """The heat maps of the worst configuration."""
         return [same[0] for same in grouped(self.maps(), lambda tasks: _mapped(tasks[0]))]
 
-    def readings(self, task: TaskView) -> list[Point]:
+    def readings(self, task: TaskView, *, as_read: bool = False) -> list[Point]:
         """A task's points that have a value.
 
-        On a fitted side they are scaled to its result, for comparison with the limit.
+        On a fitted side they are scaled to its result, unless they are wanted `as_read`.
         """
         points = [point for point in self.points[task] if math.isfinite(point.value)]
+        if as_read:
+            return points
         gains = {r.side: r.value / r.reading for r in self.results(task) if r.reading}
         return [
             replace(point, value=point.value * gains[point.side]) if point.side in gains else point

@@ -49,17 +49,16 @@ def html(view: View) -> str:
     index, arrays = ViewIndex(view), _Arrays()
     builder = DrawingBuilder(index)
     if view.exposure is None:
-        everything, draw = index.setups(), builder.plan
+        everything = index.setups()
     else:
         worst = index.worst_maps()
         everything = worst + [tasks for tasks in index.maps() if tasks not in worst]
-        draw = builder.heat_map
     names, entries = [], []
     for tasks in everything[:_MAX_DRAWINGS]:
-        drawing = draw(tasks)
         probes = " + ".join(dict.fromkeys(task.info.probe for task in tasks))
-        names.append(f"{drawing.caption}; probe {probes}")
-        entries.append(_entry(drawing, arrays) | _motion(index, tasks, arrays))
+        for drawing in builder.field_maps(tasks) if view.exposure else [builder.plan(tasks)]:
+            names.append(f"{drawing.caption}; probe {probes}")
+            entries.append(_entry(drawing, arrays) | _motion(index, tasks, arrays))
     folder = files(__package__)
     template = jinja2.Environment(autoescape=True).from_string(
         (folder / "page.html").read_text("utf-8")
@@ -70,7 +69,7 @@ def html(view: View) -> str:
         headline=index.headline,
         simulated=view.simulated,
         names=names,
-        left_out=len(everything) - len(entries),
+        left_out=len(everything[_MAX_DRAWINGS:]),
         data=data.replace("<", r"\u003c"),
         plotly=get_plotlyjs(),
         script=(folder / "page.js").read_text("utf-8"),

@@ -7,8 +7,14 @@ from importlib.resources import files
 
 import magpylib
 import numpy as np
+import pytest
 
+from scanner.report.pictures.drawings import DrawingBuilder
+from scanner.report.pictures.index import ViewIndex
+from scanner.report.pictures.layers import Solid
+from scanner.report.view import run_view
 from tests.cli import nsscan
+from tests.scanner.jobs import results_of
 
 DEMO = files("scanner.examples") / "demo"
 
@@ -52,6 +58,18 @@ def test_the_demo_passes_at_touch_position(tmp_path):
     for field, truth in true_maxima(job).items():
         highest = max(row["value"] for row in rows if row["field"] == field)
         assert truth <= highest <= truth * 10 ** (2 / 20)
+    assert_h_is_painted_on_the_enclosure(tmp_path / "out", job)
+
+
+def assert_h_is_painted_on_the_enclosure(folder, job):
+    index = ViewIndex(run_view(results_of(folder)))
+    estimate, as_read = DrawingBuilder(index).field_maps(index.worst_maps()[0])
+    (paint,) = (one for one in estimate.layers if isinstance(one, Solid) and one.colour is None)
+    top_mm = 800 + job["eut"]["cylinder_mm"][1]
+    assert paint.shape.vertices_mm[paint.values.argmax(), 2] == pytest.approx(top_mm, abs=0.5)
+    assert paint.values.max() == pytest.approx(true_maxima(job)["H"], rel=0.1)
+    read = [point.value for point in index.view.points if point.field == "H"]
+    assert as_read.scale.high == pytest.approx(max(read), rel=0.01)
 
 
 def test_with_the_current_that_its_comment_suggests_it_is_exceeded(tmp_path):
