@@ -63,7 +63,7 @@ def references(
     for task_id, task in tasks.items():
         if task.strategy.domain is not None and task.survey and not task.context.by_hand:
             points = np.array([target.position_mm for target in task.survey])
-            target = task.survey[_nearest_to_each_source(task.context, points)[0]]
+            target = task.survey[nearest_to_each_source(task.context, points)[0]]
             target = replace(target, role="reference")
             requests.setdefault(task.info.probe, MeasurementRequest(task_id, target, check))
     return tuple(requests.values())
@@ -103,7 +103,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
             findings.append(_NO_SURVEY.at(side=side))
             continue
         points, outward = points[reached], outward[reached]
-        rows = list(dict.fromkeys(_nearest_to_each_source(context, points)))
+        rows = list(dict.fromkeys(nearest_to_each_source(context, points)))
         while len(rows) < min(len(points), 1 if context.reads_by_hand else _SURVEYED_PER_SIDE):
             rows.append(int(np.argmax(np.round(KDTree(points[rows]).query(points)[0], 3))))
         targets += [Target(vector(points[n]), vector(outward[n]), side, "reference") for n in rows]
@@ -116,7 +116,7 @@ def range_survey(context: ScanContext, scanned: Sequence[Target]) -> ScanStrateg
     return ScanStrategy(generate, sides=(), findings=tuple(findings))
 
 
-def _nearest_to_each_source(context: ScanContext, points_mm: Floats) -> list[int]:
+def nearest_to_each_source(context: ScanContext, points_mm: Floats) -> list[int]:
     """The row nearest to each declared winding, where neither field has a null; else the middle."""
     enclosure = context.enclosure
     sources = [enclosure.frame.to_parent(antenna.outline(360)) for antenna in context.eut.antennas]

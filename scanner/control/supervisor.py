@@ -17,6 +17,7 @@ from plans.routing.itinerary import Dwell, dwells_of
 from probes.signal.behaviour import STEADY_S, behaviour_of
 from probes.standard.limits import reference_level
 from scanner.config.job import JobFile
+from scanner.control.rivals import rivals_of
 from scanner.exposure.references import direction_of
 from scanner.journal.records import CAUSES, RetakeReason
 from scanner.journal.setup_log import LoggedReading, SetupLog
@@ -238,7 +239,7 @@ class Supervisor:
                 yield from self._repeat(pair.low)
 
     def _confirming(self) -> Iterator[Step]:
-        """The worst case is read twice, so that a change between two returns cannot hide it."""
+        """The worst case and its rivals are read twice, for a change between two returns."""
         environment = self.run.job.environment
         if sum(logged.request.check == "repeat" for logged in self._recent) >= 2 * _MAX_REPEATS:
             return
@@ -251,7 +252,9 @@ class Supervisor:
         for probe in filter(self._is_effortless, self._points):
             worst = max((one for one in finals if one.task.probe == probe), key=ratio, default=None)
             if worst and ratio(worst) > (0.0 if probe == self._lead else _WORTH_CONFIRMING):
-                yield from self._repeating(worst)
+                context = self.run.plan.contexts[self._points[probe].task_id]
+                for logged in (worst, *rivals_of(worst, self.log, context)):
+                    yield from self._repeating(logged)
 
     def _repeating(self, logged: LoggedReading) -> Iterator[Step]:
         """If a reading does not recur, a return shows whether the EUT is on for a second try."""

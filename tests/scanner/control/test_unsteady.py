@@ -149,6 +149,28 @@ def test_a_fall_of_power_over_the_final_readings_alone_is_noticed(steady, tmp_pa
     )
 
 
+@pytest.mark.parametrize("declared", [True, pytest.param(False, marks=pytest.mark.slow)])
+def test_a_dip_while_the_stronger_of_two_coils_is_surveyed_is_noticed(tmp_path, declared):
+    coils = [COIL | {"centre_mm": [x, 0, 8], "current_a": a} for x, a in ((-60, 0.42), (60, 0.5))]
+    antennas = [
+        {"name": str(n), "size_mm": 40, "centre_mm": one["centre_mm"]}
+        for n, one in enumerate(coils)
+    ]
+
+    def run(name, **power):
+        eut = {"box_mm": [170, 50, 12], "antennas": antennas[: 1 + declared]}
+        job = pad(TOP, eut=eut, simulation={"coils": coils} | power)
+        return api.run(api.load(*written(tmp_path / name, job)), tmp_path / name, pictures=False)
+
+    surveyed_s = times_s(true := run("steady"), "survey")
+    readings = read_snapshot(true.folder).readings
+    over_s = [one.time_s for one in readings if one.time_s in surveyed_s and one.centre_mm[0] > 20]
+    dip = {"at_s": over_s[0] - 0.2, "for_s": over_s[-1] - over_s[0] + 0.3, "change_db": -11}
+    dipped = run("dipped", steps=[dip])
+    assert abs(error_db(dipped)) < 0.2  # The other coil adds under 0.1 dB.
+    assert "eut-unsteady" in conditions(dipped)
+
+
 def test_the_scan_waits_for_the_pad_and_says_so(tmp_path):
     run = scan(tmp_path, operator := Listener(), dropouts=[{"at_s": 20, "for_s": 150}])
     assert_right(run)

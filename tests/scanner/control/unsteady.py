@@ -16,9 +16,10 @@ from scanner import api
 from scanner.journal.store import read_snapshot
 from tests.scanner.jobs import SUNK, TOP, decibels, pad, probes, written
 
-RECOVERABLE = ("ping", "burst", "wander", "dropout", "step", "cycle", "late", "slip")
+RECOVERABLE = ("ping", "burst", "wander", "dropout", "step", "dip", "cycle", "late", "slip")
 KINDS = (*RECOVERABLE, "spike", "lasting")
-"""`late`: weak or off until some moment. `lasting`: weak or off from some moment on."""
+"""`dip`: a step that comes and goes within the survey. `late`: weak or off until some moment.
+`lasting`: weak or off from some moment on."""
 SCENES = {
     "top": (25, ["top"], 72.0),
     "all round": (25, ["top", "front", "back", "left", "right"], 170.0),
@@ -122,6 +123,9 @@ def _fault(kind, chance, scan_s):
             return {"wander": swing | {"period_s": between(1, 60)}}
         case "dropout" | "step":
             return lower(at_s=at_s, for_s=between(1, 240))
+        case "dip":
+            when = {"at_s": at_s * 0.6, "for_s": scan_s * between(0.05, 0.35)}
+            return {"steps": [when | {"change_db": -between(1.5, 20)}]}
         case "cycle":
             every_s = between(2, 80)
             return lower(at_s=at_s, every_s=every_s, for_s=every_s * chance.uniform(0.1, 0.7))
