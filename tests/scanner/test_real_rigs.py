@@ -4,11 +4,13 @@ import datetime
 import json
 import math
 import re
+import tomllib
 from contextlib import ExitStack
 
 import numpy as np
 import pytest
 
+from scanner.examples import example_folder, examples
 from tests.cli import nsscan
 from tests.motion.emulators.rigs import gantry
 from tests.probes.emulators.analysers import ANALYSERS
@@ -69,3 +71,11 @@ def test_a_real_rig_runs_its_job_to_a_pass_and_a_brief(name, tmp_path):
     assert math.isclose(person.typed, plan["manual_readings"], rel_tol=0.2)
     assert nsscan("report", out).code == 0
     assert (out / "brief.pdf").read_bytes().startswith(b"%PDF")
+
+
+@pytest.mark.parametrize("name", examples())
+def test_every_example_declares_the_carriers_of_its_sources(name):
+    """Without them, no real probe passes in the frequency domain."""
+    job = tomllib.loads((example_folder(name) / "job.toml").read_text("utf-8"))
+    declared = {emission["frequency_hz"] for emission in job["eut"]["emissions"]}
+    assert declared == {coil["frequency_hz"] for coil in job["simulation"]["coils"]}
