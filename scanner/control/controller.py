@@ -176,8 +176,14 @@ class Controller:
         stage = self._drivers.positioner
         can_rehome = stage.spec.rehomes and setup.arrangement not in self._cannot_rehome
         run = Circumstances(
-            *(self._loaded.job, self._plan, setup, now_s, self._recovery.homed_s, can_rehome),
-            *(self._resumed_after, self._drivers.needs_operator),
+            job=self._loaded.job,
+            plan=self._plan,
+            setup=setup,
+            now_s=now_s,
+            homed_s=self._recovery.homed_s,
+            can_rehome=can_rehome,
+            resumed_after=self._resumed_after,
+            needs_operator=self._drivers.needs_operator,
         )
         log = queue.logs[setup.arrangement]
         if not queue.pending and (step := Supervisor(log, run, "between").next_step()):

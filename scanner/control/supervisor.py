@@ -1,6 +1,7 @@
 """What to do besides the plan, so that neither the EUT nor the stage can change unnoticed.
 
-Each decision follows from the set-up's log, so a resumed run goes on where it was.
+Each decision follows from the set-up's log, so a resumed run goes on where it was. The lead is the
+probe that follows the EUT. docs/unsteady.md describes the other terms.
 """
 
 import math
@@ -29,6 +30,7 @@ Phase = Literal["within", "between", "leaving"]
 
 _MAX_RETAKES, _MAX_REPEATS, _MAX_SPIKES = 6, 40, 4
 """In one set-up, until the operator asks for more."""
+_ANY_PROBE = ""
 _LONGEST_WATCH_S = 120.0
 _UNSTEADY_RETURN_S = RETURN_EVERY_S / 4
 _WORTH_CONFIRMING = 0.1
@@ -96,7 +98,7 @@ class Supervisor:
     phase: Phase
 
     def next_step(self) -> Step | None:
-        """What comes before the plan's next dwell, if anything."""
+        """What comes before the plan's next dwell. Nothing, without a reference point in reach."""
         unreached = (
             logged.is_whole and not logged.reading and logged.request.check in (*RETURNS, "watch")
             for logged in self._recent
@@ -129,17 +131,16 @@ class Supervisor:
             for probe, series in self._view.series.items():
                 yield from self._learning_scatter(probe) if series.low else ()
             yield from self._waiting()
-        goes_on = self._is_automatic and not self._view.behind and self.phase != "within"
-        if goes_on:
+        may_read_again = self._is_automatic and not self._view.behind and self.phase != "within"
+        may_test = may_read_again and not self._view.in_doubt
+        if may_read_again:
             yield from self._retaking()
-        goes_on = goes_on and not self._view.in_doubt
-        if goes_on:
+        if may_test:
             yield from self._testing()
         if self.phase == "leaving":
-            scanned = self._scanned()
-            if self.run.can_rehome and _end(self._last("rehome")) < scanned:
+            if self.run.can_rehome and _end(self._last("rehome")) < self._scanned():
                 yield Rehoming()
-            if goes_on:
+            if may_test:
                 yield from self._confirming()
 
     def _routine(self) -> Iterator[Step]:
@@ -162,7 +163,8 @@ class Supervisor:
             yield self._return(*late)
 
     def _showed_nothing_new(self, watch: LoggedReading) -> bool:
-        is_first = sum(logged.request.check == "watch" for logged in self._recent) == 1
+        """If so, the return that follows a watch waits until the survey is done."""
+        is_first = self._count("watch") == 1
         behaviour = behaviour_of(watch.records[0].samples, watch.task.noise_floor)
         is_steady = behaviour.steady and behaviour.seen
         is_ahead = self._scanned() < watch.number or not self._is_effortless(self._lead)
@@ -196,6 +198,7 @@ class Supervisor:
             yield self._return(probe)
 
     def _waiting(self) -> Iterator[Step]:
+        """Watches an EUT that is low or was never seen, until `wait_s` has passed."""
         view, wait_s = self._view, self.run.job.wait_s
         since_s = []
         for probe in view.behind:
@@ -212,9 +215,12 @@ class Supervisor:
             yield replace(self._watch(self._longer_watch_s), message=message)
 
     def _retaking(self) -> Iterator[Step]:
+        """A return bounds the doubt and a watch looks for a pattern, before any is set aside."""
         if not (doubts := self._view.in_doubt) or self._retakes >= _MAX_RETAKES:
             return
-        if _end(self._last(*RETURNS)) < max(self._scanned(), _end(self._last("repeat", probe=""))):
+        if _end(self._last(*RETURNS)) < max(
+            self._scanned(), _end(self._last("repeat", probe=_ANY_PROBE))
+        ):
             yield self._return(self._lead)
         if unsteady := [*doubts.get("level", ()), *doubts.get("hold", ())]:
             is_explained = "level" not in doubts or "position" in doubts
@@ -225,8 +231,7 @@ class Supervisor:
     def _testing(self) -> Iterator[Step]:
         """The high reading comes first: if it recurs, the EUT is on for the low one's repeat."""
         view = self._view
-        repeats = sum(logged.request.check == "repeat" for logged in self._recent)
-        if repeats >= _MAX_REPEATS or len(view.spikes) >= _MAX_SPIKES:
+        if self._count("repeat") >= _MAX_REPEATS or len(view.spikes) >= _MAX_SPIKES:
             return
         of_finals = list(under_the_search(view)) if self.phase == "leaving" else []
         for pair in [*of_finals, *between_neighbours(view)]:
@@ -241,7 +246,7 @@ class Supervisor:
     def _confirming(self) -> Iterator[Step]:
         """The worst case and its rivals are read twice, for a change between two returns."""
         environment = self.run.job.environment
-        if sum(logged.request.check == "repeat" for logged in self._recent) >= 2 * _MAX_REPEATS:
+        if self._count("repeat") >= 2 * _MAX_REPEATS:
             return
 
         def ratio(logged: LoggedReading) -> float:
@@ -335,6 +340,9 @@ class Supervisor:
         after = self.log.requested_after
         return [logged for logged in self.log.readings if logged.number > after]
 
+    def _count(self, check: Check) -> int:
+        return sum(logged.request.check == check for logged in self._recent)
+
     @property
     def _retakes(self) -> int:
         after = self.log.requested_after
@@ -346,10 +354,10 @@ class Supervisor:
         return min(STEADY_S * 2.0**self._retakes, _LONGEST_WATCH_S)
 
     def _last(self, *checks: Check, probe: str | None = None) -> LoggedReading | None:
-        """The last such reading of the lead probe, of another, or with "" of any."""
+        """The last such reading of a probe: by default, of the lead."""
         probe = self._lead if probe is None else probe
         for logged in reversed(self.log.readings):
-            is_wanted = logged.request.check in checks and probe in ("", logged.task.probe)
+            is_wanted = logged.request.check in checks and probe in (_ANY_PROBE, logged.task.probe)
             if is_wanted and logged.is_whole:
                 return logged
         return None
@@ -367,4 +375,5 @@ class Supervisor:
 
 
 def _end(logged: LoggedReading | None) -> int:
+    """The number of its last record, by which readings are put in order; 0 for none."""
     return logged.records[-1].number if logged else 0

@@ -112,7 +112,7 @@ def _of_one_probe(
     update: dict[str, object] = {}
     value = peak.value
     if fit is not None:
-        value = max(fit.value, peak.value)
+        value = max(fit.value, peak.value, *(point.value for point in points if point.valid))
         update = {"method": "fitted", "position_mm": fit.position_mm, "reading": peak.value}
         update |= {"estimate": max(fit.estimate, peak.value), "lower": max(fit.lower, peak.value)}
         update["basis"] = "bounded" if fit.is_bound else "fitted"

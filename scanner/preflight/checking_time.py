@@ -42,9 +42,10 @@ def checking(
     others = _positions(task, task.survey[:: 1 + len(task.survey) // _SAMPLED])
     way_s = float(np.mean(move_time_s(kinematics.axes, others - point)))
     returns = int(scan_s / return_interval_s(dwells * FINAL_READING_S))
-    count += returns + len(requests)
+    repeats = len(requests) + len(task.context.eut.antennas[1:])
+    count += returns + repeats
     time_s += returns * (2 * way_s + reading_s)
-    time_s += len(requests) * (way_s + reading_s * REPEAT_S / FINAL_READING_S)
+    time_s += repeats * (way_s + reading_s * REPEAT_S / FINAL_READING_S)
     return count, time_s
 
 

@@ -42,7 +42,7 @@ _LIMBS: dict[BodyPart, str] = {"leg": "a leg", "arm": "an arm", "hand-foot": "a 
 def assumptions(findings: Iterable[Finding], results: Sequence[Worst]) -> Iterator[Finding]:
     """Of each warning that could hide an excess, the one at the highest result.
 
-    One that concerns a probe as such is kept for each probe.
+    One that concerns a probe as such is kept for each probe, and each rejection is kept.
     """
     ratios: dict[Location, float] = defaultdict(float)
     for result in results:
@@ -52,7 +52,8 @@ def assumptions(findings: Iterable[Finding], results: Sequence[Worst]) -> Iterat
     for finding in findings:
         if finding.severity == "warning" and finding.code in ASSUMPTIONS:
             of_rig = "" if finding.where.assessment else finding.where.probe
-            alike[finding.code, of_rig].append(finding)
+            reading = finding.where.item if finding.code == "reading-rejected" else ""
+            alike[finding.code, of_rig, reading].append(finding)
     for same in alike.values():
         yield max(same, key=lambda finding: ratios[finding.where])
 

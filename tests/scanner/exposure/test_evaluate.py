@@ -98,6 +98,24 @@ def test_only_a_fit_bridges_a_larger_distance_and_it_sets_the_level():
     assert verdicts == ["incomplete", "pass", "incomplete", "exceeded"]
 
 
+@pytest.mark.parametrize("role", ["survey", "fit", "reference"])
+def test_a_fit_is_never_under_a_valid_reading(role):
+    far = point("H", 9, d_sep_mm=0, d_meas_mm=20.4)
+    context = EvaluationContext(fits={far.location: {"": FittedLevel(80, 70, 60, (0, 0, 0))}})
+    exposure = evaluate([E, far, replace(far, role=role, value=95)], "uncontrolled", context)
+    assert (exposure.worst.value, exposure.verdict != "pass") == (95, True)
+
+
+@pytest.mark.parametrize(
+    ("final", "surveyed", "expected"),
+    [(5, 7, "pass"), (5, 11, "incomplete"), (30, 42, "incomplete")],
+)
+def test_only_far_under_the_limit_may_noise_lift_a_survey_reading(final, surveyed, expected):
+    assert (
+        verdict(point("H", 9), point("E", final), point("E", surveyed, role="survey")) == expected
+    )
+
+
 @pytest.mark.parametrize(("lower", "expected"), [(40, "incomplete"), (50, "exceeded")])
 def test_the_intervals_of_transmitters_add_at_both_ends(lower, expected):
     far = [point("H", 9, d_sep_mm=0, d_meas_mm=20.4, configuration=n, transmitter=n) for n in "AB"]
