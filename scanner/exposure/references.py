@@ -20,7 +20,7 @@ NOTABLE_SHARE = 0.05
 MAX_DB = 1.0
 """An EUT that is further than this under its highest level is not at full power."""
 
-_FAR_UNDER = 0.2
+_FAR_UNDER = 0.1
 """Of the reference level for the general public."""
 _MIN_TURN = 0.01
 """In radians: no smaller turn of the field is taken for a change of position."""

@@ -108,7 +108,7 @@ def test_a_fit_is_never_under_a_valid_reading(role):
 
 @pytest.mark.parametrize(
     ("final", "surveyed", "expected"),
-    [(5, 7, "pass"), (5, 11, "incomplete"), (30, 42, "incomplete")],
+    [(5, 7, "pass"), (3, 7, "incomplete"), (30, 42, "incomplete")],
 )
 def test_only_far_under_the_limit_may_noise_lift_a_survey_reading(final, surveyed, expected):
     assert (
