@@ -8,6 +8,7 @@ from plans.procedures.extrapolation_points import comes_nearer
 from plans.scan_task import ScanTask
 from probes.findings import Finding, info, warning
 from scanner.exposure.extrapolation.pattern_fit import is_covered
+from scanner.results.fits import ways_to_narrow
 
 _AWAY_MM = (5.0, 10.0, 20.0, 50.0)
 _DECLARED_DB = (0.5, 0.8, 1.5, 2.5)
@@ -37,11 +38,8 @@ def forecast(task: ScanTask, position_tolerance_mm: float) -> Iterator[Finding]:
         yield info("5.3.1", f"{reach}, if the declared coils explain the field.", "fit-forecast")
         return
     why = "a client covers the coil" if antennas else "no coil is declared"
-    ways = [
-        *([] if antennas else ["declare each coil"]),
-        *(["locate the EUT (nsscan rig locate)"] if position_tolerance_mm > 0.5 else []),
-        *([] if context.close_pass else ["set close_pass = true"]),
-        "use a smaller probe",
-    ]
-    remedy = f"To settle a higher one: {', '.join(ways)}."
+    ways = ways_to_narrow(
+        context.probe, position_tolerance_mm, undeclared=not antennas, close_pass=context.close_pass
+    )
+    remedy = f"To settle a higher one: {ways}."
     yield warning("5.3.1", f"{reach}, since {why}.", "fit-forecast", remedy)

@@ -96,17 +96,26 @@ def close_pass_findings(
 
 def fitted_level(estimate: Estimate, probe: ProbeSpec, tolerance_mm: float) -> FittedLevel:
     """An estimate as a side's level, with the ways to narrow it."""
-    ways = []
-    if LAYER in estimate.model and estimate.field == "H":
-        ways.append("declare each coil where it is")
-    if tolerance_mm > _WIDE_TOLERANCE_MM:
-        ways.append("locate the EUT (nsscan rig locate)")
-    if not probe.has_known_axes and probe.axes == 3:
-        ways.append("give the probe's element_axes")
-    if not estimate.close_readings:
-        ways.append("set close_pass = true")
-    remedy = (
-        f"To narrow it: {', '.join([*ways, 'use a smaller probe'])}, or claim a waiver that holds."
+    ways = ways_to_narrow(
+        probe,
+        tolerance_mm,
+        undeclared=LAYER in estimate.model and estimate.field == "H",
+        close_pass=bool(estimate.close_readings),
     )
+    remedy = f"To narrow it: {ways}."
     ends = estimate.value, estimate.estimate, estimate.lower
     return FittedLevel(*ends, estimate.position_mm, estimate.basis == "bound", remedy)
+
+
+def ways_to_narrow(
+    probe: ProbeSpec, tolerance_mm: float, *, undeclared: bool, close_pass: bool
+) -> str:
+    """What would narrow a fit's interval and is not yet done, the easiest first."""
+    ways = {
+        "declare each coil where it is": undeclared,
+        "locate the EUT (nsscan rig locate)": tolerance_mm > _WIDE_TOLERANCE_MM,
+        "give the probe's element_axes": not probe.has_known_axes and probe.axes == 3,
+        "set close_pass = true": not close_pass,
+        "use a smaller probe": True,
+    }
+    return f"{', '.join(way for way, helps in ways.items() if helps)}, or claim a waiver that holds"
