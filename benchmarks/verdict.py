@@ -1,7 +1,8 @@
 """The verdicts of random jobs, against an oracle's true ratio.
 
 Run as `python -m benchmarks.verdict`. No job may pass with a true ratio over 1.05, and of the
-careful jobs under 0.5, at least 95% must pass.
+careful jobs under 0.5, at least 95% must pass. With `--fitted` the jobs are at touch position. Their
+sources are mostly small, shallow and undeclared, so only the first rule holds for them.
 """
 
 import argparse
@@ -9,6 +10,7 @@ import sys
 import tempfile
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import Pool
 from pathlib import Path
 
@@ -39,8 +41,8 @@ class Judged:
         return not self.omission and self.truth < COMPLIANT
 
 
-def judged(seed):
-    made = trial(seed)
+def judged(seed, fitted=False):
+    made = trial(seed, fitted)
     about = seed, made.kind, made.omission, made.truth
     with tempfile.TemporaryDirectory() as name:
         job, rig = Path(name, "job.toml"), Path(name, "rig.toml")
@@ -60,10 +62,12 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--jobs", type=int, default=400)
     parser.add_argument("--seed", type=int, default=2400, help="that of the first job")
+    parser.add_argument("--fitted", action="store_true")
     options = parser.parse_args()
     results = []
     with Pool() as pool:
-        for one in pool.imap(judged, range(options.seed, options.seed + options.jobs)):
+        seeds = range(options.seed, options.seed + options.jobs)
+        for one in pool.imap(partial(judged, fitted=options.fitted), seeds):
             results.append(one)
             if (
                 one.false_pass
@@ -83,7 +87,7 @@ def main():
     passed = [one.verdict == "pass" for one in results if one.must_pass]
     print(f"False passes: {false_passes}.")
     print(f"Careful jobs under 0.5 that pass: {sum(passed)} of {len(passed)}.")
-    return bool(false_passes) or sum(passed) < SHARE * len(passed)
+    return bool(false_passes) or (not options.fitted and sum(passed) < SHARE * len(passed))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ KINDS = (
     *("surface", "points", "vertical-line", "torso-grid", "radials", "table-top"),
     *("wall-mounted", "hand-held", "floor-standing", "floor-mounted", "wpt", "ev"),
 )
+FITTED_KINDS = ("surface", "table-top", "wall-mounted", "hand-held", "wpt")
 WHY = "A guard keeps people away, and no phantom exists."
 CARRIERS_HZ = (85_000, 58_000)
 SMALLEST_MM, SHALLOWEST_MM = 6.0, 1.5
@@ -28,11 +29,13 @@ class Trial:
     truth: float = 0.0
 
 
-def trial(seed):
-    """Each kind in turn. Every other round is careless."""
-    rng = np.random.default_rng(seed)
-    kind, careless = KINDS[seed % len(KINDS)], seed // len(KINDS) % 2 == 1
+def trial(seed, fitted=False):
+    """Each kind in turn. Every other round is careless. A fitted job is at touch position."""
+    rng, kinds = np.random.default_rng(seed), FITTED_KINDS if fitted else KINDS
+    kind, careless = kinds[seed % len(kinds)], seed // len(kinds) % 2 == 1
     made = _careful(rng, kind)
+    if fitted:
+        made.job["assessments"][0] |= {"separation_mm": 0, "extrapolate": True}
     if careless:
         omissions = [*_OMISSIONS.get(kind, ()), *_ANYWHERE]
         omit = omissions[rng.integers(len(omissions))]
@@ -299,7 +302,7 @@ def _no_surface(rng, made):
 
 
 def _touch_without_a_fit(rng, made):
-    made.job["assessments"][0]["separation_mm"] = 0
+    made.job["assessments"][0] |= {"separation_mm": 0, "extrapolate": False}
 
 
 def _over_a_source(rng, made, size_mm):
