@@ -22,7 +22,8 @@ from geometry.frames import Frame
 from geometry.io.meshes import read_mesh
 from geometry.shapes import box, cylinder
 from plans.domains.candidates import SearchDomain
-from plans.search.effort import BY_HAND
+from plans.model.risk import Risk
+from plans.search.effort import BY_HAND, BY_MACHINE, SearchEffort
 from plans.search.peak_search import PeakSearch
 from plans.search.protocol import SearchGenerator, SearchSettings
 
@@ -32,13 +33,16 @@ TIMED_SCENES = 10
 Method = Callable[[SearchDomain], SearchGenerator]
 Sources = Callable[[Ground, np.random.Generator], Field]
 
-adaptive = partial(PeakSearch, settings=SearchSettings())
 BASELINES = {
     "raster": (plain_raster, 3.5, (2.5, 5, 7, 10, 14, 20)),
     "grid and one 5 x 5 zoom": (grid_and_zoom, 28, (7, 10, 14, 20)),
     "grid and parabolic climbs": (grid_and_climb, 20, (10, 14, 28)),
 }
 """Each with its pitch in the table, and further ones for the plot."""
+
+
+def adaptive(domain: SearchDomain, effort: SearchEffort = BY_MACHINE) -> SearchGenerator:
+    return PeakSearch(domain, SearchSettings(), effort=effort).run()
 
 
 @dataclass(frozen=True)
@@ -90,6 +94,23 @@ def score(case: Case, method: Method, noise: float = 0.0, timed: int = 0) -> Sco
             seconds.append(scenes.machine_time_s(case.ground, played))
     machine_s = float(np.mean(seconds)) if seconds else 0.0
     return Score(readings, errors_db, gave_up, 0.2 if noise else 0.1, machine_s)
+
+
+def by_risk(case: Case, noise: float = 0.0) -> Score:
+    """As a run searches a device at 0.9 of the limit. Sides count from a ratio of 0.3."""
+    readings, errors_db, gave_up = [], [], 0
+    for seed, (level, truth) in case.scenes.items():
+        risk = Risk(max(truth.values()) / 0.9)
+        risk.note(max(truth.values()))
+        search = PeakSearch(case.ground.domain, SearchSettings()).run(
+            lambda side, found, risk=risk: risk.matters(found)
+        )
+        played = scenes.play(search, level, noise, seed)
+        counted = {side: value for side, value in truth.items() if value > 0.3 * risk.limit}
+        readings.append(played.readings)
+        errors_db.append(min(scenes.errors_db(played, level, counted)))
+        gave_up += bool(played.outcome.unsettled)
+    return Score(readings, errors_db, gave_up, 0.2 if noise else 0.1, 0.0)
 
 
 def heading(title: str, last: str = "") -> None:
@@ -188,6 +209,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         case = Case.of(ground, sources, seeds[: max(len(seeds) // dearer, 1)])
         print(score(case, adaptive).row(name))
         print(score(case, adaptive, NOISE).row(f"  with {NOISE:.0%} noise"), flush=True)
+        if len(ground.sides) > 1:
+            print(by_risk(case).row("  by risk, sides over 0.3"))
+            print(by_risk(case, NOISE).row(f"  by risk, with {NOISE:.0%} noise"), flush=True)
     quick = five_sides(seeds[:TIMED_SCENES])
     print("A tenth of the raster's time, and a tenth for choosing:", "met" if quick else "MISSED")
     return int(not (met and quick))

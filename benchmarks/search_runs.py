@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.search_scenes import D_MEAS_MM, PAD_MM
+from plans.model.batch import UNPLANNED
 from plans.model.target import Observation
 from plans.routing.itinerary import dwells_of, itinerary
 from scanner.config.loading import LoadedJob, load_job
@@ -51,8 +52,9 @@ def choosing(loaded: LoadedJob, snapshot: JournalSnapshot) -> Iterator[tuple[flo
     plan, records = loaded.plan, records_by_request(snapshot)
     generator = plan.batches((), interim_analysis(loaded, lambda: snapshot))
     last = {record.batch_id: record for record in snapshot.readings if record.axes}
+    planned = [issued for issued in snapshot.batches if issued.batch.check not in UNPLANNED]
     next(generator)
-    for before, issued in itertools.pairwise(snapshot.batches):
+    for before, issued in itertools.pairwise(planned):
         readings = [reading_of(records[before.id, n]) for n in range(len(before.batch.requests))]
         seen = [Observation(True, one.value) if one else Observation(False) for one in readings]
         start, end = last[before.id], last[issued.id]

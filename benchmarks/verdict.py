@@ -1,8 +1,8 @@
 """The verdicts of random jobs, against an oracle's true ratio.
 
 Run as `python -m benchmarks.verdict`. No job may pass with a true ratio over 1.05, and of the
-careful jobs under 0.5, at least 95% must pass. With `--fitted` the jobs are at touch position. Their
-sources are mostly small, shallow and undeclared, so only the first rule holds for them.
+careful jobs under 0.5, at least 95% must pass. With `--fitted` the jobs are at touch position.
+Their sources are mostly small, shallow and undeclared, so only the first rule holds for them.
 """
 
 import argparse
