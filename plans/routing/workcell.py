@@ -16,6 +16,9 @@ from plans.routing.router import CheckedRoute, Router
 from probes.findings import Finding, error, warning
 from probes.spec import ProbeSpec
 
+_SHORT_OF_THE_SWITCH = 5.0
+"""In millimetres or degrees."""
+
 
 @dataclass(frozen=True, eq=False)
 class RigSpec:
@@ -82,8 +85,12 @@ class Workcell:
         return self.router.route(start, goal, start_error_mm)
 
     def way_home(self, start: Floats, home: Floats) -> CheckedRoute | None:
-        """A route to where homing ends, or as near to it as the travel allows."""
-        return self.router.route(start, np.clip(home, *self.kinematics.travel), self.tolerance_mm)
+        """A route to near where homing ends. Lost steps must not take it on to a switch."""
+        low, high = self.kinematics.travel
+        margin = np.minimum(_SHORT_OF_THE_SWITCH, (high - low) / 4)
+        return self.router.route(
+            start, np.clip(home, low + margin, high - margin), self.tolerance_mm
+        )
 
 
 @dataclass(eq=False)

@@ -22,6 +22,8 @@ from plans.search.protocol import Ceiling, Matters, SearchOutcome, SearchSetting
 from plans.search.refine import MAX_PEAKS
 
 _ON_DOMAIN_MM = 0.05
+_OVER_THE_FINAL = 1.03
+"""A reading that exceeds a final one by less than this factor may be noise."""
 _USUAL = {"H": (0.08, 1.0), "E": (0.04, 1.0)}
 """The share of its limit that a search uses as a rule, and its final readings in each region.
 
@@ -93,9 +95,19 @@ class MaximaSearch:
             return outcome
 
     def add(self, read: CandidatePoints, observed: list[Observation]) -> None:
-        """Takes in short readings that were taken for another purpose."""
+        """Takes in short readings that were taken for another purpose.
+
+        A region in which one is over the final reading then needs a new final reading.
+        """
+        values, finals = _values(observed), np.nan_to_num(_values(self._final_answers))
         self._log(read, observed)
-        self._search.add(read, _values(observed))
+        self._search.add(read, values)
+        highest = [
+            finals[self._finals.in_regions_of(read[row : row + 1])].max(initial=0.0)
+            for row in range(len(read))
+        ]
+        higher = read[values > _OVER_THE_FINAL * np.array(highest)]
+        self._unfinished = CandidatePoints.join([self._unfinished, higher])
 
     def finish(
         self,

@@ -248,8 +248,7 @@ def _say_summary(summary: "PlanSummary") -> None:
     say(f"Readings: {summary.readings[0]} to {summary.readings[1]}, refinement included")
     if summary.manual_readings:
         say(f"Readings to type: about {summary.manual_readings}")
-    least, most = map(duration, summary.time_s)
-    say(f"Machine time: about {duration(summary.expected_time_s)} (from {least} to {most})")
+    say(f"Expected time: about {duration(summary.expected_time_s)}")
     if summary.least_clearance_mm is not None:
         say(f"Path: {summary.path_length_mm / 1000:.2f} m")
         say(f"Least clearance: {summary.least_clearance_mm:.1f} mm")

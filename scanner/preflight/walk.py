@@ -33,7 +33,6 @@ class Walk:
     hand_position: Floats
     setup: Setup | None = None
     moves: list[MoveRecord] = field(default_factory=list)
-    steps: list[str] = field(default_factory=list)
     reached: list[Measurement] = field(default_factory=list)
     missed: list[Measurement] = field(default_factory=list)
     hops_s: dict[Setup, list[float]] = field(default_factory=dict)
@@ -70,14 +69,11 @@ class Walk:
     def refine(self, setup: Setup) -> None:
         """The turns of the batches that follow a survey, whose targets are not known yet."""
         budgets = [task.strategy.budget for task in self._turned(setup)]
-        sure = max((budget.sure_batches for budget in budgets), default=0)
-        for _ in range(sure):
+        for _ in range(max((budget.sure_batches for budget in budgets), default=0)):
             self.pass_through(setup)
-        if further := max((budget.max_batches - sure for budget in budgets), default=0):
-            self.steps.append(f"Expect up to {2 * further} further turns, as the readings demand.")
 
     def pass_through(self, setup: Setup) -> None:
-        """The operator's steps for one batch of that set-up."""
+        """The retreats for each turn of the element, in one batch of that set-up."""
         now = self.setup and self.setup.turn
         for turn in sorted(range(3), key=lambda n: n != now) if self._turned(setup) else [now]:
             self.change_to(setup.model_copy(update={"turn": turn}))
@@ -94,7 +90,6 @@ class Walk:
             if route := workcell.retreat(self.stage_position, ending=setup is None):
                 self.follow(route)
         if setup is not None:
-            self.steps += self.plan.operator_steps(self.setup, setup)
             self.setup = setup
 
     def follow(self, route: CheckedRoute) -> None:
