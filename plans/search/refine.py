@@ -252,8 +252,14 @@ class _Iteration:
         best = highest or float(self.readings.values.max(initial=0)) or SENSITIVITY
         max_noise = max(self.phase.max_noise, self.phase.max_floor / best)
         models, unread = [], region.candidates[:0]
+        ceiling = self.ceilings.get(region, 0.0)
+        is_refuted = highest > ceiling and not region.may_exceed(highest)
         for patch in region.patches:
-            live = patch.ceiling >= max(highest, self.ceilings.get(region, 0.0))
+            live = patch.ceiling >= max(highest, ceiling)
+            if is_refuted:  # A later reading is over all that the survey allowed.
+                best_mm = inside.candidates.points_mm[inside.values.argmax()]
+                apart_mm = np.linalg.norm(patch.candidates.points_mm - best_mm, axis=1)
+                live = apart_mm <= patch.candidates.scale_mm
             if live.any() and (surrogate := patch.model(self.readings, best, max_noise)):
                 models.append((surrogate, patch.candidates[live]))
             else:

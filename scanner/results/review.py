@@ -65,6 +65,8 @@ class Review:
             yield from (finding.at(configuration=_name(view.log)) for finding in of_setup)
             if self.is_finished and not view.log.readings[0].task.setup.by_hand:
                 yield from self._unchecked(view)
+        if self.is_finished:
+            yield self._at_full_power()
 
     @cached_property
     def _views(self) -> list[Steadiness]:
@@ -74,6 +76,13 @@ class Review:
     @cached_property
     def _by_number(self) -> dict[int, Point]:
         return {point.number: point for point in self.points}
+
+    def _at_full_power(self) -> Finding:
+        shown = "No reference point checked that."
+        if any(view.lead_series for view in self._views):
+            shown = "A reference point shows a lasting change, and may miss a brief one."
+        message = f"The EUT is taken to have run at its highest power. {shown}"
+        return warning("5.4.1", message, "eut-at-full-power")
 
     def _rejections(self, log: SetupLog) -> Iterator[Finding]:
         for retake in (one for one in log.retakes if one.reason == "rejected"):

@@ -30,3 +30,18 @@ def test_a_later_reading_over_the_final_one_brings_a_new_final_reading(later, ex
     reached = ground.domain.candidates[ground.domain.candidates.reached]
     search.add(reached[np.array([0])], [Observation(True, later)])
     assert answered(search.finish(outcome), lambda at: later).values.tolist() == [expected]
+
+
+def test_a_reading_far_over_the_whole_survey_gets_a_final_reading():
+    ground = Ground(box(PAD_MM), ("top",))
+    search = MaximaSearch(ground.domain, ground.context, SearchSettings(), Feedback())
+    answered(search.find(everywhere), lambda at: 10.0)
+    reached = ground.domain.candidates[ground.domain.candidates.reached]
+    spot = reached[np.array([len(reached) // 2])]
+
+    def level(at):
+        return 10 + 190 * np.exp(-np.sum((at - spot.points_mm[0]) ** 2) / 6**2)
+
+    search.add(spot, [Observation(True, 200.0)])
+    outcome = answered(search.find(everywhere), level)
+    assert answered(search.finish(outcome), level).values == pytest.approx([200], rel=0.02)

@@ -90,7 +90,7 @@ def test_a_steady_pad_is_watched_briefly_and_nothing_is_taken_again(steady):
     (seen,) = result_in(steady.folder)["behaviour"]
     assert (seen["hold_s"], seen["watched_s"]) == (None, pytest.approx(3))
     assert not read_snapshot(steady.folder).retakes
-    assert conditions(steady) >= {"position-unchecked"}
+    assert conditions(steady) >= {"position-unchecked", "eut-at-full-power"}
 
 
 def test_noise_in_a_field_far_under_its_limit_forbids_no_pass(tmp_path):
