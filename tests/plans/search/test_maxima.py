@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
-from benchmarks.search_scenes import PAD_MM, Ground
+from benchmarks.search_scenes import Ground
 from geometry.shapes import box
 from plans.model.feedback import Feedback
 from plans.model.target import Observation
 from plans.search.maxima import MaximaSearch
 from plans.search.protocol import SearchSettings, everywhere
+
+GROUND = Ground(box((60, 40, 10)), ("top",))
 
 
 def answered(steps, level):
@@ -22,21 +24,19 @@ def answered(steps, level):
 
 @pytest.mark.parametrize(("later", "expected"), [(10.1, 10.0), (14.0, 14.0)])
 def test_a_later_reading_over_the_final_one_brings_a_new_final_reading(later, expected):
-    ground = Ground(box(PAD_MM), ("top",))
-    search = MaximaSearch(ground.domain, ground.context, SearchSettings(), Feedback())
+    search = MaximaSearch(GROUND.domain, GROUND.context, SearchSettings(), Feedback())
     outcome = answered(search.find(everywhere), lambda at: 10.0)
     assert answered(search.finish(outcome), lambda at: 10.0).values.tolist() == [10.0]
 
-    reached = ground.domain.candidates[ground.domain.candidates.reached]
+    reached = GROUND.domain.candidates[GROUND.domain.candidates.reached]
     search.add(reached[np.array([0])], [Observation(True, later)])
     assert answered(search.finish(outcome), lambda at: later).values.tolist() == [expected]
 
 
 def test_a_reading_far_over_the_whole_survey_gets_a_final_reading():
-    ground = Ground(box(PAD_MM), ("top",))
-    search = MaximaSearch(ground.domain, ground.context, SearchSettings(), Feedback())
+    search = MaximaSearch(GROUND.domain, GROUND.context, SearchSettings(), Feedback())
     answered(search.find(everywhere), lambda at: 10.0)
-    reached = ground.domain.candidates[ground.domain.candidates.reached]
+    reached = GROUND.domain.candidates[GROUND.domain.candidates.reached]
     spot = reached[np.array([len(reached) // 2])]
 
     def level(at):

@@ -63,6 +63,7 @@ def test_init_never_overwrites_and_lists_the_examples(tmp_path):
     assert "floor-standing" in nsscan("init").err
 
 
+@pytest.mark.slow
 def test_at_a_terminal_p_pauses_c_continues_and_ctrl_c_stops(tmp_path):
     pty = pytest.importorskip("pty", reason="needs a POSIX pty")
     job = written(tmp_path, pad(TOP | {"search": "raster", "pitch_mm": 2}))

@@ -150,6 +150,7 @@ def test_readings_follow_their_side_into_a_renamed_part(tmp_path):
     assert readings_of(before, role="survey") <= readings_of(after, role="survey")
 
 
+@pytest.mark.slow
 def test_a_high_reading_on_a_side_that_the_new_plan_drops_forbids_a_pass(tmp_path):
     def front_only(parts):
         return [
@@ -168,6 +169,7 @@ def test_a_high_reading_on_a_side_that_the_new_plan_drops_forbids_a_pass(tmp_pat
     assert api.report(tmp_path / "run")
 
 
+@pytest.mark.slow
 def test_two_plans_never_share_one_regression_line(tmp_path):
     job = job_in(tmp_path, pad(TOP | {"separation_mm": 10, "extrapolate": True}))
     whole = api.run(job, tmp_path / "whole", pictures=False)

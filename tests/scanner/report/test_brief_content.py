@@ -265,6 +265,7 @@ def test_a_fit_comes_with_the_table_of_iseds_notices(run):
     assert "Choice of the fit†" in said(closing.interpretations(evidence))
 
 
+@pytest.mark.slow
 def test_averages_and_radials_have_their_figures_and_their_daggers(run):
     loop = {"size_mm": [300, 1500], "centre_mm": [0, 0, 850], "normal": [0, 1, 0]}
     gate = {"name": "gate", "procedure": "floor-standing", "sides": ["front"], "average": True}

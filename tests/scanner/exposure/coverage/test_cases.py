@@ -148,11 +148,13 @@ def test_a_fit_is_doubted_against_the_level_that_applies(tmp_path, name):
 
 @slow
 def test_a_whole_pedestal_is_fitted_from_a_sparse_survey(tmp_path):
-    job = loaded(tmp_path, "gate-at-touch", sides=["front", "back", "left", "right", "top"])
-    run = api.run(job, tmp_path / "run", pictures=False)
+    """H alone, which has half of the 3,000 readings. `benchmarks.touch_cost` takes both fields."""
+    keys = {"sides": ["front", "back", "left", "right", "top"], "fields": ["H"]}
+    run = api.run(loaded(tmp_path, "gate-at-touch", **keys), tmp_path / "run", pictures=False)
     # I/(2πr) of 6 A-turns, from the long wire at 20 mm and its return at 400 mm.
     assert 0 < decibels(run.exposure.worst.value, 6 / (2 * math.pi) * (1 / 0.02 - 1 / 0.4)) < 1
-    assert (run.exposure.verdict, len(run.cloud) < 3000) == ("pass", True)
+    assert len(run.cloud) < 1500
+    assert {one.code for one in run.exposure.findings if one.forbids_pass} == {"field-not-measured"}
     hidden = conditions(run.exposure)["fit-by-source-model"]
     assert "from the nearest reading" in hidden
     assert "A/m might not show" in hidden
