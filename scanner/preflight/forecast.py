@@ -12,7 +12,7 @@ from scanner.results.fits import ways_to_narrow
 
 _AWAY_MM = (5.0, 10.0, 20.0, 50.0)
 _DECLARED_DB = (0.5, 0.8, 1.5, 2.5)
-_UNKNOWN_DB = (10.0, 14.0, 17.0, 20.0)
+_UNKNOWN_DB = (10.0, 14.0, 17.0, 24.0)
 """How far the upper end lies over the truth, from readings that far away (`benchmarks.touch`)."""
 _DECLARED_DB_PER_MM, _UNKNOWN_DB_PER_MM = 1.4, 2.6
 

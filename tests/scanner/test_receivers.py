@@ -135,6 +135,7 @@ def doubts(done):
 
 
 @pytest.mark.parametrize("dialect", ANALYSERS)
+@pytest.mark.slow
 def test_a_single_loop_on_each_analyser(dialect, run, pose):
     """The head turns the loop, on its 54.74° mount, through three directions."""
     text = job(signal=THIRD)

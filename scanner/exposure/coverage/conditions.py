@@ -88,6 +88,11 @@ def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterato
         levels = [level for scan in fitted if scan.task.field == field for level in _hidden(scan)]
         if hidden := max(levels, default=0.0):
             message += f" A small undeclared source of under {hidden:.3g} {unit} might not show."
+    if any(_may_miss_a_strong_source(scan) for scan in fitted):
+        message += (
+            " Without the probe's element_axes, even an undeclared coil over the limit can go "
+            "unseen, so every coil must be declared."
+        )
     if inquiry and any(estimate.close_readings for estimate in estimates):
         close = (
             f"the fit uses readings within 1.7·D_p. That rests on the inquiry to ISED: {inquiry}"
@@ -101,6 +106,12 @@ def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterato
         f"rests on the inquiry to ISED: {inquiry}" if inquiry else "needs an inquiry to ISED."
     )
     yield warning("5.3.1", message, "fit-by-source-model")
+
+
+def _may_miss_a_strong_source(scan: ScanEvidence) -> bool:
+    """A coil in quadrature with the declared ones hardly changes the total of the three axes."""
+    is_named = any(one.source and one.source.excluded for one in scan.estimates.values())
+    return is_named and scan.task.field == "H" and not scan.probe.has_known_axes
 
 
 def _hidden(scan: ScanEvidence) -> Iterator[float]:

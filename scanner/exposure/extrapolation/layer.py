@@ -31,9 +31,10 @@ _DEVIATIONS = 4.5
 """How many lie between the mean and each end of the interval, with readings 10 mm away or nearer.
 
 The phases are taken as known, and real sources are less even than the prior, so two are too few.
-This figure and the two factors below come from `benchmarks.touch`.
+This figure and the three factors below come from `benchmarks.touch`.
 """
 _FURTHER_MM, _FURTHER_POWER = 10.0, 0.3
+_FAR_MM, _FAR_POWER = 25.0, 0.7
 _WITHOUT_AXES = 1.25
 _LIFT = 0.8
 """In pitches: from this far, the points give the field of a continuous layer."""
@@ -108,6 +109,7 @@ class LayerFit:
     @property
     def _deviations(self) -> float:
         further = float(max(self._nearest_mm / _FURTHER_MM, 1.0) ** _FURTHER_POWER)
+        further *= float(max(self._nearest_mm / _FAR_MM, 1.0) ** _FAR_POWER)
         return _DEVIATIONS * further * (1.0 if self.measured.axes_known else _WITHOUT_AXES)
 
     @property

@@ -33,6 +33,7 @@ def test_piped_output_is_plain_whatever_the_code_page(tmp_path):
     assert b"\x1b" not in ran.stdout + ran.stderr
 
 
+@pytest.mark.slow
 def test_a_scan_goes_on_when_nothing_reads_its_output(tmp_path):
     job = written(tmp_path, pad(SPOTS))
     code = "from scanner.cli.app import *; main(session=Session(pictures=False))"

@@ -29,3 +29,8 @@ def test_a_compliant_device_passes(row, seed):
     found = scene(row, seed)
     assert found.verdict == "pass", found
     assert found.lower_db <= 0 <= found.value_db
+
+
+def test_from_51_mm_an_earbud_case_over_the_limit_does_not_pass():
+    found = scene("30 mm, over", 2014)
+    assert (found.verdict, found.value_db > 0) == ("incomplete", True)

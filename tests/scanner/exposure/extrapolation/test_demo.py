@@ -58,6 +58,8 @@ def test_the_demo_passes_at_touch_position(tmp_path):
     for field, truth in true_maxima(job).items():
         highest = max(row["value"] for row in rows if row["field"] == field)
         assert truth <= highest <= truth * 10 ** (2 / 20)
+    (fit,) = (one for one in result["conditions"] if one["code"] == "fit-by-source-model")
+    assert "every coil must be declared" in fit["message"], "its probe gives only the total"
     assert_h_is_painted_on_the_enclosure(tmp_path / "out", job)
 
 
