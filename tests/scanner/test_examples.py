@@ -21,9 +21,13 @@ EXAMPLES = {
     "wpt": ({"fitted"}, {1}),
     "ev": ({"fitted", "measured"}, {1, 1.5, 5}),
 }
+LONG = ("hand-held", "floor-standing", "floor-mounted", "wpt", "ev")
 
 
-@pytest.mark.parametrize("name", EXAMPLES)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(name, marks=[pytest.mark.long] if name in LONG else []) for name in EXAMPLES],
+)
 def test_the_example_passes(name, tmp_path):
     assert nsscan("init", name, tmp_path).code == 0
     job, rig, out = tmp_path / "job.toml", tmp_path / "rig.toml", tmp_path / "run"

@@ -147,13 +147,14 @@ def test_a_fit_is_doubted_against_the_level_that_applies(tmp_path, name):
 
 
 @slow
+@pytest.mark.long
 def test_a_whole_pedestal_is_fitted_from_a_sparse_survey(tmp_path):
-    """H alone, which has half of the 3,000 readings. `benchmarks.touch_cost` takes both fields."""
+    """H alone, which must leave 1,000 of the 3,000 readings for the survey of E."""
     keys = {"sides": ["front", "back", "left", "right", "top"], "fields": ["H"]}
     run = api.run(loaded(tmp_path, "gate-at-touch", **keys), tmp_path / "run", pictures=False)
     # I/(2πr) of 6 A-turns, from the long wire at 20 mm and its return at 400 mm.
     assert 0 < decibels(run.exposure.worst.value, 6 / (2 * math.pi) * (1 / 0.02 - 1 / 0.4)) < 1
-    assert len(run.cloud) < 1500
+    assert len(run.cloud) < 2000
     assert {one.code for one in run.exposure.findings if one.forbids_pass} == {"field-not-measured"}
     hidden = conditions(run.exposure)["fit-by-source-model"]
     assert "from the nearest reading" in hidden
@@ -181,6 +182,7 @@ def test_around_a_vehicle_at_touch_there_is_a_result(tmp_path):
 
 
 @slow
+@pytest.mark.long
 def test_a_reader_under_a_bin_of_its_own_size_passes(tmp_path):
     exposure = exposure_of(tmp_path, "bin-one-line")
     assert (exposure.verdict, statuses(exposure, "radials")) == ("pass", {"measured"})

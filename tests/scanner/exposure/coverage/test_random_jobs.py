@@ -7,10 +7,15 @@ from benchmarks.verdict_jobs import KINDS
 
 TALL_AND_WALKED_OVER = 9
 """Its sides reach above the foot, so all of them get the leg's factor. That is too strict."""
+LONG = (4, 16, 21)
+SEEDS = [
+    pytest.param(seed, marks=[pytest.mark.long] if seed in LONG else [])
+    for seed in range(2 * len(KINDS))
+]
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(2 * len(KINDS)))
+@pytest.mark.parametrize("seed", SEEDS)
 def test_no_false_pass_and_a_pass_for_a_careful_job(seed):
     job = judged(seed)
     assert not job.false_pass, job

@@ -8,7 +8,9 @@ pytestmark = pytest.mark.slow
 FIRST = 1000
 
 
-@pytest.mark.parametrize("seed", [FIRST + n for n in (0, 1, 5)])
+@pytest.mark.parametrize(
+    "seed", [pytest.param(FIRST, marks=pytest.mark.long), FIRST + 1, FIRST + 5]
+)
 def test_a_device_over_the_limit_does_not_pass(seed):
     found = scene("over the limit", seed)
     assert found.verdict != "pass"
