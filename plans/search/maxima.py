@@ -24,8 +24,8 @@ from plans.search.refine import MAX_PEAKS
 _ON_DOMAIN_MM = 0.05
 _OVER_THE_FINAL = 1.03
 """A reading that exceeds a final one by less than this factor may be noise."""
-_USUAL = {"H": (0.08, 1.0), "E": (0.04, 1.0)}
-"""The share of its limit that a search uses as a rule, and its final readings in each region.
+_USUAL_SHARE = {"H": 0.08, "E": 0.04}
+"""The share of its most readings that a search refines with, as a rule.
 
 E is seldom the worst case, so a coarse search of it is enough as a rule.
 """
@@ -181,8 +181,7 @@ def search_budget(
     reached = domain.candidates[domain.candidates.reached]
     regions = len(set(zip(reached.sides, reached.relaxation, strict=True)))
     sure = batches + 1 if effort.fixed_batches and regions else 0
-    share, finals = _USUAL[context.probe.field]
-    usual = round(share * most), round(finals * regions)
+    usual = round(_USUAL_SHARE[context.probe.field] * most), regions
     if effort.few_readings:
         usual = min(most, _USUAL_BY_HAND[context.probe.field] + regions), regions
     return RefinementBudget((least, most), (regions, MAX_PEAKS * regions), batches + 1, sure, usual)
