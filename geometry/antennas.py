@@ -1,9 +1,12 @@
 """Where a loop antenna is and how large."""
 
-import numpy as np
+from typing import Self
 
-from geometry.frames import Frame, aperture_axes
-from geometry.records import Direction, Floats, Length, Record, Text, Vector
+import numpy as np
+from pydantic import model_validator
+
+from geometry.frames import Frame, aperture_axes, unit
+from geometry.records import Direction, Floats, Length, Record, Text, Vector, vector
 
 
 class Aperture(Record):
@@ -15,6 +18,14 @@ class Aperture(Record):
     """Its centre, in the EUT frame."""
     normal: Direction = (0.0, 0.0, 1.0)
     """The direction that it faces."""
+    width_along: Direction | None = None
+    """The direction of a rectangle's width. Default: x if it faces up or down, else horizontal."""
+
+    @model_validator(mode="after")
+    def _width_crosses_the_normal(self) -> Self:
+        if self.width_along and abs(unit(self.width_along) @ unit(self.normal)) > 0.5:
+            raise ValueError("width_along must lie across normal, in the plane of the loop")
+        return self
 
     @property
     def is_round(self) -> bool:
@@ -29,7 +40,21 @@ class Aperture(Record):
     @property
     def frame(self) -> Frame:
         """The loop's own frame: x along the width, y along the height, z along the normal."""
-        return Frame(np.array(self.centre_mm), aperture_axes(self.normal))
+        if self.width_along is None:
+            return Frame(np.array(self.centre_mm), aperture_axes(self.normal))
+        facing = unit(self.normal)
+        height = unit(np.cross(facing, self.width_along))
+        axes = np.column_stack([np.cross(height, facing), height, facing])
+        return Frame(np.array(self.centre_mm), axes)
+
+    def moved(self, frame: Frame) -> Self:
+        """The same loop, carried from `frame` into that frame's parent."""
+        moved = self.frame.then(frame)
+        keys = {"centre_mm": vector(moved.origin_mm)}
+        if not np.array_equal(frame.rotation, np.eye(3)):
+            width, _, normal = map(vector, moved.rotation.T)
+            keys |= {"normal": normal, "width_along": width}
+        return self.model_copy(update=keys)
 
     def outline(self, count: int = 96) -> Floats:
         """Points (n, 3) along the outer winding; the last repeats the first."""
@@ -45,7 +70,7 @@ class Aperture(Record):
 
 
 class Antenna(Aperture):
-    """An antenna that the job declares. It is a hint and a dimension, never a source of field."""
+    """An antenna that the job declares. The probe keeps clear of it. It is no source of field."""
 
     name: Text = "antenna"
     """What the brief calls it."""

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.spatial.transform import Rotation
 
-from geometry.records import Floats, InputError
+from geometry.records import Floats, InputError, Vector, vector
 
 UP = np.array([0.0, 0.0, 1.0])
 
@@ -39,6 +39,16 @@ def rotation_matrix(angles_deg: ArrayLike) -> Floats:
     """A rotation about the fixed x, y and z axes in turn. Right angles come out exact."""
     matrix = Rotation.from_euler("xyz", angles_deg, degrees=True).as_matrix()
     return np.asarray(np.round(matrix, 15) + 0.0)
+
+
+def angles_deg(rotation: Floats) -> Vector:
+    """The angles from which `rotation_matrix` makes this rotation."""
+    about_y = np.arctan2(-rotation[2, 0], np.hypot(rotation[0, 0], rotation[1, 0]))
+    if abs(np.cos(about_y)) < 1e-9:  # x and z then turn about the same line
+        about_x, about_z = np.arctan2(-rotation[1, 2], rotation[1, 1]), 0.0
+    else:
+        about_x, about_z = np.arctan2(*rotation[2, 1:]), np.arctan2(*rotation[1::-1, 0])
+    return vector(np.degrees([about_x, about_y, about_z]).round(9) + 0.0)
 
 
 def unit(vectors: ArrayLike) -> Floats:

@@ -1,13 +1,16 @@
 """All that stands in the lab: the enclosure, the floor, the support and the obstacles."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 
-from geometry.bodies import Body, Box
+from geometry.antennas import Antenna
+from geometry.bodies import Body, Box, ShapedBody
 from geometry.enclosure import Enclosure
-from geometry.records import Flag, Floats, Length, Record, Text, Vector
+from geometry.parts import Meshes, Part
+from geometry.records import Flag, Floats, Text, Vector
 
 Support = Literal["table", "floor", "wall", "stand", "none"]
 
@@ -16,24 +19,32 @@ _WALL = "the wall"
 FLOOR = Box("the floor", np.array([[-_FAR_MM, -_FAR_MM, -_FAR_MM], [_FAR_MM, _FAR_MM, 0.0]]))
 
 
-class Obstacle(Record):
-    """A box that the probe must keep clear of."""
+class Obstacle(Part):
+    """A box, a cylinder or a mesh that the probe must keep clear of."""
 
     name: Text = "obstacle"
     """What messages and pictures call it."""
-    box_mm: tuple[Length, Length, Length]
-    """Its size along x, y and z."""
     position_mm: Vector
-    """Its bottom centre, in the lab frame."""
+    """Its bottom centre before it is turned, in the lab frame."""
     metallic: Flag = False
     """Whether it counts against the `no-metal` waiver (5.3.6.1)."""
     on_turntable: Flag | None = None
     """Whether it turns with the EUT. If that is not said, the probe keeps clear either way."""
 
-    @property
-    def body(self) -> Box:
-        """The solid box, in the lab frame."""
-        return Box.standing(self.name, self.box_mm, self.position_mm)
+    def placed(self, meshes: Meshes) -> "PlacedObstacle":
+        """The obstacle with its solid."""
+        body = self.body(meshes, self.name)
+        return PlacedObstacle(self.name, body, self.metallic, self.on_turntable)
+
+
+@dataclass(frozen=True, eq=False)
+class PlacedObstacle:
+    """An obstacle as a solid in the lab frame."""
+
+    name: str
+    body: ShapedBody
+    metallic: bool
+    on_turntable: bool | None
 
 
 def table_under(bounds_mm: Floats, size_mm: tuple[float, float], thickness_mm: float | None) -> Box:
@@ -66,9 +77,13 @@ class Scene:
 
     enclosure: Enclosure
     support: Box | None = None
-    obstacles: tuple[Obstacle, ...] = ()
+    obstacles: tuple[PlacedObstacle, ...] = ()
     residual_mm: float = 0.0
     """How far the EUT may be from where the scene has it. It is added to the clearance."""
+    windings: tuple[Body, ...] = ()
+    """The declared antennas within the enclosure. The probe may be able to get into that."""
+    outside_mm: Mapping[Antenna, float] = field(default_factory=dict)
+    """The declared antennas that lie outside what the job gives as the enclosure, and how far."""
 
     @property
     def ground(self) -> tuple[Box, ...]:
@@ -88,7 +103,8 @@ class Scene:
     @property
     def bodies(self) -> tuple[Body, ...]:
         """Every solid in it."""
-        return (self.enclosure, *self.ground, *(obstacle.body for obstacle in self.obstacles))
+        obstacles = (obstacle.body for obstacle in self.obstacles)
+        return (self.enclosure, *self.windings, *self.ground, *obstacles)
 
     @property
     def clutter_mm(self) -> Floats:

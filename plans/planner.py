@@ -10,7 +10,7 @@ from plans.checks import Checks, range_survey, references, with_eut_off
 from plans.domains.layout import ScanLayout
 from plans.interleaving import PlanGenerator, RunHistory, interleaved
 from plans.model.batch import Batch, Check, MeasurementRequest
-from plans.model.eut import Configuration, Eut, Exclusion, Placement
+from plans.model.eut import Configuration, Eut, Exclusion
 from plans.model.feedback import Feedback, InterimAnalysis
 from plans.model.setup import Setup, in_working_order
 from plans.model.target import MAX_TARGETS, Target
@@ -228,7 +228,7 @@ def _task(
         rig.clearance_mm,
         by_hand,
         procedure.waiver if assesses else None,
-        _exclusions(procedure.exclude, workcells.eut, part.placement),
+        _exclusions(procedure.exclude, workcells.eut, setup),
         procedure.close_pass and assesses,
         name in rig.typed,
     )
@@ -265,12 +265,14 @@ def _task(
     )
 
 
-def _exclusions(given: Sequence[Exclusion], eut: Eut, placement: Placement) -> Sequence[Exclusion]:
+def _exclusions(given: Sequence[Exclusion], eut: Eut, setup: Setup) -> Sequence[Exclusion]:
     """The excluded regions, which turn over with the EUT."""
+    placement = setup.placement
     if not any(placement.rotation_deg):
         return given
     upright = eut.frame(placement.model_copy(update={"rotation_deg": (0.0, 0.0, 0.0)}))
-    return [exclusion.moved(upright.inverse().then(eut.frame(placement))) for exclusion in given]
+    motion = upright.inverse().then(eut.frame(placement, setup.configuration))
+    return [exclusion.moved(motion) for exclusion in given]
 
 
 def _too_small_for_the_waiver(context: ScanContext) -> str | None:

@@ -108,7 +108,8 @@ def named(name: str, parts: Sequence[AssessmentPart]) -> list[AssessmentPart]:
 
 def placed(eut: Eut, support: Support, height_mm: float) -> Placement:
     """The EUT on `support` with its lowest point at `height_mm`; as it is, if it is there."""
-    there = abs(eut.frame().origin_mm[2] - height_mm) <= _SAME_HEIGHT_MM
+    origin_mm = height_mm - eut.foot_mm()
+    there = abs(eut.frame().origin_mm[2] - origin_mm) <= _SAME_HEIGHT_MM
     if there and eut.keys.support == support:
         return AS_IT_STANDS
     prompt = (
@@ -116,13 +117,13 @@ def placed(eut: Eut, support: Support, height_mm: float) -> Placement:
         "floor. Keep the x and y that the job gives."
     )
     return Placement(
-        name=f"at {height_mm:.0f} mm", prompt=prompt, height_mm=height_mm, support=support
+        name=f"at {height_mm:.0f} mm", prompt=prompt, height_mm=origin_mm, support=support
     )
 
 
 def on_the_floor(eut: Eut) -> Placement:
     """The placement on the floor. One on a plinth, or sunk into the floor, is kept."""
-    if eut.keys.support == "floor" or abs(eut.frame().origin_mm[2]) < 1:
+    if eut.keys.support == "floor" or abs(eut.frame().origin_mm[2] + eut.foot_mm()) < 1:
         return AS_IT_STANDS
     return placed(eut, "floor", 0.0)
 

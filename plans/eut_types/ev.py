@@ -48,7 +48,7 @@ class Parked:
 
     placement: Placement
     clearance_mm: float
-    pad: Addition
+    pad: Block
     configuration: Configuration
 
 
@@ -179,7 +179,7 @@ class Ev(EutType):
             if region in self.scanned_regions:
                 yield from named(REGION_NAMES[region], procedure.parts(eut, configurations, stands))
 
-    def _matrix(self, eut: Eut, declared: Addition) -> Iterator[Parked]:
+    def _matrix(self, eut: Eut, declared: Block) -> Iterator[Parked]:
         """C.3.2. The aligned case comes first."""
         offsets = dict.fromkeys([(0.0, 0.0), *self.misalignments_mm])
         states = levels(self.charging_states, "Charge with: {}.", "Charge at the highest power.")
@@ -195,13 +195,13 @@ class Ev(EutType):
             position = _with_pad(Configuration(name=where, prompt=prompt), eut, declared, pad)
             yield Parked(placement, clearance_mm, pad, combined(position, gap, state))
 
-    def _pad(self, eut: Eut, placement: Placement, offset: Offset = (0.0, 0.0)) -> Addition:
+    def _pad(self, eut: Eut, placement: Placement, offset: Offset = (0.0, 0.0)) -> Block:
         antennas = eut.keys.antennas
         aligned = self.aligned_mm or (antennas[0].centre_mm[:2] if antennas else (0.0, 0.0))
         centre = np.append(np.add(aligned, offset), -eut.frame(placement).origin_mm[2])
-        return Addition(box_mm=self.ground_assembly_mm, position_mm=vector(centre))
+        return Block(box_mm=self.ground_assembly_mm, position_mm=vector(centre))
 
-    def _pad_as_declared(self, eut: Eut) -> Addition:
+    def _pad_as_declared(self, eut: Eut) -> Block:
         """Where the ground assembly is when the antennas are where the job declares them."""
         clearance_mm = _clearance_as_drawn_mm(eut) or self._clearances_mm(eut)[0]
         return self._pad(eut, self._placement(eut, clearance_mm))
@@ -223,7 +223,7 @@ class Ev(EutType):
         """The corners of the chassis from above, in the lab frame."""
         if self.outline_mm:
             return self.outline_mm
-        shape = eut.shape.moved(eut.frame(placement))
+        shape = eut.whole.moved(eut.frame(placement))
         hull = hull_below(shape, float(shape.bounds_mm[:, 2].mean()))
         return tuple(map(tuple, shapely.get_coordinates(hull).tolist()))
 
@@ -246,7 +246,7 @@ class Ev(EutType):
                 rationale=f"the sensor covers it (C.3.3). {self.sensor_validation.strip()}",
             )
 
-    def _findings(self, eut: Eut, pad: Addition) -> Iterator[Finding]:
+    def _findings(self, eut: Eut, pad: Block) -> Iterator[Finding]:
         assumed = {
             "clearances_mm": not (self.clearances_mm or _clearance_as_drawn_mm(eut)),
             "ground_assembly_mm": "ground_assembly_mm" not in self.model_fields_set,
@@ -283,7 +283,7 @@ class Ev(EutType):
             yield info("C.3.3", message, "annex-set-up")
 
 
-def _with_pad(plain: Configuration, eut: Eut, declared: Addition, pad: Addition) -> Configuration:
+def _with_pad(plain: Configuration, eut: Eut, declared: Block, pad: Block) -> Configuration:
     """The antennas that lie in the ground assembly go with it, and the vehicle's stay."""
     shift = np.subtract(pad.position_mm, declared.position_mm)
     centres = tuple(
@@ -292,7 +292,8 @@ def _with_pad(plain: Configuration, eut: Eut, declared: Addition, pad: Addition)
         else antenna.centre_mm
         for antenna in eut.keys.antennas
     )
-    return plain.model_copy(update={"additions": (pad,), "antenna_centres_mm": centres})
+    added = Addition(box_mm=pad.box_mm, position_mm=pad.position_mm)
+    return plain.model_copy(update={"additions": (added,), "antenna_centres_mm": centres})
 
 
 def _underside_mm(eut: Eut) -> float:

@@ -62,7 +62,7 @@ class HandHeld(EutType):
         if self.on_table:
             return placed(eut, "table", TABLE_HEIGHT_MM)
         support: Support = "none" if eut.keys.support == "none" else "stand"
-        return placed(eut, support, HEIGHTS_MM[self.scans] - float(eut.shape.extents_mm[2]) / 2)
+        return placed(eut, support, HEIGHTS_MM[self.scans] - float(eut.whole.extents_mm[2]) / 2)
 
     def compose(
         self, eut: Eut, configurations: Sequence[Configuration], placement: Placement

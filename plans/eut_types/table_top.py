@@ -4,10 +4,11 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
-import numpy as np
+import shapely
 
 from geometry.enclosure import SIDES, Side
-from geometry.records import Distance, Flag, Floats
+from geometry.records import Distance, Flag
+from geometry.shapes import Shape
 from plans.eut_types.base import moved_findings, placed
 from plans.eut_types.handled import HandledEutType
 from plans.model.eut import AS_IT_STANDS, TABLE_HEIGHT_MM, Configuration, Eut, Placement
@@ -79,20 +80,21 @@ def table_findings(
         "stands along that edge, with 10 cm or more between components."
     )
     yield info("D.5.1", message, "annex-set-up")
-    eut_bounds = eut.shape.moved(eut.frame(placement)).bounds_mm
+    own = eut.whole.moved(eut.frame(placement))
     for configuration in configurations:
-        standing = [("the EUT", eut_bounds)] + [
-            (f'"{obstacle.name}"', obstacle.body.bounds_mm)
-            for obstacle in eut.obstacles + configuration.obstacles
-            if abs(obstacle.position_mm[2] - eut_bounds[0, 2]) <= _ON_THE_TABLE_MM
+        obstacles = eut.obstacles + configuration.obstacles
+        standing = [("the EUT", _outline(own))] + [
+            (f'"{obstacle.name}"', _outline(shape))
+            for obstacle, shape in zip(obstacles, eut.shapes_of(obstacles), strict=True)
+            if abs(shape.bounds_mm[0, 2] - own.bounds_mm[0, 2]) <= _ON_THE_TABLE_MM
         ]
         for (first, one), (second, other) in itertools.combinations(standing, 2):
-            if (gap_mm := _gap_mm(one, other)) < APART_MM - 1e-6:
+            if (gap_mm := one.distance(other)) < APART_MM - 1e-6:
                 message = f"{second} stands {gap_mm:.3g} mm from {first}."
                 remedy = "If it is support equipment, move it to 100 mm or more."
                 yield warning("D.5.1", message, "equipment-too-close", remedy)
 
 
-def _gap_mm(one: Floats, other: Floats) -> float:
-    """Between two boxes, each (2, 3)."""
-    return float(np.linalg.norm(np.maximum(np.maximum(one[0] - other[1], other[0] - one[1]), 0)))
+def _outline(shape: Shape) -> shapely.Geometry:
+    """The convex outline, seen from above."""
+    return shapely.linestrings(shape.vertices_mm[:, :2]).convex_hull

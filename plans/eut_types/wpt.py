@@ -4,24 +4,14 @@ import itertools
 from collections.abc import Iterator, Sequence
 from typing import Annotated, Literal
 
-import numpy as np
 from pydantic import Field
 
 from geometry.enclosure import Side
-from geometry.records import (
-    Flag,
-    Length,
-    NonNegative,
-    Number,
-    Positive,
-    Record,
-    Text,
-    Vector,
-    vector,
-)
+from geometry.records import Flag, NonNegative, Number, Positive, Record, Text, Vector
+from plans.eut_types.clients import Client
 from plans.eut_types.handled import HandledEutType
 from plans.eut_types.variants import combined, levels, offset_name, too_many, varied
-from plans.model.eut import Addition, Configuration, Eut, Placement
+from plans.model.eut import Configuration, Eut, Placement
 from plans.procedures.base import AssessmentPart, Choices
 from plans.procedures.surface import ABOVE_A_TABLE
 from probes.findings import Finding, error, warning
@@ -44,25 +34,6 @@ _FURTHEST = Configuration(
         "that gives the highest field, and within the shape that the job gives the EUT."
     ),
 )
-
-
-class Client(Record):
-    """A device that the source charges."""
-
-    name: Text = "client"
-    """What the results call it."""
-    box_mm: tuple[Length, Length, Length] | None = None
-    """Its size along x, y and z. Without it, the EUT's own shape must include the client."""
-    position_mm: Vector | None = None
-    """Its bottom centre when aligned, in the EUT frame. Default: on top, over the first antenna."""
-
-    def at(self, eut: Eut, displacement_mm: Vector) -> tuple[Addition, ...]:
-        """The client's box at that displacement, or nothing if it has no size."""
-        if self.box_mm is None:
-            return ()
-        x, y, _ = eut.keys.antennas[0].centre_mm if eut.keys.antennas else (0.0, 0.0, 0.0)
-        aligned = self.position_mm or (x, y, eut.shape.bounds_mm[1, 2])
-        return (Addition(box_mm=self.box_mm, position_mm=vector(np.add(aligned, displacement_mm))),)
 
 
 class ShutdownRecord(Record):
@@ -113,7 +84,7 @@ class Wpt(HandledEutType):
             yield error(
                 "C.1", "two clients have the same name. Give each its own.", "impossible-value"
             )
-        if self.displacements_mm is None and any(client.box_mm for client in self.clients):
+        if self.displacements_mm is None and any(client.has_shape for client in self.clients):
             message = (
                 "the probe must know where each client lies. List the furthest positions at "
                 "which it still charges, such as displacements_mm = [[8, 0, 0], [0, 0, 3]]."
@@ -139,7 +110,7 @@ class Wpt(HandledEutType):
     ) -> Iterator[AssessmentPart | Finding]:
         for name, variants in self.variants(eut, configurations).items():
             yield from self.hands_and_torso(name, self.scanned_sides, eut, variants, placement)
-        yield from self._findings()
+        yield from self._findings(eut)
 
     def _matrix(self, eut: Eut) -> Iterator[Configuration]:
         """C.2.2."""
@@ -152,7 +123,7 @@ class Wpt(HandledEutType):
 
     def _positions(self, client: Client, eut: Eut) -> Iterator[Configuration]:
         prompt = "Put it in its best position."
-        yield Configuration(name="aligned", prompt=prompt, additions=client.at(eut, (0, 0, 0)))
+        yield Configuration(name="aligned", prompt=prompt, additions=client.at(eut))
         if self.displacements_mm is None:
             yield _FURTHEST
         for by_mm in filter(any, dict.fromkeys(self.displacements_mm or ())):
@@ -161,14 +132,9 @@ class Wpt(HandledEutType):
                 name=offset_name(by_mm), prompt=prompt, additions=client.at(eut, by_mm)
             )
 
-    def _findings(self) -> Iterator[Finding]:
+    def _findings(self, eut: Eut) -> Iterator[Finding]:
         for client in self.clients:
-            if client.box_mm is None:
-                message = (
-                    f'the client "{client.name}" has no box_mm, so the probe keeps clear of it '
-                    "only if the EUT's own shape includes it, wherever it lies."
-                )
-                yield warning("C.2.2", message, "client-shape-unknown")
+            yield from client.findings(eut)
         if self.displacements_mm is not None and not any(map(any, self.displacements_mm)):
             message = "only the aligned position is assessed."
             remedy = "Confirm that no other one charges."

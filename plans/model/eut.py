@@ -1,16 +1,35 @@
 """The EUT, the ways that it can be set up, and the scene that each gives."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from geometry.antennas import Antenna
-from geometry.bodies import Box
+from geometry.bodies import Box, MeshBody, ShapedBody
 from geometry.enclosure import Enclosure
-from geometry.frames import Frame, rotation_matrix
-from geometry.records import Distance, Flag, Floats, Length, Mask, Record, Text, Vector, vector
-from geometry.scene import Obstacle, Scene, Support, stand_under, table_under, wall_behind
+from geometry.frames import Frame, angles_deg, rotation_matrix
+from geometry.parts import UNTURNED, Meshes, Part
+from geometry.records import (
+    Distance,
+    Flag,
+    Floats,
+    Length,
+    Mask,
+    Record,
+    Text,
+    Vector,
+    vector,
+)
+from geometry.scene import FLOOR, Obstacle, Scene, Support, stand_under, table_under, wall_behind
 from geometry.shapes import Shape, joined
+from geometry.windings import ON_THE_SKIN_MM, covered_winding_of, exposed_mm, points_on, winding_of
+
+MAX_LISTED = 1000
+"""The most that a job may list of antennas, added parts, obstacles, and the like."""
 
 TABLE_HEIGHT_MM = 800.0
 """D.5.1."""
@@ -30,6 +49,19 @@ class Located(Record):
     """The largest miss of the fit. It is added to the clearance."""
 
 
+class Addition(Part):
+    """A part that counts as the enclosure, such as a phone lying on a charger."""
+
+    name: str = ""
+    """What the pictures and the brief call it."""
+    position_mm: Vector
+    """Its bottom centre before it is turned, in the EUT frame."""
+
+
+Additions = Annotated[tuple[Addition, ...], Field(max_length=MAX_LISTED)]
+Obstacles = Annotated[tuple[Obstacle, ...], Field(max_length=MAX_LISTED)]
+
+
 class EutKeys(Record):
     """The keys of `[eut]` that bear on where the probe may go."""
 
@@ -45,7 +77,9 @@ class EutKeys(Record):
     """The table top's thickness. Unless it is given, the probe never goes under the table."""
     stand_mm: tuple[Length, Length] | None = None
     """The stand's width and depth. Default: the EUT's own."""
-    antennas: tuple[Antenna, ...] = ()
+    additions: Additions = ()
+    """Parts that every configuration has, and its shape lacks. They do not move the EUT frame."""
+    antennas: Annotated[tuple[Antenna, ...], Field(max_length=MAX_LISTED)] = ()
     """The active antennas, in the EUT frame."""
     metallic: Flag = False
     """Whether the enclosure counts as metal for the `no-metal` waiver."""
@@ -89,10 +123,6 @@ class Block(Record):
         return self.body.distance(skin_mm) <= _ON_THE_BLOCK_MM
 
 
-class Addition(Block):
-    """A box that counts as part of the enclosure, such as a phone lying on a charger."""
-
-
 class Configuration(Record):
     """One way of running the EUT. Configurations are alternatives: the worst one counts."""
 
@@ -104,9 +134,9 @@ class Configuration(Record):
     """Names the transmitter that runs alone in it. Ratios of different transmitters add (5.5)."""
     variant_of: str = ""
     """In a simulation, one without sources of its own has those of the configuration named here."""
-    additions: tuple[Addition, ...] = ()
-    """Boxes that only this configuration's enclosure has."""
-    obstacles: tuple[Obstacle, ...] = ()
+    additions: Additions = ()
+    """Parts that only this configuration's enclosure has."""
+    obstacles: Obstacles = ()
     """Obstacles that only this configuration has."""
     antenna_centres_mm: tuple[Vector, ...] = ()
     """If it moves an antenna: the centre of each of `[[eut.antennas]]`, in their order."""
@@ -124,13 +154,14 @@ class Placement(Record):
     rotation_deg: Vector = (0.0, 0.0, 0.0)
     """About the fixed x, y and z axes in turn. It then stands on the same spot again."""
     height_mm: float | None = None
-    """The height of its lowest point."""
+    """The height of the EUT frame's origin, before it is turned."""
     support: Support | None = None
     without_eut: bool = False
     """Leaves only the configuration's additions, as when a vehicle has driven off its pad."""
 
 
 AS_IT_STANDS = Placement()
+PLAIN = Configuration(name="")
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,11 +170,37 @@ class Eut:
 
     keys: EutKeys
     shape: Shape
-    """In the EUT frame."""
+    """In the EUT frame, without any addition."""
     obstacles: tuple[Obstacle, ...] = ()
     position_tolerance_mm: float = 0.0
     close_pass: bool = False
     """Whether any assessment has one. Every move then keeps the position tolerance clear too."""
+    meshes: Meshes = field(default_factory=dict)
+    """Those of the job's additions, clients and obstacles."""
+
+    @cached_property
+    def whole(self) -> Shape:
+        """Its shape with the parts that every configuration has, in the EUT frame."""
+        added = self.shapes_of(self.keys.additions)
+        return joined([self.shape, *added]) if added else self.shape
+
+    @cached_property
+    def skin(self) -> MeshBody:
+        """`whole`, as a body."""
+        return MeshBody("", self.whole)
+
+    def shapes_of(self, parts: Iterable[Part]) -> list[Shape]:
+        """The triangles of each of these parts."""
+        return [part.shape(self.meshes) for part in parts]
+
+    def foot_mm(self, configuration: Configuration = PLAIN) -> float:
+        """The height in the EUT frame at which it rests on its support.
+
+        An upright part under it carries it. The corner of a turned one is taken to be sunk in,
+        so that the support is never lower than the true one.
+        """
+        parts = (*self.keys.additions, *configuration.additions)
+        return min([0.0, *(part.position_mm[2] for part in parts if not any(part.rotation_deg))])
 
     def support(self, placement: Placement) -> Support:
         """What holds the EUT in that placement."""
@@ -157,7 +214,19 @@ class Eut:
         moved = tuple(antenna.model_copy(update={"centre_mm": centre}) for antenna, centre in pairs)
         return self.keys.model_copy(update={"antennas": moved})
 
-    def frame(self, placement: Placement = AS_IT_STANDS, *, as_drawn: bool = False) -> Frame:
+    def covered_antennas(self, configuration: Configuration) -> tuple[Antenna, ...]:
+        """Those with a part of that configuration before or behind them, such as a client."""
+        parts = [addition.body(self.meshes) for addition in configuration.additions]
+        antennas = self.keys_in(configuration).antennas
+        return tuple(one for one in antennas if any(_lies_over(part, one) for part in parts))
+
+    def frame(
+        self,
+        placement: Placement = AS_IT_STANDS,
+        configuration: Configuration = PLAIN,
+        *,
+        as_drawn: bool = False,
+    ) -> Frame:
         """The EUT frame in the lab; `as_drawn` leaves out what `rig locate` found."""
         keys = self.keys
         default = (0.0, 0.0, 0.0 if keys.support == "floor" else TABLE_HEIGHT_MM)
@@ -168,34 +237,70 @@ class Eut:
             )
         if placement.height_mm is not None:
             spot = Frame(np.append(spot.origin_mm[:2], placement.height_mm), spot.rotation)
-        rotation = rotation_matrix(placement.rotation_deg)
-        turned = self.shape.moved(Frame(rotation=rotation))
-        return Frame(-turned.bottom_centre_mm, rotation).then(spot)
+        turn = Frame(rotation=rotation_matrix(placement.rotation_deg))
+        shift_mm = -self.shape.moved(turn).bottom_centre_mm
+        if any(placement.rotation_deg):  # It then rests on whatever has come to lie lowest.
+            shapes = [self.whole, *self.shapes_of(configuration.additions)]
+            lowest_mm = min(shape.moved(turn).bounds_mm[0, 2] for shape in shapes)
+            shift_mm[2] = self.foot_mm(configuration) - lowest_mm
+        return Frame(shift_mm, turn.rotation).then(spot)
 
     def scene(self, placement: Placement, configuration: Configuration) -> Scene:
-        """The enclosure, support and obstacles in that placement and configuration."""
-        keys = self.keys
-        frame = self.frame(placement)
-        added = [addition.body.shape for addition in configuration.additions]
-        enclosure = Enclosure(
-            joined(added if placement.without_eut else [self.shape, *added]), frame
-        )
-        bounds = self.shape.moved(frame).bounds_mm
+        """The enclosure, antennas, support and obstacles in that placement and configuration."""
+        frame = self.frame(placement, configuration)
+        added = self.shapes_of(configuration.additions)
+        shape = joined(added if placement.without_eut else [self.whole, *added])
+        enclosure = Enclosure(shape, frame)
+        support = self._support_in(placement, configuration, enclosure)
+        ground, within = (FLOOR, support or FLOOR), Box("", shape.bounds_mm)
+        outside_mm, in_the_open, windings = {}, [], []
+        for antenna in self.keys_in(configuration).antennas:
+            beyond_mm = within.distance(points_on(antenna))
+            if placement.without_eut and beyond_mm.min() > 0:
+                continue  # It has left with the EUT.
+            if open_mm := exposed_mm(antenna, frame, enclosure, ground):
+                in_the_open.append(covered_winding_of(antenna))
+            else:
+                windings.append(MeshBody(antenna.name, winding_of(antenna).moved(frame)))
+            if (apart_mm := max(open_mm, float(beyond_mm.max()))) > ON_THE_SKIN_MM:
+                outside_mm[antenna] = apart_mm
+        if in_the_open:
+            enclosure = Enclosure(joined([shape, *in_the_open]), frame)
+        residual_mm = self.keys.located.residual_mm if self.keys.located else 0.0
+        residual_mm = max(residual_mm, self.position_tolerance_mm if self.close_pass else 0.0)
+        obstacles = (one.placed(self.meshes) for one in self.obstacles + configuration.obstacles)
+        return Scene(enclosure, support, tuple(obstacles), residual_mm, tuple(windings), outside_mm)
+
+    def _support_in(
+        self, placement: Placement, configuration: Configuration, enclosure: Enclosure
+    ) -> Box | None:
+        bounds = self.whole.moved(enclosure.frame).bounds_mm
         bounds[0, 2] = enclosure.bounds_mm[0, 2]
-        support = None
+        if not any(placement.rotation_deg) and not placement.without_eut:
+            parts = (*self.keys.additions, *configuration.additions)
+            upright = self.shapes_of(part for part in parts if not any(part.rotation_deg))
+            bounds[0, 2] = joined([self.shape, *upright]).moved(enclosure.frame).bounds_mm[0, 2]
         match self.support(placement):
             case "table":
                 # An EUT that was found further back has not taken the table's edge with it.
-                drawn = self.shape.moved(self.frame(placement, as_drawn=True)).bounds_mm
+                drawn = self.whole.moved(self.frame(placement, as_drawn=True)).bounds_mm
                 bounds[0, 1] = min(bounds[0, 1], drawn[0, 1])
-                support = table_under(bounds, keys.table_mm, keys.table_thickness_mm)
+                return table_under(bounds, self.keys.table_mm, self.keys.table_thickness_mm)
             case "stand":
-                support = stand_under(bounds, keys.stand_mm)
+                return stand_under(bounds, self.keys.stand_mm)
             case "wall":
-                support = wall_behind(bounds)
-        residual_mm = keys.located.residual_mm if keys.located else 0.0
-        residual_mm = max(residual_mm, self.position_tolerance_mm if self.close_pass else 0.0)
-        return Scene(enclosure, support, self.obstacles + configuration.obstacles, residual_mm)
+                return wall_behind(bounds)
+        return None
+
+
+def _lies_over(part: ShapedBody, antenna: Antenna) -> bool:
+    """Whether a part lies before or behind an antenna, and does not hold it."""
+    if part.distance(np.array([antenna.centre_mm]))[0] == 0:
+        return False
+    heights_mm = np.linspace(-1, 1, 81) * antenna.largest_mm
+    along_mm = np.outer(heights_mm, antenna.frame.rotation[:, 2])
+    over_mm = (antenna.outline(16)[:, None] + along_mm).reshape(-1, 3)
+    return bool((part.distance(over_mm) <= _ON_THE_BLOCK_MM).any())
 
 
 class Exclusion(Record):
@@ -204,17 +309,25 @@ class Exclusion(Record):
     box_mm: tuple[Length, Length, Length]
     """Its size along x, y and z."""
     position_mm: Vector
-    """Its bottom centre, in the lab frame."""
+    """Its bottom centre before it is turned, in the lab frame."""
+    rotation_deg: Vector = UNTURNED
+    """Turns it about its `position_mm`, about the fixed x, y and z axes in turn."""
     rationale: Text
     """Why it may be left out. The brief repeats it."""
 
     @property
-    def body(self) -> Box:
+    def body(self) -> ShapedBody:
         """The solid box, in the lab frame."""
-        return Box.standing("", self.box_mm, self.position_mm)
+        return self._part.body({})
 
     def moved(self, frame: Frame) -> "Exclusion":
-        """The same region after a motion that turns it by right angles."""
-        shape = self.body.shape.moved(frame)
-        keys = {"box_mm": vector(shape.extents_mm), "position_mm": vector(shape.bottom_centre_mm)}
+        """The same region, carried from `frame` into that frame's parent."""
+        moved = self._part.frame.then(frame)
+        keys = {"position_mm": vector(moved.origin_mm), "rotation_deg": angles_deg(moved.rotation)}
         return self.model_copy(update=keys)
+
+    @property
+    def _part(self) -> Part:
+        return Part(
+            box_mm=self.box_mm, position_mm=self.position_mm, rotation_deg=self.rotation_deg
+        )

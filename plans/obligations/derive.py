@@ -5,10 +5,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from geometry.enclosure import SIDES, Side
+from geometry.windings import COVER_MM
 from plans.obligations.assessments import of_assessment, sides_accounted_for
 from plans.obligations.model import (
     HeadAndTorso,
     Obligation,
+    Place,
     Proof,
     Settled,
     SidePlace,
@@ -44,7 +46,7 @@ def obligations_of(jobs: Sequence[JobScope]) -> list[Obligation]:
     found = [obligation for scope in scopes for obligation in of_assessment(scope)]
     found += _other_sides(scopes)
     found = _with_shared_reasons(found, scopes)
-    found += _head_and_torso(found)
+    found += [*_head_and_torso(found), *_antennas_outside(found)]
     for job in jobs:
         found += _transmissions(job)
     if len(jobs) > 1 or any(one.transmitter for one in jobs[0].configurations):
@@ -104,6 +106,27 @@ def _head_and_torso(obligations: Sequence[Obligation]) -> Iterator[Obligation]:
     for name in dict.fromkeys(relaxed):
         subject, where = "the head and torso, unrelaxed", Location(configuration=name, field="H")
         yield HeadAndTorso(code="head-and-torso", clause="4.4.4", subject=subject, where=where)
+
+
+def _antennas_outside(obligations: Sequence[Obligation]) -> Iterator[Obligation]:
+    """4.3.2: distances count from the enclosure, so the job's must hold each antenna."""
+    furthest_mm: dict[str, float] = defaultdict(float)
+    for scene in dict.fromkeys(one.scene for one in obligations if isinstance(one, Place)):
+        for antenna, apart_mm in scene.outside_mm.items():
+            furthest_mm[antenna.name] = max(furthest_mm[antenna.name], apart_mm)
+    for name, apart_mm in furthest_mm.items():
+        message = (
+            f'The antenna "{name}" lies outside the enclosure, by up to {apart_mm:.3g} mm. It must '
+            f"be where the job says. In the open it is taken as a winding under {COVER_MM:g} mm of "
+            "insulation, which counts as part of the enclosure."
+        )
+        remedy = (
+            "Give its housing under [[eut.additions]], or check its normal and its centre_mm, "
+            "which counts from the enclosure's bottom centre."
+        )
+        proof = Proof.waived(warning("4.3.2", message, "antenna-outside", remedy))
+        subject = f'the field at the housing of the antenna "{name}"'
+        yield Settled(code="antenna", clause="4.3.2", subject=subject, proof=proof)
 
 
 def _transmissions(job: JobScope) -> Iterator[Obligation]:

@@ -59,6 +59,9 @@ def exclusions(scope: AssessmentScope) -> Iterator[Settled]:
     for exclusion in scope.keys.exclude:
         size = " × ".join(f"{mm:g}" for mm in exclusion.box_mm)
         at = ", ".join(f"{mm:g}" for mm in exclusion.position_mm)
-        message = f"a region of {size} mm at [{at}] must stay out of reach: {exclusion.rationale}"
+        angles = ", ".join(f"{angle:g}°" for angle in exclusion.rotation_deg)
+        turned = f", turned by [{angles}]," if any(exclusion.rotation_deg) else ""
+        region = f"a region of {size} mm at [{at}]{turned}"
+        message = f"{region} must stay out of reach: {exclusion.rationale}"
         proof = Proof.waived(warning("5.4.1", message, "region-excluded"))
         yield scope.settled("exclusion", "5.4.1", "the field in an excluded region", proof)

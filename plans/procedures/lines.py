@@ -22,10 +22,9 @@ NEVER_AVERAGED = error(
 def is_floor_mounted(eut: Eut) -> bool:
     """D.2: it lies on the floor, lower than a torso, and is flat or faces up or down."""
     facing = np.reshape([antenna.frame.rotation[:, 2] for antenna in eut.keys.antennas], (-1, 3))
-    low = (
-        eut.keys.support == "floor" and eut.frame().origin_mm[2] + eut.shape.extents_mm[2] < LEG_MM
-    )
-    flat = eut.shape.extents_mm[2] < eut.shape.extents_mm[:2].min()
+    top_mm = eut.frame().origin_mm[2] + eut.whole.bounds_mm[1, 2]
+    low = eut.keys.support == "floor" and top_mm < LEG_MM
+    flat = eut.whole.extents_mm[2] < eut.whole.extents_mm[:2].min()
     return bool(low and (len(facing) or flat) and np.all(np.abs(facing[:, 2]) > np.sqrt(0.5)))
 
 

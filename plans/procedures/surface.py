@@ -6,7 +6,6 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from geometry.bodies import MeshBody
 from geometry.enclosure import Side
 from geometry.records import Distance, Flag, Floats, Mask
 from plans.domains.lattices import block
@@ -165,7 +164,7 @@ class FittedOnly(Surface):
 def _meets(region: Block, eut: Eut) -> bool:
     """Whether any of the enclosure's surface lies in `region`."""
     inside = block(*(np.linspace(low, high, 12) for low, high in region.body.bounds_mm.T))
-    nearest = MeshBody("", eut.shape).closest(inside)[1]
+    nearest = eut.skin.closest(inside)[1]
     return bool(region.covers(nearest).any())
 
 

@@ -87,10 +87,10 @@ class Under(_Region):
             return np.asarray(off_pad & shapely.intersects_xy(outline, points_mm[:, :2]))
 
         domain = free.volume("under", bounds, frame.to_parent(self.pad.position_mm), inside)
-        covered = [exclusion.body.bounds_mm for exclusion in context.exclusions]
+        covered = [exclusion.body.shape.vertices_mm[:, :2] for exclusion in context.exclusions]
         edges = [
             outline.exterior,
-            *(shapely.box(*corners[:, :2].ravel()).exterior for corners in covered),
+            *(shapely.multipoints(corners).convex_hull.exterior for corners in covered),
         ]
         return domain, tuple(at_height(edge, z) for edge in edges for z in (0, self.clearance_mm))
 

@@ -18,6 +18,7 @@ from probes.spec import ProbeSpec
 
 _SHORT_OF_THE_SWITCH = 5.0
 """In millimetres or degrees."""
+_AXIS_STEP_MM = 0.2
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,7 +105,8 @@ class WorkcellCache:
 
     def scene(self, placement: Placement, configuration: Configuration) -> Scene:
         """The scene of a placement and a configuration."""
-        key = placement, configuration.additions, configuration.obstacles
+        antennas = self.eut.keys_in(configuration).antennas
+        key = placement, configuration.additions, configuration.obstacles, antennas
         if key not in self._scenes:
             self._scenes[key] = self.eut.scene(placement, configuration)
         return self._scenes[key]
@@ -171,8 +173,10 @@ def _turntable_findings(scene: Scene, spec: StageSpec) -> list[Finding]:
     low, high = scene.enclosure.bounds_mm[:, 2]
     for obstacle in scene.obstacles:
         body = obstacle.body
-        level = np.clip(body.bounds_mm[0, 2], low, high)
-        apart = body.distance(np.array([[*spec.turntable_centre_mm, level]]))[0]
+        start, end = np.clip(body.bounds_mm[:, 2], low, high)
+        levels = np.append(np.arange(start, end, _AXIS_STEP_MM), end)
+        axis = np.column_stack([np.tile(spec.turntable_centre_mm, (len(levels), 1)), levels])
+        apart = body.distance(axis).min() - _AXIS_STEP_MM / 2
         beside = body.bounds_mm[0, 2] < high and body.bounds_mm[1, 2] > low
         if beside and apart <= _turning_radius_mm(scene, spec) and not obstacle.on_turntable:
             message = (

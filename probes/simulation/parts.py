@@ -12,7 +12,16 @@ from trimesh.creation import revolve
 
 from geometry.antennas import Aperture
 from geometry.frames import Frame, aperture_axes
-from geometry.records import Direction, Floats, Length, NonNegative, Positive, Record, Vector
+from geometry.records import (
+    Direction,
+    Floats,
+    Length,
+    NonNegative,
+    Positive,
+    Record,
+    Vector,
+    vector,
+)
 from probes import physics
 from probes.signal.units import MU_0
 from probes.simulation.triangles import Triangles
@@ -166,6 +175,11 @@ class FerriteRod(Record):
     def permeance_mm(self) -> float:
         """That of a closed tube which carries the same flux as the solid rod."""
         return (self.permeability - 1) * self.cylinder_mm[0] / 4
+
+    def moved(self, frame: Frame) -> Self:
+        """The same rod, carried from `frame` into that frame's parent."""
+        centre_mm, axis = frame.to_parent(self.centre_mm), frame.rotation @ self.axis
+        return self.model_copy(update={"centre_mm": vector(centre_mm), "axis": vector(axis)})
 
     def mesh(self) -> Triangles:
         """Its closed surface."""

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field, model_validator
 
-from geometry.frames import unit
+from geometry.frames import Frame, unit
 from geometry.records import (
     Direction,
     Floats,
@@ -128,6 +128,10 @@ class Electrode(Signal):
         """E (n, 3)."""
         return self.voltage_v * physics.sphere_e(points_mm - self.centre_mm, self.radius_mm)
 
+    def moved(self, frame: Frame) -> Self:
+        """The same sphere, carried from `frame` into that frame's parent."""
+        return self.model_copy(update={"centre_mm": vector(frame.to_parent(self.centre_mm))})
+
 
 class Ambient(Signal):
     """A uniform background field, which is there with the EUT off too (5.3.2)."""
@@ -152,7 +156,7 @@ class Parts(Record):
 class ClientParts(Parts):
     """The parts inside a client of a `wpt` assessment. They move with it, and leave with it.
 
-    Each `centre_mm` counts from the client's bottom centre.
+    Each is given from the client's bottom centre, before the client is turned.
     """
 
     name: Text
@@ -165,14 +169,10 @@ class Sources(PowerKeys, Parts):
     clients: tuple[ClientParts, ...] = ()
     ambient: tuple[Ambient, ...] = ()
 
-    def with_client(self, client: ClientParts, position_mm: Vector) -> "Sources":
-        """These sources, and those of a client whose bottom centre is at `position_mm`."""
+    def with_client(self, client: ClientParts, frame: Frame) -> "Sources":
+        """These sources, and those of a client whose own frame is `frame`."""
         more = {
-            kind: getattr(self, kind)
-            + tuple(
-                part.model_copy(update={"centre_mm": vector(np.add(part.centre_mm, position_mm))})
-                for part in getattr(client, kind)
-            )
+            kind: getattr(self, kind) + tuple(part.moved(frame) for part in getattr(client, kind))
             for kind in Parts.model_fields
         }
         return self.model_copy(update=more)

@@ -141,7 +141,7 @@ def _source_frame(eut: Eut) -> Frame:
 def _grids(eut: Eut, d_mm: float) -> tuple[Vector, ...]:
     """A fine grid at `d_mm` from the enclosure, and a coarse one half as far again."""
     antenna = eut.keys.antennas[0]
-    depth_mm = antenna.frame.from_parent(eut.shape.vertices_mm)[:, 2].max()
+    depth_mm = antenna.frame.from_parent(eut.whole.vertices_mm)[:, 2].max()
     points = [
         (x, y, depth_mm + height * d_mm)
         for height, count in ((1.0, 5), (1.5, 3))

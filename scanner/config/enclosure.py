@@ -1,14 +1,14 @@
-"""From the job's `[eut]` table to a shape in the EUT frame, with what looks wrong about it."""
+"""From the job's keys to the shapes of the EUT and its parts, with what looks wrong about them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
-import numpy as np
-
+from geometry.bodies import SolidMesh
 from geometry.frames import Frame, rotation_matrix
 from geometry.io.meshes import read_mesh
+from geometry.parts import Meshes, ShapeKeys
 from geometry.records import InputError
 from geometry.shapes import Shape, box, cylinder, joined, loose_bodies
-from probes.findings import Finding, warning
+from probes.findings import Finding, Refused, collect_errors, warning
 from scanner.config.job import EutTable
 
 PLAUSIBLE_MM = (10.0, 6000.0)
@@ -26,7 +26,23 @@ def shape_of(eut: EutTable, load: Callable[[str], bytes]) -> tuple[Shape, list[F
         shape = cylinder(*eut.cylinder_mm) if eut.cylinder_mm else box(eut.box_mm or ())
     shape = shape.moved(Frame(rotation=rotation_matrix(eut.rotation_deg)))
     shape = shape.moved(Frame(-shape.bottom_centre_mm))
-    return shape, [*findings, *_implausible(eut, shape)]
+    return shape, [*findings, *_implausible(eut, shape, "The enclosure")]
+
+
+def meshes_of(
+    parts: Iterable[ShapeKeys], load: Callable[[str], bytes]
+) -> tuple[Meshes, list[Finding]]:
+    """The CAD files that these parts name, and what looks wrong with them. Raises `Refused`."""
+    meshes, findings, problems = {}, list[Finding](), list[Finding]()
+    for choice, keys in {part.mesh_choice: part for part in parts}.items():
+        if choice:
+            with collect_errors(problems, f'mesh = "{choice.file}"'):
+                shape = _from_mesh(keys, choice.file, load(choice.file), findings)
+                meshes[choice] = SolidMesh("", shape.moved(Frame(-shape.bottom_centre_mm)))
+                findings += _implausible(keys, shape, choice.file)
+    if problems:
+        raise Refused(*problems)
+    return meshes, findings
 
 
 def size_in_words(shape: Shape) -> str:
@@ -35,10 +51,10 @@ def size_in_words(shape: Shape) -> str:
     return " x ".join(digits) + " mm"
 
 
-def _from_mesh(eut: EutTable, name: str, data: bytes, findings: list[Finding]) -> Shape:
+def _from_mesh(keys: ShapeKeys, name: str, data: bytes, findings: list[Finding]) -> Shape:
     mesh = read_mesh(data, name)
-    shape = mesh.shape(eut.mesh_unit)
-    if mesh.format == "step" and eut.mesh_unit:
+    shape = mesh.shape(keys.mesh_unit)
+    if mesh.format == "step" and keys.mesh_unit:
         findings.append(
             warning(
                 "", f"{name} declares its own unit, so mesh_unit is not used.", "mesh-unit-unused"
@@ -48,36 +64,22 @@ def _from_mesh(eut: EutTable, name: str, data: bytes, findings: list[Finding]) -
     listed = "; ".join(
         f"{number}: {size_in_words(body)}" for number, body in enumerate(bodies[:_MAX_LISTED], 1)
     )
-    if eut.bodies:
-        if max(eut.bodies) > len(bodies):
+    if keys.bodies:
+        if max(keys.bodies) > len(bodies):
             raise InputError(
-                f"bodies asks for number {max(eut.bodies)}, but {name} has only these: {listed}."
+                f"bodies asks for number {max(keys.bodies)}, but {name} has only these: {listed}."
             )
-        return joined([bodies[number - 1] for number in dict.fromkeys(eut.bodies)])
+        return joined([bodies[number - 1] for number in dict.fromkeys(keys.bodies)])
     if len(bodies) > 1:
-        message = (
-            f"{name} holds {len(bodies)} loose bodies ({listed}), and all are taken as the "
-            "enclosure."
-        )
-        remedy = "To keep only some, list them under [eut], as in bodies = [1]."
+        message = f"{name} holds {len(bodies)} loose bodies ({listed}), and all are used."
+        remedy = "To keep only some, list them beside mesh, as in bodies = [1]."
         findings.append(warning("", message, "loose-bodies", remedy))
     return shape
 
 
-def _implausible(eut: EutTable, shape: Shape) -> Iterator[Finding]:
+def _implausible(keys: ShapeKeys, shape: Shape, name: str) -> Iterator[Finding]:
     longest = float(shape.extents_mm.max())
     if not PLAUSIBLE_MM[0] <= longest <= PLAUSIBLE_MM[1]:
-        key = "mesh_unit" if eut.mesh else "that the size is in millimetres"
-        message = f"The enclosure measures {size_in_words(shape)}, which is implausible."
+        key = "mesh_unit" if keys.mesh else "that the size is in millimetres"
+        message = f"{name} measures {size_in_words(shape)}, which is implausible."
         yield warning("", message, "implausible-size", f"Check {key}.")
-    low, high = shape.bounds_mm
-    for antenna in eut.antennas:
-        outline = antenna.outline()
-        if (beyond := float(np.maximum(low - outline, outline - high).max())) > 1:
-            message = (
-                f'The antenna "{antenna.name}" reaches {beyond:.3g} mm beyond the enclosure '
-                f"({size_in_words(shape)}). Its centre_mm counts from the enclosure's bottom "
-                "centre."
-            )
-            remedy = "Check that, its normal, and the enclosure's unit and rotation."
-            yield warning("4.3.2", message, "antenna-outside", remedy)

@@ -2,37 +2,28 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
 from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Field, model_validator
 
-from geometry.io.meshes import MeshUnit
-from geometry.records import Count, Length, NonNegative, Record, Text, Vector
-from geometry.scene import Obstacle
+from geometry.parts import Meshes, ShapeKeys
+from geometry.records import NonNegative, Record, Text, Vector
 from geometry.shapes import Shape
 from plans.assessments import AnyAssessment
 from plans.checks import Checks
+from plans.eut_types.clients import Client
 from plans.eut_types.wpt import Wpt
-from plans.model.eut import Configuration, Eut, EutKeys
+from plans.model.eut import MAX_LISTED, Addition, Configuration, Eut, EutKeys, Obstacles
 from probes.simulation.sources import Sources
 from probes.spec import Emission
 from probes.standard.limits import FULL_RANGE_HZ, Environment
 from scanner.config.brief import BriefKeys
 
 
-class EutTable(EutKeys):
+class EutTable(ShapeKeys, EutKeys):
     """The equipment under test."""
 
-    mesh: Text | None = None
-    """Its enclosure: an STL, OBJ, PLY, 3MF, GLB or STEP file, relative to the job."""
-    mesh_unit: MeshUnit | None = None
-    """Required unless the file declares its own."""
-    bodies: Annotated[tuple[Count, ...], Field(min_length=1)] | None = None
-    """Which of the mesh's loose bodies to keep, as `check` numbers them. Default: all."""
-    box_mm: tuple[Length, Length, Length] | None = None
-    """In place of a mesh: a box of this size along x, y and z."""
-    cylinder_mm: tuple[Length, Length] | None = None
-    """In place of a mesh: an upright cylinder, [diameter, height]."""
     rotation_deg: Vector = (0.0, 0.0, 0.0)
     """Turns the shape about the fixed x, y and z axes in turn."""
     landmarks_mm: Annotated[tuple[Vector, ...], Field(min_length=3)] | None = None
@@ -41,15 +32,11 @@ class EutTable(EutKeys):
 
     @model_validator(mode="after")
     def _possible(self) -> Self:
-        if sum(shape is not None for shape in (self.mesh, self.box_mm, self.cylinder_mm)) != 1:
-            raise ValueError("give exactly one of mesh, box_mm and cylinder_mm")
         if self.position_mm and self.position_mm[2] < 0 and self.support != "floor":
             raise ValueError(
                 "position_mm is under the floor, from which z counts; for a device that is sunk "
                 'into it, set support = "floor"'
             )
-        if self.bodies and not self.mesh:
-            raise ValueError("bodies picks among a mesh's; remove it for a box or a cylinder")
         return self
 
 
@@ -86,9 +73,9 @@ class JobFile(Checks):
     survey_range: Literal["full", "carriers"] = "full"
     """`carriers`: a search watches only the declared emissions and those seen, for speed."""
     eut: EutTable
-    obstacles: tuple[Obstacle, ...] = ()
-    configurations: tuple[JobConfiguration, ...] = ()
-    assessments: Annotated[tuple[AnyAssessment, ...], Field(min_length=1)]
+    obstacles: Obstacles = ()
+    configurations: Annotated[tuple[JobConfiguration, ...], Field(max_length=MAX_LISTED)] = ()
+    assessments: Annotated[tuple[AnyAssessment, ...], Field(min_length=1, max_length=MAX_LISTED)]
     elsewhere: tuple[ExternalContribution, ...] = ()
     simulation: Sources = Sources()
     """Read by simulated probes and by nothing else."""
@@ -150,18 +137,44 @@ class JobFile(Checks):
     def _simulated_clients_exist(self) -> Self:
         for sources in self._simulations:
             for client in sources.clients:
-                if not self._client_sizes(client.name):
+                if not any(client.name == one.name for one in self._clients):
                     raise ValueError(
                         f'[[simulation.clients]] names "{client.name}", but no wpt assessment has '
-                        "a client of that name with a box_mm; add one, or correct the name"
+                        "a client of that name with a shape; add one, or correct the name"
                     )
         return self
 
-    def eut_with(self, shape: Shape, *, simulated_stage: bool) -> Eut:
-        """The EUT, given its shape."""
+    def eut_with(self, shape: Shape, meshes: Meshes, *, simulated_stage: bool) -> Eut:
+        """The EUT, given its shape and the meshes of the job's `parts`."""
         tolerance_mm = self.eut.tolerance_mm(simulated_stage=simulated_stage)
         close_pass = any(assessment.close_pass for assessment in self.assessments)
-        return Eut(self.eut, shape, self.obstacles, tolerance_mm, close_pass)
+        return Eut(self.eut, shape, self.obstacles, tolerance_mm, close_pass, meshes)
+
+    @property
+    def parts(self) -> Iterator[ShapeKeys]:
+        """Every addition, client and obstacle that has a shape."""
+        yield from (*self.eut.additions, *self.obstacles, *self._clients)
+        for configuration in self.configurations:
+            yield from (*configuration.additions, *configuration.obstacles)
+
+    def clients_in(self, configuration: Configuration) -> dict[str, Addition]:
+        """The additions of a configuration that stand for clients, by the client's name."""
+        listed = [addition for one in self.configurations for addition in one.additions]
+        return {
+            client.name: addition
+            for addition in sorted(configuration.additions, key=lambda one: one not in listed)
+            for client in self._clients
+            if f", {client.name}, " in f", {configuration.name}, "
+            and addition.shape_keys == client.shape_keys
+        }
+
+    def added_in(self, configuration: Configuration) -> list[Addition]:
+        """All parts that are added to the EUT's shape in a configuration, each with a name."""
+        names = {addition: name for name, addition in self.clients_in(configuration).items()}
+        return [
+            part.model_copy(update={"name": part.name or names.get(part, "added part")})
+            for part in (*self.eut.additions, *configuration.additions)
+        ]
 
     def sources_in(self, configuration: Configuration) -> Sources:
         """The simulated sources of a configuration, with those of the client that it charges."""
@@ -171,11 +184,9 @@ class JobFile(Checks):
             or by_name.get(configuration.variant_of)
             or self.simulation
         )
-        for client in sources.clients:
-            if f", {client.name}, " in f", {configuration.name}, ":
-                sizes = self._client_sizes(client.name)
-                for box in [box for box in configuration.additions if box.box_mm in sizes][:1]:
-                    sources = sources.with_client(client, box.position_mm)
+        for name, addition in self.clients_in(configuration).items():
+            for client in (client for client in sources.clients if client.name == name):
+                sources = sources.with_client(client, addition.frame)
         return sources
 
     @property
@@ -199,7 +210,8 @@ class JobFile(Checks):
         of_configurations = (one.simulation for one in self.configurations if one.simulation)
         return [self.simulation, *of_configurations]
 
-    def _client_sizes(self, name: str) -> list[tuple[float, float, float]]:
+    @property
+    def _clients(self) -> list[Client]:
+        """Those that have a shape."""
         chargers = [assessment for assessment in self.assessments if isinstance(assessment, Wpt)]
-        clients = [client for charger in chargers for client in charger.clients]
-        return [client.box_mm for client in clients if client.name == name and client.box_mm]
+        return [client for charger in chargers for client in charger.clients if client.has_shape]

@@ -15,7 +15,7 @@ from plans.routing.workcell import WorkcellCache
 from probes.files.text import code_page_is_assumed
 from probes.findings import Finding, Refused, collect_errors, distinct, warning
 from probes.probe import Probe, ProbeContext
-from scanner.config.enclosure import shape_of
+from scanner.config.enclosure import meshes_of, shape_of
 from scanner.config.input_files import InputFiles, Owner
 from scanner.config.job import EutTable, JobFile
 from scanner.config.rig import DefaultOrigin, Rig, Tables, rig_of
@@ -92,11 +92,16 @@ def load_files(
         if code_page_is_assumed(files.load("job", job_name)):
             message = "is read as Windows-1252. If names look wrong, save it as UTF-8."
             findings.append(warning("", f"{job_name} {message}", "code-page-assumed"))
+    load, shape = partial(files.load, "job"), None
     if keys := job.eut if job else _eut_alone(tables):
         with collect_errors(findings, f"{job_name}: eut.mesh"):
-            shape, problems = shape_of(keys, partial(files.load, "job"))
-            eut = Eut(keys, shape, job.obstacles if job else ())
+            shape, problems = shape_of(keys, load)
             findings += problems
+    if job:
+        with collect_errors(findings, job_name):
+            meshes, problems = meshes_of(job.parts, load)
+            findings += problems
+            eut = job.eut_with(shape, meshes, simulated_stage=True) if shape else None
     with collect_errors(findings):
         if rig_tables is None:
             rig_tables = _tables(files, "rig", rig_name) if rig_name else {}
@@ -113,7 +118,7 @@ def load_files(
             )
     if job is None or eut is None or rig is None:
         raise Refused(*distinct(findings))
-    eut = job.eut_with(eut.shape, simulated_stage=rig.stage.capabilities.simulated)
+    eut = job.eut_with(eut.shape, eut.meshes, simulated_stage=rig.stage.capabilities.simulated)
     return LoadedJob(job, rig, eut, files, job_name, rig_name, distinct(findings))
 
 
@@ -154,16 +159,14 @@ def _default_origin(job: JobFile, eut: Eut, rig: Rig) -> DefaultOrigin:
     centre = eut.frame().origin_mm
     origin = centre.copy()
     for placement, configuration in ways:
-        frame = eut.frame(placement)
-        bounds = eut.shape.moved(frame).bounds_mm
-        tops = [bounds[1, 2]]
-        tops += [
-            obstacle.body.bounds_mm[1, 2] for obstacle in eut.obstacles + configuration.obstacles
-        ]
-        tops += [
-            frame.to_parent(addition.position_mm)[2] + max(addition.box_mm)
-            for addition in configuration.additions
-        ]
+        frame = eut.frame(placement, configuration)
+        bounds = eut.whole.moved(frame).bounds_mm
+        obstacles = eut.shapes_of(eut.obstacles + configuration.obstacles)
+        tops = [bounds[1, 2], *(shape.bounds_mm[1, 2] for shape in obstacles)]
+        for shape in eut.shapes_of(configuration.additions):
+            tops.append(shape.moved(frame).bounds_mm[0, 2] + shape.extents_mm.max())
+        for antenna in eut.keys_in(configuration).antennas:
+            tops.append(frame.to_parent(antenna.outline(16))[:, 2].max())
         origin[2] = max(origin[2], max(tops) + room)
         if eut.support(placement) == "wall":
             origin[1] = min(origin[1], bounds[1, 1] - room)

@@ -74,7 +74,7 @@ def preflight(loaded: LoadedJob) -> tuple[Finding, ...]:
     tasks = loaded.plan.tasks
     for task in tasks:
         findings += task.info.located()
-        expected = forecast(task, loaded.eut.position_tolerance_mm)
+        expected = forecast(task, loaded.eut)
         findings += [finding.at(assessment=task.info.assessment) for finding in expected]
     shutdowns = _shutdowns(loaded)
     findings += [finding for shutdown in shutdowns for finding in shutdown.findings]

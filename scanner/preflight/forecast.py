@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from plans.model.eut import Eut
 from plans.procedures.extrapolation_points import comes_nearer
 from plans.scan_task import ScanTask
 from probes.findings import Finding, info, warning
-from scanner.exposure.extrapolation.pattern_fit import is_covered
 from scanner.results.fits import ways_to_narrow
 
 _AWAY_MM = (5.0, 10.0, 20.0, 50.0)
@@ -17,7 +17,7 @@ _UNKNOWN_DB = (10.0, 14.0, 17.0, 24.0)
 _DECLARED_DB_PER_MM, _UNKNOWN_DB_PER_MM = 1.4, 2.6
 
 
-def forecast(task: ScanTask, position_tolerance_mm: float) -> Iterator[Finding]:
+def forecast(task: ScanTask, eut: Eut) -> Iterator[Finding]:
     """Yields the forecast for a task that fits H. E is seldom near its limit."""
     context, separation_mm = task.context, task.info.d_sep_mm or 0.0
     if not task.info.fitted or task.info.field != "H":
@@ -25,8 +25,8 @@ def forecast(task: ScanTask, position_tolerance_mm: float) -> Iterator[Finding]:
     nearest_mm = (
         context.close_mm if comes_nearer(context, context.closest_mm) else context.closest_mm
     )
-    antennas, additions = context.eut.antennas, task.info.setup.configuration.additions
-    declared = antennas and not any(is_covered(antenna, additions) for antenna in antennas)
+    antennas, position_tolerance_mm = context.eut.antennas, eut.position_tolerance_mm
+    declared = antennas and not eut.covered_antennas(task.info.setup.configuration)
     margins_db = _DECLARED_DB if declared else _UNKNOWN_DB
     db = float(np.interp(nearest_mm - separation_mm, (0, *_AWAY_MM), (0, *margins_db)))
     db += position_tolerance_mm * (_DECLARED_DB_PER_MM if declared else _UNKNOWN_DB_PER_MM)

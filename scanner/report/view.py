@@ -6,17 +6,23 @@ from functools import cached_property, partial
 
 from geometry.antennas import Antenna
 from geometry.scene import Scene
+from geometry.shapes import Shape
 from plans.domains.layout import ScanLayout
+from plans.model.setup import Setup
 from plans.model.task_info import ScanTaskInfo
 from plans.planner import layout_for
 from plans.routing.workcell import WorkcellCache
 from probes.spec import ProbeSpec
+from scanner.config.job import JobFile
 from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Exposure
 from scanner.preflight.dry_run import DryRun
 from scanner.results.run_results import RunResults
 from scanner.results.trajectory import Trajectory
+
+SetUpParts = tuple[Shape | None, Sequence[tuple[str, Shape]]]
+"""In the EUT frame: the EUT's own shape if it is there, and each added part with its name."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +34,7 @@ class TaskView:
     antennas: Sequence[Antenna]
     load_layout: Callable[[], ScanLayout]
     """Called only for the tasks that are drawn. A job may have hundreds."""
+    load_parts: Callable[[], SetUpParts]
     estimates: Sequence[Estimate] = ()
     """Its fit of each side."""
 
@@ -60,7 +67,10 @@ def dry_run_view(dry_run: DryRun) -> View:
     """The view of a dry run."""
     plan = dry_run.plan
     tasks = _task_views(
-        [task.info for task in plan.tasks], plan.workcells, lambda n: plan.tasks[n].layout()
+        dry_run.job,
+        [task.info for task in plan.tasks],
+        plan.workcells,
+        lambda n: plan.tasks[n].layout(),
     )
     parts = plan.workcells.rig_spec.probes, dry_run.trajectories, dry_run.points, dry_run.unreached
     return View(dry_run.job.eut.name, tasks, *parts, dry_run.summary.simulated)
@@ -76,21 +86,32 @@ def run_view(results: RunResults) -> View:
 
     tasks = {
         task_id: replace(task, estimates=results.estimates.get(task_id, ()))
-        for task_id, task in _task_views(results.tasks, workcells, layout).items()
+        for task_id, task in _task_views(job, results.tasks, workcells, layout).items()
     }
     parts = workcells.rig_spec.probes, results.trajectories, results.points, results.unreached
     return View(job.eut.name, tasks, *parts, results.rig.simulated, results.exposure)
 
 
 def _task_views(
-    tasks: Sequence[ScanTaskInfo], workcells: WorkcellCache, layout: Callable[[int], ScanLayout]
+    job: JobFile,
+    tasks: Sequence[ScanTaskInfo],
+    workcells: WorkcellCache,
+    layout: Callable[[int], ScanLayout],
 ) -> dict[int, TaskView]:
+    def parts(setup: Setup) -> SetUpParts:
+        eut, added = workcells.eut, job.added_in(setup.configuration)
+        named = [(part.name, part.shape(eut.meshes)) for part in added]
+        if setup.placement.without_eut:
+            return None, named[len(eut.keys.additions) :]
+        return eut.shape, named
+
     return {
         task_id: TaskView(
             task,
             workcells.scene(task.setup.placement, task.setup.configuration),
             workcells.eut.keys_in(task.setup.configuration).antennas,
             partial(layout, task_id),
+            partial(parts, task.setup),
         )
         for task_id, task in enumerate(tasks)
         if workcells.rig_spec.probes[task.probe].purpose == "assessment"

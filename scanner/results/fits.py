@@ -54,7 +54,7 @@ def _inputs(
     setting = FitSetting(
         workcells.scene(task.setup.placement, configuration).enclosure,
         workcells.eut.keys_in(configuration).antennas,
-        configuration.additions,
+        workcells.eut.covered_antennas(configuration),
         task.d_sep_mm or 0.0,
         workcells.eut.position_tolerance_mm,
         task.d_p_mm,

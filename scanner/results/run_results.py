@@ -10,7 +10,7 @@ from plans.model.task_info import ScanTaskInfo
 from plans.obligations.model import Settled
 from plans.routing.workcell import WorkcellCache
 from probes.findings import Finding, Location, incomplete, info
-from scanner.config.enclosure import shape_of
+from scanner.config.enclosure import meshes_of, shape_of
 from scanner.config.input_files import InputFiles
 from scanner.config.job import JobFile
 from scanner.config.rig import Rig, stored_rig
@@ -92,8 +92,8 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
     load = partial(InputFiles({}, snapshot.files).load, "job")
     job = validated(JobFile, read_toml(load(header.job_name), header.job_name), header.job_name)
     rig = stored_rig(header.rig, header.capabilities)
-    shape = shape_of(job.eut, load)[0]
-    eut = job.eut_with(shape, simulated_stage=rig.stage.capabilities.simulated)
+    shape, meshes = shape_of(job.eut, load)[0], meshes_of(job.parts, load)[0]
+    eut = job.eut_with(shape, meshes, simulated_stage=rig.stage.capabilities.simulated)
     workcells = WorkcellCache(eut, rig.rig_spec(job.clearance_mm))
 
     as_read, unreached = readings_as_points(snapshot, workcells, rig.simulated)

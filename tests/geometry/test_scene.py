@@ -34,7 +34,9 @@ def test_a_wall_touches_the_back_and_has_no_way_round():
 
 
 def test_a_scene_holds_the_floor_and_its_obstacles():
-    scene = Scene(PAD, None, (Obstacle(box_mm=(50, 400, 50), position_mm=(200, 0, 800)),))
+    scene = Scene(
+        PAD, None, (Obstacle(box_mm=(50, 400, 50), position_mm=(200, 0, 800)).placed({}),)
+    )
     points = np.array([[20.0, 10, 815], [200, 0, 854], [20, 10, 5]])
     assert distance_to(scene.bodies, points) == pytest.approx([3, 4, 5])
     assert scene.clutter_mm.tolist() == [[-30, -200, 800], [225, 200, 850]]

@@ -21,6 +21,7 @@ ASSUMPTIONS = frozenset(
         *("component-out-of-scope", "settings-unstated", "axes-identical", "factor-unit-assumed"),
         *("axes-in-separate-files", "cloud-averaged", "maximum-not-searched", "range-reduced"),
         *("position-unchecked", "steps-lost", "eut-not-followed", "eut-unsteady"),
+        *("client-holds-antenna", "client-off-the-skin"),
         "eut-at-full-power",
         "reading-rejected",
     }

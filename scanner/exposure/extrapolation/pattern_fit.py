@@ -3,12 +3,9 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-import numpy as np
-
 from geometry.antennas import Antenna
 from geometry.enclosure import Enclosure
 from geometry.records import Floats
-from plans.model.eut import Addition
 from scanner.exposure.extrapolation.declared_coil import DeclaredCoil
 from scanner.exposure.extrapolation.design import Sensitivities
 from scanner.exposure.extrapolation.explain import explain
@@ -34,7 +31,8 @@ class FitSetting:
     enclosure: Enclosure
     antennas: Sequence[Antenna]
     """In the EUT frame, which is `enclosure.frame`."""
-    additions: Sequence[Addition]
+    covered: Sequence[Antenna]
+    """Those of them that a client lies over."""
     separation_mm: float
     position_tolerance_mm: float
     d_p_mm: float
@@ -70,7 +68,7 @@ def fit_pattern(
         for antenna in setting.antennas
     ]
     # Under a client, a little ferrite and metal could imitate a field that mostly cancels.
-    uncovered = [coil for coil in coils if not is_covered(coil.antenna, setting.additions)]
+    uncovered = [coil for coil in coils if coil.antenna not in setting.covered]
     declared = [coil.current(measured.field, backed=coil in uncovered) for coil in coils]
     declared += [coil.voltage() for coil in coils if measured.field == "E"]
     solution = explain(measured, declared, surface, noise)
@@ -104,12 +102,3 @@ def _by_named(solution: SourceSolution, intervals: SourceIntervals) -> PatternFi
 def _described(term: Term) -> str:
     place = ", ".join(f"{mm:z.1f}" for mm in term.points_mm.mean(axis=0))
     return f"{term.model.name} at [{place}] mm"
-
-
-def is_covered(antenna: Antenna, additions: Sequence[Addition]) -> bool:
-    """Whether an added part lies before or behind it, and does not hold it."""
-    heights_mm = np.linspace(-1, 1, 81) * antenna.largest_mm
-    along_mm = np.outer(heights_mm, antenna.frame.rotation[:, 2])
-    over_mm = (antenna.outline(16)[:, None] + along_mm).reshape(-1, 3)
-    others = (part for part in additions if not part.holds(antenna.centre_mm))
-    return any(part.covers(over_mm).any() for part in others)

@@ -48,6 +48,11 @@ def position(mm: Sequence[float]) -> str:
     return ",\u00a0".join(length(value, 1) for value in mm)
 
 
+def angles(degrees: Sequence[float]) -> str:
+    """A rotation's three angles; empty if nothing is turned."""
+    return ",\u00a0".join(f"{length(angle, 1)}°" for angle in degrees) if any(degrees) else ""
+
+
 def size(mm: float | Sequence[float] | None) -> str:
     """A diameter, or a box's sides."""
     if isinstance(mm, Sequence):

@@ -37,6 +37,23 @@ class DrawingBuilder:
         self._enclosures: dict[Scene, Solid] = {}
         self._patches: dict[TaskView, PartitionedMesh] = {}
 
+    def set_up(self, task: TaskView) -> Drawing:
+        """The EUT, its clients and its antennas, with nothing of the scan to cover them."""
+        scene, setup = task.scene, task.info.setup
+        antennas = scenery.antennas_of(scene, task.antennas)
+        normals = scenery.normals_of(scene, task.antennas)
+        shown_mm = np.vstack([antennas.segments_mm, normals.segments_mm]).reshape(-1, 3)
+        bounds = scenery.crop(scene, shown_mm, np.empty((0, 3)))
+        layers = [
+            *scenery.parts_of(scene, *task.load_parts()),
+            *scenery.furniture_of(scene, bounds),
+            antennas,
+            normals,
+        ]
+        names = ", ".join(filter(None, (setup.placement.name, setup.configuration.name)))
+        title = f"The set-up alone: {names}" if names else "The set-up alone"
+        return Drawing(title, bounds, _kept(layers), (), _FRONT_RIGHT)
+
     def plan(self, tasks: Tasks) -> Drawing:
         """The set-up, the targets and the path."""
         path = self._index.path_mm(tasks)

@@ -18,6 +18,7 @@ _SCREEN_WIDTH_CM = 28.0
 _SCREEN_DPI = 140
 _PAGE_DPI = 200
 _MAX_ON_SCREEN = 4
+_MAX_ALONE = 3
 _MAX_SETUPS = 6
 _MAX_SIDES = 6
 
@@ -29,7 +30,7 @@ def png(view: View) -> bytes:
     if view.exposure is None:
         everything = index.layouts()
         chosen = everything[:_MAX_ON_SCREEN]
-        drawings = [builder.plan(tasks) for tasks in chosen]
+        drawings = [*_set_ups(index, builder), *(builder.plan(tasks) for tasks in chosen)]
         rest = "plan.html has more scenes"
     else:
         everything, worst = index.maps(), index.worst_maps()
@@ -55,7 +56,10 @@ def setup_pngs(view: View) -> list[tuple[str, bytes]]:
     index = ViewIndex(view)
     builder = DrawingBuilder(index)
     scenes = index.layouts()
-    pictures = []
+    pictures = [
+        (f"{drawing.caption}.", _on_page(_one_above_three(drawing), [drawing], view))
+        for drawing in _set_ups(index, builder)
+    ]
     for number, tasks in enumerate(scenes[:_MAX_SETUPS], 1):
         drawing = builder.plan(tasks)
         caption = f"{drawing.caption}. Set-up and path."
@@ -90,6 +94,13 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
         caption = f"{whole.caption}. The field {caption}."
         pictures.append((caption, _on_page(stack, drawings, view)))
     return pictures
+
+
+def _set_ups(index: ViewIndex, builder: DrawingBuilder) -> list[Drawing]:
+    """The set-up alone, with each client. It is shown without any only if there is none."""
+    tasks = index.arrangements()
+    with_parts = [task for task in tasks if task.info.setup.configuration.additions]
+    return [builder.set_up(task) for task in (with_parts or tasks)[:_MAX_ALONE]]
 
 
 def _on_page(stack: Sequence[Strip], drawings: Sequence[Drawing], view: View) -> bytes:

@@ -63,6 +63,16 @@ class ViewIndex:
         alike = grouped(layouts, _parts)
         return [same[0] for same in alike] + [layout for same in alike for layout in same[1:]]
 
+    def arrangements(self) -> list[TaskView]:
+        """A task for each set of added parts, wherever those lie. The fullest come first."""
+
+        def shapes(task: TaskView) -> Hashable:
+            additions = task.info.setup.configuration.additions
+            return tuple(tuple(part.shape_keys.values()) for part in additions)
+
+        firsts = (same[0] for same in grouped(self._tasks, shapes))
+        return sorted(firsts, key=lambda task: -len(task.info.setup.configuration.additions))
+
     def setups(self) -> list[Tasks]:
         """The tasks of each set-up, in the order of the scan."""
         rank = {

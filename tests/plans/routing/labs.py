@@ -55,7 +55,7 @@ def lab(mesh, kinematics, boxes=(), probes=None, table=True, on_turntable=True):
     """`mesh` stands 800 mm up. `boxes` are pairs of size and bottom centre."""
     mesh = oracles.standing(mesh)
     obstacles = tuple(
-        Obstacle(box_mm=tuple(size), position_mm=tuple(at), on_turntable=on_turntable)
+        Obstacle(box_mm=tuple(size), position_mm=tuple(at), on_turntable=on_turntable).placed({})
         for size, at in np.array(boxes, dtype=float).tolist()
     )
     support = table_under(mesh.bounds, (1500, 1000), None) if table else None

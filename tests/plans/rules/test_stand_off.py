@@ -25,7 +25,9 @@ def eut(*sizes_mm, **keys):
 
 def holds(heights_mm, keys, waiver=None, obstacles=(), margin_mm=0.0):
     """Whether a 12 mm probe may measure at each height above the pad's middle."""
-    rule = StandOff.of(Scene(PAD, None, obstacles), keys, 12.0, waiver)
+    rule = StandOff.of(
+        Scene(PAD, None, tuple(one.placed({}) for one in obstacles)), keys, 12.0, waiver
+    )
     return rule.holds(np.outer(heights_mm, [0, 0, 1]), margin_mm).tolist()
 
 

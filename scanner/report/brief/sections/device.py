@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from geometry.windings import depth_mm
 from plans.eut_types.ev import Ev
 from plans.eut_types.wpt import Wpt
 from probes.spec import Emission
@@ -107,8 +108,8 @@ def antennas(evidence: Evidence) -> Content:
     """The section on the antennas (4.3.2)."""
     yield from text_of(evidence, "antennas", "each antenna's type, elements and turns")
     yield from table(
-        "Antennas, in mm. Centres count from the bottom centre of the enclosure. The last column "
-        "is the least distance from the outer winding to the surface, added parts included.",
+        "Antennas, in mm. Centres count from the bottom centre of the enclosure. The depth is the "
+        "least distance from the winding to the outer skin, added parts included.",
         [
             "Run",
             "Antenna",
@@ -116,7 +117,7 @@ def antennas(evidence: Evidence) -> Content:
             "Innermost winding",
             "Centre x, y, z",
             "Normal",
-            "Surface",
+            "Depth",
         ],
         ((runs, *row) for runs, row in evidence.among_runs(_antenna_rows)),
     )
@@ -221,20 +222,23 @@ def _name_and_shape(results: RunResults) -> Iterator[tuple[str, str]]:
     kind = f"from {eut.mesh}" if eut.mesh else "taken as a " + ("box" if eut.box_mm else "cylinder")
     yield "Name", eut.name
     yield "Enclosure", f"{wording.size(results.eut.shape.extents_mm.tolist())} mm, {kind}"
+    if eut.additions:
+        yield "With its added parts", f"{wording.size(results.eut.whole.extents_mm.tolist())} mm"
 
 
 def _antenna_rows(results: RunResults) -> Iterator[tuple[str, ...]]:
     """An antenna's depth is its least in any configuration, with that one's additions."""
     setups = {(task.setup.placement, task.setup.configuration) for task in results.tasks}
     for number, antenna in enumerate(results.job.eut.antennas):
-        depths_mm = []
+        depths_mm, is_outside = [], False
         for placement, configuration in setups:
-            enclosure = results.workcells.scene(placement, configuration).enclosure
-            winding_mm = results.eut.keys_in(configuration).antennas[number].outline()
-            depths_mm.append(float(enclosure.distance(enclosure.frame.to_parent(winding_mm)).min()))
+            scene = results.workcells.scene(placement, configuration)
+            placed = results.eut.keys_in(configuration).antennas[number]
+            depths_mm.append(depth_mm(placed, scene.enclosure.frame, scene.enclosure))
+            is_outside |= placed in scene.outside_mm
         yield (
             *(antenna.name, wording.size(antenna.size_mm), wording.size(antenna.inner_size_mm)),
             wording.position(antenna.centre_mm),
             ",\u00a0".join(map(wording.length, antenna.normal)),
-            wording.length(min(depths_mm, default=None), 1),
+            "outside" if is_outside else wording.length(min(depths_mm, default=None), 1),
         )

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from geometry.parts import Part
 from plans.rules.stand_off import min_d_meas_mm
 from scanner.exposure.cloud import Point
 from scanner.report import pictures
@@ -81,25 +82,14 @@ def set_up(evidence: Evidence) -> Content:
     )
     yield from table(
         "Clients and other parts that count as the enclosure, in mm. Positions are of the bottom "
-        "centre, from that of the EUT.",
-        ["Run", "Size", "x, y, z", "In the configurations"],
+        "centre, from that of the EUT. A part turns about that point: about x, then y, then z.",
+        ["Run", "Part", "Size", "x, y, z", "Turned by", "In the configurations"],
         ((runs, *row) for runs, row in evidence.among_runs(_additions)),
     )
     yield from table(
         "Objects near the EUT, in mm. Positions are of the bottom centre, in the lab frame.",
-        ["Run", "Object", "Size", "x, y, z", "Metallic"],
-        (
-            [
-                *(
-                    runs,
-                    obstacle.name,
-                    wording.size(obstacle.box_mm),
-                    wording.position(obstacle.position_mm),
-                ),
-                "yes" if obstacle.metallic else "no",
-            ]
-            for runs, obstacle in evidence.among_runs(lambda results: results.job.obstacles)
-        ),
+        ["Run", "Object", "Size", "x, y, z", "Turned by", "Metallic"],
+        ((runs, *row) for runs, row in evidence.among_runs(_obstacles)),
         MAX_ROWS // 2,
     )
     for run, *_ in grouped(evidence.views, lambda run: tuple(s.title for s in run.results.tasks)):
@@ -138,14 +128,31 @@ def _configurations(results: RunResults) -> Iterator[tuple[str, ...]]:
 
 def _additions(results: RunResults) -> Iterator[tuple[str, ...]]:
     configurations = dict.fromkeys(task.setup.configuration for task in results.tasks)
-    pairs = [(box, one.name) for one in configurations for box in one.additions]
+    pairs = [(part, one.name) for one in configurations for part in results.job.added_in(one)]
     for same in grouped(pairs, lambda pair: pair[0]):
-        box, names = same[0][0], (name for _, name in same)
+        part, names = same[0][0], [name for _, name in same]
+        where = "all" if len(names) == len(configurations) else wording.listed(names, 3, "; ")
+        yield part.name, *_size_and_place(part, results), where
+
+
+def _obstacles(results: RunResults) -> Iterator[tuple[str, ...]]:
+    configurations = (task.setup.configuration for task in results.tasks)
+    in_some = (obstacle for one in configurations for obstacle in one.obstacles)
+    for obstacle in dict.fromkeys([*results.job.obstacles, *in_some]):
         yield (
-            wording.size(box.box_mm),
-            wording.position(box.position_mm),
-            wording.listed(names, 3, "; "),
+            obstacle.name,
+            *_size_and_place(obstacle, results),
+            "yes" if obstacle.metallic else "no",
         )
+
+
+def _size_and_place(part: Part, results: RunResults) -> tuple[str, str, str]:
+    size = wording.size(part.upright(results.eut.meshes).shape.extents_mm.tolist())
+    if part.cylinder_mm:
+        size = f"{wording.size(part.cylinder_mm[0])} × {wording.length(part.cylinder_mm[1], 1)}"
+    elif part.mesh:
+        size += f", from {part.mesh}"
+    return size, wording.position(part.position_mm), wording.angles(part.rotation_deg)
 
 
 def distances(evidence: Evidence) -> Content:
@@ -265,12 +272,13 @@ def _search_row(assessment: ReportedAssessment, points: Sequence[Point]) -> list
 def _exclusions(assessments: Sequence[ReportedAssessment]) -> Iterator[DocumentBlock]:
     yield from table(
         "Regions left out, in mm. Positions are of the bottom centre, in the lab frame.",
-        ["Assessment", "Size", "x, y, z", "Rationale"],
+        ["Assessment", "Size", "x, y, z", "Turned by", "Rationale"],
         (
             [
                 assessment.name,
                 wording.size(exclusion.box_mm),
                 wording.position(exclusion.position_mm),
+                wording.angles(exclusion.rotation_deg),
                 exclusion.rationale,
             ]
             for assessment in assessments
