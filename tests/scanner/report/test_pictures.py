@@ -170,7 +170,12 @@ def test_the_scan_gives_the_verdict_and_each_maximum(pad, words):
 
 def test_the_briefs_pictures_are_a_page_wide(pad, words):
     made = pictures.setup_pngs(pad[1]) + pictures.heat_map_pngs(pad[1], "sides")
-    assert [caption.split(":")[0] for caption, _ in made] == ["E and H", "H", "E"]
+    assert [caption.split(":")[0] for caption, _ in made] == [
+        "The set-up alone.",
+        "E and H",
+        "H",
+        "E",
+    ]
     for _, picture in made:
         image = Image.open(io.BytesIO(picture))
         assert image.width / image.info["dpi"][0] * 2.54 == pytest.approx(16, abs=0.05)
