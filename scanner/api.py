@@ -11,7 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from geometry.records import Floats, InputError, Labels, Mask
-from probes.files.text import read_bytes
+from probes.files.hints import Hints
+from probes.files.text import table_bytes
 from probes.findings import Finding, Refused
 from probes.standard.limits import Environment
 from scanner.config.loading import LoadedJob, load_job
@@ -157,11 +158,21 @@ def open_run(folder: PathArgument) -> Run:
     return _run(folder, evaluate_run(read_snapshot(Path(folder))))
 
 
-def analyse(points: PathArgument, environment: Environment = "uncontrolled") -> Exposure:
-    """Judges a file in the form of `points.csv`, from anywhere. Raises `InputError`."""
+def analyse(
+    points: PathArgument,
+    environment: Environment = "uncontrolled",
+    *,
+    columns: str | Sequence[str] | None = None,
+    unit: str | Sequence[str] | None = None,
+) -> Exposure:
+    """Judges a file in the form of `points.csv`, from anywhere. Raises `InputError`.
+
+    `columns` and `unit` say what the file does not, as `--columns` and `--unit` do.
+    """
     if environment not in ("uncontrolled", "controlled"):
         raise InputError(f'environment is {environment!r}; give "uncontrolled" or "controlled".')
-    cloud, findings = read_cloud(read_bytes(Path(points)), Path(points).name, environment)
+    path, hints = Path(points), Hints.of(columns, unit)
+    cloud, findings = read_cloud(table_bytes(path), path.name, environment, hints)
     return evaluate(cloud, environment, EvaluationContext(findings))
 
 

@@ -74,7 +74,7 @@ def _per_axis(names: Tables | None, spec: ProbeSpec, context: ProbeContext) -> l
     if names is None:
         return []
     files = [names] if isinstance(names, str) else names
-    tables = [FactorTable.read(context.load(name), name) for name in files]
+    tables = [FactorTable.read(context.load(name), name, spec.field) for name in files]
     columns = [
         replace(table, factor_db=column[:, np.newaxis])
         for table in tables

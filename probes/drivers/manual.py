@@ -11,7 +11,7 @@ from pydantic import Field
 
 from geometry.records import InputError, Positive, Record, Text
 from probes.drivers.chain import Chain, Tables
-from probes.drivers.typed import Typed, parse
+from probes.drivers.typed import Typed, check_length, parse
 from probes.files.measurements import spectrum_reading, waveform_reading
 from probes.findings import Finding, distinct, incomplete, info
 from probes.probe import ProbeContext, ProbeFault, ReadRequest
@@ -152,6 +152,7 @@ class ManualProbe:
         """The reading that an answer gives, and the digests of its files."""
         if not answer:
             raise InputError("Nothing was typed.")
+        check_length(answer)
         if answer.strip("'").casefold() == "overload":
             return self._overloaded(request), []
         names = [name.strip().strip("\"'") for name in answer.split(";") if name.strip()]

@@ -4,23 +4,34 @@ import csv
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from geometry.records import InputError
 from probes.signal.units import is_unit
 
 _DELIMITERS = ("\t", ";", "|", ",", " ")
-_PLAIN = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?|nan|inf|infinity)", re.I)
+_PLAIN = re.compile(
+    r"[+-]?(([0-9]++\.?[0-9]*+|\.[0-9]++)(e[+-]?[0-9]++)?|nan|inf|infinity)", re.I | re.ASCII
+)
 _SPACED = re.compile(r"[+-]?[0-9]{1,3}([ \u00a0\u202f\u2009'’][0-9]{3})+([.,][0-9]*)?")
 _GROUPED = {
     ",": re.compile(r"[+-]?[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]*)?"),
     ".": re.compile(r"[+-]?[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]*)?"),
 }
 _OTHER_MARK = {".": ",", ",": "."}
+_GAP = re.compile(r"(?i)[ _]in[ _]|[ _/,(\[]")
+_LONGEST_NUMBER = 400
+_LONGEST_UNIT = 30
+_SAMPLED_CELLS = 24
 
 
 def number(cell: str, decimal: str) -> float | None:
     """The number in a cell whose decimal mark is `decimal`, or None."""
-    cell = cell.replace("−", "-")
+    if not cell or len(cell) > _LONGEST_NUMBER:
+        return None
+    if decimal == "." and _PLAIN.fullmatch(cell):
+        return float(cell)
+    cell = cell.replace("−", "-").replace("∞", "inf")
     grouping = _OTHER_MARK[decimal]
     if _SPACED.fullmatch(cell):
         cell = re.sub(r"[^0-9.,+-]", "", cell)
@@ -39,7 +50,7 @@ def is_number(cell: str) -> bool:
 
 def has_unit(cell: str) -> bool:
     """Whether a cell is a number with its unit: `127.7 kHz`."""
-    found = re.fullmatch(r"(.*[0-9.])\s*(\D+)", cell)
+    found = len(cell) < 2 * _LONGEST_UNIT and re.fullmatch(r"(.*[0-9.])\s*(\D+)", cell)
     return bool(found and is_number(found[1]) and is_unit(found[2]))
 
 
@@ -48,7 +59,7 @@ def split(line: str, delimiter: str) -> list[str]:
     if delimiter == " ":
         # A unit in brackets stays with the name before it.
         cells = re.findall(r"\S+(?: [(\[]\S+)?", line)
-    elif '"' in line and len(line) < csv.field_size_limit():
+    elif '"' in line:
         cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     else:
         cells = line.split(delimiter)
@@ -70,8 +81,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
     """
 
     def rows_of_numbers(delimiter: str) -> int:
-        rows = (split(line, delimiter) for line in lines if delimiter in line)
-        return sum(sum(map(is_number, row)) >= 2 for row in rows)
+        rows = (split(line[:1000], delimiter) for line in lines if delimiter in line)
+        return sum(sum(map(is_number, row[:_SAMPLED_CELLS])) >= 2 for row in rows)
 
     counts = {delimiter: rows_of_numbers(delimiter) for delimiter in _DELIMITERS}
     enough = max(counts.values()) / 2
@@ -119,10 +130,13 @@ class ColumnHeading:
     """As written. Empty if there is none."""
 
 
+@lru_cache(maxsize=1024)
 def heading(cell: str) -> ColumnHeading:
     """Parts `Frequency (MHz)`, `f/kHz`, `Hx in A/m` or `frequency_hz` into name and unit."""
     cell = cell.lstrip("#!% ").strip()
-    for gap in re.finditer(r"(?i)[ _]in[ _]|[ _/,(\[]", cell):
+    if found := re.fullmatch(r"(?i)in (\S+)", cell):
+        cell = f"({found[1]})"
+    for gap in _GAP.finditer(cell, max(0, len(cell) - _LONGEST_UNIT)):
         name, rest = cell[: gap.start()], cell[gap.end() :].replace("_per_", "/")
         if bracketed := re.fullmatch(r"[ _]*[(\[](.*)[)\]]", cell[gap.start() :]):
             rest = bracketed[1]
@@ -130,9 +144,14 @@ def heading(cell: str) -> ColumnHeading:
         for unit in (rest.replace("_", "/"), rest.replace("_", "", 1).replace("_", "/")):
             if is_unit(unit):
                 return ColumnHeading(words(name), unit.strip())
-    if bracketed := re.fullmatch(r"(.*?)[(\[](.*)[)\]]", cell):
+    if bracketed := re.fullmatch(r"([^(\[]*+)[(\[](.*)[)\]]", cell):
         return ColumnHeading(words(bracketed[1]), bracketed[2].strip())
     return ColumnHeading(words(cell))
+
+
+def cell_at(row: Sequence[str], index: int) -> str:
+    """Empty beyond the row's end."""
+    return row[index] if index < len(row) else ""
 
 
 def words(text: str) -> str:

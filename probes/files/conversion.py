@@ -42,11 +42,10 @@ class Conversion:
         elif self.factors or self.cable_loss:
             raise InputError(
                 f"{name} is already in {unit.symbol if unit else 'V/m or A/m'}, so factors would "
-                "be applied twice. Leave them out or, if it holds voltages, say so in its header."
+                "be applied twice. Leave them out or, if it holds voltages, say so (--unit V)."
             )
-        for table in self.cable_loss:
-            table.check("loss")
-        return [finding for table in self.factors for finding in table.check(self.field)]
+        losses = [finding for table in self.cable_loss for finding in table.check("loss")]
+        return losses + [finding for table in self.factors for finding in table.check(self.field)]
 
     def covers(self, frequency_hz: Floats) -> np.ndarray:
         """Which of these frequencies every table has."""

@@ -9,6 +9,8 @@ import numpy as np
 from geometry.records import InputError
 from probes.files.conversion import Conversion
 from probes.files.factors import FactorTable
+from probes.files.hints import NO_HINTS, Hints
+from probes.files.limits import shown
 from probes.files.spectrum import MIN_SWEEP_ROWS, SpectrumFile, read_spectrum
 from probes.files.table import read_table
 from probes.files.waveform import WaveformFile, read_waveform
@@ -31,6 +33,7 @@ def spectrum_reading(
     range_hz: tuple[float, float] | None = None,
     duration_s: float | None = None,
     axes: int = 3,
+    hints: Hints = NO_HINTS,
 ) -> Reading:
     """The frequency-domain reading (5.4.2) in one or more files. Raises `InputError`.
 
@@ -44,20 +47,21 @@ def spectrum_reading(
     `duration_s`: how long max hold ran. It outranks the files' sweep time and count. If neither
     is known, the reading's `duration_s` is 0 and a warning says so.
     `axes`: 1 where the caller turns a single element and combines the axes itself.
+    `hints`: the columns and units of files that do not state them.
 
     What a file shows to be wrong forbids a pass. What it does not state is the user's to confirm.
     """
-    files = [read_spectrum(read_table(path)) for path in paths]
+    files = [read_spectrum(read_table(path, replace(hints, field=field))) for path in paths]
     conversion = Conversion(field, factors, cable_loss)
     needed_hz = range_hz or FULL_RANGE_HZ
     findings: list[Finding] = []
     for file in files:
-        findings += conversion.check(file.name, file.unit) + file.setting_findings()
+        findings += [*conversion.check(file.name, file.unit), *file.understanding.findings]
     sweeps = []
     for members in _grouped(files, rbw_hz):
         sweep = _stacked(members)
         findings += _axes_findings(members, axes)
-        sweeps += _converted(sweep, conversion, needed_hz)
+        sweeps += _converted(sweep, conversion, needed_hz, members[0][0].is_magnitude)
     if not sweeps:
         raise InputError(
             f"{_names(files)}: nothing lies between {hertz(needed_hz[0])} and "
@@ -92,6 +96,7 @@ def waveform_reading(
     rate_hz: float | None = None,
     range_hz: tuple[float, float] = FULL_RANGE_HZ,
     channels: Sequence[int] = (),
+    hints: Hints = NO_HINTS,
 ) -> Reading:
     """The time-domain reading (5.4.3) in one file, or in one per axis. Raises `InputError`.
 
@@ -100,9 +105,10 @@ def waveform_reading(
     `range_hz`: the range assessed. Its top sets the window and the least sampling rate.
     `channels`: which are x, y and z, counted from 1 through all the files; needed beyond three.
     """
-    files = [read_waveform(path, rate_hz) for path in paths]
+    files = [read_waveform(path, rate_hz, replace(hints, field=field)) for path in paths]
     conversion = Conversion(field, factors, cable_loss)
     findings = [finding for file in files for finding in conversion.check(file.name, file.unit)]
+    findings += [finding for file in files for finding in file.understanding.findings]
     chosen = _chosen_channels(files, channels)
     file_rate_hz = _common_rate(files)
     if len(chosen) < 3:
@@ -148,7 +154,7 @@ def _grouped(files: list[SpectrumFile], rbw_hz: float | None) -> list[list[_Memb
 
 def _belong_together(*members: _Member) -> bool:
     (_, one), (_, other) = members
-    if any(file.is_magnitude or sweep.levels.shape[1] == 3 for file, sweep in members):
+    if any(sweep.levels.shape[1] == 3 for _, sweep in members):
         return False
     if len(one.levels) != len(other.levels):
         return False
@@ -161,6 +167,11 @@ def _stacked(members: list[_Member]) -> FrequencySweep:
     files = [file for file, _ in members]
     levels = np.hstack([sweep.levels for _, sweep in members])
     named = "".join(file.axes for file in files)
+    if len(files) > 1 and any(file.is_magnitude for file in files):
+        raise InputError(
+            f"{_names(files)} cover the same frequencies, and a total is among them. Give the "
+            "total alone or, if each is one axis, say so (--columns frequency,level)."
+        )
     if levels.shape[1] > 3 or len(set(named)) < len(named):
         raise InputError(
             f"{_names(files)} give an axis twice over the same frequencies. "
@@ -176,26 +187,22 @@ def _axes_findings(members: list[_Member], axes: int) -> list[Finding]:
     count = sum(3 if file.is_magnitude else sweep.levels.shape[1] for file, sweep in members)
     if count > axes:
         raise InputError(f"{names}: {count} axes, where one is wanted. Give that one alone.")
+    findings = [_missing_axes(names, count, of_total=True)] if count < axes else []
     if len({sweep.levels.tobytes() for _, sweep in members}) < len(members):
-        return [
-            warning(
-                "5.3.6.2",
-                f"{names}: two axes are identical.",
-                "axes-identical",
-                "Check that none is a copy.",
-            )
-        ]
-    return [_missing_axes(names, count)] if count < axes else []
+        message = f"{names}: two axes are identical."
+        findings.append(warning("5.3.6.2", message, "axes-identical", "Check that none is a copy."))
+    return findings
 
 
-def _missing_axes(names: str, count: int) -> Finding:
+def _missing_axes(names: str, count: int, *, of_total: bool = False) -> Finding:
     message = f"{names}: only {count} of the three axes, so the vector magnitude may be higher."
     remedy = "Give x, y and z, taken with the same settings."
+    remedy += " If it is already their total, head it 'total'." if count == 1 and of_total else ""
     return incomplete("5.3.6.2", message, "axis-missing", remedy)
 
 
 def _converted(
-    sweep: FrequencySweep, conversion: Conversion, range_hz: tuple[float, float]
+    sweep: FrequencySweep, conversion: Conversion, range_hz: tuple[float, float], is_total: bool
 ) -> list[FrequencySweep]:
     """The sweep in V/m or A/m. Outside `range_hz`, it is cut where the tables end."""
     frequency = sweep.frequency_hz
@@ -208,6 +215,8 @@ def _converted(
     if not (kept & assessed).any():
         return []
     gains = [conversion.factor(frequency[kept], axis) for axis in range(sweep.levels.shape[1])]
+    if is_total:  # It could lie along any axis.
+        gains = [np.max([conversion.factor(frequency[kept], axis) for axis in range(3)], axis=0)]
     return [
         FrequencySweep(frequency[kept], sweep.levels[kept] * np.column_stack(gains), sweep.rbw_hz)
     ]
@@ -276,8 +285,8 @@ def _chosen_channels(files: list[WaveformFile], channels: Sequence[int]) -> list
     chosen = [number - 1 for number in channels] or list(range(len(names)))
     if len(chosen) > 3 or len(set(chosen) & set(range(len(names)))) < len(chosen):
         raise InputError(
-            f"{_names(files)}: there are {len(names)} channels ({', '.join(names)}). Say which "
-            "three are x, y and z, counting from 1 (--channels 1 2 3)."
+            f"{_names(files)}: there are {len(names)} channels ({shown(', '.join(names), 100)}). "
+            "Say which three are x, y and z, counting from 1 (--channels 1 2 3)."
         )
     return chosen
 
@@ -310,4 +319,4 @@ def _side_by_side(files: list[WaveformFile]) -> Iterator[Samples]:
 
 
 def _names(files: Sequence[SpectrumFile | WaveformFile]) -> str:
-    return ", ".join(file.name for file in files)
+    return ", ".join(dict.fromkeys(file.name for file in files))

@@ -1,77 +1,122 @@
-"""The one reader of tables of numbers, as instruments export them and as people save them."""
+"""The one reader of tables of numbers, as instruments export them and as people save them.
 
-import re
-from collections import Counter
+It drops nothing: what is not a heading or a number in a column is kept as a `FileNote`.
+"""
+
+import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
-from itertools import islice
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
 
 from geometry.records import Floats, InputError, Ints
-from probes.files import cells
-from probes.files.cells import ColumnHeading, is_number
-from probes.files.text import decode, lines_of
-from probes.signal.units import HERTZ, SECONDS, is_unit, spelling
+from probes.files import limits
+from probes.files.hints import NO_HINTS, Hints
+from probes.files.layout import (
+    FREQUENCY_NAME,
+    PROMISES,
+    Layout,
+    TableHeading,
+    find_layout,
+    no_table,
+)
+from probes.files.notes import Notes
+from probes.files.rows import Block, RowReader
+from probes.files.text import lines_of, pieces_of, table_lines
+from probes.signal.units import HERTZ, SECONDS, spelling
 
-_HEAD_LINES = 400
-"""The layout is found from this many lines that are not blank."""
-
-_BLOCK_LINES = 32_768
-_PROMISES = ("number of points", "values", "record length")
-_S_PARAMETER = re.compile(r"(?i)(?<![a-z0-9])s[1-4][1-4](?![a-z0-9])")
-_TOUCHSTONE = re.compile(r"(?i)\s*#\s*[kmg]?hz\s+s\s")
-_NO_VALUE = re.compile(r"(?i)|#?n/?a|null|none|err\w*|[-–?*]+|##+|#\S+[!?]")
-"""What people and spreadsheets write where a number is missing."""
-
-Row = tuple[int, list[str]]
-"""A line's number, from 1, and its cells."""
+_KEPT_NUMBERS = 1 << 22
+"""A table with more than these is read afresh each time that its numbers are wanted."""
 
 
 @dataclass(frozen=True)
-class Column(ColumnHeading):
-    """A column of numbers, with its heading."""
+class Column(TableHeading):
+    """A column, with its heading and an outline of its numbers."""
 
     index: int = 0
     """Its place in a row, from 0."""
+    low: float = 0.0
+    high: float = 0.0
+    is_whole: bool = False
+    """Whether all its numbers are integers."""
+    counts_rows: bool = False
+    """Whether they go up by one from row to row, from 0 or 1."""
+    repeats_axis: bool = False
+    """Whether they are those of the frequencies or times."""
+
+    @property
+    def label(self) -> str:
+        """Its place and its heading, for a message."""
+        written = limits.shown(self.written, 30)
+        return f"column {self.index + 1}" + (f" ('{written}')" if written else "")
 
 
-@dataclass(frozen=True)
+@dataclass
+class AxisSteps:
+    """How the first column goes from row to row."""
+
+    rows: int = 0
+    first: float = math.nan
+    last: float = math.nan
+    longest: tuple[float, int] = (-math.inf, 0)
+    """The step, and the line on which it ends."""
+    shortest: tuple[float, int] = (math.inf, 0)
+    level_steps: int = 0
+    """How many are zero."""
+    unusable_line: int = 0
+    """The first whose number is NaN or out of range."""
+
+    def add(self, values: Floats, lines: Ints) -> None:
+        """Takes the next rows in."""
+        if not (usable := np.abs(values) < 1e15).all():
+            self.unusable_line = self.unusable_line or int(lines[~usable][0])
+            values = np.where(usable, values, 0.0)
+        steps = np.diff(values, prepend=self.last) if self.rows else np.diff(values)
+        if len(steps):
+            ends = [
+                (float(steps[at]), int(lines[at - len(steps)]))
+                for at in (steps.argmax(), steps.argmin())
+            ]
+            self.longest, self.shortest = max(self.longest, ends[0]), min(self.shortest, ends[1])
+            self.level_steps += int(np.count_nonzero(steps == 0))
+        self.first = self.first if self.rows else float(values[0])
+        self.rows, self.last = self.rows + len(values), float(values[-1])
+
+
+@dataclass(frozen=True, eq=False)
 class DataTable:
-    """A table's layout, and the way to its numbers, which are read only when asked for."""
+    """All that a file holds. A long one's numbers are not kept, but read again when wanted."""
 
     name: str
     columns: tuple[Column, ...]
-    """Those that hold numbers. There are at least two."""
-    facts: dict[str, str]
-    """The settings above or beside the numbers, by their keys as `cells.words` spells them."""
-    delimiter: str
-    decimal: str
-    _lines: Callable[[], Iterator[str]]
-    _start: int
-    _header: list[str]
+    """Those that hold numbers, with the frequencies or times first. There are at least two."""
+    text_columns: tuple[Column, ...]
+    """The others that have a heading or any text."""
+    notes: Notes
+    hints: Hints
+    steps: AxisSteps
+    lines: tuple[int, int]
+    """Those of the first row of numbers and of the last."""
+    blank_rows: int
+    """Before or after the numbers, the rows that have only a frequency or time."""
+    blank_lines: tuple[int, ...]
+    """The first of them and the last."""
+    _gaps: dict[int, tuple[int, str]]
+    _blocks: Callable[[], Iterator[Block]] = field(repr=False)
 
-    @cached_property
-    def _indices(self) -> list[int]:
-        return [column.index for column in self.columns]
-
-    def fact(self, *keys: str) -> str:
-        """The value of the first of these keys that the file has, or an empty string."""
-        return next((self.facts[key] for key in keys if key in self.facts), "")
-
-    def amount(self, *keys: str, units: dict[str, float] | None = None) -> float | None:
-        """A setting that is a number above zero: `3 kHz`, `CH1:0.001` or `5.0e+02`."""
-        found = re.fullmatch(r"(?:[A-Za-z]\w*:)?\s*(.*?[0-9.])\s*([^\d\s]*)", self.fact(*keys))
-        if not found:
-            return None
-        value = cells.number(found[1], self.decimal) or cells.number(found[1], ".")
-        scale = (units or {}).get(spelling(found[2])) if found[2] and units else 1.0
-        return value * scale if value and scale and 0 < value < np.inf else None
+    def require(self, columns: Sequence[Column]) -> None:
+        """Raises `InputError` unless these columns have a number in every row."""
+        if gaps := [self._gaps[column.index] for column in columns if column.index in self._gaps]:
+            raise InputError(min(gaps)[1])
 
     def numbers(self, columns: Sequence[Column]) -> tuple[Floats, Ints]:
         """All rows of these columns, shape (n, columns), each finite, and their lines (n,)."""
+        if self.blank_rows:
+            raise InputError(
+                f"{self.name}, line {self.blank_lines[0]}: its values are empty. Fill them in, or "
+                "export the file again."
+            )
         values, lines = map(np.concatenate, zip(*self.blocks(columns), strict=True))
         if not np.isfinite(values).all():
             raise InputError(
@@ -82,228 +127,128 @@ class DataTable:
 
     def blocks(self, columns: Sequence[Column]) -> Iterator[tuple[Floats, Ints]]:
         """The same as `numbers`, some rows at a time, and with any NaN left in."""
+        self.require(columns)
         indices = [column.index for column in columns]
-        source, line, rows = islice(self._lines(), self._start - 1, None), self._start, 0
-        after: list[Row] = []
-        while texts := list(islice(source, _BLOCK_LINES)):
-            block = None if after else self._clean(texts, line, indices)
-            values, lines = block or self._row_by_row(texts, line, indices, after)
-            line, rows = line + len(texts), rows + len(values)
-            if len(values):
-                yield values, lines
-        promised = self.amount(*_PROMISES)
-        if promised and rows < promised:
-            raise InputError(
-                f"{self.name} is truncated: its header promises {promised:,.0f} rows and it has "
-                f"{rows:,}. Export or copy it again."
-            )
-
-    def _clean(self, texts: list[str], line: int, wanted: list[int]) -> tuple[Floats, Ints] | None:
-        """The fast way, for lines that hold nothing but the same count of plain numbers."""
-        texts = [text.rstrip(self.delimiter + " ") for text in texts]
-        if not texts[-1]:
-            texts.pop()
-        if self.decimal == ",":
-            if any("." in text for text in texts):
-                return None
-            texts = [text.replace(",", ".") for text in texts]
-        if not texts or not all(texts) or (self.decimal == self.delimiter):
-            return None
-        try:
-            delimiter = self.delimiter.strip(" ") or None
-            values = np.loadtxt(texts, delimiter=delimiter, comments=None, ndmin=2)
-        except ValueError:
-            return None
-        if values.shape != (len(texts), max(self._indices) + 1):
-            return None
-        return values[:, wanted], np.arange(line, line + len(texts))
-
-    def _row_by_row(
-        self, texts: list[str], first: int, wanted: list[int], after: list[Row]
-    ) -> tuple[Floats, Ints]:
-        """`after` collects the rows of text, which may follow the numbers but not part them."""
-        values, lines = [], []
-        for line, text in enumerate(texts, first):
-            row = cells.split(text, self.delimiter)
-            if not row or row == self._header or _is_remark(row):
-                continue
-            if not _begins_with_number(row, min(self._indices)):
-                after.append((line, row))
-            elif after:
-                raise InputError(
-                    f"{self.name}, line {after[0][0]}: the numbers are interrupted by "
-                    f"'{_shown(' '.join(after[0][1]))}'. Keep one table or trace in a file."
-                )
-            else:
-                values.append(self._row(line, row, wanted))
-                lines.append(line)
-        return np.array(values).reshape(-1, len(wanted)), np.array(lines, dtype=np.int64)
-
-    def _row(self, line: int, row: list[str], wanted: list[int]) -> list[float]:
-        place = f"{self.name}, line {line}"
-        if any(map(is_number, row[max(max(self._indices) + 1, len(self._header)) :])):
-            raise InputError(_too_many_cells(place))
-        if len(row) <= max(wanted):
-            raise InputError(
-                f"{place}: the row ends early, so a value is missing or the file is truncated. "
-                "Fill it in, or export the file again."
-            )
-        values = []
-        for index in wanted:
-            value = cells.number(row[index], self.decimal)
-            if value is None:
-                what = f"'{_shown(row[index])}' is not a number" if row[index] else "it is empty"
-                raise InputError(
-                    f"{place}, column {index + 1}: {what}. Write plain numbers, with "
-                    f"'{self.decimal}' as the decimal mark and the unit in the header."
-                )
-            values.append(value)
-        return values
+        return ((values[:, indices], lines) for values, lines in self._blocks())
 
 
-def parse_table(data: bytes, name: str) -> DataTable:
+def parse_table(data: bytes, name: str, hints: Hints = NO_HINTS) -> DataTable:
     """The table in a file's content. `name` is for messages."""
-    lines = decode(data, name).split("\n")
-    return _table(lambda: iter(lines), name)
+    lines = table_lines(data, name)
+    return _table(lambda: iter(lines), find_layout(lines, name, hints), name, hints)
 
 
-def read_table(path: Path) -> DataTable:
-    """The table in a file of any size."""
-    return _table(lambda: lines_of(path), path.name)
+def read_table(path: Path, hints: Hints = NO_HINTS, *, streamed: bool | None = False) -> DataTable:
+    """The table in a file. Only one that is `streamed`, a waveform, may be of any length.
 
-
-def _table(lines: Callable[[], Iterator[str]], name: str) -> DataTable:
-    filled = ((line, text) for line, text in enumerate(lines(), 1) if text.strip(' \t,;"|'))
-    head = list(islice(filled, _HEAD_LINES))
-    delimiter = cells.find_delimiter([text for _, text in head[-100:]])
-    rows = [(line, row) for line, text in head if (row := cells.split(text, delimiter))]
-    above, body, first = _parted(rows, name)
-    numeric = [row for _, row in body if _begins_with_number(row, first)]
-    indices = sorted(
-        {at for row in numeric for at in range(first, len(row)) if is_number(row[at])} | {first}
+    With None, it is streamed unless its headings show that it runs over frequency.
+    """
+    size = limits.size_of(path)
+    limits.check_size(
+        path.name, size, limits.MAX_TABLE_BYTES if streamed is False else limits.MAX_WAVEFORM_BYTES
     )
-    _refuse_units_in_cells(name, body)
-    if len(indices) < 2:
-        raise InputError(_no_table(name))
-    names, units = _header_rows([row for _, row in above], indices)
-    _refuse_s_parameters(name, names, [text for line, text in head if line < body[0][0]])
-    if names and indices[-1] >= max(len(names), len(units)):
-        line = next(line for line, row in body if len(row) > max(len(names), len(units)))
-        raise InputError(_too_many_cells(f"{name}, line {line}"))
-    columns = tuple(_column(index, names, units, numeric) for index in indices)
-    numbers = ((line, cell) for line, row in body for cell in row[first:])
-    facts = _facts([row for _, row in above] + [row[:first] for _, row in body])
-    # Some oscilloscopes put settings in columns of their own, to the right of the channels.
-    facts |= {cells.words(key): value for key, value in zip(names, units, strict=False)}
-    decimal = cells.find_decimal(numbers, delimiter, name)
-    return DataTable(name, columns, facts, delimiter, decimal, lines, body[0][0], names)
+    layout = find_layout(lines_of(path), path.name, hints)
+    if streamed is False or _shows_frequencies(layout, hints):
+        limits.check_size(path.name, size)
+        if size > limits.MAX_LINES:
+            limits.check_line_count(path.name, pieces_of(path))
+    return _table(lambda: lines_of(path), layout, path.name, hints)
 
 
-def _parted(rows: list[Row], name: str) -> tuple[list[Row], list[Row], int]:
-    """The rows above the numbers, the rows from there on, and the first column of numbers."""
-    marks = [at for at, (_, row) in enumerate(rows) if [*map(str.upper, row)] == ["DATA"]]
-    skip = marks[0] + 1 if marks else 0
-    places = ([at for at, cell in enumerate(row) if is_number(cell)] for _, row in rows[skip:])
-    firsts = Counter(numbers[0] for numbers in places if len(numbers) >= 2)
-    if not firsts:
-        raise InputError(_no_table(name) if rows else f"{name} is empty. Export it again.")
-    first = min(firsts, key=lambda at: (-firsts[at], at))
-
-    def is_data(row: list[str]) -> bool:
-        # A title may begin with a digit, and a damaged first row must not pass for a title.
-        numbers = [is_number(cell) for cell in row[first:]]
-        return len(numbers) > 1 and _begins_with_number(row, first) and any(numbers)
-
-    start = next(at for at in range(skip, len(rows)) if is_data(rows[at][1]))
-    return rows[:start], rows[start:], first
+def _shows_frequencies(layout: Layout, hints: Hints) -> bool:
+    axis = layout.headings[layout.axis]
+    unit = spelling(axis.unit) or hints.among(HERTZ, SECONDS)
+    if unit:
+        return unit in HERTZ
+    stated = (value for note in layout.notes if "unit" in note.key for value in note.values)
+    return bool(FREQUENCY_NAME.fullmatch(axis.name)) or any(spelling(v) in HERTZ for v in stated)
 
 
-def _begins_with_number(row: list[str], first: int) -> bool:
-    """Whether a row is meant as one of numbers, even if the first is damaged or missing."""
-    if len(row) <= first:
-        return False
-    cell = row[first]
-    if is_number(cell):
-        return True
-    damaged = re.match(r"[+-]?[.,]?[0-9]", cell) or _NO_VALUE.fullmatch(cell)
-    return bool(damaged) and any(map(is_number, row[first + 1 :]))
+def _table(
+    lines: Callable[[], Iterator[str]], layout: Layout, name: str, hints: Hints
+) -> DataTable:
+    reader, steps = RowReader(layout, name), AxisSteps()
+    outline = _Outline(len(layout.headings), layout.axis)
+    kept: list[Block] | None = []
+    first = last = 0
+    for values, places in reader.blocks(lines()):
+        first, last = first or int(places[0]), int(places[-1])
+        steps.add(values[:, layout.axis], places)
+        outline.add(values)
+        if kept is not None and steps.rows * values.shape[1] <= _KEPT_NUMBERS:
+            kept.append((values, places))
+        else:
+            kept = None
+    columns = [outline.column(at, heading) for at, heading in enumerate(layout.headings)]
+    numeric = [column for column in columns if reader.counts[column.index]]
+    if len(numeric) < 2:
+        gaps = [gap for at, gap in reader.gaps.items() if at > layout.axis]
+        raise InputError(min(gaps)[1]) if gaps else no_table(name)
+    _refuse_truncated(layout, reader, steps.rows + reader.blank_rows)
+    labelled = {note.column for note in reader.notes}
+    return DataTable(
+        name=name,
+        columns=tuple(sorted(numeric, key=lambda column: column.index != layout.axis)),
+        text_columns=tuple(
+            column
+            for column in columns
+            if not reader.counts[column.index] and (column.written or column.index in labelled)
+        ),
+        notes=reader.notes,
+        hints=hints,
+        steps=steps,
+        lines=(first, last),
+        blank_rows=reader.blank_rows,
+        blank_lines=tuple(reader.blank_lines),
+        _gaps=reader.gaps,
+        _blocks=lambda: RowReader(layout, name).blocks(lines()) if kept is None else iter(kept),
+    )
 
 
-def _is_remark(row: list[str]) -> bool:
-    return row[0].startswith(("#", "!")) and not _NO_VALUE.fullmatch(row[0])
-
-
-def _header_rows(above: list[list[str]], indices: list[int]) -> tuple[list[str], list[str]]:
-    """The row of names and the row of units. Either may be missing, and is then empty."""
-    above = [row for row in above if re.search(r"\w", "".join(row))]
-    if above and above[-1][0] == "#":
-        above[-1] = above[-1][1:]
-    units: list[str] = []
-    if above and len(above[-1]) > indices[0]:
-        unit_cells = [_cell(above[-1], index) for index in indices]
-        is_axis = spelling(unit_cells[0]) in (*HERTZ, *SECONDS, "sequence")
-        if is_axis or (not unit_cells[0] and all(map(is_unit, unit_cells[1:]))):
-            units = above.pop()
-    if not above or not _cell(above[-1], indices[1]) or cells.words(above[-1][0]) in _PROMISES:
-        return [], units
-    return above[-1], units
-
-
-def _column(index: int, names: list[str], units: list[str], rows: list[list[str]]) -> Column:
-    named = cells.heading(_cell(names, index))
-    beside = {spelling(row[index + 1]): row[index + 1] for row in rows if len(row) > index + 1}
-    beside_unit = beside.popitem()[1] if len(beside) == 1 and all(map(is_unit, beside)) else ""
-    unit = _cell(units, index).strip("[]-–") or named.unit or beside_unit
-    return Column(named.name, unit, index)
-
-
-def _facts(rows: list[list[str]]) -> dict[str, str]:
-    facts: dict[str, str] = {}
-    for row in filter(None, map(cells.trimmed, rows)):
-        key, *value = row if len(row) > 1 else re.split(r"\s*[:=]\s*", row[0], maxsplit=1)
-        named = cells.heading(key)
-        facts.setdefault(named.name, " ".join([*value, named.unit]).strip())
-    return facts
-
-
-def _refuse_units_in_cells(name: str, body: list[Row]) -> None:
-    """Such a column would pass for one of text, and be left out."""
-    line, first = body[0]
-    for index, cell in enumerate(first):
-        if all(cells.has_unit(_cell(row, index)) for _, row in body[:3]):
-            raise InputError(
-                f"{name}, line {line}, column {index + 1}: '{cell}' has its unit in the cell. "
-                "Write plain numbers, with the unit in the header."
-            )
-
-
-def _refuse_s_parameters(name: str, names: list[str], above: list[str]) -> None:
-    remarks = [text for text in above if text.startswith("!")]
-    if any(map(_S_PARAMETER.search, names + remarks)) or any(map(_TOUCHSTONE.match, above)):
+def _refuse_truncated(layout: Layout, reader: RowReader, rows: int) -> None:
+    name = reader.notes.name
+    promised = reader.notes.amount(PROMISES, "the number of rows")
+    for note in reader.notes.keyed("segments"):
+        if note.values[1:2] == ("SegmentSize",) and note.values[-1][:12].isdecimal():
+            promised = float(note.values[-1][:12])
+            reader.notes.uses[note] = "the number of rows"
+    if promised and rows < promised:
         raise InputError(
-            f"{name} is a network analyser's export of S-parameters (such as S21), not a "
-            "spectrum. Export a spectrum analyser's trace; a cable's S21 goes in a table headed "
-            "'Frequency (Hz),Gain (dB)'."
+            f"{name} is truncated: its header promises {promised:,.0f} rows and it has "
+            f"{rows:,}. Export or copy it again."
         )
+    if layout.needs_end and not any(note.text.upper() == "END" for note in reader.notes):
+        raise InputError(f"{name} is truncated: it has BEGIN but no END. Export or copy it again.")
 
 
-def _cell(row: list[str], index: int) -> str:
-    return row[index] if index < len(row) else ""
+class _Outline:
+    """What `Column` says of its numbers, gathered as the blocks go by."""
 
+    def __init__(self, width: int, axis: int) -> None:
+        self._axis, self._rows = axis, 0
+        self._low, self._high, self._origin = np.full((3, width), np.nan)
+        self._whole, self._counting, self._same = np.ones((3, width), dtype=bool)
 
-def _shown(text: str) -> str:
-    return text if len(text) <= 40 else text[:40] + "…"
+    def add(self, values: Floats) -> None:
+        columns = np.ascontiguousarray(values.T)
+        absent = np.isnan(columns)
+        if not self._rows:
+            self._origin = np.where(values[0] == 0, 0.0, 1.0)
+        count = self._origin[:, np.newaxis] + np.arange(self._rows, self._rows + len(values))
+        self._low = np.fmin(self._low, np.fmin.reduce(columns, axis=1))
+        self._high = np.fmax(self._high, np.fmax.reduce(columns, axis=1))
+        self._whole &= (absent | (columns == np.round(columns))).all(axis=1)
+        self._counting &= (absent | (columns == count)).all(axis=1)
+        self._same &= (columns == columns[self._axis]).all(axis=1)
+        self._rows += len(values)
 
-
-def _no_table(name: str) -> str:
-    return (
-        f"{name} holds no table of numbers. It needs a header such as 'frequency_hz,x,y,z' or "
-        "'time_s,x,y,z', and under it plain numbers, without units."
-    )
-
-
-def _too_many_cells(place: str) -> str:
-    return (
-        f"{place}: the row has more numbers than the table has columns. If commas both part the "
-        "cells and mark decimals or thousands, save it with semicolons or with decimal points."
-    )
+    def column(self, at: int, heading: TableHeading) -> Column:
+        return Column(
+            **vars(heading),
+            index=at,
+            low=float(self._low[at]),
+            high=float(self._high[at]),
+            is_whole=bool(self._whole[at]),
+            counts_rows=bool(self._counting[at]),
+            repeats_axis=bool(self._same[at]),
+        )

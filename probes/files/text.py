@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from geometry.records import InputError
+from probes.files import limits
 
 # UTF-32 comes first, because its little-endian mark begins with that of UTF-16.
 _MARKS = (
@@ -66,8 +67,40 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
         ) from None
 
 
+def table_bytes(path: Path) -> bytes:
+    """The content of a table that is to be held in memory. One over the limit is not read."""
+    limits.check_size(path.name, limits.size_of(path))
+    return read_bytes(path, limits.MAX_TABLE_BYTES + 1)
+
+
+def table_lines(data: bytes, name: str) -> list[str]:
+    """The lines of such a table, as `decode` gives them. Refuses what is over a limit."""
+    limits.check_size(name, len(data))
+    limits.check_line_count(name, [data])
+    lines = decode(data, name).split("\n", limits.MAX_LINES + 1)
+    if max(map(len, lines)) > limits.MAX_LINE_LENGTH:
+        long = (line for line, text in enumerate(lines, 1) if len(text) > limits.MAX_LINE_LENGTH)
+        raise limits.long_line(name, next(long))
+    return lines
+
+
+def pieces_of(path: Path) -> Iterator[bytes]:
+    """A file's content, some megabytes at a time."""
+    with path.open("rb") as file:
+        while piece := file.read(_WHOLE_BYTES):
+            yield piece
+
+
 def lines_of(path: Path) -> Iterator[str]:
-    """A file's lines as `decode` gives them, without holding a large file in memory."""
+    """A file's lines as `decode` gives them, without holding a large file or line in memory."""
+    for line, text in enumerate(_cut_lines(path), 1):
+        if len(text) > limits.MAX_LINE_LENGTH:
+            raise limits.long_line(path.name, line)
+        yield text
+
+
+def _cut_lines(path: Path) -> Iterator[str]:
+    """Of a line over the limit, a large file gives only enough to show that."""
     head = read_bytes(path, _WHOLE_BYTES)
     if len(head) < _WHOLE_BYTES:
         yield from decode(head, path.name).split("\n")
@@ -79,8 +112,9 @@ def lines_of(path: Path) -> Iterator[str]:
             encoding = "cp1252"
     # A damaged byte becomes U+FFFD, which is no digit, so its line is refused by number.
     with path.open(encoding=encoding, errors="replace") as file:
-        for line in file:
-            yield line.strip("\ufeff\n" + _END_OF_FILE)
+        while text := file.readline(limits.MAX_LINE_LENGTH + 2):
+            is_cut = len(text) > limits.MAX_LINE_LENGTH + 1
+            yield text if is_cut else text.strip("\ufeff\n" + _END_OF_FILE)
 
 
 def _is_utf8(data: bytes) -> bool:

@@ -90,6 +90,8 @@ MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4}
 
 def find_unit(text: str) -> Unit | None:
     """The unit of level that `text` spells in any letter case, or None."""
+    if text.strip("()[] ") == "dBu":  # In this spelling alone: dBµ is short for dBµV.
+        return Unit("dBu", "V", math.sqrt(0.6), decibels=True)
     return _LEVELS.get(spelling(text).removesuffix("rms"))
 
 

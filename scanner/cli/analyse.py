@@ -50,6 +50,19 @@ EnvironmentOption = Annotated[
 ]
 Factors = Annotated[list[Path] | None, _tables("Antenna factors, for files of voltages.")]
 CableLoss = Annotated[list[Path] | None, _tables("Cable loss in dB, for files of voltages.")]
+Columns = Annotated[
+    str | None,
+    typer.Option(
+        metavar="NAMES",
+        help="A heading for each column, such as frequency_hz,x,y,z. - leaves a column out.",
+    ),
+]
+Units = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--unit", metavar="UNIT", help="What the file does not state, such as mT, or kHz,dBm."
+    ),
+]
 Json = Annotated[bool, typer.Option("--json", help="Print only JSON.")]
 
 
@@ -68,10 +81,13 @@ def spectrum(
         typer.Option(metavar="LOW HIGH", help="A reduced range that a survey has justified."),
     ] = None,
     duration_s: Annotated[float | None, _amount("How long max hold ran.")] = None,
+    columns: Columns = None,
+    unit: Units = None,
     environment: EnvironmentOption = Environment.uncontrolled,
     as_json: Json = False,
 ) -> None:
     """Sum the components of max-hold spectra (5.4.2). Give more files for more sweeps."""
+    from probes.files.hints import Hints
     from probes.files.measurements import spectrum_reading
 
     if range_hz and not 0 < range_hz[0] < range_hz[1] < math.inf:
@@ -79,11 +95,12 @@ def spectrum(
     reading = spectrum_reading(
         files,
         field.value,
-        factors=_read_tables(factors),
-        cable_loss=_read_tables(cable_loss),
+        factors=_read_tables(factors, field),
+        cable_loss=_read_tables(cable_loss, field),
         rbw_hz=rbw_hz,
         range_hz=range_hz,
         duration_s=duration_s,
+        hints=Hints.of(columns, unit),
     )
     _conclude(reading, range_hz, field, environment, as_json)
 
@@ -105,10 +122,13 @@ def waveform(
         tuple[int, int, int] | None,
         typer.Option(metavar="X Y Z", help="Which channels are the axes, counting from 1."),
     ] = None,
+    columns: Columns = None,
+    unit: Units = None,
     environment: EnvironmentOption = Environment.uncontrolled,
     as_json: Json = False,
 ) -> None:
     """Find the maximum instantaneous RMS value of a record (5.4.3)."""
+    from probes.files.hints import Hints
     from probes.files.measurements import waveform_reading
     from probes.standard.limits import FULL_RANGE_HZ
 
@@ -118,11 +138,12 @@ def waveform(
     reading = waveform_reading(
         files,
         field.value,
-        factors=_read_tables(factors),
-        cable_loss=_read_tables(cable_loss),
+        factors=_read_tables(factors, field),
+        cable_loss=_read_tables(cable_loss, field),
         rate_hz=rate_hz,
         range_hz=range_hz,
         channels=channels or (),
+        hints=Hints.of(columns, unit),
     )
     _conclude(reading, range_hz, field, environment, as_json)
 
@@ -130,6 +151,8 @@ def waveform(
 @app.command()
 def points(
     file: Annotated[Path, typer.Argument(help="A point cloud in the form of points.csv.")],
+    columns: Columns = None,
+    unit: Units = None,
     environment: EnvironmentOption = Environment.uncontrolled,
     as_json: Json = False,
 ) -> None:
@@ -137,7 +160,7 @@ def points(
     from scanner import api
     from scanner.cli import console
 
-    exposure = api.analyse(file, environment.value)
+    exposure = api.analyse(file, environment.value, columns=columns, unit=unit)
     if as_json:
         console.say_json({"format": 1, **exposure.model_dump(mode="json")})
     else:
@@ -145,11 +168,11 @@ def points(
     raise typer.Exit(console.VERDICT_EXITS[exposure.verdict])
 
 
-def _read_tables(paths: list[Path] | None) -> list["FactorTable"]:
+def _read_tables(paths: list[Path] | None, field: Field) -> list["FactorTable"]:
     from probes.files.factors import FactorTable
-    from probes.files.text import read_bytes
+    from probes.files.text import table_bytes
 
-    return [FactorTable.read(read_bytes(path), path.name) for path in paths or ()]
+    return [FactorTable.read(table_bytes(path), path.name, field.value) for path in paths or ()]
 
 
 def _conclude(

@@ -5,26 +5,40 @@ from typing import Annotated, Any
 
 import typer
 
+from scanner.cli.analyse import Columns, Field, Units
+
 
 def inspect(
     file: Annotated[
         Path, typer.Argument(help="A mesh, spectrum, waveform, factor table or cloud.")
     ],
+    columns: Columns = None,
+    unit: Units = None,
+    field: Annotated[
+        Field | None,
+        typer.Option(case_sensitive=False, metavar="E|H", help="For a table that has both."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print only JSON.")] = False,
 ) -> None:
     """Say how a file is read."""
     from probes.files.description import describe
+    from probes.files.hints import Hints
     from probes.findings import Finding
     from scanner.cli import console
 
-    facts = _mesh(file) or describe(file)
+    facts = _mesh(file) or describe(file, Hints.of(columns, unit, field.value if field else None))
     if as_json:
         console.say_json(facts)
         return
     findings = [Finding(**keys) for keys in facts.pop("findings", ())]
+    parts = facts.pop("parts", ())
     width = max(map(len, facts))
     for key, value in facts.items():
         console.say(f"{key:{width}}  {_shown(value)}")
+    if parts:
+        console.say()
+        rows = [[part[key] for key in ("place", "text", "status", "meaning")] for part in parts]
+        console.say_table(["Place", "In the file", "Status", "Understood as"], rows)
     console.say_findings(findings)
 
 

@@ -6,6 +6,7 @@ from typing import cast, get_args
 from geometry.enclosure import SIDES
 from geometry.records import InputError
 from plans.model.target import Role
+from probes.files.hints import NO_HINTS, Hints
 from probes.files.point_table import PointRow, read_points
 from probes.findings import Finding, distinct, incomplete, info, warning
 from probes.standard.limits import RELAXATION, UNITS, Environment, FieldName
@@ -43,20 +44,20 @@ _BY_ROLE = {"fit": _FITTED, "close": _FITTED, "average": _AVERAGED}
 
 
 def read_cloud(
-    data: bytes, name: str, environment: Environment
+    data: bytes, name: str, environment: Environment, hints: Hints = NO_HINTS
 ) -> tuple[list[Point], tuple[Finding, ...]]:
     """The points that have a value, and the findings about the file. Raises `InputError`.
 
     Ratios are worked out afresh from the values; the file's own are only compared with them.
     """
-    rows = read_points(data, name)
+    rows, understanding = read_points(data, name, hints)
     measured = [row for row in rows if row.number("value") is not None]
     if not measured:
         raise InputError(
             f"{name} has no values. If it is from `nsscan plan`, give that of `nsscan run`."
         )
     points = [_point(row) for row in measured]
-    findings = _ratio_findings(measured, points, environment)
+    findings = [*understanding.findings, *_ratio_findings(measured, points, environment)]
     if empty := [row for row in rows if row.number("value") is None]:
         message = f"{empty[0].place}: a point has no value ({len(empty)} in all)."
         remedy = "Measure it."
@@ -78,11 +79,7 @@ def read_cloud(
 
 def _point(row: PointRow) -> Point:
     field = cast(FieldName, row.choice("field", UNITS))
-    value = _required(row, "value")
-    if row.value_unit:
-        if row.value_unit.quantity != field:
-            raise row.refusal("field", f"the values are headed {row.value_unit.symbol}")
-        value = float(row.value_unit.linear(value))
+    value = float(row.value_unit.linear(_required(row, "value")))
     if not 0 <= value < math.inf:
         raise row.refusal("value", f"it must be an RMS level in {UNITS[field]}, zero or more")
     relaxation = row.number("relaxation")

@@ -66,6 +66,8 @@ class _Envelope:
     """The highest magnitude in each slot."""
     edges_s: Floats
     """Where each slot begins, and where the last one ends."""
+    doubts: tuple[Finding, ...]
+    """About what the file holds besides its samples."""
 
 
 def read_shutdowns(
@@ -131,7 +133,9 @@ def _envelope(file: WaveformFile) -> _Envelope:
         np.maximum.at(peaks, (done + np.arange(len(block))) // slot, magnitudes)
         done += len(block)
     samples = np.minimum(np.arange(len(peaks) + 1) * slot, file.points)
-    return _Envelope(peaks, file.start_s + samples / file.rate_hz)
+    # Only shares of the level matter here, so an assumed unit does not.
+    doubts = tuple(finding for finding in file.understanding.findings if finding.forbids_pass)
+    return _Envelope(peaks, file.start_s + samples / file.rate_hz, doubts)
 
 
 def _shutdown(device: Wpt, record: ShutdownRecord, envelope: _Envelope) -> Shutdown:
@@ -154,7 +158,10 @@ def _shutdown(device: Wpt, record: ShutdownRecord, envelope: _Envelope) -> Shutd
     step = math.ceil(len(envelope.peaks) / _MAX_PLOTTED)
     starts = np.arange(0, len(envelope.peaks), step)
     shares = np.maximum.reduceat(envelope.peaks, starts) / level
-    findings = _findings(device, record, time_s, float(edges_s[-1]) - removed_s)
+    findings = [
+        *_findings(device, record, time_s, float(edges_s[-1]) - removed_s),
+        *envelope.doubts,
+    ]
     return Shutdown(
         assessment=device.name,
         file=record.waveform,

@@ -64,7 +64,8 @@ def test_typed_readings(answer, value):
         ("0 kHz: 3 A/m", "frequency from 3 kHz"),
         ("3 A/m + 4 A/m", "its own frequency"),
         ("missing.csv", "cannot be read"),
-        ("9" * 5000 + "x7", "not a reading"),
+        ("9" * 1500 + "x7", "not a reading"),
+        ("8" * 5000 + ".csv", "longer than the limit"),
     ],
     ids=lambda text: text[:20],
 )

@@ -27,6 +27,10 @@ def doubts(reading):
     return [each.clause for each in reading.findings if each.forbids_pass]
 
 
+def codes(reading):
+    return [each.code for each in reading.findings]
+
+
 def saved(folder, text, name="file.csv"):
     (folder / name).write_text(text, encoding="utf-8")
     return [folder / name]
@@ -171,7 +175,7 @@ def circular():
 def test_a_table_of_samples(tmp_path, circular):
     path = write_table(tmp_path / "h.csv", "time_s,x,y,z", *circular)
     reading = waveform_reading([path], "H", range_hz=AUDIO)
-    assert (reading.value, reading.findings) == (pytest.approx(70.71, abs=0.01), ())
+    assert (reading.value, codes(reading)) == (pytest.approx(70.71, abs=0.01), ["unit-assumed"])
     assert doubts(waveform_reading([path], "H")) == ["5.3.3"]
 
 
@@ -183,7 +187,7 @@ def test_an_array_is_read_piece_by_piece(tmp_path, monkeypatch, dtype, order):
     samples[998:1000] = (300, 0, 400)
     np.save(tmp_path / "h.npy", samples)
     reading = waveform_reading([tmp_path / "h.npy"], "H", rate_hz=1e4, range_hz=AUDIO)
-    assert (reading.value, reading.findings) == (pytest.approx(500), ())
+    assert (reading.value, codes(reading)) == (pytest.approx(500), ["unit-assumed"])
 
 
 def test_one_export_per_axis_with_a_flat_probe(tmp_path, circular):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from geometry.records import InputError
-from probes.files import table as reader
+from probes.files import rows as reader
 from probes.files.cells import ColumnHeading, heading
 from probes.files.table import parse_table
 from probes.signal.units import HERTZ
@@ -104,7 +104,8 @@ def test_rows_far_down_are_held_to_the_same_rules(delimiter, monkeypatch):
     "setting", ["RBW,3000", "RBW,3,kHz", "rbw: 3 kHz", "RBW = 0.003MHz", "RBW (kHz),3"]
 )
 def test_settings_are_read_by_key(setting):
-    assert parse_table(f"{setting}\n{CLEAN}".encode(), "t").amount("rbw", units=HERTZ) == 3000
+    notes = parse_table(f"{setting}\n{CLEAN}".encode(), "t").notes
+    assert notes.amount("rbw", "the RBW", HERTZ) == 3000
 
 
 @pytest.mark.parametrize(
