@@ -24,8 +24,8 @@ def pages() -> dict[Path, str]:
     rows = [f"| `{name}` | {about} |" for name, about in STATES.items()]
     states = ["```mermaid", diagram(), "```", "", "| State | What it does |", "|---|---|", *rows]
     parts = {
-        "job.md": _sections(job_schema(), "", {}),
-        "rig.md": _sections(rig_schema(), "", {}),
+        "job.md": _sections(job_schema(any_case=False), "", {}),
+        "rig.md": _sections(rig_schema(any_case=False), "", {}),
         "architecture.md": states,
         "findings.md": _finding_codes(),
     }

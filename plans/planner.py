@@ -1,5 +1,7 @@
 """From a job's assessments to one sequence of batches."""
 
+import itertools
+from collections import defaultdict
 from collections.abc import Container, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -18,10 +20,12 @@ from plans.model.task_info import Conclusion, ScanTaskInfo
 from plans.procedures.base import Assessment, AssessmentPart
 from plans.routing.context import ScanContext, TooNear
 from plans.routing.pose_solver import PoseSolver
-from plans.routing.workcell import WorkcellCache, workcell_findings
+from plans.routing.workcell import RigSpec, WorkcellCache, workcell_findings
 from plans.rules.stand_off import is_small_probe, spread_findings, why_waiver_fails
 from plans.scan_task import ScanTask
 from plans.scope import averaging_errors, travel_findings
+from plans.search.peak_search import raster_pitch_mm
+from plans.search.raster import least_size
 from probes.findings import Finding, Refused, distinct, error, warning
 from probes.standard.limits import FieldName
 
@@ -123,6 +127,10 @@ def make_plan(
     """The plan for these assessments. Raises `Refused` with every reason against it."""
     tasks: list[ScanTask] = []
     findings = list(averaging_errors(assessments))
+    foreseen = 0
+    for assessment in assessments:
+        for count in _raster_sizes(assessment, configurations, workcells):
+            _check_count(foreseen := foreseen + count, findings)
     for assessment in assessments:
         try:
             parts = parts_of(assessment, workcells.eut, configurations)
@@ -135,18 +143,52 @@ def make_plan(
                     tasks += _tasks(assessment.name, part, field_name, workcells)
                 except Refused as refusal:
                     findings += refusal.at(assessment=assessment.name).findings
+                _check_count(sum(len(task.survey) for task in tasks), findings)
     for setup in dict.fromkeys(task.info.setup for task in tasks):
         findings += workcell_findings(workcells[setup])
     findings += travel_findings(tasks)
-    if (count := sum(len(task.survey) for task in tasks)) > MAX_TARGETS:
-        message = (
-            f"The job needs {count:,} readings before any refinement, and the limit is "
-            f"{MAX_TARGETS:,}. Use a larger pitch_mm or separation, or split the job."
-        )
-        findings.append(error("", message, "job-too-large"))
     if any(finding.severity == "error" for finding in findings):
         raise Refused(*distinct(findings))
     return Plan(workcells, tuple(tasks), distinct(findings), checks or Checks())
+
+
+def _check_count(count: int, findings: Sequence[Finding]) -> None:
+    """Raises `Refused`, with the findings so far, if that many readings are too many."""
+    if count > MAX_TARGETS:
+        message = (
+            f"The job needs {count:,} readings or more before any refinement, and the limit is "
+            f"{MAX_TARGETS:,}. Use a larger pitch_mm or separation, or split the job."
+        )
+        raise Refused(*distinct([*findings, error("", message, "job-too-large")]))
+
+
+def _raster_sizes(
+    assessment: Assessment, configurations: Sequence[Configuration], workcells: WorkcellCache
+) -> Iterator[int]:
+    """How many points an assessment's grids have at least, from their extent alone.
+
+    Of the parts that differ only in their configuration, the barest stands for all.
+    """
+    if assessment.search != "raster" and not assessment.pitch_mm:
+        return
+    rig, alike = workcells.rig_spec, defaultdict(list)
+    with suppress(Refused):  # `make_plan` meets each refusal again, and reports it.
+        as_raster = assessment.model_copy(update={"search": "raster"})
+        for part in parts_of(as_raster, workcells.eut, configurations):
+            alike[part.name, part.placement].append(part)
+    for same, (name, probe) in itertools.product(alike.values(), rig.probes.items()):
+        part = min(same, key=lambda part: len(part.configuration.additions))
+        if probe.purpose == "assessment" and probe.field in part.procedure.fields:
+            by_hand = part.procedure.by_hand != "never" or rig.stage_is_manual
+            size = 0
+            with suppress(Refused):
+                context = _context(part, name, _setup(part, name, by_hand, rig), workcells)
+                domain = part.procedure.strategy(context).domain
+                if domain and domain.nodes.reached.any():
+                    size = least_size(
+                        domain, raster_pitch_mm(domain.nodes[domain.nodes.reached], assessment)
+                    )
+            yield len(same) * size
 
 
 def layout_for(
@@ -210,28 +252,13 @@ def _task(
     """The part's own task or, for a probe that surveys the range, readings near `scanned`."""
     rig, procedure = workcells.rig_spec, part.procedure
     probe = rig.probes[name]
-    setup = Setup(
-        configuration=part.configuration.plain(),
-        placement=part.placement,
-        mounted=rig.mounted_with(name),
-        by_hand=by_hand,
-    )
+    setup = _setup(part, name, by_hand, rig)
     workcell = workcells[setup]
     assesses = probe.purpose == "assessment"
     # The survey of 5.3.4 is not held to 5.3.6.2.
     if assesses and (problems := spread_findings(probe, workcell.tolerance_mm)):
         raise Refused(*problems).at(probe=name)
-    context = ScanContext(
-        workcells.eut.keys_in(setup.configuration),
-        PoseSolver(workcell.clearance, probe, by_hand),
-        workcell.tolerance_mm,
-        rig.clearance_mm,
-        by_hand,
-        procedure.waiver if assesses else None,
-        _exclusions(procedure.exclude, workcells.eut, setup),
-        procedure.close_pass and assesses,
-        name in rig.typed,
-    )
+    context = _context(part, name, setup, workcells)
     if (small := _too_small_for_the_waiver(context)) and part.configuration.transmitter:
         message = (
             f'the waiver "small-probe" does not hold for the antenna "{small}", which may be the '
@@ -262,6 +289,34 @@ def _task(
     )
     return ScanTask(
         task_info, strategy, context, next(strategy.generate(Feedback()), []), procedure
+    )
+
+
+def _setup(part: AssessmentPart, name: str, by_hand: bool, rig: RigSpec) -> Setup:
+    return Setup(
+        configuration=part.configuration.plain(),
+        placement=part.placement,
+        mounted=rig.mounted_with(name),
+        by_hand=by_hand,
+    )
+
+
+def _context(
+    part: AssessmentPart, name: str, setup: Setup, workcells: WorkcellCache
+) -> ScanContext:
+    rig, procedure, workcell = workcells.rig_spec, part.procedure, workcells[setup]
+    probe = rig.probes[name]
+    assesses = probe.purpose == "assessment"
+    return ScanContext(
+        workcells.eut.keys_in(setup.configuration),
+        PoseSolver(workcell.clearance, probe, setup.by_hand),
+        workcell.tolerance_mm,
+        rig.clearance_mm,
+        setup.by_hand,
+        procedure.waiver if assesses else None,
+        _exclusions(procedure.exclude, workcells.eut, setup),
+        procedure.close_pass and assesses,
+        name in rig.typed,
     )
 
 

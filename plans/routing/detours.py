@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 from scipy.sparse.csgraph import dijkstra
-from scipy.stats import qmc
 
 from geometry.frames import UP, unit
 from geometry.records import Floats
@@ -105,6 +104,8 @@ def _by_roadmap(clearance: Clearance, start: Floats, end: Floats) -> Floats | No
     low, high = np.clip(
         [corners.min(axis=0) - pad, corners.max(axis=0) + pad], *kinematics.travel[:, :3]
     )
+    from scipy.stats import qmc  # It is slow to import, and few jobs come this far.
+
     places = low + qmc.Halton(3, scramble=False).random(_SAMPLES) * (high - low)
     steps = np.vstack([np.eye(3), -np.eye(3)])
     nodes = [_both_ways_out(clearance, start, end)]

@@ -146,6 +146,11 @@ def raster_loss_db(pitch_mm: float, scale_mm: float) -> float:
     return DB_PER_NEPER * math.log((1 + square) ** 2 / math.sqrt(1 + square / 4))
 
 
+def raster_pitch_mm(candidates: CandidatePoints, settings: SearchSettings) -> float:
+    """The job's pitch, or the default for a raster over these points."""
+    return settings.pitch_mm or float(f"{_RASTER_PITCH * candidates.scale_mm.min():.2g}")
+
+
 def _survey(
     domain: SearchDomain,
     candidates: CandidatePoints,
@@ -154,7 +159,7 @@ def _survey(
 ) -> tuple[CandidatePoints, float]:
     """The first batch, and its finest pitch."""
     if settings.search == "raster" or settings.pitch_mm:
-        pitch_mm = settings.pitch_mm or float(f"{_RASTER_PITCH * candidates.scale_mm.min():.2g}")
+        pitch_mm = raster_pitch_mm(candidates, settings)
         return raster(domain, candidates, pitch_mm), pitch_mm
     pitches_mm = _pitches_mm(domain, candidates, effort)
     return candidates[survey(candidates, pitches_mm, domain.dimensions)], float(pitches_mm.min())

@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from geometry.records import Floats, InputError
 from plans.domains.candidates import CandidatePoints, SearchDomain
+from plans.domains.sampled import SampledDomain
 from plans.search.cover import gaps, regions, thin
 
 MAX_NODES = 1_000_000
@@ -19,6 +20,9 @@ _LAYERS = 3
 """How many faces of one side, hidden behind each other, get rows and columns of their own."""
 
 _FLAT_MM = 0.01
+
+_SURE_SHARE = 0.85
+"""Seen square on, a side that curves away is smaller than its area."""
 
 
 def raster(domain: SearchDomain, candidates: CandidatePoints, pitch_mm: float) -> CandidatePoints:
@@ -41,6 +45,12 @@ def raster(domain: SearchDomain, candidates: CandidatePoints, pitch_mm: float) -
             reach_mm = np.full(len(region), _REACH * pitch_mm)
             parts.append(region[gaps(region.points_mm, in_zone_mm, reach_mm)])
     return CandidatePoints.join(parts)
+
+
+def least_size(domain: SampledDomain, pitch_mm: float) -> int:
+    """About the fewest points that a grid of this pitch has, without making them."""
+    nodes, weights = domain.nodes, domain.lattice.weights
+    return int(_SURE_SHARE * weights[nodes.reached].sum() / pitch_mm**domain.dimensions)
 
 
 def _axes(side: CandidatePoints, dimensions: int) -> Floats:

@@ -7,6 +7,7 @@ from typing import Literal
 from geometry.io.mesh_checks import MAX_BYTES
 from geometry.records import InputError
 from probes.files.text import read_bytes
+from scanner.config.limits import MAX_TOML_BYTES, check_size
 
 Owner = Literal["job", "rig"]
 
@@ -27,14 +28,26 @@ class InputFiles:
             self.contents[owner, name] = self.read(owner, name)
         return self.contents[owner, name]
 
-    def read(self, owner: Owner, name: str) -> bytes:
-        """The file as it is now. A name written on Windows works anywhere."""
+    def load_toml(self, owner: Owner, name: str) -> bytes:
+        """As `load`, for a job or a rig. One that is too large is refused unread."""
+        if (owner, name) not in self.contents and owner in self.folders:
+            data = read_bytes(self._path(owner, name), MAX_TOML_BYTES + 1)
+            check_size(len(data), name)
+            self.contents[owner, name] = data
+        return self.load(owner, name)
+
+    def _path(self, owner: Owner, name: str) -> Path:
+        """A name written on Windows works anywhere."""
         if any(letter < " " for letter in name):
             raise InputError(
                 f"The file name {name!r} holds a control character. Write paths with / or in "
                 "single quotes, since a backslash starts an escape."
             )
-        path = self.folders[owner] / name.replace("\\", "/")
+        return self.folders[owner] / name.replace("\\", "/")
+
+    def read(self, owner: Owner, name: str) -> bytes:
+        """The file as it is now."""
+        path = self._path(owner, name)
         try:
             too_large = path.stat().st_size > MAX_BYTES
         except OSError:

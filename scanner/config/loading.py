@@ -15,6 +15,7 @@ from plans.routing.workcell import WorkcellCache
 from probes.files.text import code_page_is_assumed
 from probes.findings import Finding, Refused, collect_errors, distinct, warning
 from probes.probe import Probe, ProbeContext
+from scanner.config.choices import respelt
 from scanner.config.enclosure import meshes_of, shape_of
 from scanner.config.input_files import InputFiles, Owner
 from scanner.config.job import EutTable, JobFile
@@ -128,7 +129,7 @@ def _tables(files: InputFiles, owner: Owner, name: str) -> Tables:
         raise InputError(
             f"{folder} is a folder. Give the {owner} file, such as {owner}.toml in it."
         )
-    tables = read_toml(files.load(owner, name), name)
+    tables = read_toml(files.load_toml(owner, name), name)
     looks = {"job": {"eut", "assessments"} & {*tables}, "rig": {"stage", "probes"} & {*tables}}
     if not looks[owner] and any(looks.values()):
         other = "rig" if owner == "job" else "job"
@@ -142,7 +143,7 @@ def _tables(files: InputFiles, owner: Owner, name: str) -> Tables:
 def _eut_alone(tables: Tables) -> EutTable | None:
     """So that a job with a mistake elsewhere still has its mesh looked at."""
     with suppress(ValueError):
-        return EutTable.model_validate(tables.get("eut"))
+        return EutTable.model_validate(respelt(tables.get("eut"), EutTable))
     return None
 
 

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 from geometry.records import Record
 from probes.findings import Refused, error
+from scanner.config.choices import spelt_as
 
 Group = Literal["nsscan.stages", "nsscan.probes"]
 
@@ -43,9 +44,10 @@ def installed_drivers(group: Group) -> dict[str, EntryPoint]:
 def load_driver(group: Group, name: object, key: str) -> Any:
     """The driver class of that name. Raises `Refused`, which blames the rig's `key`."""
     known = installed_drivers(group)
+    name = spelt_as(name, known)
     if not isinstance(name, str) or name not in known:
         choices = ", ".join(f'"{choice}"' for choice in sorted(known))
-        state = "is missing" if name is None else f"is {name!r}"
+        state = "is missing" if name is None else f"is {name!r:.60}"
         message = f"{key} {state}. It must be one of {choices}, or a plug-in that is installed."
         raise Refused(error("", message, "driver-not-available"))
     try:

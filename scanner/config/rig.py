@@ -17,7 +17,14 @@ from plans.routing.workcell import RigSpec
 from probes.findings import Finding, Refused, collect_errors, error
 from probes.probe import ProbeContext
 from probes.spec import ProbeSpec
-from scanner.config.registry import Capabilities, capabilities_of, load_driver
+from scanner.config.choices import respelt, spelt_as
+from scanner.config.registry import (
+    Capabilities,
+    Group,
+    capabilities_of,
+    installed_drivers,
+    load_driver,
+)
 from scanner.config.toml import KeyPath, Model, validated
 
 Spec = TypeVar("Spec", StageSpec, ProbeSpec)
@@ -148,14 +155,18 @@ def rig_of(tables: Tables, name: str, origin: DefaultOrigin | None = None) -> Ri
     stage, probes = None, {}
     with collect_errors(problems):
         driver = load_driver("nsscan.stages", file.stage.get("driver"), f"{name}: stage.driver")
-        keys = _stage_keys(file.stage, capabilities_of(driver), origin or DefaultOrigin())
+        keys = _respelt(file.stage, "nsscan.stages", StageSpec, driver)
+        keys = _stage_keys(keys, capabilities_of(driver), origin or DefaultOrigin())
         stage = _device(StageSpec, driver, keys, name, ["stage"])
-    given = file.probes or {field.lower(): {"field": field} | _DEFAULT_DRIVER for field in "EH"}
+    given = dict(file.probes) or {
+        field.lower(): {"field": field} | _DEFAULT_DRIVER for field in "EH"
+    }
     drivers = {}
     for key, keys in given.items():
         with collect_errors(problems):
             place = f"{name}: probes.{key}.driver"
             drivers[key] = load_driver("nsscan.probes", keys.get("driver"), place)
+            given[key] = _respelt(keys, "nsscan.probes", ProbeSpec, drivers[key])
     simulated = {key: given[key] for key in drivers if capabilities_of(drivers[key]).simulated}
     given = given | _ideal_probes(simulated, bool(stage and stage.capabilities.simulated))
     for key, driver in drivers.items():
@@ -181,6 +192,12 @@ def stored_rig(tables: Tables, capabilities: Mapping[str, Capabilities]) -> Rig:
         key: device(ProbeSpec, keys, f"probes.{key}") for key, keys in tables["probes"].items()
     }
     return Rig(device(StageSpec, tables["stage"], "stage"), probes, Hand(**tables["hand"]))
+
+
+def _respelt(keys: Tables, group: Group, spec: type[Record], driver: Any) -> Tables:
+    """A device's keys, with its driver's name and its choices in their usual letter case."""
+    named = keys | {"driver": spelt_as(keys["driver"], installed_drivers(group))}
+    return dict(respelt(named, table_model(spec, driver.Settings)))
 
 
 def _device(

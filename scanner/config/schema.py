@@ -6,6 +6,7 @@ from typing import Any
 from geometry.records import Record
 from motion.spec import StageSpec
 from probes.spec import ProbeSpec
+from scanner.config.choices import in_any_case
 from scanner.config.job import JobFile
 from scanner.config.registry import Group, capabilities_of, installed_drivers
 from scanner.config.rig import RigFile, table_model
@@ -15,18 +16,18 @@ Schema = dict[str, Any]
 _DIALECT = "http://json-schema.org/draft-07/schema#"
 
 
-def job_schema() -> Schema:
-    """The JSON Schema of a job file."""
-    return _finished(JobFile.model_json_schema())
+def job_schema(*, any_case: bool = True) -> Schema:
+    """The JSON Schema of a job file. Without `any_case`, each choice has one spelling."""
+    return _finished(JobFile.model_json_schema(), any_case)
 
 
-def rig_schema() -> Schema:
+def rig_schema(*, any_case: bool = True) -> Schema:
     """The JSON Schema of a rig file, with the keys of every driver that is installed."""
     schema = RigFile.model_json_schema()
     stages, probes = _tables(StageSpec, "nsscan.stages"), _tables(ProbeSpec, "nsscan.probes")
     schema["properties"]["stage"] = {"oneOf": stages}
     schema["properties"]["probes"] = {"type": "object", "additionalProperties": {"oneOf": probes}}
-    return _finished(schema)
+    return _finished(schema, any_case)
 
 
 def schema_files() -> dict[str, str]:
@@ -75,7 +76,8 @@ def _without(node: Any, keyword: str) -> Any:
     return node
 
 
-def _finished(schema: Schema) -> Schema:
+def _finished(schema: Schema, any_case: bool) -> Schema:
     """In draft 7, which TOML editors read. It writes a list of fixed length as `items`."""
-    text = json.dumps(_without(_inlined(schema), "discriminator"))
+    plain = _without(_inlined(schema), "discriminator")
+    text = json.dumps(in_any_case(plain) if any_case else plain)
     return {"$schema": _DIALECT, **json.loads(text.replace('"prefixItems":', '"items":'))}

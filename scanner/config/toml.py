@@ -13,6 +13,8 @@ from pydantic_core import ErrorDetails
 
 from probes.files.text import decode, read_bytes
 from probes.findings import Finding, Refused, error
+from scanner.config.choices import respelt
+from scanner.config.limits import check_lengths, check_size, check_text
 from scanner.config.writing import write_all
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -22,6 +24,8 @@ FORMAT = 1
 """Of job and rig files."""
 
 _MAX_PROBLEMS = 40
+_MAX_SHOWN = 200
+_MAX_MESSAGE = 800
 _SYNTAX_HINTS = (
     (r"[“”„‘’«»]", 'Use plain quotation marks ("), not those of a word processor.'),
     (r'"[^"]*\\', "Write paths with / or in single quotes, since a backslash starts an escape."),
@@ -57,13 +61,16 @@ _REMEDIES = {
 
 def read_toml(data: bytes, name: str) -> dict[str, Any]:
     """The tables of a file as any editor saves it. Refuses a format newer than `FORMAT`."""
+    check_size(len(data), name)
     text = decode(data, name)
+    check_text(text, name)
     try:
         tables = tomllib.loads(_with_plain_spaces(text))
     except (ValueError, RecursionError) as problem:
         raise Refused(
             error("", f"{name}: {_syntax_problem(problem, text)}", "invalid-toml")
         ) from None
+    check_lengths(tables, name)
     version = tables.get("format", FORMAT)
     if type(version) is int and version > FORMAT:
         message = f"{name} has format = {version}, and this nsscan reads {FORMAT}. Update nsscan."
@@ -73,21 +80,23 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
 
 def _with_plain_spaces(text: str) -> str:
     """What is pasted from a page often has spaces that only look like spaces."""
+    plain = re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
     try:
-        tomllib.loads(text)
+        if plain != text:
+            tomllib.loads(text)
     except tomllib.TOMLDecodeError:
-        return re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
+        return plain
     return text
 
 
 def _syntax_problem(problem: Exception, text: str) -> str:
     found = re.search(r"at line (\d+)", str(problem))
     line = (text.split("\n")[int(found[1]) - 1] if found else text.rpartition("\n")[2]).strip()
-    hint = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line)), "")
+    hint = next((hint for sign, hint in _SYNTAX_HINTS if re.search(sign, line[:_MAX_SHOWN])), "")
     if re.search("overwrite|twice|redefine", str(problem)):
         hint = "A key or a [table] may appear only once; one that repeats is headed [[like this]]."
     hint = hint or "Each line is a [table], or key = value."
-    return f"this is not valid TOML. {problem}: {line[:80]!r}. {hint}"
+    return f"this is not valid TOML. {_shortened(str(problem))}: {line[:80]!r}. {hint}"
 
 
 def set_keys(path: Path, table: Sequence[str], keys: Mapping[str, Any]) -> None:
@@ -105,10 +114,11 @@ def set_keys(path: Path, table: Sequence[str], keys: Mapping[str, Any]) -> None:
 
 def validated(model: type[Model], tables: Any, name: str, at: KeyPath = ()) -> Model:
     """The `model` in `tables`, which stand under `at` in the file `name`. Raises `Refused`."""
+    tables = respelt(tables, model)
     try:
         return model.model_validate(tables)
     except ValidationError as invalid:
-        details = invalid.errors(include_url=False)
+        details = invalid.errors(include_url=False)[: 10 * _MAX_PROBLEMS]
         raise Refused(*_findings(model, details, tables, name, at)) from None
 
 
@@ -139,7 +149,14 @@ def _findings(
         if not any(other[: len(path)] == path for other in by_key) or _stands_alone(detail):
             by_key.setdefault(path, _problem(detail, model))
     messages = [f"{name}: {_key([*at, *path])}{problem}" for path, problem in by_key.items()]
-    return [error("", message, "invalid-key") for message in messages[:_MAX_PROBLEMS]]
+    return [
+        error("", _shortened(text, _MAX_MESSAGE), "invalid-key")
+        for text in messages[:_MAX_PROBLEMS]
+    ]
+
+
+def _shortened(text: str, most: int = _MAX_SHOWN) -> str:
+    return text if len(text) <= most else f"{text[: most // 2]}...{text[-most // 2 :]}"
 
 
 def _stands_alone(detail: ErrorDetails) -> bool:
@@ -162,7 +179,9 @@ def _in_file(detail: ErrorDetails, value: Any) -> Iterator[str | int]:
 
 def _key(path: KeyPath) -> str:
     """As in `assessments[2].sides`, counting from 1."""
-    text = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path)
+    text = "".join(
+        f"[{step + 1}]" if isinstance(step, int) else f".{_shortened(step)}" for step in path
+    )
     return text.removeprefix(".") or "the file"
 
 
@@ -191,7 +210,7 @@ def _as_toml(value: object) -> str:
 
 
 def _instead(root: type[BaseModel], location: KeyPath) -> str:
-    key, models = str(location[-1]), [root]
+    key, models = _shortened(str(location[-1])), [root]
     for step in location[:-1]:
         tagged = [model for model in models if step in get_args(_annotation(model, "procedure"))]
         within = [inner for model in models for inner in _models_in(_annotation(model, step))]

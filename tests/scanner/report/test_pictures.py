@@ -179,7 +179,7 @@ def test_the_briefs_pictures_are_a_page_wide(pad, words):
     for _, picture in made:
         image = Image.open(io.BytesIO(picture))
         assert image.width / image.info["dpi"][0] * 2.54 == pytest.approx(16, abs=0.05)
-    assert words.count("SIMULATED") == 3
+    assert words.count("SIMULATED") == 4
     assert sum(each.startswith("front\n") for each in words) == 2
     assert pictures.heat_map_pngs(pad[1], "another") == []
 
