@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import trimesh
 from numpy.typing import ArrayLike
 from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
@@ -65,22 +64,28 @@ class Shape:
         return np.column_stack(np.divmod(np.unique(pairs[:, 0] * count + pairs[:, 1]), count))
 
 
-def _standing(mesh: trimesh.Trimesh) -> Shape:
-    shape = Shape(np.array(mesh.vertices), np.array(mesh.faces, dtype=np.int64))
-    return shape.moved(Frame(-shape.bottom_centre_mm))
+def _prism(corners_mm: Floats, height_mm: float) -> Shape:
+    """The solid on a convex outline (n, 2) that runs anticlockwise, with its faces outward."""
+    count = len(corners_mm)
+    vertices = np.column_stack([np.tile(corners_mm, (2, 1)), np.repeat([0.0, height_mm], count)])
+    this, after = np.arange(count), np.roll(np.arange(count), -1)
+    walls = np.column_stack([this, after, after + count, this, after + count, this + count])
+    fan = np.column_stack([0 * this, this, after])[1:-1]
+    return Shape(vertices, np.vstack([walls.reshape(-1, 3), fan[:, ::-1], fan + count]))
 
 
 def box(size_mm: ArrayLike) -> Shape:
     """A box with its bottom centre at the origin."""
-    return _standing(trimesh.creation.box(extents=size_mm))
+    x, y, z = np.asarray(size_mm, dtype=float)
+    return _prism(np.array([[-x, -y], [x, -y], [x, y], [-x, y]]) / 2, z)
 
 
 def cylinder(diameter_mm: float, height_mm: float) -> Shape:
     """An upright cylinder with its bottom centre at the origin, true to 0.005 mm."""
     radius = diameter_mm / 2
     quarter = math.ceil(math.pi / 4 / math.sqrt(2 * _CHORD_ERROR_MM / radius))
-    sections = 4 * max(quarter, 8)
-    return _standing(trimesh.creation.cylinder(radius=radius, height=height_mm, sections=sections))
+    angles = np.linspace(0, 2 * np.pi, 4 * max(quarter, 8), endpoint=False)
+    return _prism(radius * np.column_stack([np.cos(angles), np.sin(angles)]), height_mm)
 
 
 def joined(shapes: Sequence[Shape]) -> Shape:

@@ -8,7 +8,6 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 from scipy.spatial import Delaunay
-from trimesh.creation import revolve
 
 from geometry.antennas import Aperture
 from geometry.frames import Frame, aperture_axes
@@ -183,6 +182,8 @@ class FerriteRod(Record):
 
     def mesh(self) -> Triangles:
         """Its closed surface."""
+        from trimesh.creation import revolve  # It is slow to import, and few jobs have a rod.
+
         diameter, length = self.cylinder_mm
         radius, pitch = diameter / 2, max(diameter / 3, length / _MOST_CELLS_ALONG)
         cap = [(share * radius, length / 2) for share in (0.85, 0.5, 0.0)]
