@@ -19,9 +19,10 @@ EXAMPLES = {
     "floor-standing": ({"averaged"}, {1}),
     "floor-mounted": ({"fitted", "measured"}, {1, 1.5, 5}),
     "wpt": ({"fitted"}, {1}),
+    "phone-stand": ({"fitted"}, {1}),
     "ev": ({"fitted", "measured"}, {1, 1.5, 5}),
 }
-LONG = ("hand-held", "floor-standing", "floor-mounted", "wpt", "ev")
+LONG = ("hand-held", "floor-standing", "floor-mounted", "wpt", "phone-stand", "ev")
 
 
 @pytest.mark.parametrize(
@@ -31,8 +32,8 @@ LONG = ("hand-held", "floor-standing", "floor-mounted", "wpt", "ev")
 def test_the_example_passes(name, tmp_path):
     assert nsscan("init", name, tmp_path).code == 0
     job, rig, out = tmp_path / "job.toml", tmp_path / "rig.toml", tmp_path / "run"
-    text = job.read_text(encoding="utf-8")
-    assert {each["procedure"] for each in tomllib.loads(text)["assessments"]} == {name}
+    text, procedure = job.read_text(encoding="utf-8"), "wpt" if name == "phone-stand" else name
+    assert {each["procedure"] for each in tomllib.loads(text)["assessments"]} == {procedure}
 
     ran = nsscan("run", job, "--rig", rig, "--out", out, "--yes")
     assert ran.code == 0, ran.out + ran.err
