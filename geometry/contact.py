@@ -73,6 +73,10 @@ def laid_against(
     )
     slide = int(np.argmin(lifts_mm + _SLIDE_COST * pitch_mm * np.arange(most + 1)))
     place_mm = np.array([0.0, least_mm + slide * pitch_mm, lifts_mm[slide]])
+    if slide:  # It comes down again from just above, to stand on the ledge and behind any lip.
+        place_mm[1] += 2 * pitch_mm
+        fall_mm = _fall_mm(centred.bounds_mm + place_mm, skin, face, pitch_mm)
+        place_mm[1] = max(place_mm[1] - fall_mm, least_mm)
     at_point_mm = _heights_mm(skin, face, np.zeros(1), np.zeros(1), pitch_mm)[0, 0]
     origin_mm = np.round(face.to_parent(place_mm - seen.bottom_centre_mm), 9) + 0.0
     return Contact(Frame(origin_mm, rotation), float(lifts_mm[slide] - at_point_mm))
@@ -86,6 +90,15 @@ def _lying(part: Shape, face: Floats, is_level: bool) -> Floats:
         return np.column_stack([width, np.cross(face[:, 2], width), face[:, 2]])
     thinnest = 2 - int(np.argmin(np.round(part.extents_mm[::-1], 3)))
     return np.asarray(face @ _AXES_IN_THE_FACE[thinnest])
+
+
+def _fall_mm(bounds_mm: Floats, skin: MeshBody, face: Frame, pitch_mm: float) -> float:
+    """How far a box in the frame of `face` can slide down the slope."""
+    (left, bottom, back), (right, _, front) = bounds_mm
+    xs = np.linspace(left + pitch_mm, right - pitch_mm, _CELLS)
+    zs = np.linspace(back + min(pitch_mm, (front - back) / 2), front, 8)
+    starts = np.stack(np.meshgrid(xs, [bottom], zs), axis=-1).reshape(-1, 3)
+    return float(skin.first_hits(face.to_parent(starts), -face.rotation[:, 1])[0].min())
 
 
 def _heights_mm(skin: MeshBody, face: Frame, xs: Floats, ys: Floats, pitch_mm: float) -> Floats:

@@ -97,7 +97,7 @@ def test_a_part_stands_as_it_is_on_a_level_face_and_keeps_a_given_rotation():
 def test_a_phone_stands_on_a_ledge_or_on_the_table_and_does_not_sink_in():
     on_seat, _ = laid(PHONE, enclosures.chair(), (0, 35, 60), (0, -1, 0))
     assert on_seat[:, 1] == pytest.approx([22, 30])
-    assert on_seat[0, 2] == pytest.approx(10, abs=1)
+    assert on_seat[0, 2] == pytest.approx(10)
     on_table, _ = laid(PHONE, solid_box([90, 20, 90]), (0, 0, 45), (0, -1, 0), lowest_mm=0)
     assert on_table[0] == pytest.approx([-35, -18, 0])
 

@@ -152,7 +152,7 @@ def test_a_run_keeps_clear_of_mesh_parts_and_its_journal_alone_describes_them(
     (tmp_path / "bar.stl").write_bytes(bar)
     shape = {"mesh": "bar.stl", "mesh_unit": "cm"}
     obstacle = shape | {"name": "bar", "position_mm": [45, 0, 850], "rotation_deg": [10, 0, 5]}
-    puck = {"name": "puck", "cylinder_mm": [50, 3], "position_mm": [0, 0, 12]}
+    puck = {"name": "puck", "cylinder_mm": [58, 3], "position_mm": [0, 0, 12]}
     spots = SPOTS | {"points_mm": [[0, 0, 840], [75, 0, 830]], "fields": ["H"]}
     job = pad(spots, eut={"additions": [puck]}, obstacles=[obstacle])
     api.run(api.load(*written(tmp_path, job)), tmp_path / "run", pictures=False)
@@ -171,7 +171,7 @@ def test_a_run_keeps_clear_of_mesh_parts_and_its_journal_alone_describes_them(
     tables = (one for one in compose([tmp_path / "run"]).document.body if isinstance(one, Table))
     rows = ["|".join(map(plain, row)).replace("\u00a0", " ") for one in tables for row in one.rows]
     assert "bar|10 × 200 × 10, from bar.stl|45, 0, 850|10°, 0°, 5°|no" in rows
-    assert "puck|Ø 50 × 3|0, 0, 12|all" in rows
+    assert "puck|Ø 58 × 3|0, 0, 12|all" in rows
     assert "coil|Ø 40|0, 0, 8|0, 0, 1|7" in rows
     assert f"bar.stl|job|{hashlib.sha256(bar).hexdigest()}" in rows
 
