@@ -20,6 +20,7 @@ _GROUPED = {
 }
 _OTHER_MARK = {".": ",", ",": "."}
 _GAP = re.compile(r"(?i)[ _]in[ _]|[ _/,(\[]")
+_QUALIFIER = re.compile(r"(?i)(?:rms|peak|pk|max|hold|avg|average|in|[ ,])*")
 _LONGEST_NUMBER = 400
 _LONGEST_UNIT = 30
 _SAMPLED_CELLS = 24
@@ -138,6 +139,9 @@ def heading(cell: str) -> ColumnHeading:
         cell = f"({found[1]})"
     for gap in _GAP.finditer(cell, max(0, len(cell) - _LONGEST_UNIT)):
         name, rest = cell[: gap.start()], cell[gap.end() :].replace("_per_", "/")
+        opened = re.search(r"[(\[]([^()\[\]]*)$", name)
+        if opened and not _QUALIFIER.fullmatch(opened[1]):
+            continue  # The unit is all of the bracket: `(1000 A/m)` is not A/m.
         if bracketed := re.fullmatch(r"[ _]*[(\[](.*)[)\]]", cell[gap.start() :]):
             rest = bracketed[1]
         # In a name, an underscore stands for a solidus or for nothing: a_m, db_s_m, db_uv.

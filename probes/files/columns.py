@@ -28,7 +28,9 @@ _TOTAL = re.compile(r"\b(?:[ehb]?tot(?:al)?|resultant|xyz|isotropic|rss|vector)\
 _TOTAL_BESIDE_AXES = re.compile(
     r"(?:[ehb] ?)?(?:field ?)?(?:magnitude|mag|abs|norm|sum|level|value|amplitude|rms|strength)?"
 )
-_COUNTER = re.compile(r"n|no|nr|num|number|index|idx|id|row|harmonic|order|(?:\w+ )(?:no|number)")
+_COUNTER = re.compile(
+    r"n|no|nr|num|number|index|idx|id|row|harmonic|order|name|label|tag|(?:\w+ )(?:no|number)"
+)
 _MAY_COUNT = re.compile(r"peak|marker|point|line|sample|component|bin|i")
 _NO_LEVEL = re.compile(
     r"(?!.*\b(?:above|over)\b).*\b(?:limit|limite|margin|uncertainty|tolerance|phase|angle|temp"
@@ -68,13 +70,20 @@ def is_over_frequency(table: DataTable) -> bool:
 def is_over_time(table: DataTable) -> bool:
     """Whether the first column holds times."""
     unit = axis_unit(table)
-    is_named = bool(TIME_NAME.fullmatch(table.columns[0].name)) or is_scopes_x(table)
+    is_named = bool(TIME_NAME.fullmatch(table.columns[0].name)) or is_scopes_layout(table)
     return unit in (*SECONDS, "sequence") or (is_named and unit not in HERTZ)
 
 
-def is_scopes_x(table: DataTable) -> bool:
-    """Whether it is headed as by some oscilloscopes: `X,CH 1 (V),CH 2 (V)`."""
+def is_scopes_layout(table: DataTable) -> bool:
+    """Whether it has the layout of an oscilloscope that leaves out `s` and `V`.
+
+    Those are a LeCroy's, a Tektronix's with settings beside the samples, and `X,CH 1 (V)`.
+    """
     axis, *others = table.columns
+    if any(note.text.startswith("LECROY") for note in table.notes):
+        return all(column.name.startswith("ampl") for column in others)
+    if axis.index == 3 and not axis.name:
+        return bool(table.notes.keyed("record length") and table.notes.keyed("sample interval"))
     are_channels = all(re.fullmatch(r"(?:ch|channel) ?\d", column.name) for column in others)
     return axis.name in ("x", "x axis") and are_channels
 
@@ -225,8 +234,8 @@ def _assumed(
     levels: Levels,
     hinted: list[tuple[str, str]],
 ) -> Unit | None:
-    """Only bare x, y and z, their like with E or H, and a LeCroy's `Ampl` may go without."""
-    if is_lecroy(table):
+    """Only x, y and z, bare or with E or H, and some oscilloscopes' volts may go without."""
+    if is_scopes_layout(table) and is_over_time(table):
         account.report(assumed_finding(table.name, "its levels are taken as V, as is usual"))
         return find_unit("V")
     for column in columns:
@@ -242,12 +251,6 @@ def _assumed(
 def taken_as(unit: Unit | None, field: FieldName | None) -> str:
     """For the finding that a unit of level is assumed."""
     return f"its levels are taken as {unit.symbol if unit else UNITS[field] if field else EITHER}"
-
-
-def is_lecroy(table: DataTable) -> bool:
-    """Whether it is a LeCroy oscilloscope's export, which is in seconds and volts."""
-    is_named = any(note.text.startswith("LECROY") for note in table.notes)
-    return is_named and all(column.name.startswith("ampl") for column in table.columns[1:])
 
 
 def _no_unit(table: DataTable, column: Column) -> InputError:
@@ -268,6 +271,8 @@ def with_total(
     levels, written, lines = block
     unit = unit or Unit("", "H", 1.0)
     half = last_digit(written) / 2
+    if not unit.decibels:  # 0.1 may have been 0.100 before a spreadsheet saved it.
+        half = min(half, 0.01 * float(np.nan_to_num(np.abs(written)).max()))
     least, most = unit.linear(written - half), unit.linear(written + half)
     magnitude = np.linalg.norm(levels, axis=1)
     rounding = 0.0 if unit.decibels else unit.scale * last_digit(levels / unit.scale)

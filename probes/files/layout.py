@@ -10,7 +10,7 @@ from geometry.records import InputError
 from probes.files import cells, limits
 from probes.files.cells import ColumnHeading, cell_at, is_number
 from probes.files.hints import LEFT_OUT, Hints
-from probes.files.mentions import is_foreign
+from probes.files.mentions import as_symbol, is_foreign
 from probes.files.notes import FileNote
 from probes.signal.units import HERTZ, SECONDS, find_unit, is_unit, spelling
 
@@ -105,7 +105,8 @@ def find_layout(lines: Iterable[str], name: str, hints: Hints) -> Layout:
         names, units = names[:-1], units[:-1]
     width = max(len(names), len(units)) or max(len(row) for _, row in body)
     written = [heading_of(cell_at(names, at), cell_at(units, at), name) for at in range(width)]
-    beside = axis if not header_rows and axis > 2 and not cell_at(body[0][1], axis - 1) else 0
+    is_setting = not cell_at(body[0][1], axis - 1) or body[0][1][0] == "Record Length"
+    beside = axis if not header_rows and axis > 2 and is_setting else 0
     headings = _with_hints(written, hints, [row for _, row in body], beside, name)
     if hints.columns:
         axis = next(iter(_axis_places(headings)), axis)
@@ -135,8 +136,11 @@ def _axis_places(headings: Sequence[ColumnHeading]) -> list[int]:
         for at, heading in enumerate(headings)
         if pattern.fullmatch(heading.name)
     ]
-    first = headings[0]
-    return [*places, 0] if spelling(first.unit or first.name) in _AXIS_UNITS else places
+    is_first = any(
+        spelling(first.unit or first.name) in _AXIS_UNITS and not re.search(r"\d|bw", first.name)
+        for first in headings[:1]
+    )
+    return [*places, 0] if is_first else places
 
 
 def _under_axis_heading(rows: list[Row], skip: int) -> tuple[int, int] | None:
@@ -160,6 +164,9 @@ def _under_axis_heading(rows: list[Row], skip: int) -> tuple[int, int] | None:
 
 def _among_most_numbers(rows: list[Row], skip: int, name: str) -> tuple[int, int]:
     """The same without such a heading: the column in which most rows' numbers begin."""
+    top = rows[0][1]
+    if top[0] == "Record Length" and [*map(is_number, top[2:5])] == [False, True, True]:
+        return 0, 3  # A Tektronix oscilloscope's settings stand beside its samples.
     places = ([at for at, cell in enumerate(row) if is_number(cell)] for _, row in rows[skip:])
     firsts = Counter(numbers[0] for numbers in places if len(numbers) >= 2)
     if not firsts:
@@ -210,7 +217,9 @@ def _take_header_rows(
 def _is_unit_row(row: list[str], axis: int, *, named: bool = False) -> bool:
     """Under a row of names, whatever stands beside the axis's unit is meant as a unit."""
     own = spelling(cell_at(row, axis)).strip("-–")
-    others = [cell for cell in row[axis + 1 :] if cell.strip("-–") and not is_number(cell)]
+    others = [
+        as_symbol(cell) for cell in row[axis + 1 :] if cell.strip("-–") and not is_number(cell)
+    ]
     are_units = all(is_unit(cell) or is_foreign(cell) or cell[0] in "([%" for cell in others)
     if own in _AXIS_UNITS:
         return len(row) > 1 and (named or are_units)
@@ -230,7 +239,7 @@ def heading_of(written: str, under: str, name: str) -> TableHeading:
     is_only_unit = len(own.name) > 2 or "/" in written or find_unit(written)
     if not own.unit and own.name not in ("t", "g") and is_only_unit and is_unit(written):
         own = ColumnHeading("", written)
-    under = under.strip("-–")
+    under = as_symbol(under.strip("-–"))
     if under[:1] in "([" and under[-1:] in ")]":
         under = under[1:-1].strip("-– ")
     if own.unit and under and not _same_unit(own.unit, under):
@@ -238,7 +247,7 @@ def heading_of(written: str, under: str, name: str) -> TableHeading:
             f"{name}: the column '{limits.shown(written)}' has '{limits.shown(under)}' under its "
             "heading, and the two units disagree. Keep the right one."
         )
-    return TableHeading(own.name, under or own.unit, written)
+    return TableHeading(own.name, as_symbol(under or own.unit), written)
 
 
 def _same_unit(one: str, other: str) -> bool:

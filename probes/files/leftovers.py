@@ -142,7 +142,7 @@ def _is_level(mention: Mention, note: FileNote, of_readings: bool) -> bool:
             return mention.value > 100 and "limit" in note.text.casefold()
         return mention.is_clear and (is_reading or note.position != "above")
     if mention.unit.quantity != "V":
-        return mention.is_clear or is_reading
+        return mention.is_clear or is_reading or mention.written == mention.unit.symbol
     # Supplies and instruments have voltages and powers too.
     has_frequency = any(each.kind == "frequency" for each in note.mentions)
     is_among = note.position == "beside" or (note.position == "below" and mention.unit.decibels)
@@ -160,12 +160,15 @@ def _bare_levels(
     )
     frequency_hz = next(frequencies, None)
     bare = [each for each in note.mentions if each.kind == "bare"]
+    if bare and note.values and re.fullmatch(r"[^\W\d]+ [0-9]", note.key) and note.column is None:
+        del bare[0]  # It is part of a name, such as `Marker 1`.
     values = [each.value or 0.0 for each in bare]
     is_row = _is_row(note, bare)
     if is_setting and (_KEY_OF_SEVERAL.fullmatch(note.key) or not is_row or len({*values}) < 2):
         return frequency_hz, []
     if not is_row and not _is_keyed_level(note, bare):
-        may_state = frequency_hz or _READING.search(words(note.plain))
+        is_placed = any(each.kind in ("frequency", "time") for each in note.mentions)
+        may_state = is_placed or _READING.search(words(note.plain))
         return frequency_hz, [each.value or 0.0 for each in bare if may_state and _is_stated(each)]
     if extents and extents[0].axis and len(values) > 1 and frequency_hz is None:
         column, scale = extents[0].axis
@@ -200,7 +203,8 @@ def _is_keyed_level(note: FileNote, bare: list[Mention]) -> bool:
 def _is_stated(number: Mention) -> bool:
     """As in `spur at 360 kHz: 45`, or `45 at 360 kHz`."""
     is_led = re.search(
-        r"(?i)(?:hz|[:=~]|[^\W\d] harmonic|spur|\bis|\bwas|\breads?)[\s,:=]*$", number.before
+        r"(?i)(?:hz|\d ?[mun]?s|[:=~]|[^\W\d] harmonic|spur|\bis|\bwas|\breads?)[\s,:=]*$",
+        number.before,
     )
     after = number.after.lstrip().casefold()
     return after.startswith(("at ", "@")) or (bool(is_led) and not after[:1].isalpha())
@@ -212,7 +216,8 @@ def _repeats(
     unit = unit or extent.unit
     if unit.quantity != extent.unit.quantity or not math.isfinite(value):
         return False
-    least = (value if unit.decibels else abs(value)) - last_digit([value]) / 2
+    half = last_digit([value]) / 2
+    least = value - min(half, 0.1) if unit.decibels else max(abs(value) - half, 0.99 * abs(value))
     level, said = float(unit.linear(least)), set(words(note.text).split())
     if said & {"total", "totals", "sum", "somme", "result", "pp", "vpp"}:
         return level <= 1.001 * extent.total

@@ -48,8 +48,9 @@ def check_line_count(name: str, pieces: Iterable[bytes]) -> None:
     """Refuses a file of too many lines, as soon as its pieces show them."""
     feeds = returns = 0
     for piece in pieces:
-        feeds, returns = feeds + piece.count(b"\n"), returns + piece.count(b"\r")
-        if (feeds or returns) > MAX_LINES:
+        feeds += piece.count(b"\n")
+        returns += piece.count(b"\r") - piece.count(b"\r\r\n")
+        if max(feeds, returns) > MAX_LINES:
             raise InputError(
                 f"{name} has more than {MAX_LINES:,} lines, which is the limit for all but "
                 "waveforms. Export fewer points."

@@ -7,9 +7,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 from probes.files.cells import number
-from probes.signal.units import HERTZ, SECONDS, Unit, find_factor_unit, find_unit, spelling
+from probes.signal.units import HERTZ, SECONDS, Unit, find_factor_unit, find_unit, is_unit, spelling
 
-_MONTH = r"(?:jan|f[eé][bv]|ma[ryi]|a[pv]r|ju[nli]|a[uo][gû]|sep|oct|nov|d[eé]c)[a-zéû]{0,6}\.?"
+_MONTH = (
+    r"(?:jan(?:uary|vier)?|feb(?:ruary)?|f[eé]vrier|mar(?:ch|s)?|apr(?:il)?|avril|ma[yi]|june?|juin"
+    r"|july?|juillet|aug(?:ust)?|ao[uû]t|(?:sept?|oct|nov|d[eé]c)(?:[eo]m?b(?:er|re))?)\.?"
+)
 _DATE = re.compile(
     r"(?i)(?<![\d.])(?:\d{4}-\d\d-\d\dT?|\d{1,4}([-/.])\d{1,2}\1\d{1,4}"
     r"|\d{1,2}:\d\d(?::\d\d(?:\.\d+)?)?(?![\d.])"
@@ -34,6 +37,7 @@ _FOREIGN = re.compile(
     r"[kmu]?[av]/[cm]m|[kmu]?w/c?m2|[mu]?wb/m2|koe|kgauss|db[mu]?a|db[cr]|dbfs|dbm/hz|amperes?"
 )
 _VAGUE = ("db", "%", "percent", "decibel", "decibels")
+_NAME = re.compile(r"(?i)\b(?!max|peak|total|sum|spur|limit|level|value|of|is|[kmg]?hz)[a-z.]+ $")
 _LEADS = re.compile(r"(?i)\b(?:in|en|units?|unités?|density|induction)\W{0,4}$")
 
 Kind = Literal["level", "factor", "frequency", "time", "foreign", "other", "bare"]
@@ -66,6 +70,12 @@ def plain(text: str) -> str:
     return _PER_METRE.sub("/m", _IN_WORDS.sub(_symbol, text))
 
 
+def as_symbol(text: str) -> str:
+    """`mT` for `millitesla`. What is no unit in words stays as it is."""
+    symbol = plain(text).strip()
+    return symbol if not is_unit(text) and is_unit(symbol) else text
+
+
 def is_foreign(text: str) -> bool:
     """Whether it is a unit of level that nsscan cannot convert."""
     return text == "kG" or bool(_FOREIGN.fullmatch(spelling(text)))
@@ -75,11 +85,7 @@ def mentions(text: str) -> Iterator[Mention]:
     """All in a `plain` text, in order."""
     waiting: re.Match[str] | None = None
     for token in _TOKEN.finditer(text):
-        is_its_unit = (
-            waiting is not None
-            and token["word"] is not None
-            and not text[waiting.end() : token.start()].strip(" ([")
-        )
+        is_its_unit = bool(waiting and token["word"] and _belong_together(text, waiting, token))
         found = _unit(text, token, waiting if is_its_unit else None) if token["word"] else None
         if waiting and not (found and is_its_unit):
             is_name = is_its_unit and waiting.end() == token.start()  # 3rd, 5G
@@ -90,6 +96,14 @@ def mentions(text: str) -> Iterator[Mention]:
         waiting = token if token["number"] else None
     if waiting:
         yield _bare(text, waiting)
+
+
+def _belong_together(text: str, amount: re.Match[str], word: re.Match[str]) -> bool:
+    """`Max: 7 (mT)` is an amount, but `Probe 7 (mT)` is a name and then a unit."""
+    between = text[amount.end() : word.start()].replace(" ", "")
+    if between in ("(", "["):
+        return not _NAME.search(_before(text, amount.start()))
+    return not between
 
 
 def _symbol(found: re.Match[str]) -> str:
@@ -127,7 +141,7 @@ def _unit(text: str, token: re.Match[str], amount: re.Match[str] | None) -> Ment
         return None
     after = text[token.end() : token.end() + 3]
     is_set_off = bool(_LEADS.search(lead)) or (
-        lead.endswith(("(", "[")) and after.startswith((")", "]"))
+        lead.rstrip().endswith(("(", "[")) and after.startswith((")", "]"))
     )
     is_set_off |= written != word and word.endswith(written) and "/" in word
     if lead.endswith(("/(", "/ (")):

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
-from geometry.records import InputError
+from geometry.records import LONGEST_MM, InputError
 from probes.files import cells, limits
 from probes.files.account import Account, Understanding
 from probes.files.cells import ColumnHeading, cell_at, is_number
@@ -104,7 +104,10 @@ class PointRow:
             raise self.refusal(
                 column, f"it must be a plain number, with '{self._format.decimal}' for decimals"
             )
-        return None if math.isnan(value) else value * self._format.scales.get(column, 1.0)
+        value *= self._format.scales.get(column, 1.0)
+        if column in _LENGTHS and abs(value) > LONGEST_MM:
+            raise self.refusal(column, f"no length is over {LONGEST_MM:,.0f} mm")
+        return None if math.isnan(value) else value
 
     def refusal(self, column: str, remedy: str) -> InputError:
         """The error to raise for a cell that cannot be used."""

@@ -10,7 +10,7 @@ from probes.files.cells import words
 from probes.files.hints import Hints
 from probes.files.layout import FREQUENCY_NAME, TIME_NAME
 from probes.files.limits import shown
-from probes.files.mentions import Mention, is_foreign
+from probes.files.mentions import Mention, as_symbol, is_foreign
 from probes.files.notes import FileNote
 from probes.files.table import DataTable
 from probes.findings import Finding, warning
@@ -165,10 +165,10 @@ class StatedUnits:
 
         None if the field is not known either. `hinted` are other columns' units and labels.
         """
-        fields = set()
+        fields, wanted = set(), levels.quantity or self._hints.field
         for written, place in (*hinted, *self._suggestions()):
             unit = find_unit(written)
-            if unit and unit.quantity != levels.quantity and unit.quantity in levels.others:
+            if unit and wanted and unit.quantity != wanted and unit.quantity in levels.others:
                 continue
             if unit is None or unit.symbol not in _USUAL.values():
                 raise InputError(
@@ -189,7 +189,7 @@ class StatedUnits:
         if self._kind == "level":
             for note in self._account.notes.keyed(_LEVEL_KEY):
                 for value in note.values_for([levels.index]) if note.column is None else ():
-                    written = value.rpartition(":")[2]
+                    written = as_symbol(value.rpartition(":")[2])
                     if written.strip("-– "):
                         yield _Statement(written, find_unit(written), note.place, note)
         # Where several columns hold units, each is for the numbers to its left.
@@ -205,7 +205,7 @@ class StatedUnits:
         if is_keyed and note.column is None and re.fullmatch(_LEVEL_KEY, note.key):
             if self._kind == "level":
                 return
-        elif is_keyed and note.column is not None and not is_unit(note.text):
+        elif is_keyed and note.column is not None and not is_unit(as_symbol(note.text)):
             if note.text.strip("-– ") and self._kind == "level":
                 yield _Statement(note.text, None, note.place, note)
             return

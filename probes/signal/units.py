@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -46,6 +47,7 @@ class Unit:
         return 20 * math.log10(max(ratio, 1e-30)) if self.decibels else ratio
 
 
+@lru_cache(maxsize=4096)
 def spelling(text: str) -> str:
     """One spelling for `dB(µV/m)`, `dBuV/m` and `DBUV / M`: `dbuv/m`."""
     folded = unicodedata.normalize("NFKC", text).casefold().replace("μ", "u").replace("−", "-")
