@@ -11,14 +11,11 @@ import tempfile
 import time
 from dataclasses import dataclass, replace
 from multiprocessing import Pool
-from pathlib import Path
 
 import numpy as np
-import tomlkit
 
 from benchmarks import touch_devices as devices
-from benchmarks.touch_trials import LIMITS, Scan, job_and_rig
-from scanner import api
+from benchmarks.touch_trials import LIMITS, Scan, job_and_rig, scanned
 
 FRESH = 2000
 """No seed from this one on was used in tuning."""
@@ -73,11 +70,8 @@ def scene(name, seed):
     device = family(rng)
     tables = job_and_rig(rng, device, scan)
     with tempfile.TemporaryDirectory() as folder:
-        paths = Path(folder, "job.toml"), Path(folder, "rig.toml")
-        for path, content in zip(paths, tables, strict=True):
-            path.write_text(tomlkit.dumps(content), "utf-8")
         start_s = time.process_time()
-        exposure = api.run(api.load(*paths), Path(folder, "out"), pictures=False).exposure
+        exposure = scanned(folder, *tables).exposure
     against = [one for one in exposure.findings if one.forbids_pass]
     against = [one for one in against if one.code != "field-not-measured"]
     verdict = exposure.verdict if against or exposure.verdict == "exceeded" else "pass"

@@ -6,14 +6,11 @@ Run as `python -m benchmarks.touch_cost`, on Linux.
 import resource
 import tempfile
 import time
-from pathlib import Path
 
 import numpy as np
-import tomlkit
 
 from benchmarks import touch_devices as devices
-from benchmarks.touch_trials import Scan, job_and_rig
-from scanner import api
+from benchmarks.touch_trials import Scan, job_and_rig, scanned
 from scanner.journal.store import read_snapshot
 from scanner.results.fits import fit_of
 from scanner.results.run_results import evaluate_run
@@ -33,13 +30,6 @@ UNDER_A_BIN = {
 }
 
 
-def scanned(folder, job, rig):
-    paths = Path(folder, "job.toml"), Path(folder, "rig.toml")
-    for path, content in zip(paths, (job, rig), strict=True):
-        path.write_text(tomlkit.dumps(content), "utf-8")
-    return api.run(api.load(*paths), Path(folder, "run"), pictures=False)
-
-
 def fit_cost(keys):
     """The readings of a pad with a phone, the time of their fit, and whether a second agrees."""
     rng = np.random.default_rng(0)
@@ -47,7 +37,7 @@ def fit_cost(keys):
     job["assessments"][0] |= keys
     with tempfile.TemporaryDirectory() as folder:
         results = evaluate_run(read_snapshot(scanned(folder, job, rig).folder))
-    given = results.tasks[0], results.points, results.workcells
+    given = results.tasks[0], results.points, results.workcells, results.job
     start_s = time.process_time()
     first = fit_of(*given).estimates
     seconds = time.process_time() - start_s

@@ -2,11 +2,14 @@
 
 import json
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
+import tomlkit
 from scipy.optimize import minimize
 
 from probes.simulation.sources import Sources, phasors
+from scanner import api
 
 LIMITS = {"E": 83.0, "H": 90.0}
 HOUSINGS = {30: (18.0, 5.0), 12: (8.0, 4.0), 4: (2.5, 2.0)}
@@ -55,7 +58,7 @@ def _faces(device):
 
 def true_maximum(device):
     """The highest field on the skin, but for the top that a client covers."""
-    sources, found = Sources(**_plain(device.simulation)), []
+    sources, found = Sources(**plain(device.simulation)), []
 
     def level(points):
         fields = phasors(sources, device.field, points).values()
@@ -87,7 +90,7 @@ def true_maximum(device):
     return best
 
 
-def _plain(tables):
+def plain(tables):
     return json.loads(json.dumps(tables))
 
 
@@ -95,7 +98,7 @@ def job_and_rig(rng, device, scan):
     """The tables of both files, with the sources scaled to `scan.ratio` at touch."""
     gain = scan.ratio * LIMITS[device.field] / true_maximum(device)
     shift = scan.tolerance_mm * rng.choice([-1, -1, 1, rng.uniform(-1, 1)]) * np.array([0, 0, 1])
-    simulation = _plain(device.simulation)
+    simulation = plain(device.simulation)
     for part in (part for parts in simulation.values() for part in parts):
         part["centre_mm"] = (part["centre_mm"] + shift).tolist()
         for key in {"current_a", "voltage_v"} & part.keys():
@@ -116,4 +119,12 @@ def job_and_rig(rng, device, scan):
     probe |= {"noise": 0.005, "seed": int(rng.integers(2**31))}
     if scan.axes_known:
         probe["element_axes"] = np.eye(3).tolist()
-    return _plain(job), {"probes": {"probe": probe}}
+    return plain(job), {"probes": {"probe": probe}}
+
+
+def scanned(folder, job, rig):
+    """The run of these tables, in that folder."""
+    paths = Path(folder, "job.toml"), Path(folder, "rig.toml")
+    for path, content in zip(paths, (job, rig), strict=True):
+        path.write_text(tomlkit.dumps(content), "utf-8")
+    return api.run(api.load(*paths), Path(folder, "run"), pictures=False)

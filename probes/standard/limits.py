@@ -40,6 +40,11 @@ def reference_level(field: FieldName, environment: Environment) -> float:
     return _NS_LEVELS[environment][field]
 
 
+def basic_restriction(frequency_hz: float, environment: Environment) -> float:
+    """The NS-based limit of Safety Code 6 for the internal E-field, in V/m (4.4.1)."""
+    return (1.35e-4 if environment == "uncontrolled" else 2.7e-4) * frequency_hz
+
+
 def sar_reference_level(
     field: FieldName, environment: Environment, frequency_hz: float
 ) -> float | None:

@@ -157,3 +157,8 @@ def say_exposure(exposure: "Exposure") -> None:
     say_conditions(exposure.conditions)
     simulated = ", simulated" if exposure.simulated else ""
     say_verdict(exposure.verdict, f"TER {shown_ratio(exposure.ter)}{simulated}")
+    if exposure.ter > 1:
+        from scanner.report.advice import next_steps
+
+        for line in next_steps(exposure):
+            say(line)

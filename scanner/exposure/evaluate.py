@@ -13,6 +13,7 @@ from scanner.exposure.coverage.conditions import assumptions
 from scanner.exposure.coverage.evidence import EvidenceSet
 from scanner.exposure.coverage.prove import Audit, audit
 from scanner.exposure.drift import drift_findings
+from scanner.exposure.next_steps import with_next_steps
 from scanner.exposure.results import AssessmentResult, Drift, Exposure, Result, Worst, verdict_of
 from scanner.exposure.total import least_ter, total_exposure
 from scanner.exposure.worst_case import FittedLevel, worst_case
@@ -97,7 +98,7 @@ def evaluate(
         )
         assessments.append(AssessmentResult(name=name, verdict=verdict, results=of_assessment))
     all_findings = distinct(sorted(findings, key=lambda finding: bool(finding.where.assessment)))
-    return Exposure(
+    exposure = Exposure(
         verdict=verdict_of(shown_ter, all_findings),
         simulated=simulated,
         environment=environment,
@@ -109,6 +110,7 @@ def evaluate(
         coverage=proven.coverage,
         conditions=(*proven.conditions, *assumptions(all_findings, everything)),
     )
+    return with_next_steps(exposure, everything, context.fits)
 
 
 def _undecided(

@@ -112,6 +112,31 @@ class Coverage(Record):
     """The highest exposure ratio that a part without readings can have."""
 
 
+class InternalE(Record):
+    """4.4.1: the estimated peak of E in a body against one side. It sets no verdict."""
+
+    assessment: str
+    part: str
+    configuration: str
+    transmitter: str
+    side: str
+    separation_mm: float
+    value: float
+    """The upper end, in V/m RMS, summed over the frequencies."""
+    estimate: float
+    ratio: float
+    """That of `value` to the basic restriction."""
+    frequency_hz: float
+    """The mean of the components, by their shares."""
+    body: str
+    position_mm: Vector
+
+    @property
+    def location(self) -> Location:
+        """That of the result of H which it comes from."""
+        return Location(self.assessment, self.part, self.configuration, self.side, "H")
+
+
 class Exposure(Record):
     """The verdict, with the results and the findings behind it."""
 
@@ -127,6 +152,16 @@ class Exposure(Record):
     """Each obligation. A point cloud without its job has none."""
     conditions: tuple[Finding, ...] = ()
     """What the verdict rests on and the scan cannot show."""
+    internal_e: tuple[InternalE, ...] = ()
+    """The highest first. They support an inquiry (5.1), and never change the verdict."""
+    internal_e_ratio: float | None = None
+    """Their total over the transmitters, with the ratios assessed elsewhere."""
+    compliance_distance_mm: float | None = None
+    """4.2: the least separation from which every reference level is shown to be met."""
+    drive_factor: float | None = None
+    """With a TER over 1: the share of the drive current at which it would be 1."""
+    estimate_notes: tuple[Finding, ...] = ()
+    """What these figures leave out, and why any of them is not given."""
 
 
 class SarResult(Record):

@@ -1,7 +1,7 @@
 """5.5: the total exposure ratio."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from probes.standard.limits import FieldName
 from scanner.exposure.results import Result, Total
@@ -20,11 +20,16 @@ def least_ter(results: Sequence[Result], elsewhere: float) -> float:
     return total_exposure(least, elsewhere).ter
 
 
-def _sum_of_ratios(results: Sequence[Result], field: FieldName) -> float:
+def sum_over_transmitters(ratios: Iterable[tuple[str, float]]) -> float:
     """Transmitters measured apart add, each at its worst. Other configurations are alternatives."""
     worst: dict[str, float] = {}
-    for result in results:
-        if result.field == field:
-            worst[result.transmitter] = max(result.ratio, worst.get(result.transmitter, 0.0))
+    for transmitter, ratio in ratios:
+        worst[transmitter] = max(ratio, worst.get(transmitter, 0.0))
     together = worst.pop("", 0.0)
     return max(together, math.fsum(worst.values()))
+
+
+def _sum_of_ratios(results: Sequence[Result], field: FieldName) -> float:
+    return sum_over_transmitters(
+        (one.transmitter, one.ratio) for one in results if one.field == field
+    )

@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from statistics import fmean
 
 from geometry.records import Vector
@@ -13,6 +13,7 @@ from probes.findings import Finding, incomplete, info, warning
 from probes.standard.limits import FINAL_READING_S, SENSITIVITY, UNITS, Environment, exposure_ratio
 from scanner.exposure.averaging import why_not_averaged
 from scanner.exposure.cloud import Point, reading_item
+from scanner.exposure.extrapolation.records import Induced, Profile
 from scanner.exposure.references import MAX_DB, NOTABLE_SHARE, is_far_under
 from scanner.exposure.results import Result
 
@@ -36,6 +37,10 @@ class FittedLevel:
     """Whether the field was too weak to fit, so that the value is a cautious bound."""
     remedy: str = ""
     """What would narrow it."""
+    falloff: Profile = field(default_factory=Profile)
+    """The upper end against the distance from the enclosure."""
+    induced: Induced | Finding | None = None
+    """For H: what it induces in a body, or why that is not known."""
 
 
 def worst_case(

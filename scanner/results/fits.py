@@ -8,47 +8,61 @@ import numpy as np
 from plans.model.task_info import ScanTaskInfo
 from plans.routing.workcell import WorkcellCache
 from probes.findings import Finding, distinct, incomplete
-from probes.spec import ProbeSpec
+from probes.spec import Emission, ProbeSpec
 from scanner.config.job import JobFile
 from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.fit import FieldFit, fit_field
 from scanner.exposure.extrapolation.pattern_fit import LAYER, FitSetting
 from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.extrapolation.samples import in_order
+from scanner.exposure.final_fit import final_estimates
 from scanner.exposure.worst_case import FittedLevel
 
 _WIDE_TOLERANCE_MM = 0.5
-_REMEMBERED = 200
+_REMEMBERED, _KEPT_WHOLE = 200, 6
 _estimates: dict[Hashable, tuple[Estimate, ...]] = {}
-"""Those of the latest fits. A scan has made each task's last fit before the results need it."""
+"""The final estimates of the latest fits, by the digest of their inputs."""
+_latest: dict[Hashable, tuple[Hashable, FieldFit]] = {}
+"""The last fit of the latest tasks, with that digest. A scan has made it before the results do."""
 
 
 def fit_of(
-    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache
+    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache, job: JobFile
 ) -> FieldFit | None:
     """The fit of a task's readings, or None if none of them is valid."""
-    valid, setting = _inputs(task, points, workcells)
+    valid, setting = _inputs(task, points, workcells, job)
     if not valid:
         return None
     fit = fit_field(valid, setting)
-    if len(_estimates) >= _REMEMBERED:
-        _estimates.clear()
-    _estimates[_key(valid, setting)] = fit.estimates
+    _latest.pop(task.identity, None)
+    _latest[task.identity] = _key(valid, setting), fit
+    if len(_latest) > _KEPT_WHOLE:
+        _finish(next(iter(_latest)))  # A whole fit is large, and the scan has left that task.
     return fit
 
 
 def estimates_of(
-    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache
+    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache, job: JobFile
 ) -> tuple[Estimate, ...]:
-    """The estimate of each of a task's sides."""
-    if known := _estimates.get(_key(*_inputs(task, points, workcells))):
-        return known
-    fit = fit_of(task, points, workcells)
-    return fit.estimates if fit else ()
+    """The final estimate of each of a task's sides."""
+    key = _key(*_inputs(task, points, workcells, job))
+    if key not in _estimates:
+        is_made = task.identity in _latest and _latest[task.identity][0] == key
+        if not is_made and fit_of(task, points, workcells, job) is None:
+            return ()
+        _finish(task.identity)
+    return _estimates[key]
+
+
+def _finish(identity: Hashable) -> None:
+    key, fit = _latest.pop(identity)
+    if len(_estimates) >= _REMEMBERED:
+        _estimates.clear()
+    _estimates[key] = final_estimates(fit)
 
 
 def _inputs(
-    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache
+    task: ScanTaskInfo, points: Sequence[Point], workcells: WorkcellCache, job: JobFile
 ) -> tuple[list[Point], FitSetting]:
     configuration = task.setup.configuration
     setting = FitSetting(
@@ -58,8 +72,15 @@ def _inputs(
         task.d_sep_mm or 0.0,
         workcells.eut.position_tolerance_mm,
         task.d_p_mm,
+        _carrier_hz(job.eut.emissions),
     )
     return [point for point in points if point.valid and point.role != "reference"], setting
+
+
+def _carrier_hz(emissions: Sequence[Emission]) -> float:
+    if not all(one.is_sinusoidal for one in emissions):
+        return 0.0
+    return max((one.span_hz[1] for one in emissions), default=0.0)
 
 
 def _key(points: Sequence[Point], setting: FitSetting) -> Hashable:
@@ -87,8 +108,9 @@ def close_pass_findings(
     }
     # Where ratios add, any narrower interval may be what decides.
     adds = job.elsewhere or task.setup.configuration.transmitter
-    without = () if adds else estimates_of(task, further, workcells)
-    if adds or any(fit.value * ratios.get(fit.side, 0.0) > 1 for fit in without):
+    valid, setting = _inputs(task, further, workcells, job)
+    without = fit_field(valid, setting) if valid and not adds else None
+    if not without or any(one.value * ratios.get(one.side, 0.0) > 1 for one in without.estimates):
         message = "a pass would rest on the close pass, whose readings lie within 1.7·D_p."
         remedy = "Send an inquiry to ISED, and give its reference as inquiry."
         yield incomplete("5.3.6.1", message, "close-pass-needs-inquiry", remedy)
@@ -104,7 +126,8 @@ def fitted_level(estimate: Estimate, probe: ProbeSpec, tolerance_mm: float) -> F
     )
     remedy = f"To narrow it: {ways}."
     ends = estimate.value, estimate.estimate, estimate.lower
-    return FittedLevel(*ends, estimate.position_mm, estimate.basis == "bound", remedy)
+    beyond = estimate.falloff, estimate.induced
+    return FittedLevel(*ends, estimate.position_mm, estimate.basis == "bound", remedy, *beyond)
 
 
 def ways_to_narrow(

@@ -22,6 +22,6 @@ def interim_analysis(loaded: LoadedJob, so_far: Callable[[], JournalSnapshot]) -
         ]
         of_setup = replace(snapshot, batches=batches)
         points = readings_as_points(of_setup, workcells, loaded.rig.simulated)[0]
-        return fit_of(task, [point for point in points if point.task_id == task_id], workcells)
+        return fit_of(task, [point for point in points if point.task_id == task_id], workcells, job)
 
     return InterimAnalysis(job.environment, job.ratio_elsewhere, fit)

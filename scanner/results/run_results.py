@@ -115,7 +115,7 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
         findings += task.located(conclusion.findings if conclusion else ())
         if task.fitted and conclusion:
             read = [*by_task[task_id], *close[task_id]]
-            estimates[task_id] = estimates_of(task, read, workcells)
+            estimates[task_id] = estimates_of(task, read, workcells, job)
             findings += [
                 finding.at(**vars(task.location))
                 for finding in close_pass_findings(task, read, workcells, job)

@@ -88,7 +88,8 @@ def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterato
     for field, unit in UNITS.items():
         levels = [level for scan in fitted if scan.task.field == field for level in _hidden(scan)]
         if hidden := max(levels, default=0.0):
-            message += f" A small undeclared source of under {hidden:.3g} {unit} might not show."
+            level = f"{float(f'{hidden:.3g}'):g} {unit}"
+            message += f" A small undeclared source of under {level} might not show."
     if any(_may_miss_a_strong_source(scan) for scan in fitted):
         message += (
             " Without the probe's element_axes, even an undeclared coil over the limit can go "

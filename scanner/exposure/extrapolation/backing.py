@@ -13,7 +13,7 @@ from geometry.frames import unit
 from geometry.records import Floats, Ints
 from probes.signal.units import MU_0
 from probes.standard.limits import FieldName
-from scanner.exposure.extrapolation.kernels import of_dipoles
+from scanner.exposure.extrapolation.kernels import of_dipoles, sum_of_dipoles
 from scanner.exposure.extrapolation.measured import Phasors
 from scanner.exposure.extrapolation.surface import EvaluationSurface
 
@@ -44,6 +44,21 @@ class Backing:
     phases: Phasors
     """(k,): 1 or j."""
     _last: list[tuple[Floats, Phasors]] = field(default_factory=list)
+
+    def total(self, points_mm: Floats, weights: Floats) -> Phasors:
+        """The field (n, 3) of the patterns with these weights."""
+        if self._last and self._last[0][0] is points_mm:
+            return self._last[0][1] @ weights
+        # Each place has two dipoles, one in each half of the arrays.
+        strengths = self.patterns @ (weights * self.phases)
+        moments = np.add(*np.split(strengths[:, None] * self.moments, 2))
+        origin_mm = self.places_mm[0]
+        arrays = points_mm - origin_mm, self.places_mm[: len(moments)] - origin_mm
+        real, imaginary = (
+            sum_of_dipoles(self.field_name, *(one.astype(np.float32) for one in (*arrays, part)))
+            for part in (moments.real, moments.imag)
+        )
+        return real + 1j * imaginary
 
     def fields(self, points_mm: Floats) -> Phasors:
         """Each pattern's field (n, 3, k). A descent asks for the same points again and again."""

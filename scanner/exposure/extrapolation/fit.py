@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -24,10 +24,10 @@ from scanner.exposure.extrapolation.records import (
     Peak,
     Profile,
     Samples,
-    SideMap,
     SourceFit,
     profile,
     rms_db,
+    tolerance_factor,
 )
 from scanner.exposure.extrapolation.samples import in_order, samples_of, straight_out
 from scanner.exposure.extrapolation.sources import SMALLEST_MM
@@ -38,12 +38,9 @@ CLAUSE = "5.3.1"
 NOTICE_SAMPLES = 10
 """ISED's notices ask for this many samples in a regression."""
 
-_MAP_POINTS = 2500
 _MOST_PLACES = 1200
 """To choose further readings from."""
 _LEAST_NOISE = 0.003
-_STEEPER_PER_MM = 0.1
-"""By how much the field's slope grows on the way in."""
 _RECESS = 2.0
 """A maximum further from every reading than this many times `d_meas` is warned of."""
 
@@ -60,6 +57,7 @@ def fit_field(points: Sequence[Point], setting: FitSetting) -> "FieldFit":
         surface = _surface(setting.enclosure, setting.separation_mm)
         noise = max(scatter(samples), _LEAST_NOISE)
         for measured in patterns_of(points, samples, setting.d_p_mm):
+            measured = replace(measured, frequency_hz=measured.frequency_hz or setting.carrier_hz)
             fits.append(fit_pattern(measured, setting, surface, sides, noise))
     return FieldFit(points[0].field, setting, samples, sides, fits)
 
@@ -78,17 +76,21 @@ class FieldFit:
     @cached_property
     def estimates(self) -> tuple[Estimate, ...]:
         """One for each side."""
-        estimates = [self._estimate(side) for side in self.sides]
-        worst = max(estimates, key=lambda estimate: estimate.value, default=None)
-        return tuple(
-            self._with_map(one, _MAP_POINTS if one is worst else _MAP_POINTS // 5)
-            for one in estimates
-        )
+        return tuple(self._estimate(side) for side in self.sides)
 
     @property
     def intervals(self) -> dict[str, tuple[float, float]]:
         """The lower and the upper end of each side."""
         return {estimate.side: (estimate.lower, estimate.value) for estimate in self.estimates}
+
+    @property
+    def surface(self) -> EvaluationSurface:
+        """The surface at the separation."""
+        return _surface(self.setting.enclosure, self.setting.separation_mm)
+
+    def long_readings(self, side: str) -> Samples:
+        """Those of one side that set its level."""
+        return self.samples.where(self.samples.sets_level & (self.samples.sides == side))
 
     def most_informative(self, points_mm: Floats, sides: Sequence[str], count: int) -> Ints:
         """Up to `count` of the points (n, 3), whose readings would narrow these sides most."""
@@ -107,7 +109,7 @@ class FieldFit:
         return rows[most_informative(widest.sensitivities(points_mm[rows], sides), count)]
 
     def _estimate(self, side: str) -> Estimate:
-        long = self.samples.where(self.samples.sets_level & (self.samples.sides == side))
+        long = self.long_readings(side)
         line, read = straight_out(long), float(long.values.max())
         d_mm, along_mm = self._perpendicular(long)
         separation_mm, tolerance_mm = self.setting.separation_mm, self.setting.position_tolerance_mm
@@ -140,16 +142,6 @@ class FieldFit:
             findings=tuple(findings),
         )
 
-    def _with_map(self, estimate: Estimate, most_points: int) -> Estimate:
-        if estimate.source is None:
-            return estimate
-        surface = _surface(self.setting.enclosure, self.setting.separation_mm)
-        points_mm = surface.points_mm[surface.even_sample([estimate.side], most_points)]
-        values = np.sum([fit.level_on_surface(points_mm) for fit in self.fits], axis=0)
-        side_map = SideMap(points_mm=points_mm.tolist(), values=values.tolist())
-        source = estimate.source.model_copy(update={"side_map": side_map})
-        return estimate.model_copy(update={"source": source})
-
     @property
     def _may_be_noise(self) -> bool:
         """Whether it is an E under the sensitivity level that no named source explains."""
@@ -161,7 +153,7 @@ class FieldFit:
         if not self.fits or any(side not in fit.peaks for fit in self.fits):
             return None
         peaks, mm = [fit.peaks[side] for fit in self.fits], self.setting.position_tolerance_mm
-        shifts = [10 ** (peak.db_per_mm * mm * (1 + _STEEPER_PER_MM * mm) / 20) for peak in peaks]
+        shifts = [tolerance_factor(peak.db_per_mm, mm) for peak in peaks]
         lower = max(read, *(peak.lower / shift for peak, shift in zip(peaks, shifts, strict=True)))
         estimate = max(lower, math.fsum(peak.estimate for peak in peaks))
         upper = math.fsum(peak.upper * shift for peak, shift in zip(peaks, shifts, strict=True))
@@ -172,7 +164,7 @@ class FieldFit:
         def curve(points_mm: Floats) -> Profile:
             return profile(d_mm, np.sum([fit.level(points_mm) for fit in self.fits], axis=0))
 
-        outward = _surface(self.setting.enclosure, self.setting.separation_mm).normal_at
+        outward = self.surface.normal_at
         bottoms = [fit.on_bottom for fit in self.fits if fit.on_bottom]
         excluded = [fit.excluded for fit in self.fits if fit.excluded]
         apart_mm = np.linalg.norm(self.samples.positions_mm - peak.position_mm, axis=1)

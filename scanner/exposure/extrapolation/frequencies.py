@@ -33,10 +33,9 @@ def patterns_of(points: Sequence[Point], samples: Samples, d_p_mm: float) -> lis
     size_mm = d_p_mm if all(point.axes for point in points) else 0.0
     gains = np.where(samples.sets_level, 1.0, _short_gain(samples))[:, None]
     patterns = []
-    for levels in _by_pattern(points, samples):
-        measured = Measured(
-            points[0].field, samples.positions_mm, axes, gains * levels, size_mm, known
-        )
+    for levels, hz in _by_pattern(points, samples):
+        given = points[0].field, samples.positions_mm, axes, gains * levels, size_mm, known
+        measured = Measured(*given, frequency_hz=hz)
         read = np.flatnonzero(np.isfinite(measured.totals))
         if not measured.totals[read].any():
             continue
@@ -45,25 +44,28 @@ def patterns_of(points: Sequence[Point], samples: Samples, d_p_mm: float) -> lis
     return patterns
 
 
-def _by_pattern(points: Sequence[Point], samples: Samples) -> list[Floats]:
-    """Each pattern's levels (n, 3), which are NaN in a reading that lacks it."""
+def _by_pattern(points: Sequence[Point], samples: Samples) -> list[tuple[Floats, float]]:
+    """Each pattern's levels (n, 3), NaN in a reading that lacks it, and its mean frequency."""
     lines = sorted(
-        (_levels_at(points, hz) for hz in _distinct(emitted_hz(points))),
-        key=lambda levels: -np.nanmax(_totals(levels)),
+        ((_levels_at(points, hz), hz) for hz in _distinct(emitted_hz(points))),
+        key=lambda line: -np.nanmax(_totals(line[0])),
     )
-    if not lines or np.isfinite(_totals(lines[0])).sum() < max(len(points) / 2, FEWEST_READINGS):
-        return [_as_one(points, samples.values)]
-    leads, gains = [lines[0]], [1.0]
-    for line in lines[1:]:
+    if not lines or np.isfinite(_totals(lines[0][0])).sum() < max(len(points) / 2, FEWEST_READINGS):
+        return [(_as_one(points, samples.values), max((hz for _, hz in lines), default=0.0))]
+    leads, members = [lines[0][0]], [{lines[0][1]: 1.0}]
+    for line, hz in lines[1:]:
         ratios = [_ratio(line, lead) for lead in leads]
         nearest = int(np.argmin([spread for _, spread in ratios]))
         enough = np.isfinite(_totals(line)).sum() >= FEWEST_READINGS
         if ratios[nearest][1] > _SAME_PATTERN and enough and len(leads) < _MOST_PATTERNS:
             leads.append(line)
-            gains.append(1.0)
+            members.append({hz: 1.0})
         else:
-            gains[nearest] += ratios[nearest][0]
-    return [gain * lead for gain, lead in zip(gains, leads, strict=True)]
+            members[nearest][hz] = ratios[nearest][0]
+    return [
+        (sum(gains.values()) * lead, float(np.average([*gains], weights=[*gains.values()])))
+        for gains, lead in zip(members, leads, strict=True)
+    ]
 
 
 def _as_one(points: Sequence[Point], values: Floats) -> Floats:

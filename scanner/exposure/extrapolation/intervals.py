@@ -14,6 +14,7 @@ from probes.standard.limits import FieldName
 from scanner.exposure.extrapolation.design import Sensitivities
 from scanner.exposure.extrapolation.kernels import of_charges, of_small_coils
 from scanner.exposure.extrapolation.measured import Phasors
+from scanner.exposure.extrapolation.posterior import Quantity
 from scanner.exposure.extrapolation.records import Peak
 from scanner.exposure.extrapolation.source_fit import SourceSolution
 from scanner.exposure.extrapolation.sources import SHALLOWEST_MM, SMALLEST_MM
@@ -50,10 +51,8 @@ class SourceIntervals:
         of_maxima = np.repeat(list(self._maxima), [len(found) for found in self._maxima.values()])
         labels = np.concatenate([of_maxima, surface.sides[self._sample]])
         field, slopes = solution.linearised(points_mm)
-        draws = np.random.default_rng(0).standard_normal((solution.spread.shape[1], _DRAWS))
-        drawn = np.linalg.norm(field[..., None] + slopes @ (solution.spread @ draws), axis=1)
+        drawn, margin = self._drawn(field, slopes), self._margin
         levels, peaks = np.linalg.norm(field, axis=1), {}
-        margin = 10 ** (MARGIN_DB[solution.measured.field] / 20)
         for side in self._maxima:
             rows = np.flatnonzero(labels == side)
             top = rows[np.argmax(levels[rows])]
@@ -70,6 +69,53 @@ class SourceIntervals:
     def level(self, points_mm: Floats) -> Floats:
         """The most probable field (n,)."""
         return np.asarray(np.linalg.norm(self.solution.field(points_mm), axis=1))
+
+    def estimate(self, quantity: Quantity) -> Floats:
+        """The magnitudes (n,) of the quantity in the most probable field."""
+        return np.asarray(np.linalg.norm(quantity(self.solution.field), axis=1))
+
+    def upper_ends(self, quantity: Quantity, groups: Ints) -> Floats:
+        """The upper end of the highest magnitude in each group. `groups` (n,) counts from 0."""
+        both = quantity(lambda points_mm: np.dstack(self.solution.linearised(points_mm)))
+        drawn = self._drawn(both[..., 0], both[..., 1:])
+        members = [groups == group for group in range(groups.max() + 1)]
+        ends = self._margin * np.quantile([drawn[rows].max(0) for rows in members], 1 - _TAIL, 1)
+        if self.hidden_probability <= _TAIL:
+            return np.asarray(ends)
+        hidden = quantity(self._hidden_fields)
+        with_hidden = [
+            _but_for_tail(self._highest_with(both[rows, :, 0], hidden[rows]), self._hidden_weights)
+            for rows in members
+        ]
+        return np.asarray(np.maximum(ends, with_hidden))
+
+    def uncertain_rows(self, side: str) -> Ints:
+        """The points of the evaluation surface over the likeliest hidden sources."""
+        there = np.flatnonzero(self.solution.surface.sides[self._hidden_rows] == side)
+        likeliest = there[np.argsort(-self._hidden_weights[there].sum(axis=(1, 2)))[:2]]
+        return self._hidden_rows[likeliest if self.hidden_probability > _TAIL else there[:0]]
+
+    def _drawn(self, field: Phasors, slopes: Phasors) -> Floats:
+        """Magnitudes (n, draws) from the posterior, given a vector (n, 3) and its derivatives."""
+        spread = self.solution.spread
+        draws = np.random.default_rng(0).standard_normal((spread.shape[1], _DRAWS))
+        return np.asarray(np.linalg.norm(field[..., None] + slopes @ (spread @ draws), axis=1))
+
+    @property
+    def _margin(self) -> float:
+        return float(10 ** (MARGIN_DB[self.solution.measured.field] / 20))
+
+    def _highest_with(self, named: Phasors, hidden: Floats) -> Floats:
+        """The highest magnitude of vectors (n, 3) with each hidden source (n, 3, places) added."""
+        in_phase = (
+            2
+            * (
+                np.einsum("nk,nkp->np", named.conj(), hidden)[..., None, None] * self._amplitudes
+            ).real
+        )
+        own = np.sum(hidden**2, axis=1)[..., None, None] * np.abs(self._amplitudes) ** 2
+        powers = np.sum(np.abs(named) ** 2, axis=1)[:, None, None, None] + in_phase + own
+        return np.asarray(np.sqrt(np.maximum(powers.max(axis=0), 0)))
 
     def sensitivities(self, points_mm: Floats, sides: Sequence[str]) -> Sensitivities:
         """Of readings at these points (n, 3), and of these sides' maxima and hidden sources."""
@@ -158,7 +204,11 @@ class SourceIntervals:
         there = surface.sides[rows] == side
         named = self.solution.field(surface.points_mm[rows[there]])[..., None, None]
         own = self._highest * surface.normals[rows[there]][..., None, None] * self._amplitudes
-        levels = np.linalg.norm(named + own, axis=1).ravel()
-        order = np.argsort(-levels)
-        above = np.cumsum(self._hidden_weights[there].ravel()[order])
-        return float(levels[order][above > _TAIL].max(initial=0.0))
+        return _but_for_tail(np.linalg.norm(named + own, axis=1), self._hidden_weights[there])
+
+
+def _but_for_tail(levels: Floats, probabilities: Floats) -> float:
+    """The level that is exceeded with no more than the tail's probability, or else 0."""
+    order = np.argsort(-levels.ravel())
+    above = np.cumsum(probabilities.ravel()[order])
+    return float(levels.ravel()[order][above > _TAIL].max(initial=0.0))

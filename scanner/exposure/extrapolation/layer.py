@@ -12,12 +12,14 @@ import numpy as np
 from scipy.linalg import cholesky, solve_triangular
 from scipy.spatial import KDTree
 
-from geometry.records import Floats
+from geometry.records import Floats, Ints
 from probes.signal.units import DB_PER_NEPER
+from scanner.exposure.extrapolation.climbing import highest_apart
 from scanner.exposure.extrapolation.design import Sensitivities
 from scanner.exposure.extrapolation.layer_sites import DEPTH_MM, LayerSites
-from scanner.exposure.extrapolation.measured import FieldAt, Measured
+from scanner.exposure.extrapolation.measured import Measured
 from scanner.exposure.extrapolation.phases import first_phases, most_probable
+from scanner.exposure.extrapolation.posterior import Quantity, field_at
 from scanner.exposure.extrapolation.records import Peak
 from scanner.exposure.extrapolation.source_fit import SourceSolution
 from scanner.exposure.extrapolation.sources import SourceModel
@@ -40,6 +42,7 @@ _LIFT = 0.8
 """In pitches: from this far, the points give the field of a continuous layer."""
 _WELL_KNOWN = 0.4
 """This share of the way out to the readings, the field no longer hangs on the prior."""
+_UNCERTAIN = 6
 _NARROWED = 120
 """Further readings are chosen for this many points: those with the highest upper ends."""
 
@@ -50,8 +53,7 @@ class LayerFit:
 
     measured: Measured
     sites: LayerSites
-    fields: FieldAt
-    """Those of the sites, and then those of the coils."""
+    coils: Sequence[SourceModel]
     variances: Floats
     """The prior's."""
     mean: Floats
@@ -60,9 +62,44 @@ class LayerFit:
     """(rows, sources): its square is the share of the prior that the readings remove."""
     misfit: float
 
+    def fields(self, points_mm: Floats) -> Floats:
+        """Those (n, 3, sources) of the sites, and then those of the coils."""
+        return _columns(self.sites, self.coils, field_at(points_mm))
+
     def level(self, points_mm: Floats) -> Floats:
         """The RMS field (n,) over the posterior."""
         return np.asarray(np.hypot(*self._moments(points_mm)))
+
+    def estimate(self, quantity: Quantity) -> Floats:
+        """The magnitudes (n,) of the quantity in the mean field."""
+        return np.asarray(np.linalg.norm(quantity(self._mean_field), axis=(1, 2)), dtype=float)
+
+    def upper_ends(self, quantity: Quantity, groups: Ints) -> Floats:
+        """The upper end of the highest magnitude in each group. `groups` (n,) counts from 0."""
+        mean, deviation = self._moments_of(quantity)
+        ends = np.zeros(groups.max() + 1)
+        np.maximum.at(ends, groups, mean + self._deviations * deviation)
+        return ends
+
+    def uncertain_rows(self, side: str) -> Ints:
+        """The points of the evaluation surface that have the highest upper ends, well apart."""
+        (mean, deviation), sites = self._on_surface, self.sites
+        upper, places = mean + self._deviations * deviation, sites.surface.places(sites.rows)
+        apart_mm = 0.5 * self._nearest_mm
+        return sites.rows[highest_apart(places, upper, [side], _UNCERTAIN, apart_mm)]
+
+    def _mean_field(self, points_mm: Floats) -> Floats:
+        of_points, of_coils = self._strengths
+        of_sites = self.sites.point_fields(points_mm).reshape(-1, len(of_points)) @ of_points
+        in_coils = _coil_fields(self.coils, points_mm) @ of_coils
+        return np.asarray(of_sites.reshape(in_coils.shape) + in_coils)
+
+    @cached_property
+    def _strengths(self) -> tuple[Floats, Floats]:
+        """The mean, as the strengths of the points and those of the coils."""
+        strengths = np.sqrt(self.variances)[:, None] * self.mean
+        of_sites, of_coils = np.split(strengths, [len(self.sites.areas_mm2)])
+        return self.sites.on_points(of_sites).astype(np.float32), of_coils
 
     def level_on_surface(self, points_mm: Floats) -> Floats:
         """The same at points of the evaluation surface, where single sources would show."""
@@ -149,20 +186,28 @@ class LayerFit:
 
     def _moments(self, points_mm: Floats) -> tuple[Floats, Floats]:
         """The magnitude (n,) of the mean field at these points, and the RMS deviation from it."""
-        powers, variances = [], []
-        seen, deviations = self.seen.astype(np.float32), np.sqrt(self.variances, dtype=np.float32)
-        for block in np.array_split(points_mm, len(points_mm) // 400 + 1):
-            columns = (self.fields(block) * deviations).reshape(3 * len(block), -1)
-            powers.append(((columns @ self.mean) ** 2).reshape(len(block), -1).sum(axis=1))
-            left = (columns**2).sum(axis=1) - ((columns @ seen.T) ** 2).sum(axis=1)
-            variances.append(np.maximum(left.reshape(-1, 3).sum(axis=1), 0))
-        return np.sqrt(np.concatenate(powers)), np.sqrt(np.concatenate(variances))
+        blocks = np.array_split(points_mm, len(points_mm) // 400 + 1)
+        mean, deviation = np.hstack([self._moments_of(field_at(block)) for block in blocks])
+        return mean, deviation
+
+    def _moments_of(self, quantity: Quantity) -> tuple[Floats, Floats]:
+        columns = _columns(self.sites, self.coils, quantity)
+        columns = columns.reshape(3 * len(columns), -1) * np.sqrt(self.variances, dtype=np.float32)
+        powers = ((columns @ self.mean) ** 2).reshape(len(columns) // 3, -1).sum(axis=1)
+        left = (columns**2).sum(axis=1) - ((columns @ self.seen.T.astype(np.float32)) ** 2).sum(
+            axis=1
+        )
+        return np.sqrt(powers), np.sqrt(np.maximum(left.reshape(-1, 3).sum(axis=1), 0))
 
 
 def fit_layer(start: SourceSolution, coils: Sequence[SourceModel]) -> LayerFit:
     """The layer that explains the readings, beside these coils. `start` gives the first phases."""
     measured, sites = start.measured, LayerSites.under(start.surface, start.measured)
-    fields, count = partial(_fields, sites, coils), len(sites.areas_mm2)
+    count = len(sites.areas_mm2)
+
+    def fields(points_mm: Floats) -> Floats:
+        return _columns(sites, coils, field_at(points_mm))
+
     design = measured.at_centre(fields)
     if measured.axes_known:
         design += measured.aperture_error(fields)
@@ -182,12 +227,19 @@ def fit_layer(start: SourceSolution, coils: Sequence[SourceModel]) -> LayerFit:
             variances = _learnt(variances, sites, (mean**2).sum(axis=1), (seen**2).sum(axis=0))
     predicted = ((scaled @ mean) ** 2).sum(axis=1).reshape(-1, 3) * measured.scales[:, None] ** 2
     misfit = float(np.sqrt(np.mean(measured.errors(predicted) ** 2)))
-    return LayerFit(measured, sites, fields, variances, mean, seen, misfit)
+    return LayerFit(measured, sites, coils, variances, mean, seen, misfit)
 
 
-def _fields(sites: LayerSites, coils: Sequence[SourceModel], points_mm: Floats) -> Floats:
+def _columns(sites: LayerSites, coils: Sequence[SourceModel], quantity: Quantity) -> Floats:
+    """The quantity (n, 3, sources) for each site and then each coil, in single precision."""
+    of_sites = sites.with_patches(quantity(sites.point_fields))
+    return np.dstack([of_sites, quantity(partial(_coil_fields, coils))]) if coils else of_sites
+
+
+def _coil_fields(coils: Sequence[SourceModel], points_mm: Floats) -> Floats:
+    """(n, 3, coils), as they are drawn."""
     as_drawn = [coil.field(coil.first_guess, points_mm).real for coil in coils]
-    return np.dstack([sites.fields(points_mm), *(each.astype(np.float32) for each in as_drawn)])
+    return np.dstack([np.zeros((*points_mm.shape, 0)), *as_drawn]).astype(np.float32)
 
 
 def _learnt(variances: Floats, sites: LayerSites, found: Floats, expected: Floats) -> Floats:

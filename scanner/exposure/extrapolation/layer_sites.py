@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 
 from geometry.records import Floats, Ints
 from plans.search.cover import thin
-from scanner.exposure.extrapolation.kernels import of_charges, of_dipoles
+from scanner.exposure.extrapolation.kernels import of_charges
 from scanner.exposure.extrapolation.measured import Measured
 from scanner.exposure.extrapolation.surface import EvaluationSurface
 
@@ -74,15 +74,29 @@ class LayerSites:
 
     def fields(self, points_mm: Floats) -> Floats:
         """(n, 3, sources), in single precision."""
+        return self.with_patches(self.point_fields(points_mm))
+
+    def point_fields(self, points_mm: Floats) -> Floats:
+        """Those (n, 3, kinds · points) of the points alone."""
         origin_mm, single = self.places_mm[0], np.float32
         points, places = ((mm - origin_mm).astype(single) for mm in (points_mm, self.places_mm))
-        kinds = [of_charges(points, places)]
-        if self.kinds == 2:
-            normals = self.surface.normals[self.rows].astype(single)
-            kinds.append(of_dipoles("E", points, places, normals))
-        flat = [kind.reshape(-1, len(places)) for kind in kinds]
-        columns = [part for kind in flat for part in (kind, kind @ self._patches.astype(single))]
-        return np.hstack(columns).reshape(len(points), 3, -1)
+        charges = of_charges(points, places)
+        if self.kinds == 1:
+            return charges
+        normals = self.surface.normals[self.rows].astype(single)
+        return np.dstack([charges, np.cross(normals.T[None], charges, axis=1)])
+
+    def with_patches(self, of_points: Floats) -> Floats:
+        """Vectors (n, 3, sources), from those of the points."""
+        flat = np.split(of_points.reshape(3 * len(of_points), -1), self.kinds, axis=1)
+        patches = self._patches.astype(np.float32)
+        columns = [part for kind in flat for part in (kind, kind @ patches)]
+        return np.hstack(columns).reshape(len(of_points), 3, -1)
+
+    def on_points(self, strengths: Floats) -> Floats:
+        """The strengths (sources, m), with those of the patches shared out to the points."""
+        kinds = (np.split(kind, [len(self.rows)]) for kind in np.split(strengths, self.kinds))
+        return np.vstack([points + self._patches @ patches for points, patches in kinds])
 
     def with_fine_structure(self, variances: Floats) -> Floats:
         """The same variances, with each point's raised to its share of the patches over it."""

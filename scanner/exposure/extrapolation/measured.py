@@ -38,6 +38,8 @@ class Measured:
     axes_known: bool
     faint: float = _FAINT
     """No reading is taken to be more exact than one at this share of the strongest."""
+    frequency_hz: float = 0.0
+    """The mean of a carrier and its harmonics, by their levels. 0 if the readings do not say."""
 
     @cached_property
     def totals(self) -> Floats:
@@ -60,8 +62,8 @@ class Measured:
 
     def where(self, rows: Ints | Mask) -> "Measured":
         """These readings alone."""
-        kept = self.positions_mm[rows], self.axes[rows], self.levels[rows]
-        return Measured(self.field, *kept, self.d_p_mm, self.axes_known)
+        kept = {name: getattr(self, name)[rows] for name in ("positions_mm", "axes", "levels")}
+        return replace(self, **kept)
 
     def at_centre(self, field: FieldAt) -> Phasors:
         """The field (n, 3, ...) along each element, at the probe's centre."""

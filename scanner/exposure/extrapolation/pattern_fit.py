@@ -12,6 +12,7 @@ from scanner.exposure.extrapolation.explain import explain
 from scanner.exposure.extrapolation.intervals import MARGIN_DB, SourceIntervals
 from scanner.exposure.extrapolation.layer import fit_layer
 from scanner.exposure.extrapolation.measured import Measured
+from scanner.exposure.extrapolation.posterior import Posterior
 from scanner.exposure.extrapolation.records import Peak
 from scanner.exposure.extrapolation.source_fit import SourceSolution, Term
 from scanner.exposure.extrapolation.surface import EvaluationSurface
@@ -36,6 +37,8 @@ class FitSetting:
     separation_mm: float
     position_tolerance_mm: float
     d_p_mm: float
+    carrier_hz: float = 0.0
+    """For readings that have no frequency: the highest declared, if all are sinusoidal."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,8 @@ class PatternFit:
 
     model: str
     parts: tuple[str, ...]
+    measured: Measured
+    posterior: Posterior
     peaks: dict[str, Peak]
     level: Callable[[Floats], Floats]
     """The estimate at any points (n, 3)."""
@@ -85,7 +90,7 @@ def fit_pattern(
     layer = fit_layer(solution, bare)
     parts = f"{len(layer.sites.rows)} sources under the skin", *(coil.name for coil in bare)
     levels = layer.level, layer.level_on_surface, layer.sensitivities
-    return PatternFit(LAYER, parts, layer.peaks(sides), *levels, layer.misfit)
+    return PatternFit(LAYER, parts, measured, layer, layer.peaks(sides), *levels, layer.misfit)
 
 
 def _by_named(solution: SourceSolution, intervals: SourceIntervals) -> PatternFit:
@@ -96,7 +101,9 @@ def _by_named(solution: SourceSolution, intervals: SourceIntervals) -> PatternFi
     parts = tuple(map(_described, solution.terms))
     figures = solution.misfit, on_bottom, intervals.excluded
     levels = intervals.level, intervals.level, intervals.sensitivities
-    return PatternFit(NAMED, parts, intervals.peaks, *levels, *figures)
+    return PatternFit(
+        NAMED, parts, solution.measured, intervals, intervals.peaks, *levels, *figures
+    )
 
 
 def _described(term: Term) -> str:

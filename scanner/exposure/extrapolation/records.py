@@ -5,12 +5,16 @@ from functools import cached_property
 from typing import Literal
 
 import numpy as np
+from pydantic import Field
 
 from geometry.records import Floats, Ints, Labels, Mask, Record, Vector
 from probes.findings import Finding
 from probes.standard.limits import FieldName
 
 LONG_ROLES = ("final", "fit")
+
+_STEEPER_PER_MM = 0.1
+"""By how much the field's slope grows on the way in."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,6 +99,37 @@ class Peak:
     """How steeply it rises toward the enclosure."""
 
 
+def tolerance_factor(db_per_mm: float, tolerance_mm: float) -> float:
+    """By how much a field with that slope rises if the enclosure is nearer by the tolerance."""
+    return float(10 ** (db_per_mm * tolerance_mm * (1 + _STEEPER_PER_MM * tolerance_mm) / 20))
+
+
+class BodyMap(Record):
+    """The estimate of the vector potential over a body's surface, about its peak."""
+
+    across_mm: tuple[float, ...]
+    """Of the columns, from the peak."""
+    up_mm: tuple[float, ...]
+    """Of the rows."""
+    values: tuple[tuple[float, ...], ...]
+
+
+class Induced(Record):
+    """The peak of the vector potential in a body against one side. E is 2πf times it."""
+
+    potential_wb_m: float
+    """The upper end, in the body that has the highest."""
+    estimate_wb_m: float
+    body: str
+    by_body_wb_m: dict[str, float]
+    frequency_hz: float
+    """The mean of the components, by their shares. 0 if the readings do not say."""
+    position_mm: Vector
+    inward: Vector
+    """The direction into the body there."""
+    body_map: BodyMap | None = None
+
+
 class SourceFit(Record):
     """The sources that explain the scan. A key that is always None belongs to an earlier method."""
 
@@ -157,6 +192,10 @@ class Estimate(Record):
     """The regression table, the best fit first."""
     source: SourceFit | None
     findings: tuple[Finding, ...]
+    falloff: Profile = Field(Profile(), exclude=True)
+    """The upper end of the side's maximum, from `d_sep` outward."""
+    induced: Induced | Finding | None = Field(None, exclude=True)
+    """For H: what it induces in a body, or why that is not known."""
 
 
 def rms_db(errors: Floats) -> float:

@@ -52,7 +52,7 @@ class SourceModel:
         """(n, 3), for a unit amplitude."""
         shape, weights, of_backing = self._split(parameters)
         field = self.elements(shape, points_mm) @ (self.strengths @ weights)
-        return field + self.backing.fields(points_mm) @ of_backing if self.backing else field
+        return field + self.backing.total(points_mm, of_backing) if self.backing else field
 
     def linearised(self, parameters: Floats, points_mm: Floats) -> tuple[Phasors, Phasors]:
         """`field`, and its derivatives (n, 3, parameters)."""

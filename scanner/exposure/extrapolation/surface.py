@@ -8,8 +8,9 @@ from scipy.spatial import KDTree
 from geometry.enclosure import Enclosure
 from geometry.frames import unit
 from geometry.offset import grid_pitch_mm, offset_surface, project
-from geometry.records import Floats, Ints, Labels
+from geometry.records import Floats, Ints
 from plans.search.cover import thin
+from scanner.exposure.extrapolation.climbing import Places, climb, highest_apart
 
 _SHELL_MM = 2.0
 """Points are kept at least this far out, where they have a direction, and so a side."""
@@ -20,7 +21,12 @@ _SAMPLE_MM = 4.0
 _MAX_POINTS = 20_000
 _STARTS = 3
 _HALVINGS = 6
-_STENCIL = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [1, 1], [1, -1], [-1, 1], [-1, -1]])
+
+
+def settled(enclosure: Enclosure, points_mm: Floats, distance_mm: float) -> Places:
+    """Points moved to that distance from the enclosure. Those that miss it have no side."""
+    points_mm, normals, arrived = project(enclosure, points_mm, distance_mm)
+    return Places(points_mm, normals, np.where(arrived, enclosure.sides_of(normals), ""))
 
 
 class EvaluationSurface:
@@ -40,6 +46,7 @@ class EvaluationSurface:
         self.points_mm = self._inward(self._shell, self.normals)
         """The same points, at the separation."""
         self._tree = KDTree(self.skin_mm)
+        self._samples: dict[tuple[frozenset[str], int], Ints] = {}
 
     def depth_mm(self, points_mm: Floats) -> Floats:
         """About how far points (..., 3) lie under the outside; negative where they are outside."""
@@ -61,12 +68,19 @@ class EvaluationSurface:
 
     def even_sample(self, sides: Sequence[str], most: int) -> Ints:
         """No more than that many rows, on these sides."""
+        if (key := (frozenset(sides), most)) in self._samples:
+            return self._samples[key]
         every = rows = np.flatnonzero(np.isin(self.sides, sides))
         pitch_mm = _SAMPLE_MM
         while len(rows) > most:
             rows = every[thin(self.skin_mm[every], np.full(len(every), pitch_mm))]
             pitch_mm *= 1.3
+        self._samples[key] = rows
         return rows
+
+    def places(self, rows: Ints) -> Places:
+        """These of its points, with their directions and sides."""
+        return Places(self.points_mm, self.normals, self.sides).where(rows)
 
     def normal_at(self, point_mm: Floats) -> Floats:
         """About which way the outside faces (3,) under a point."""
@@ -82,7 +96,9 @@ class EvaluationSurface:
         _, near = self._tree.query(hints_mm)
         normals = self.normals[near]
         rise = np.sum((self._shell[near] - hints_mm) * normals, axis=1, keepdims=True)
-        hinted, hinted_normals, labels = self._settle(hints_mm + rise * normals)
+        hinted, hinted_normals, labels = settled(
+            self.enclosure, hints_mm + rise * normals, self._shell_mm
+        )
         labels = np.concatenate([self.sides, labels])
         wanted = np.isin(labels, sides)
         shell = np.vstack([self._shell, hinted])[wanted]
@@ -90,36 +106,16 @@ class EvaluationSurface:
         points = self._inward(shell, normals)
         blocks = np.array_split(points, len(points) // 2000 + 1)
         values = np.concatenate([field(block) for block in blocks])
-        starts = []
-        for side in sides:
-            left = np.flatnonzero(labels == side)
-            for _ in range(_STARTS):
-                if len(left):
-                    starts.append(left[np.argmax(values[left])])
-                    apart = np.linalg.norm(points[left] - points[starts[-1]], axis=1)
-                    left = left[apart > 3 * self.pitch_mm]
-        found = self._climb(field, shell[starts], normals[starts], labels[starts])
-        return {side: found[labels[starts] == side] for side in sides}
-
-    def _climb(
-        self, field: Callable[[Floats], Floats], shell: Floats, normals: Floats, sides: Labels
-    ) -> Floats:
-        """A pattern search from each start, which never leaves its side."""
-        rows = np.arange(len(shell))
-        for step_mm in self.pitch_mm / 1.8 ** np.arange(_HALVINGS):
-            across = unit(np.cross(normals, np.eye(3)[np.argmin(np.abs(normals), axis=1)]))
-            tangents = np.stack([across, np.cross(normals, across)], axis=1)
-            tried, facing, labels = self._settle(shell[:, None] + step_mm * _STENCIL @ tangents)
-            values = field(self._inward(tried, facing)).reshape(len(shell), -1)
-            values[:, 1:][labels.reshape(values.shape)[:, 1:] != sides[:, None]] = -np.inf
-            best = rows * len(_STENCIL) + np.argmax(values, axis=1)
-            shell, normals = tried[best], facing[best]
-        return self._inward(shell, normals)
-
-    def _settle(self, points_mm: Floats) -> tuple[Floats, Floats, Labels]:
-        """Points moved on to the shell, their normals, and their sides: none if they missed it."""
-        shell, normals, arrived = project(self.enclosure, points_mm, self._shell_mm)
-        return shell, normals, np.where(arrived, self.enclosure.sides_of(normals), "")
+        starts = highest_apart(
+            Places(points, normals, labels), values, sides, _STARTS, 3 * self.pitch_mm
+        )
+        found = climb(
+            lambda places: field(self._inward(*places[:2])),
+            lambda points_mm, _: settled(self.enclosure, points_mm, self._shell_mm),
+            Places(shell, normals, labels).where(starts),
+            self.pitch_mm / 1.8 ** np.arange(_HALVINGS),
+        )
+        return {side: self._inward(*found[:2])[found.sides == side] for side in sides}
 
     def _inward(self, shell: Floats, normals: Floats) -> Floats:
         return shell - (self._shell_mm - self.separation_mm) * normals

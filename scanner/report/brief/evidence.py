@@ -15,6 +15,7 @@ from scanner.config.brief import BriefKeys
 from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.records import Estimate
 from scanner.exposure.results import Exposure, Result, Verdict
+from scanner.exposure.worst_case import FittedLevel
 from scanner.journal.store import read_snapshot
 from scanner.report.brief.corrections import BriefText, current_text
 from scanner.report.grouping import grouped
@@ -134,6 +135,10 @@ class ReportedAssessment:
             for estimate in self.run.results.estimates.get(task_id, ())
             if replace(task.location, side=estimate.side) == result.location(self.keys.name)
         }
+
+    def fits_at(self, result: Result) -> list[FittedLevel]:
+        """The same, as the exposure analysis has them."""
+        return [*self.run.results.context.fits.get(result.location(self.keys.name), {}).values()]
 
     @cached_property
     def _by_location(self) -> dict[Location, tuple[Point, ...]]:

@@ -31,9 +31,11 @@ from scanner.report.brief.sections import (
     conditions,
     cover,
     device,
+    distance,
     equipment,
     fields,
     findings,
+    internal_e,
     obligations,
     results,
     scanning,
@@ -86,11 +88,13 @@ _ANNEX_A = (
 _FURTHER = (
     ("Obligations and coverage", obligations.coverage),
     ("Field distribution", fields.distribution),
+    ("Compliance distance", distance.compliance_distance),
     ("Findings", findings.listing),
     ("Measurement uncertainty", closing.uncertainty),
     ("Interpretations of the standard", closing.interpretations),
     ("Records", closing.records),
     ("Calibration certificates", attached.certificates),
+    (internal_e.TITLE, internal_e.annex),
 )
 
 

@@ -1,12 +1,13 @@
 """Table 6-1: exposure conditions, separation distances and methods (4.1, 4.2, 4.4)."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 from plans.eut_types.table_top import LEGS
 from plans.model.task_info import ScanTaskInfo
 from probes.standard.limits import reference_level
-from scanner.exposure.results import Coverage, Result
+from scanner.exposure.distance import assessed_places, least_separation_mm, separation_for_anyone_mm
+from scanner.exposure.results import Result
 from scanner.report.brief import wording
 from scanner.report.brief.content import (
     Content,
@@ -62,13 +63,9 @@ def manual_separation(evidence: Evidence) -> str:
     """4.2: the separation for the user manual, and any larger one for a part of the body."""
     if evidence.exposure.verdict != "pass":
         return "None can be given, since this assessment does not show compliance."
-    places = [
-        one
-        for one in evidence.exposure.coverage
-        if one.separation_mm is not None and one.status != "waived"
-    ]
+    places = assessed_places(evidence.exposure.coverage)
     beside = [one for one in places if one.code == "perimeter"]
-    anyone_mm = _least_mm(one for one in places if one not in beside and one.where.part != LEGS)
+    anyone_mm = separation_for_anyone_mm(places)
     texts = []
     if len(beside) < len(places):
         texts.append(
@@ -78,8 +75,10 @@ def manual_separation(evidence: Evidence) -> str:
         )
     unrelaxed = (one for one in places if one.relaxation == 1 and one.where.field == "H")
     further = {
-        "head and torso": _least_mm(one for one in unrelaxed if one.where.part != LEGS),
-        "legs, under the bottom": _least_mm(one for one in places if one.where.part == LEGS),
+        "head and torso": least_separation_mm(one for one in unrelaxed if one.where.part != LEGS),
+        "legs, under the bottom": least_separation_mm(
+            one for one in places if one.where.part == LEGS
+        ),
     }
     texts += [
         f"For the {limb}: {wording.length(mm)} mm."
@@ -87,16 +86,8 @@ def manual_separation(evidence: Evidence) -> str:
         if mm > anyone_mm
     ]
     if beside:
-        texts.append(f"From the obstruction: {wording.length(_least_mm(beside))} mm.")
+        texts.append(f"From the obstruction: {wording.length(least_separation_mm(beside))} mm.")
     return " ".join(texts) or "No side of the EUT is accessible."
-
-
-def _least_mm(places: Iterable[Coverage]) -> float:
-    """The least separation at which every one of these places is assessed."""
-    groups = grouped(
-        places, lambda one: (one.where.configuration, one.where.side or one.where.part)
-    )
-    return max((min(one.separation_mm or 0.0 for one in same) for same in groups), default=0.0)
 
 
 def use_cases(evidence: Evidence) -> Content:

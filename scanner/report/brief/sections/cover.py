@@ -66,6 +66,7 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock
         [
             *_worst_case(evidence),
             ("Separation for the manual", manual_separation(evidence)),
+            ("Compliance distance", _compliance_distance(exposure)),
             ("Standard", f"{standard}, {exposure.environment} environment"),
             (
                 "Completeness",
@@ -84,6 +85,15 @@ def first_page(evidence: Evidence, items_missing: int) -> Iterator[DocumentBlock
     signers = (("Prepared by", keys.prepared_by), ("Approved by", keys.approved_by))
     header = ["Role", *(title + "\u00a0" * 12 for title in ("Name", "Signature", "Date"))]
     yield Table("", header, [[role, name, _SIGNING_ROOM, ""] for role, name in signers])
+
+
+def _compliance_distance(exposure: Exposure) -> str:
+    """A pass has it as its separation for the manual."""
+    if exposure.verdict == "pass" or exposure.compliance_distance_mm is None:
+        return ""
+    return (
+        f"{wording.length(exposure.compliance_distance_mm, 1)} mm, by the fit of what was scanned"
+    )
 
 
 def _conditions(exposure: Exposure) -> Iterator[DocumentBlock]:

@@ -18,6 +18,7 @@ from scanner.exposure.cloud import Point
 from scanner.exposure.extrapolation.fit import fit_field
 from scanner.exposure.extrapolation.pattern_fit import FitSetting
 from scanner.exposure.extrapolation.records import Estimate
+from scanner.exposure.final_fit import final_estimates
 from tests.scanner.jobs import decibels
 
 PAD = Enclosure(box(np.array([90.0, 90, 22])), Frame())
@@ -231,6 +232,8 @@ def test_no_field_at_all_is_zero_and_no_long_reading_is_no_estimate():
 
 
 def test_the_map_of_the_worst_side_follows_the_true_field():
-    side_map = round_fit().source.side_map
+    antenna = Antenna(centre_mm=ROUND[0], size_mm=ROUND[1])
+    (top,) = final_estimates(fit_field(of_round(), FitSetting(PAD, [antenna], (), 0.0, 0.0, 12)))
+    side_map = top.source.side_map
     true = level([h_of(ROUND)], np.array(side_map.points_mm))
     assert np.abs(side_map.values - true).max() < 0.1 * true.max()
