@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from geometry.enclosure import SIDE_DIRECTIONS
+from geometry.enclosure import SIDE_DIRECTIONS, SIDES
 from geometry.frames import unit
 from geometry.records import Floats, Mask
 from scanner.exposure.extrapolation.climbing import (
@@ -29,7 +29,7 @@ RADII_MM = {FLAT: math.inf, HEAD: 100.0, HAND: 25.0}
 _REACH = 15.0
 """How deep a flat body's integral goes, in sizes of the enclosure."""
 _SAMPLE = 250
-_STRONGEST = 4
+_STRONGEST, _APART_MM = 4, 10.0
 _ROUGH_NODES = 5
 _STEPS = np.array([0.7, 0.5, 0.35, 0.2, 0.1])
 """In spacings of the sample."""
@@ -85,7 +85,7 @@ class PlacedBody:
     def _starts(self, sample: Places, posterior: Posterior) -> Places:
         """Positions against the points of the sample."""
         if self.name == FLAT:
-            return Places.joined([self._spanning(sample), self._tilted(sample, posterior)])
+            return Places.joined([self._spanning(sample), self._tilted(posterior)])
         if self.name == HAND:
             # Where a head gets as near, more is induced in it.
             head = PlacedBody(HEAD, self.surface)._touching(*sample[:2])
@@ -99,10 +99,12 @@ class PlacedBody:
         across = self._touching(sample.points_mm, planes[nearest, :3])
         return Places.joined([along, across.where(_is_apart(along, sample))])
 
-    def _tilted(self, sample: Places, posterior: Posterior) -> Places:
+    def _tilted(self, posterior: Posterior) -> Places:
         """Flat bodies over the strongest field, each tilted as far as its side goes."""
+        sample = self.surface.places(self.surface.even_sample(SIDES, 2 * _SAMPLE))
         levels = posterior.estimate(field_at(sample.points_mm))
-        strongest_mm = sample.points_mm[np.argsort(-levels)[:_STRONGEST]]
+        rows = highest_apart(sample, levels, SIDES, 2, _APART_MM)
+        strongest_mm = sample.points_mm[rows[np.argsort(-levels[rows])[:_STRONGEST]]]
         axes = SIDE_DIRECTIONS @ self.surface.enclosure.frame.rotation.T
         own, beside = (axes[rows] for rows in np.nonzero(np.abs(axes @ axes.T) < 0.5))
         inward = unit(own + 0.98 * beside).repeat(len(strongest_mm), axis=0)

@@ -84,7 +84,7 @@ def test_the_search_finds_that_peak_at_the_separation():
     ("corners_mm", "tilt_deg"),
     [
         (20 * RING, 35),
-        (np.vstack([20 * RING - [20, 0, 0], 20 * RING * [-1, 1, 1] + [20, 0, 0]]), 20),
+        (np.vstack([20 * RING - [20, 0, 0], 20 * RING[1:] * [-1, 1, 1] + [20, 0, 0]]), 20),
     ],
     ids=["tilted coil", "figure of eight"],
 )
