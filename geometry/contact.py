@@ -65,7 +65,7 @@ def laid_against(
     ys = pitch_mm * np.arange(-rows, rows + most + 1) + least_mm
     heights_mm = _heights_mm(skin, face, xs, ys, pitch_mm)
     # What only lines the part's edge, as the wall of a tray does, does not carry it.
-    outline = shapely.multipoints(centred.vertices_mm[:, :2]).convex_hull.buffer(-pitch_mm)
+    outline = shapely.linestrings(centred.vertices_mm[:, :2]).convex_hull.buffer(-pitch_mm)
     covered = shapely.contains_xy(outline, *np.meshgrid(xs, ys[: 2 * rows + 1] - least_mm))
     covered[rows, columns] = True
     lifts_mm = np.array(
@@ -78,7 +78,7 @@ def laid_against(
         fall_mm = _fall_mm(centred.bounds_mm + place_mm, skin, face, pitch_mm)
         place_mm[1] = max(place_mm[1] - fall_mm, least_mm)
     at_point_mm = _heights_mm(skin, face, np.zeros(1), np.zeros(1), pitch_mm)[0, 0]
-    origin_mm = np.round(face.to_parent(place_mm - seen.bottom_centre_mm), 9) + 0.0
+    origin_mm = face.to_parent(place_mm - seen.bottom_centre_mm)
     return Contact(Frame(origin_mm, rotation), float(lifts_mm[slide] - at_point_mm))
 
 

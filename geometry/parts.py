@@ -86,6 +86,11 @@ class Part(ShapeKeys):
     """Turns it about its `position_mm`, about the fixed x, y and z axes in turn."""
 
     @property
+    def is_upright(self) -> bool:
+        """Whether it is turned about z at most, so that its bottom is level."""
+        return not any(self.rotation_deg[:2])
+
+    @property
     def frame(self) -> Frame:
         """Its own frame, with the origin at its bottom centre."""
         return Frame(np.array(self.position_mm), rotation_matrix(self.rotation_deg))

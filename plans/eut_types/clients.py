@@ -12,10 +12,11 @@ from geometry.frames import UP, angles_deg, rotation_matrix, unit
 from geometry.parts import UNTURNED, ShapeKeys
 from geometry.records import Floats, Text, Vector, vector
 from geometry.windings import ON_THE_SKIN_MM
-from plans.model.eut import AS_IT_STANDS, Addition, Eut
+from plans.model.eut import Addition, Eut
 from probes.findings import Finding, info, warning
 
 _OFF_THE_SKIN_MM = 5.0
+_ROUNDING_MM = 1e-3
 _INTO_THE_SUPPORT = 0.7
 """An antenna faces its support if this much of its normal points there."""
 _SUPPORT_SIDES = {"table": -UP, "floor": -UP, "stand": -UP, "wall": np.array([0.0, 1.0, 0.0])}
@@ -46,14 +47,11 @@ class Client(ShapeKeys):
         """The client at that displacement, or nothing if it has no shape."""
         if not self.has_shape:
             return ()
-        position_mm, rotation_deg = self.position_mm, self.rotation_deg or UNTURNED
-        if position_mm is None:
-            frame = self._contact(eut).frame
-            position_mm, rotation_deg = vector(frame.origin_mm), angles_deg(frame.rotation)
-        place = {
-            "position_mm": vector(np.add(position_mm, displacement_mm)),
-            "rotation_deg": rotation_deg,
-        }
+        aligned_mm, rotation_deg = self._aligned(eut)
+        position_mm = np.add(aligned_mm, displacement_mm)
+        if eut.rests:  # No displacement takes it into the support.
+            position_mm[2] = max(position_mm[2], min(aligned_mm[2], eut.foot_mm()))
+        place = {"position_mm": vector(position_mm), "rotation_deg": rotation_deg}
         return (Addition.model_validate(self.shape_keys | place),)
 
     def findings(self, eut: Eut) -> Iterator[Finding]:
@@ -84,6 +82,17 @@ class Client(ShapeKeys):
                 )
                 yield warning("C.2.2", message, "client-holds-antenna", remedy)
 
+    def _aligned(self, eut: Eut) -> tuple[Vector, Vector]:
+        """Its position and its rotation."""
+        if self.position_mm is not None:
+            return self.position_mm, self.rotation_deg or UNTURNED
+        frame = self._contact(eut).frame
+        # Stored runs are matched by their additions, so rounding must not move one that is on top.
+        on_top_mm = np.append(_charging_spot(eut)[0][:2], eut.shape.bounds_mm[1, 2])
+        is_there = np.abs(frame.origin_mm - on_top_mm) < _ROUNDING_MM
+        position_mm = np.where(is_there, on_top_mm, frame.origin_mm.round(6) + 0.0)
+        return vector(position_mm), angles_deg(frame.rotation)
+
     def _placing_findings(self, eut: Eut, aligned: Addition) -> Iterator[Finding]:
         place = ", ".join(f"{mm:z.1f}" for mm in aligned.position_mm)
         if (gap_mm := self._contact(eut).gap_mm) > _OFF_THE_SKIN_MM:
@@ -93,7 +102,7 @@ class Client(ShapeKeys):
             )
             remedy = "If it lies nearer, give its position_mm and rotation_deg."
             yield warning("C.2.2", message, "client-off-the-skin", remedy)
-        elif any(aligned.rotation_deg):
+        elif _charging_spot(eut)[1][2] < 1:
             angles = ", ".join(f"{angle:z.1f}" for angle in aligned.rotation_deg)
             message = (
                 f'the client "{self.name}" lies against the skin, with position_mm = [{place}] '
@@ -104,13 +113,12 @@ class Client(ShapeKeys):
     def _contact(self, eut: Eut) -> Contact:
         known = _contacts.setdefault(eut, {})
         if self not in known:
-            rests = eut.support(AS_IT_STANDS) in ("table", "floor", "stand")
             known[self] = laid_against(
                 self.upright(eut.meshes).shape,
                 eut.skin,
                 *_charging_spot(eut),
                 None if self.rotation_deg is None else rotation_matrix(self.rotation_deg),
-                eut.foot_mm() if rests else -np.inf,
+                eut.foot_mm() if eut.rests else -np.inf,
             )
         return known[self]
 

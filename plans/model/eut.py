@@ -193,14 +193,19 @@ class Eut:
         """The triangles of each of these parts."""
         return [part.shape(self.meshes) for part in parts]
 
+    @property
+    def rests(self) -> bool:
+        """Whether it stands on its support, as the job has it."""
+        return self.keys.support in ("table", "floor", "stand")
+
     def foot_mm(self, configuration: Configuration = PLAIN) -> float:
         """The height in the EUT frame at which it rests on its support.
 
-        An upright part under it carries it. The corner of a turned one is taken to be sunk in,
+        An upright part under it carries it. The corner of a leaning one is taken to be sunk in,
         so that the support is never lower than the true one.
         """
         parts = (*self.keys.additions, *configuration.additions)
-        return min([0.0, *(part.position_mm[2] for part in parts if not any(part.rotation_deg))])
+        return min([0.0, *(part.position_mm[2] for part in parts if part.is_upright)])
 
     def support(self, placement: Placement) -> Support:
         """What holds the EUT in that placement."""
@@ -278,7 +283,7 @@ class Eut:
         bounds[0, 2] = enclosure.bounds_mm[0, 2]
         if not any(placement.rotation_deg) and not placement.without_eut:
             parts = (*self.keys.additions, *configuration.additions)
-            upright = self.shapes_of(part for part in parts if not any(part.rotation_deg))
+            upright = self.shapes_of(part for part in parts if part.is_upright)
             bounds[0, 2] = joined([self.shape, *upright]).moved(enclosure.frame).bounds_mm[0, 2]
         match self.support(placement):
             case "table":

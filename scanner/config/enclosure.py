@@ -8,13 +8,15 @@ from geometry.io.meshes import read_mesh
 from geometry.parts import Meshes, ShapeKeys
 from geometry.records import InputError
 from geometry.shapes import Shape, box, cylinder, joined, loose_bodies
+from plans.model.eut import PLAIN, Eut
 from probes.findings import Finding, Refused, collect_errors, warning
-from scanner.config.job import EutTable
+from scanner.config.job import EutTable, JobFile
 
 PLAUSIBLE_MM = (10.0, 6000.0)
 """The longest side of an enclosure: from an earbud to a van."""
 
 _MAX_LISTED = 8
+_SUNK_MM = 0.5
 
 
 def shape_of(eut: EutTable, load: Callable[[str], bytes]) -> tuple[Shape, list[Finding]]:
@@ -43,6 +45,18 @@ def meshes_of(
     if problems:
         raise Refused(*problems)
     return meshes, findings
+
+
+def sunk_findings(job: JobFile, eut: Eut) -> Iterator[Finding]:
+    """Says so where a leaning part reaches into the support, which no real one can."""
+    for configuration in (PLAIN, *job.configurations) if eut.rests else ():
+        parts = eut.keys.additions if configuration is PLAIN else configuration.additions
+        for part, shape in zip(parts, eut.shapes_of(parts), strict=True):
+            if (sunk_mm := eut.foot_mm(configuration) - shape.bounds_mm[0, 2]) > _SUNK_MM:
+                named = f'The part "{part.name}"' if part.name else "An added part"
+                message = f"{named} leans, and so reaches {sunk_mm:.3g} mm into the support."
+                remedy = "Raise its position_mm or, if the EUT stands on it, give it upright."
+                yield warning("", message, "part-in-support", remedy)
 
 
 def size_in_words(shape: Shape) -> str:

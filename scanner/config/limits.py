@@ -7,7 +7,7 @@ from plans.model.target import MAX_TARGETS
 
 MAX_TOML_BYTES = 16_000_000
 """Room for `MAX_TARGETS` points, written in full precision."""
-MAX_LINES = 250_000
+MAX_LINES = 6 * MAX_TARGETS
 MAX_KEYS = 50_000
 MAX_COMMAS = 4 * MAX_TARGETS
 MAX_NAME = 1000
@@ -17,6 +17,12 @@ MAX_KEY_DEPTH = 20
 
 _REMEDY = "A job or a rig is a short text: check that this is the right file."
 
+_COUNTED = (
+    ("=", MAX_KEYS, "keys"),
+    ("[", MAX_TARGETS + MAX_KEYS, "tables and lists"),
+    (",", MAX_COMMAS, "items in its lists"),
+)
+_LONG_TEXT = re.compile(rf'=[ \t]*+"(?:"")?+[^"]{{{MAX_TEXT + 1}}}')
 _COMMENT_LINE = re.compile(r"^[ \t]*+#.*", re.MULTILINE)
 _ROW = re.compile(r"\[\s*+[-+\d]")
 _ROW_AS_VALUE = re.compile(r"=\s*+\[\s*+[-+\d]")
@@ -42,9 +48,11 @@ def check_text(text: str, name: str) -> None:
                 f"{name} lists {points:,} points, and the limit is {MAX_TARGETS:,}. List fewer, "
                 "or split the job."
             )
-    for sign, most, what in (("=", MAX_KEYS, "keys"), (",", MAX_COMMAS, "items in its lists")):
+    for sign, most, what in _COUNTED:
         if text.count(sign) > most:
             raise InputError(f"{name} is over the limit of {most:,} {what}. {_REMEDY}")
+    if _LONG_TEXT.search(text):
+        raise InputError(f"{name} has a text of over {MAX_TEXT:,} characters. {_REMEDY}")
     if _DEEP_KEY.search(f"\n{text}"):
         raise InputError(f"{name} has a key with over {MAX_KEY_DEPTH} dotted parts. {_REMEDY}")
 

@@ -16,7 +16,7 @@ from probes.files.text import code_page_is_assumed
 from probes.findings import Finding, Refused, collect_errors, distinct, warning
 from probes.probe import Probe, ProbeContext
 from scanner.config.choices import respelt
-from scanner.config.enclosure import meshes_of, shape_of
+from scanner.config.enclosure import meshes_of, shape_of, sunk_findings
 from scanner.config.input_files import InputFiles, Owner
 from scanner.config.job import EutTable, JobFile
 from scanner.config.rig import DefaultOrigin, Rig, Tables, rig_of
@@ -120,6 +120,7 @@ def load_files(
     if job is None or eut is None or rig is None:
         raise Refused(*distinct(findings))
     eut = job.eut_with(eut.shape, eut.meshes, simulated_stage=rig.stage.capabilities.simulated)
+    findings += sunk_findings(job, eut)
     return LoadedJob(job, rig, eut, files, job_name, rig_name, distinct(findings))
 
 

@@ -9,7 +9,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from geometry.records import InputError
-from plans.model.eut import AS_IT_STANDS, PLAIN
+from plans.model.eut import AS_IT_STANDS, PLAIN, Addition
 from plans.planner import parts_of
 from plans.procedures.surface import TURNED_OVER
 from plans.routing.context import Access
@@ -79,6 +79,27 @@ def test_a_client_with_no_position_leans_on_a_stand_and_its_parts_lean_with_it(t
     assert job.eut.covered_antennas(PLAIN) == ()
 
 
+def test_a_client_on_a_flat_top_lies_exactly_where_stored_runs_have_it(tmp_path):
+    (tmp_path / "pad.stl").write_bytes(binary_stl(oracles.solid_box([200, 200, 12.3])))
+    job = pad(
+        CHARGER | {"clients": [{"box_mm": [70, 140, 8]}]},
+        eut={"mesh": "pad.stl", "mesh_unit": "mm"},
+    )
+    del job["eut"]["box_mm"]
+    stored = {"box_mm": [70, 140, 8], "position_mm": [0, 0, float(np.float32(12.3))]}
+    assert aligned(loaded(tmp_path, job)).additions == (Addition(**stored),)
+
+
+def test_no_displacement_takes_a_client_into_the_table(tmp_path):
+    antenna = {"size_mm": 10, "centre_mm": [0, -27, 6], "normal": [0, -1, 0]}
+    job = loaded(
+        tmp_path,
+        pad(CHARGER | {"clients": [{"box_mm": [70, 8, 140]}]}, eut={"antennas": [antenna]}),
+    )
+    (phone,) = job.job.assessments[0].clients[0].at(job.eut, (5, 0, -8))
+    assert (phone.position_mm, phone.rotation_deg) == ((5, -34, 0), (0, 0, 0))
+
+
 def test_a_client_stays_on_top_where_the_antenna_faces_the_table(tmp_path):
     antenna = {"size_mm": 40, "centre_mm": [3, 0, 8], "normal": [0, 0, -1]}
     job = pad(CHARGER | {"clients": [{"cylinder_mm": [38, 11]}]}, eut={"antennas": [antenna]})
@@ -112,6 +133,7 @@ def test_the_table_is_never_lower_than_the_true_one(tmp_path):
     upright, over = (
         job.eut.scene(way, job.job.configurations[0]) for way in (AS_IT_STANDS, TURNED_OVER)
     )
+    assert "5 mm into the support" in job.notes[0].message
     assert upright.enclosure.bounds_mm[0, 2] == pytest.approx(795)
     assert [scene.support.bounds_mm[1, 2] for scene in (upright, over)] == pytest.approx([800, 800])
     assert over.enclosure.frame.origin_mm[2] == pytest.approx(852)

@@ -90,7 +90,9 @@ def test_so_is_too_fine_a_survey_of_any_kind(tmp_path, keys, configurations):
     ("start", "piece", "count", "limit"),
     [
         ("#", "x", 16_000_000, "16 MB"),
-        ("", "\n", 250_001, "250,000 lines"),
+        ("", "\n", 1_200_001, "1,200,000 lines"),
+        ("", "[a]\n", 250_001, "250,000 tables"),
+        ('a = "', "x", 100_001, "100,000 characters"),
         ("points_mm = [", "[1, 2, 3], ", 200_001, "the limit is 200,000"),
         ("", "a = 1\n", 50_001, "50,000 keys"),
         ("a = [", "1,", 800_001, "800,000 items"),
