@@ -1,18 +1,22 @@
-"""Reading enclosures from CAD files. A unit is never guessed."""
+"""Reading enclosures from CAD files. A unit is never guessed, and no part is lost in silence."""
 
 import io
-import logging
-import warnings
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from importlib.util import find_spec
-from pathlib import PurePath
-from typing import Literal
+from pathlib import Path, PurePath
+from typing import BinaryIO, Literal
 
 import numpy as np
-import trimesh
 
-from geometry.io.mesh_checks import EXPORT_AGAIN, check_face_count, whole
-from geometry.io.obj import read_obj
+from geometry.io.gltf import read_gltf, screen_gltf
+from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, check_size
+from geometry.io.obj import read_obj, screen_obj
+from geometry.io.ply import read_ply, screen_ply
+from geometry.io.step import read_step
+from geometry.io.stl import read_stl, screen_stl
+from geometry.io.three_mf import read_3mf, screen_3mf
+from geometry.io.triangles import MM_PER_UNIT, MeshContent, Triangles, checked, welded
 from geometry.records import LONGEST_MM, Floats, InputError, Ints
 from geometry.shapes import Shape
 
@@ -24,12 +28,26 @@ FORMATS = {
     ".ply": "ply",
     ".3mf": "3mf",
     ".glb": "glb",
+    ".gltf": "gltf",
     ".step": "step",
     ".stp": "step",
 }
-MM_PER_UNIT = {"µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
-_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
-_3MF_UNITS = {"micro": "µm", "milli": "mm", "centi": "cm", "meter": "m", "inch": "in", "foot": "ft"}
+_READERS: dict[str, Callable[[bytes, str], MeshContent]] = {
+    "stl": read_stl,
+    "obj": read_obj,
+    "ply": read_ply,
+    "3mf": read_3mf,
+    "glb": read_gltf,
+    "gltf": read_gltf,
+    "step": read_step,
+}
+_SCREENS: dict[str, Callable[[BinaryIO, str], None]] = {
+    "stl": screen_stl,
+    "obj": screen_obj,
+    "ply": screen_ply,
+    "3mf": screen_3mf,
+    "glb": screen_gltf,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +59,10 @@ class MeshFile:
     vertices: Floats
     faces: Ints
     declared_unit: str | None
+    remarks: tuple[str, ...] = ()
+    """What was left out or chosen. Each continues a sentence that begins with the name."""
+    lids: int = 0
+    """How many holes were closed, in what the file declares to be solid."""
 
     def unit(self, stated: MeshUnit | None) -> str:
         """The unit to read it in, given what the job states.
@@ -66,8 +88,8 @@ class MeshFile:
     def shape(self, stated: MeshUnit | None) -> Shape:
         """The mesh in millimetres, with equal vertices merged and faces of no area dropped."""
         unit = self.unit(stated)
-        vertices, merged = _distinct(self.vertices)
-        shape = Shape(vertices * MM_PER_UNIT[unit], merged[self.faces])
+        vertices, faces = welded(Triangles(self.vertices, self.faces))
+        shape = Shape(vertices * MM_PER_UNIT[unit], faces)
         longest = float(shape.extents_mm.max())
         if longest > LONGEST_MM:
             raise InputError(
@@ -80,18 +102,27 @@ class MeshFile:
         return shape.only(solid)
 
 
-def _distinct(vertices: Floats) -> tuple[Floats, Ints]:
-    """Each vertex once, and the row that each of `vertices` has become."""
-    # One sort along a skew direction brings equal vertices together. Where only rounding tells
-    # two apart, their copies may stay mixed and unmerged, which does no harm.
-    x, y, z = vertices.T
-    order = np.argsort(x + np.pi * y + np.e * z)
-    first = np.zeros(len(vertices), dtype=bool)
-    for column in (x, y, z):
-        first |= np.diff(column[order], prepend=np.inf) != 0
-    merged = np.empty(len(vertices), dtype=np.int64)
-    merged[order] = np.cumsum(first) - 1
-    return vertices[order[first]], merged
+def screen_mesh(path: Path) -> None:
+    """Raises `InputError` if a mesh file is plainly past a limit, without reading it whole.
+
+    Any other file, and one that cannot be opened, is left to its reader.
+    """
+    kind = FORMATS.get(path.suffix.lower())
+    with suppress(OSError):
+        if kind and path.is_file():
+            with path.open("rb") as file:
+                _screen(file, path.name, kind)
+
+
+def _screen(file: BinaryIO, name: str, kind: str) -> None:
+    size = file.seek(0, io.SEEK_END)
+    check_size(size, name)
+    file.seek(0)
+    if size < 1000 and not file.read().strip():
+        raise InputError(f"{name} is empty. {EXPORT_AGAIN}.")
+    if kind in _SCREENS:
+        file.seek(0)
+        _SCREENS[kind](file, name)
 
 
 def read_mesh(data: bytes, name: str) -> MeshFile:
@@ -99,55 +130,12 @@ def read_mesh(data: bytes, name: str) -> MeshFile:
     kind = FORMATS.get(PurePath(name).suffix.lower())
     if kind is None:
         raise InputError(f"{name} is not an STL, OBJ, PLY, 3MF, GLB or STEP file. Export one.")
-    if kind == "step" and find_spec("cascadio") is None:
-        raise InputError(
-            f'{name} is a STEP file, which needs an extra: run pip install ".[step]" in the '
-            "nsscan folder, or export an STL file."
-        )
-    data = whole(data, name, kind)
-    vertices, faces, unit = _parse(data, name, kind)
+    _screen(io.BytesIO(data), name, kind)
+    with np.errstate(all="ignore"):  # what overflows is no number, and is refused as such
+        content = _READERS[kind](data, name)
+    vertices, faces = checked(*content.triangles, name)
     if len(faces) == 0:
-        raise InputError(f"{name} holds no triangles; it may be truncated. {EXPORT_AGAIN}.")
-    check_face_count(len(faces), name)
-    if faces.min() < 0 or faces.max() >= len(vertices):
-        raise InputError(f"{name} is damaged: a face names a missing vertex. {EXPORT_AGAIN}.")
-    if not np.isfinite(vertices).all():
-        raise InputError(f"{name} has a coordinate that is not a number. {EXPORT_AGAIN}.")
-    declared = {"3mf": _3MF_UNITS.get(unit[:5]), "glb": "m", "step": "m"}.get(kind)
-    return MeshFile(name, kind, vertices, faces, declared)
-
-
-def _parse(data: bytes, name: str, kind: str) -> tuple[Floats, Ints, str]:
-    """Vertices, faces, and the name of the unit if the file gives one."""
-    if kind == "obj":
-        return *read_obj(data, name), ""
-    if kind == "stl" and b"\0" in data[:84]:  # in a third of the time that trimesh takes
-        corners = np.frombuffer(data, _FACET, offset=84)["corners"]
-        with np.errstate(invalid="ignore"):
-            vertices = corners.astype(float).reshape(-1, 3)
-        return vertices, np.arange(len(vertices)).reshape(-1, 3), ""
-    logging.getLogger("trimesh").setLevel(logging.CRITICAL)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            scene = trimesh.load_scene(
-                io.BytesIO(data), file_type=kind, process=False, skip_materials=True
-            )
-            placed = [scene.graph[node] for node in scene.graph.nodes_geometry]
-    except Exception as problem:  # trimesh's readers fail with errors of every kind
-        raise InputError(
-            f"{name} cannot be read as {kind.upper()}; it may be truncated or damaged. "
-            f"{EXPORT_AGAIN}."
-        ) from problem
-    parts = [
-        (matrix, mesh)
-        for matrix, key in placed
-        if isinstance(mesh := scene.geometry[key], trimesh.Trimesh) and len(mesh.faces)
-    ]
-    check_face_count(sum(len(mesh.faces) for _, mesh in parts), name)
-    with np.errstate(invalid="ignore", over="ignore"):
-        vertices, faces = trimesh.util.append_faces(
-            [trimesh.transform_points(mesh.vertices, matrix) for matrix, mesh in parts],
-            [mesh.faces for _, mesh in parts],
-        )
-    return np.asarray(vertices, float), np.asarray(faces, np.int64), str(scene.units)
+        why = f"It {content.remarks[0]}" if content.remarks else "It may be truncated"
+        raise InputError(f"{name} holds no triangles. {why}. {EXPORT_AGAIN}.")
+    check_counts(name, faces=len(faces), vertices=len(vertices))
+    return MeshFile(name, kind, vertices, faces, content.unit, content.remarks, content.lids)

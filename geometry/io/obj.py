@@ -4,47 +4,96 @@ trimesh misplaces the faces of a file that counts vertices backward, passes over
 and fills the notch of a concave face. Each would change the enclosure without a word.
 """
 
+import io
+from array import array
+from collections import defaultdict
+from typing import BinaryIO
+
 import numpy as np
-import shapely
 
-from geometry.frames import aperture_axes
-from geometry.io.mesh_checks import EXPORT_AGAIN
-from geometry.records import Floats, InputError, Ints
+from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, quoted, unsupported
+from geometry.io.text import blocks, plain, unmarked
+from geometry.io.triangles import MeshContent, Triangles, checked, from_polygons, stacked
+from geometry.records import InputError
+
+_WITHOUT_AREA = {b"l", b"p", b"curv", b"curv2"}
+_NOT_LOADED = {b"surf": "holds a free-form surface", b"call": "calls another file"}
+_HARMLESS = {
+    *b"vn vt vp o g s mg usemtl mtllib usemap maplib lod bevel c_interp d_interp".split(),
+    *b"shadow_obj trace_obj ctech stech cstype deg bmat step parm trim hole scrv sp end".split(),
+    b"",
+}
 
 
-def read_obj(text: bytes, name: str) -> tuple[Floats, Ints]:
-    """The vertices and triangles of plain ASCII text. Lines, curves and materials are ignored."""
-    corners: list[tuple[float, float, float]] = []
-    faces: dict[int, list[list[int]]] = {}
-    only_faces, last = True, b""
-    for number, line in enumerate(text.replace(b"\\\n", b" ").split(b"\n"), 1):
+def screen_obj(file: BinaryIO, name: str) -> None:
+    """Raises `TooLarge` as soon as a quick count passes a limit."""
+    faces = vertices = 0
+    for block in blocks(file, name):
+        lines = block.count(b"\nf ") if b"f" in block else 0
+        vertices += block.count(b"\nv ") if b"v" in block else 0
+        faces += max(lines, _triangles_in(block) if lines else 0)
+        check_counts(name, faces=faces, vertices=vertices)
+
+
+def _triangles_in(block: bytes) -> int:
+    """How many triangles the plain face lines of a block make."""
+    if b"#" in block or b"\\" in block:
+        return 0
+    letters = np.frombuffer(block, np.uint8)
+    starts = np.flatnonzero(letters[:-2] == ord("\n"))
+    blank = letters <= ord(" ")
+    words = np.add.reduceat((blank[:-1] & ~blank[1:]).view(np.uint8), starts, dtype=np.int32)
+    is_face = (letters[starts + 1] == ord("f")) & blank[starts + 2]
+    return int((words[is_face] - 3).sum())
+
+
+def read_obj(data: bytes, name: str) -> MeshContent:
+    """The faces of an OBJ file. Lines, points and unknown statements are remarked on."""
+    text = plain(unmarked(data))
+    coordinates = array("d")
+    polygons: dict[int, array[int]] = defaultdict(lambda: array("q"))
+    others: dict[bytes, int] = {}
+    last, triangles = b"", 0
+    for number, line in enumerate(io.BytesIO(text.replace(b"\\\n", b" ")), 1):
         key, *words = line.partition(b"#")[0].split() or [b""]
         try:
             if key == b"v":
-                corners.append((float(words[0]), float(words[1]), float(words[2])))
-            elif key == b"f":
-                faces.setdefault(len(words), []).append(_face(words, len(corners)))
-        except (ValueError, IndexError):
+                coordinates.extend((float(words[0]), float(words[1]), float(words[2])))
+                if len(words) > 3:
+                    _check_numbers(words[3:])
+            elif key in (b"f", b"fo"):
+                polygons[len(words)].extend(_face(words, len(coordinates) // 3))
+                triangles += len(words) - 2
+            elif key not in _HARMLESS:
+                others.setdefault(key, number)
+        except (ValueError, IndexError, OverflowError):
             raise InputError(
-                f'{name} is truncated or damaged at line {number}, "{line[:60].decode()}". '
+                f"{name} is truncated or damaged at line {number}, {quoted(line.strip())}. "
                 f"{EXPORT_AGAIN}."
             ) from None
-        only_faces &= key not in (b"l", b"p", b"curv", b"surf")
         last = key or last
-    if any(max(map(max, rows)) >= len(corners) for rows in faces.values()):
-        raise InputError(f"{name} is damaged: a face names a missing vertex. {EXPORT_AGAIN}.")
-    vertices = np.reshape(corners, (-1, 3))
-    parts = [_triangles(vertices, np.array(rows)) for rows in faces.values()]
-    triangles = np.vstack([np.empty((0, 3), dtype=np.int64), *parts])
+    check_counts(name, faces=triangles, vertices=len(coordinates) // 3)
+    remarks = _remarks(others, name)
+    vertices = checked(np.array(coordinates).reshape(-1, 3), stacked([]), name).vertices
+    faces = stacked(
+        from_polygons(vertices, np.array(rows).reshape(-1, corners), name)
+        for corners, rows in polygons.items()
+    )
     # The format has no end mark. What gives a cut away is vertices that no face came to use.
-    unused = len(vertices) - len(np.unique(triangles))
+    unused = len(vertices) - np.count_nonzero(np.bincount(faces.ravel()))
     cut_off = last in (b"v", b"vn", b"vt") or not text.rstrip(b" ").endswith(b"\n")
-    if only_faces and unused > (0 if cut_off else len(vertices) / 4):
+    if _WITHOUT_AREA.isdisjoint(others) and unused > (0 if cut_off else len(vertices) / 4):
         raise InputError(
             f"{name} seems truncated: no face uses {unused:,} of its {len(vertices):,} vertices. "
             f"{EXPORT_AGAIN}."
         )
-    return vertices, triangles
+    return MeshContent(Triangles(vertices, faces), remarks=remarks)
+
+
+def _check_numbers(words: list[bytes]) -> None:
+    """A weight or a colour may follow a vertex. A statement that lost its line break may not."""
+    for word in words:
+        float(word)
 
 
 def _face(words: list[bytes], vertices_so_far: int) -> list[int]:
@@ -54,21 +103,17 @@ def _face(words: list[bytes], vertices_so_far: int) -> list[int]:
     return [number - 1 if number > 0 else vertices_so_far + number for number in numbers]
 
 
-def _triangles(vertices: Floats, polygons: Ints) -> Ints:
-    """Splits polygons (n, corners): as a fan where that stays within them."""
-    fans = polygons[:, [[0, corner, corner + 1] for corner in range(1, polygons.shape[1] - 1)]]
-    if polygons.shape[1] == 3 or not (np.abs(vertices) < 1e30).all():
-        return fans.reshape(-1, 3)
-    spokes = vertices[fans[..., 1:]] - vertices[fans[..., :1]]
-    areas = np.cross(spokes[:, :, 0], spokes[:, :, 1])
-    normals = areas.sum(axis=1)
-    folds = (np.einsum("nkj,nj->nk", areas, normals) < 0).any(axis=1)
-    parts = [fans[~folds].reshape(-1, 3)]
-    for polygon, normal, fan in zip(polygons[folds], normals[folds], fans[folds], strict=True):
-        flat = vertices[polygon] @ aperture_axes(normal)[:, :2]
-        outline = shapely.make_valid(shapely.Polygon(flat))
-        pieces = shapely.constrained_delaunay_triangles(outline)
-        points = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3]
-        nearest = np.linalg.norm(points[:, :, None] - flat, axis=3).argmin(axis=2)
-        parts.append(polygon[nearest] if len(points) else fan)
-    return np.vstack(parts)
+def _remarks(first_lines: dict[bytes, int], name: str) -> tuple[str, ...]:
+    """What to say of the statements that are neither vertices nor faces."""
+    for key, what in _NOT_LOADED.items():
+        if key in first_lines:
+            raise unsupported(name, f"{what} (line {first_lines[key]})")
+    remarks = []
+    if not _WITHOUT_AREA.isdisjoint(first_lines):
+        remarks.append("holds lines or points, which have no surface and are left out")
+    if unknown := [key for key in first_lines if key not in _WITHOUT_AREA]:
+        remarks.append(
+            f"has lines that are not OBJ and are left out, the first being line "
+            f"{first_lines[unknown[0]]}, which begins {quoted(unknown[0])}"
+        )
+    return tuple(remarks)

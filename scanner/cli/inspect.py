@@ -46,7 +46,8 @@ def _mesh(path: Path) -> dict[str, Any] | None:
     """None for what is not named like a mesh."""
     if path.suffix.lower() in (".csv", ".dat", ".txt", ".npy"):
         return None  # without the wait for the mesh libraries
-    from geometry.io.meshes import FORMATS, MM_PER_UNIT, read_mesh
+    from geometry.io.meshes import FORMATS, read_mesh
+    from geometry.io.triangles import MM_PER_UNIT
     from probes.files.text import read_bytes
 
     if path.suffix.lower() not in FORMATS:

@@ -1,12 +1,15 @@
 """One enclosure in every format, written without the product and mostly without trimesh."""
 
 import io
+import json
 import struct
 import zipfile
+from pathlib import Path
 
 import numpy as np
 import trimesh
 
+CAD_CASES = Path(__file__).parent / "io" / "cases"
 BRICK = trimesh.creation.box(bounds=[[-10.5, -20, 0], [29.5, 10, 12.25]])
 """It has no symmetry about the origin, so a swapped or mirrored axis shows."""
 
@@ -54,6 +57,14 @@ def glb(mesh=BRICK):
     return mesh.export(file_type="glb")
 
 
+def glb_of(tree, binary):
+    index = json.dumps(tree).encode()
+    index += b" " * (-len(index) % 4)
+    chunks = struct.pack("<I4s", len(index), b"JSON") + index
+    chunks += struct.pack("<I4s", len(binary), b"BIN") + binary
+    return struct.pack("<4sII", b"glTF", 2, 12 + len(chunks)) + chunks
+
+
 def three_mf(mesh=BRICK, unit="millimeter", shifts=((0, 0, 0),)):
     vertices = "".join(f'<vertex x="{x}" y="{y}" z="{z}"/>' for x, y, z in mesh.vertices)
     faces = "".join(f'<triangle v1="{a}" v2="{b}" v3="{c}"/>' for a, b, c in mesh.faces)
@@ -66,52 +77,99 @@ def three_mf(mesh=BRICK, unit="millimeter", shifts=((0, 0, 0),)):
         f'<resources><object id="1" type="model"><mesh><vertices>{vertices}</vertices>'
         f"<triangles>{faces}</triangles></mesh></object></resources><build>{items}</build></model>"
     )
+    return zipped({"3D/3dmodel.model": model})
+
+
+def zipped(parts):
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("3D/3dmodel.model", model)
+        for name, content in parts.items():
+            archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED)
     return packed.getvalue()
 
 
 def step(mesh=BRICK, prefix=".MILLI."):
     """A faceted solid, drawn in the metre with this prefix."""
-    entities = []
+    file = StepFile()
+    file.product([file.solid(mesh)], prefix)
+    return file.data()
 
-    def add(entity):
-        entities.append(f"#{len(entities) + 1}={entity};")
-        return f"#{len(entities)}"
 
-    def triple(kind, row):
-        return add(f"{kind}('',({','.join(f'{each:.9f}' for each in row)}))")
+class StepFile:
+    """Faceted solids in products, and products in assemblies."""
 
-    points = [triple("CARTESIAN_POINT", row) for row in mesh.vertices]
-    faces = []
-    for (a, b, c), normal in zip(mesh.faces, mesh.face_normals, strict=True):
-        along = mesh.vertices[b] - mesh.vertices[a]
-        axes = triple("DIRECTION", normal), triple("DIRECTION", along / np.linalg.norm(along))
-        place = add(f"AXIS2_PLACEMENT_3D('',{points[a]},{','.join(axes)})")
-        loop = add(f"POLY_LOOP('',({points[a]},{points[b]},{points[c]}))")
-        bound, plane = add(f"FACE_OUTER_BOUND('',{loop},.T.)"), add(f"PLANE('',{place})")
-        faces.append(add(f"FACE_SURFACE('',({bound}),{plane},.T.)"))
-    shell = add(f"CLOSED_SHELL('',({','.join(faces)}))")
-    solid = add(f"FACETED_BREP('',{shell})")
-    length = add(f"(LENGTH_UNIT()NAMED_UNIT(*)SI_UNIT({prefix},.METRE.))")
-    angle = add("(NAMED_UNIT(*)PLANE_ANGLE_UNIT()SI_UNIT($,.RADIAN.))")
-    space = add(
-        f"(GEOMETRIC_REPRESENTATION_CONTEXT(3)GLOBAL_UNIT_ASSIGNED_CONTEXT(({length},{angle}))"
-        "REPRESENTATION_CONTEXT('',''))"
-    )
-    shape = add(f"FACETED_BREP_SHAPE_REPRESENTATION('',({solid}),{space})")
-    use = add("APPLICATION_CONTEXT('automotive design')")
-    field = add(f"PRODUCT_CONTEXT('',{use},'mechanical')")
-    product = add(f"PRODUCT('brick','brick','',({field}))")
-    version = add(f"PRODUCT_DEFINITION_FORMATION('','',{product})")
-    stage = add(f"PRODUCT_DEFINITION_CONTEXT('part definition',{use},'design')")
-    definition = add(f"PRODUCT_DEFINITION('design','',{version},{stage})")
-    its_shape = add(f"PRODUCT_DEFINITION_SHAPE('','',{definition})")
-    add(f"SHAPE_DEFINITION_REPRESENTATION({its_shape},{shape})")
-    header = (
-        "FILE_DESCRIPTION((''),'2;1');\nFILE_NAME('brick','',(''),(''),'','','');\n"
-        "FILE_SCHEMA(('AUTOMOTIVE_DESIGN'));"
-    )
-    lines = ["ISO-10303-21;", "HEADER;", header, "ENDSEC;", "DATA;", *entities, "ENDSEC;"]
-    return "\n".join([*lines, "END-ISO-10303-21;\n"]).encode()
+    def __init__(self):
+        self.entities = []
+        self.use = self.add("APPLICATION_CONTEXT('automotive design')")
+        self.origin = self.place((0, 0, 0))
+
+    def add(self, entity):
+        self.entities.append(f"#{len(self.entities) + 1}={entity};")
+        return f"#{len(self.entities)}"
+
+    def triple(self, kind, row):
+        return self.add(f"{kind}('',({','.join(f'{each:.9f}' for each in row)}))")
+
+    def place(self, point, z=(0, 0, 1), x=(1, 0, 0)):
+        axes = ",".join(self.triple("DIRECTION", row) for row in (z, x))
+        return self.add(f"AXIS2_PLACEMENT_3D('',{self.triple('CARTESIAN_POINT', point)},{axes})")
+
+    def shell(self, mesh, kind="CLOSED_SHELL"):
+        points = [self.triple("CARTESIAN_POINT", row) for row in mesh.vertices]
+        faces = []
+        for (a, b, c), normal in zip(mesh.faces, mesh.face_normals, strict=True):
+            along = mesh.vertices[b] - mesh.vertices[a]
+            place = self.place(mesh.vertices[a], normal, along / np.linalg.norm(along))
+            loop = self.add(f"POLY_LOOP('',({points[a]},{points[b]},{points[c]}))")
+            bound = self.add(f"FACE_OUTER_BOUND('',{loop},.T.)")
+            plane = self.add(f"PLANE('',{place})")
+            faces.append(self.add(f"FACE_SURFACE('',({bound}),{plane},.T.)"))
+        return self.add(f"{kind}('',({','.join(faces)}))")
+
+    def solid(self, mesh=BRICK):
+        return self.add(f"FACETED_BREP('',{self.shell(mesh)})")
+
+    def representation(self, items, prefix=".MILLI.", kind="FACETED_BREP_SHAPE_REPRESENTATION"):
+        length = self.add(f"(LENGTH_UNIT()NAMED_UNIT(*)SI_UNIT({prefix},.METRE.))")
+        angle = self.add("(NAMED_UNIT(*)PLANE_ANGLE_UNIT()SI_UNIT($,.RADIAN.))")
+        space = self.add(
+            f"(GEOMETRIC_REPRESENTATION_CONTEXT(3)GLOBAL_UNIT_ASSIGNED_CONTEXT(({length},{angle}))"
+            "REPRESENTATION_CONTEXT('',''))"
+        )
+        return self.add(f"{kind}('',({','.join([self.origin, *items])}),{space})")
+
+    def product(self, items, prefix=".MILLI.", kind="FACETED_BREP_SHAPE_REPRESENTATION"):
+        """Its definition and its representation."""
+        shape = self.representation(items, prefix, kind)
+        field = self.add(f"PRODUCT_CONTEXT('',{self.use},'mechanical')")
+        product = self.add(f"PRODUCT('it''s #1; /*','brick','',({field}))")
+        version = self.add(f"PRODUCT_DEFINITION_FORMATION('','',{product})")
+        stage = self.add(f"PRODUCT_DEFINITION_CONTEXT('part definition',{self.use},'design')")
+        definition = self.add(f"PRODUCT_DEFINITION('design','',{version},{stage})")
+        its_shape = self.add(f"PRODUCT_DEFINITION_SHAPE('','',{definition})")
+        self.add(f"SHAPE_DEFINITION_REPRESENTATION({its_shape},{shape})")
+        return definition, shape
+
+    def assembly(self, *uses):
+        """Each use is a product and where it stands."""
+        places = [self.place(shift) for _, shift in uses]
+        whole = self.product(places, kind="SHAPE_REPRESENTATION")
+        for ((part, shape), _), place in zip(uses, places, strict=True):
+            use = self.add(f"NEXT_ASSEMBLY_USAGE_OCCURRENCE('','','',{whole[0]},{part},$)")
+            move = self.add(f"ITEM_DEFINED_TRANSFORMATION('','',{self.origin},{place})")
+            link = self.add(
+                f"(REPRESENTATION_RELATIONSHIP('','',{shape},{whole[1]})"
+                f"REPRESENTATION_RELATIONSHIP_WITH_TRANSFORMATION({move})"
+                "SHAPE_REPRESENTATION_RELATIONSHIP())"
+            )
+            its_shape = self.add(f"PRODUCT_DEFINITION_SHAPE('','',{use})")
+            self.add(f"CONTEXT_DEPENDENT_SHAPE_REPRESENTATION({link},{its_shape})")
+        return whole
+
+    def data(self):
+        header = (
+            "FILE_DESCRIPTION((''),'2;1');\nFILE_NAME('brick','',(''),(''),'','','');\n"
+            "FILE_SCHEMA(('AUTOMOTIVE_DESIGN'));"
+        )
+        lines = ["ISO-10303-21;", "HEADER;", header, "ENDSEC;", "DATA;", *self.entities, "ENDSEC;"]
+        return "\n".join([*lines, "END-ISO-10303-21;\n"]).encode()

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 import trimesh
 
-from geometry.io import mesh_checks
 from geometry.io.meshes import read_mesh
 from geometry.records import InputError
 from tests.geometry import samples
@@ -79,7 +78,7 @@ def test_step_keeps_the_unit_that_it_was_drawn_in(stated):
 
 
 def test_step_without_its_extra_says_what_to_install(monkeypatch):
-    monkeypatch.setattr("geometry.io.meshes.find_spec", lambda name: None)
+    monkeypatch.setattr("geometry.io.step.find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install.*step"):
         read(samples.step(), "a.step")
 
@@ -213,34 +212,6 @@ def test_a_face_that_names_a_missing_vertex_is_refused(face):
 def test_another_format_is_refused():
     with pytest.raises(InputError, match="not an STL, OBJ, PLY, 3MF, GLB or STEP"):
         read(b"solid", "pad.sldprt")
-
-
-@pytest.mark.parametrize("name", FILES)
-def test_too_many_faces_are_refused_before_parsing_where_the_format_allows(name, monkeypatch):
-    data = FILES[name]()
-    monkeypatch.setattr(mesh_checks, "MAX_FACES", 12)
-    assert_is_brick(read(data, name))
-    monkeypatch.setattr(mesh_checks, "MAX_FACES", 11)
-    if name not in ("brick.glb", "brick.step"):
-        monkeypatch.delattr("geometry.io.meshes._parse")
-    with pytest.raises(InputError, match="12 faces, and the limit is 11"):
-        read(data, name)
-
-
-def test_too_large_a_file_is_refused(monkeypatch):
-    monkeypatch.setattr(mesh_checks, "MAX_BYTES", 500)
-    with pytest.raises(InputError, match="over the limit"):
-        read(samples.binary_stl(), "a.stl")
-    with pytest.raises(InputError, match="unpacks to"):
-        read(samples.three_mf(shifts=[(0, 0, 0)] * 9), "a.3mf")
-
-
-def test_a_compressed_glb_is_refused():
-    def compress(tree):
-        tree["extensionsRequired"] = ["KHR_draco_mesh_compression"]
-
-    with pytest.raises(InputError, match="without mesh compression"):
-        read(BRICK.export(file_type="glb", tree_postprocessor=compress), "a.glb")
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,145 @@
+"""What every reader gives, and how polygons and strips become triangles."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import shapely
+from scipy.spatial import KDTree
+
+from geometry.frames import aperture_axes
+from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged
+from geometry.records import Floats, InputError, Ints
+
+MM_PER_UNIT = {"µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
+
+_LARGEST = 1e30
+_MAX_CROSSINGS = 100
+
+
+class Triangles(NamedTuple):
+    """Vertices (n, 3) in a file's own unit, and the three rows of each face (m, 3)."""
+
+    vertices: Floats
+    faces: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class MeshContent:
+    """What a reader found in a file."""
+
+    triangles: Triangles
+    unit: str | None = None
+    remarks: tuple[str, ...] = ()
+    """What was left out or chosen. Each continues a sentence that begins with the file's name."""
+    lids: int = 0
+    """How many holes were closed, in what the file declares to be solid."""
+
+
+def checked(vertices: Floats, faces: Ints, name: str) -> Triangles:
+    """Raises `InputError` unless every coordinate is a number, and every corner a vertex."""
+    if faces.size and (faces.min() < 0 or faces.max() >= len(vertices)):
+        raise damaged(name, "a face names a missing vertex")
+    if vertices.size and not -_LARGEST < vertices.min() <= vertices.max() < _LARGEST:
+        raise InputError(f"{name} has a coordinate that is not a number. {EXPORT_AGAIN}.")
+    return Triangles(vertices, faces)
+
+
+def together(pieces: Sequence[Triangles]) -> Triangles:
+    """The triangles of all the pieces."""
+    starts = np.cumsum([0, *(len(piece.vertices) for piece in pieces)])
+    return Triangles(
+        np.vstack([np.empty((0, 3)), *(piece.vertices for piece in pieces)]),
+        stacked(piece.faces + start for piece, start in zip(pieces, starts, strict=False)),
+    )
+
+
+def stacked(faces: Iterable[Ints]) -> Ints:
+    """Several arrays of faces, or none, as one."""
+    return np.vstack([np.empty((0, 3), dtype=np.int64), *faces])
+
+
+def welded(mesh: Triangles) -> Triangles:
+    """The same faces, with each vertex once."""
+    # One sort along a skew direction brings equal vertices together. Where only rounding tells
+    # two apart, their copies may stay mixed and unmerged, which does no harm.
+    x, y, z = mesh.vertices.T
+    order = np.argsort(x + np.pi * y + np.e * z)
+    first = np.zeros(len(order), dtype=bool)
+    for column in (x, y, z):
+        first |= np.diff(column[order], prepend=np.inf) != 0
+    merged = np.empty(len(order), dtype=np.int64)
+    merged[order] = np.cumsum(first) - 1
+    return Triangles(mesh.vertices[order[first]], merged[mesh.faces])
+
+
+def compact(vertices: Floats, faces: Ints) -> Triangles:
+    """The faces with only the vertices that they use."""
+    used, rows = np.unique(faces, return_inverse=True)
+    return Triangles(vertices[used], rows.reshape(-1, 3))
+
+
+def from_strip(corners: Ints) -> Ints:
+    """The triangles of a strip, all turning the same way. A corner of -1 starts a new strip."""
+    faces = np.column_stack([corners[:-2], corners[1:-1], corners[2:]])
+    rows = np.arange(len(faces))
+    starts = np.maximum.accumulate(np.where(faces[:, 0] == -1, rows + 1, 0))
+    odd = (rows - starts) % 2 == 1
+    faces[odd] = faces[odd, ::-1]
+    return np.asarray(faces[((faces != -1) & (faces != faces[:, [1, 2, 0]])).all(axis=1)])
+
+
+def from_fans(corners: Ints) -> Ints:
+    """(..., n - 2, 3): the triangles about the first of each row of corners (..., n)."""
+    second = np.arange(1, corners.shape[-1] - 1)
+    return corners[..., np.column_stack([0 * second, second, second + 1])]
+
+
+def from_polygons(vertices: Floats, polygons: Ints, name: str) -> Ints:
+    """Splits polygons (n, corners) of `checked` vertices: as a fan where that stays within them."""
+    count, corners = polygons.shape
+    if corners < 3:
+        raise damaged(name, "a face has fewer than three corners")
+    check_counts(name, faces=count * (corners - 2), corners=corners)
+    if polygons.min() < 0 or polygons.max() >= len(vertices):
+        raise damaged(name, "a face names a missing vertex")
+    if corners == 3:
+        return polygons
+    fans = from_fans(polygons)
+    spokes = vertices[fans[..., 1:]] - vertices[fans[..., :1]]
+    areas = np.cross(spokes[:, :, 0], spokes[:, :, 1])
+    normals = areas.sum(axis=1)
+    folds = (np.einsum("nkj,nj->nk", areas, normals) < 0).any(axis=1)
+    parts = [fans[~folds].reshape(-1, 3)]
+    for polygon, normal in zip(polygons[folds], normals[folds], strict=True):
+        parts.append(polygon[_concave(vertices[polygon] @ aperture_axes(normal)[:, :2], name)])
+    return np.vstack(parts)
+
+
+def _concave(flat: Floats, name: str) -> Ints:
+    """The triangles within an outline (n, 2), as rows of it, each anticlockwise."""
+    outline = shapely.Polygon(flat)
+    try:
+        if not outline.is_valid:  # as where a slit leads to a hole
+            _check_crossings(flat, name)
+            outline = shapely.make_valid(outline)
+        pieces = shapely.constrained_delaunay_triangles(outline)
+    except shapely.errors.GEOSException:
+        raise damaged(name, "a face cannot be split into triangles") from None
+    points = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3]
+    if len(points) == 0:
+        return from_fans(np.arange(len(flat)))
+    clockwise = np.linalg.det(points[:, 1:] - points[:, :1]) < 0
+    points[clockwise] = points[clockwise, ::-1]
+    return np.asarray(KDTree(flat).query(points)[1])
+
+
+def _check_crossings(flat: Floats, name: str) -> None:
+    """Mending an outline takes time that grows with the square of its crossings."""
+    edges = shapely.linestrings(np.stack([flat, np.roll(flat, 1, axis=0)], axis=1))
+    tree, meetings = shapely.STRtree(edges), 0
+    for done, edge in enumerate(edges):
+        meetings += len(tree.query(edge, "intersects"))
+        if meetings > 8 * done + _MAX_CROSSINGS:  # an edge meets itself, and its neighbours
+            raise damaged(name, "the outline of a face crosses itself")
