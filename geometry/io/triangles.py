@@ -8,13 +8,14 @@ import numpy as np
 import shapely
 from scipy.spatial import KDTree
 
-from geometry.frames import aperture_axes
+from geometry.frames import unit
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged
 from geometry.records import Floats, InputError, Ints
 
 MM_PER_UNIT = {"µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 
 _LARGEST = 1e30
+_FEW_CORNERS = 16
 _MAX_CROSSINGS = 100
 
 
@@ -111,28 +112,41 @@ def from_polygons(vertices: Floats, polygons: Ints, name: str) -> Ints:
     areas = np.cross(spokes[:, :, 0], spokes[:, :, 1])
     normals = areas.sum(axis=1)
     folds = (np.einsum("nkj,nj->nk", areas, normals) < 0).any(axis=1)
-    parts = [fans[~folds].reshape(-1, 3)]
-    for polygon, normal in zip(polygons[folds], normals[folds], strict=True):
-        parts.append(polygon[_concave(vertices[polygon] @ aperture_axes(normal)[:, :2], name)])
-    return np.vstack(parts)
+    if corners == 4:  # the other diagonal serves
+        fans[folds] = from_fans(np.roll(polygons[folds], 1, axis=1))
+    elif folds.any():
+        rows = _concave(_flattened(vertices[polygons[folds]], normals[folds]), name)
+        return np.vstack([fans[~folds].reshape(-1, 3), polygons[folds].ravel()[rows]])
+    return fans.reshape(-1, 3)
+
+
+def _flattened(outlines: Floats, normals: Floats) -> Floats:
+    """Outlines (n, corners, 3) as seen from their normals, each scaled to lie within ±1."""
+    across = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
+    flat = (outlines - outlines[:, :1]) @ np.dstack([across, np.cross(unit(normals), across)])
+    return np.asarray(flat / np.abs(flat).max(axis=(1, 2), keepdims=True, initial=1e-300))
 
 
 def _concave(flat: Floats, name: str) -> Ints:
-    """The triangles within an outline (n, 2), as rows of it, each anticlockwise."""
-    outline = shapely.Polygon(flat)
+    """The anticlockwise triangles within outlines (n, corners, 2), as rows of all their corners."""
+    count, corners, _ = flat.shape
+    outlines = shapely.polygons(flat)
     try:
-        if not outline.is_valid:  # as where a slit leads to a hole
-            _check_crossings(flat, name)
-            outline = shapely.make_valid(outline)
-        pieces = shapely.constrained_delaunay_triangles(outline)
+        invalid = ~shapely.is_valid(outlines)  # as where a slit leads to a hole
+        if corners > _FEW_CORNERS:
+            for outline in flat[invalid]:
+                _check_crossings(outline, name)
+        outlines[invalid] = shapely.make_valid(outlines[invalid], method="structure")
+        pieces = shapely.constrained_delaunay_triangles(outlines)
     except shapely.errors.GEOSException:
         raise damaged(name, "a face cannot be split into triangles") from None
-    points = shapely.get_coordinates(pieces).reshape(-1, 4, 2)[:, :3]
-    if len(points) == 0:
-        return from_fans(np.arange(len(flat)))
-    clockwise = np.linalg.det(points[:, 1:] - points[:, :1]) < 0
-    points[clockwise] = points[clockwise, ::-1]
-    return np.asarray(KDTree(flat).query(points)[1])
+    points, owners = shapely.get_coordinates(pieces, return_index=True)
+    # A third coordinate keeps the outlines apart.
+    known = np.column_stack([flat.reshape(-1, 2), 10 * np.repeat(np.arange(count), corners)])
+    rows = KDTree(known).query(np.column_stack([points, 10 * owners]))[1].reshape(-1, 4)[:, :3]
+    clockwise = np.linalg.det(known[rows[:, 1:], :2] - known[rows[:, :1], :2]) < 0
+    rows[clockwise] = rows[clockwise, ::-1]
+    return np.asarray(rows)
 
 
 def _check_crossings(flat: Floats, name: str) -> None:
