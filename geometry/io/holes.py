@@ -8,7 +8,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from geometry.io.mesh_checks import EXPORT_AGAIN
-from geometry.io.triangles import Triangles, from_fans, from_polygons, stacked, welded
+from geometry.io.triangles import Triangles, compact, from_fans, from_polygons, stacked, welded
 from geometry.records import Floats, InputError, Ints
 
 CRACK_MM = 2.0
@@ -86,14 +86,20 @@ def closed(solid: Triangles, mm_per_unit: float, name: str) -> tuple[Triangles, 
             f"{name} has a solid that comes out open and in pieces, so what lies between them is "
             f"not known. {EXPORT_AGAIN}. If it is meant to be open surfaces, export it as STL."
         )
-    lids = [_lid(mesh.vertices, hole.rim, name) for hole in holes]
+    lids = [_lid(mesh.vertices, hole.rim) for hole in holes]
     return Triangles(mesh.vertices, stacked([mesh.faces, *lids])), len(holes)
 
 
-def _lid(vertices: Floats, rim: Ints, name: str) -> Ints:
+def lids_of(mesh_mm: Triangles) -> Triangles:
+    """The lids alone, for the holes of a `welded` mesh."""
+    lids = (_lid(mesh_mm.vertices, hole.rim) for hole in holes_in(mesh_mm, CRACK_MM))
+    return compact(mesh_mm.vertices, stacked(lids))
+
+
+def _lid(vertices: Floats, rim: Ints) -> Ints:
     """The outline's own triangles if they close it; else a fan, which always does."""
     try:
-        lid = from_polygons(vertices, rim[None], name)
+        lid = from_polygons(vertices, rim[None], "")
     except InputError:
         return from_fans(rim)
     return lid if len(lid) == len(rim) - 2 else from_fans(rim)
