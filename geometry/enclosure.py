@@ -1,5 +1,6 @@
 """The EUT's enclosure where it stands in the lab, and its sides."""
 
+from functools import cached_property
 from typing import Literal, get_args
 
 import numpy as np
@@ -8,6 +9,8 @@ from numpy.typing import ArrayLike
 
 from geometry.bodies import MeshBody
 from geometry.frames import Frame, unit
+from geometry.io.holes import lids_of
+from geometry.io.triangles import Triangles
 from geometry.records import Floats, Labels
 from geometry.shapes import Shape
 
@@ -30,6 +33,12 @@ class Enclosure(MeshBody):
     def __init__(self, shape_in_eut_frame: Shape, frame: Frame) -> None:
         super().__init__("the enclosure", shape_in_eut_frame.moved(frame))
         self.frame = frame
+
+    @cached_property
+    def lids(self) -> tuple[MeshBody, ...]:
+        """What keeps the probe out of holes in the mesh, where skin may be missing. Not skin."""
+        lids = lids_of(Triangles(self.shape.vertices_mm, self.shape.faces))
+        return (MeshBody("a hole in the enclosure", Shape(*lids)),) if len(lids.faces) else ()
 
     def outward(self, points_mm: ArrayLike) -> tuple[Floats, Floats]:
         """`d_meas` (n,) of each point (5.3.1), and its direction (n, 3) from the enclosure."""

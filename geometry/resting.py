@@ -112,13 +112,15 @@ def _pose(corners: Floats, up: Floats, tilt_deg: float) -> RestingPose:
     angles[2] = _squaring_deg((corners @ rotation_matrix(angles).T)[:, :2])
     angles = np.round(angles, 2) + 0.0
     size_mm = np.ptp(corners @ rotation_matrix(angles).T, axis=0)
-    return RestingPose(vector(angles), vector(size_mm), tilt_deg)
+    return RestingPose(vector(angles.astype(float)), vector(size_mm), tilt_deg)
 
 
 def _squaring_deg(flat: Floats) -> float:
-    """The least turn about z that sets a footprint square; none if it is nearly so, or round."""
-    rectangle = shapely.oriented_envelope(shapely.multipoints(flat).convex_hull)
-    if rectangle.area == 0 or rectangle.area > 0.97 * np.ptp(flat, axis=0).prod():
+    """The least turn about z that sets a footprint square; none if that gains little."""
+    footprint = shapely.multipoints(flat).convex_hull
+    rectangle = shapely.oriented_envelope(footprint)
+    worthwhile = 0.999 if footprint.area > 0.9 * rectangle.area else 0.85
+    if not 0 < rectangle.area < worthwhile * np.ptp(flat, axis=0).prod():
         return 0.0
     x, y = np.diff(shapely.get_coordinates(rectangle)[:2], axis=0)[0]
     return float((45 - np.degrees(np.arctan2(y, x))) % 90 - 45)

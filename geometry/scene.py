@@ -101,10 +101,15 @@ class Scene:
         return bool(self.enclosure.bounds_mm[0, 2] < 1)
 
     @property
+    def eut_bodies(self) -> tuple[Body, ...]:
+        """The solids that make up the EUT."""
+        return (self.enclosure, *self.enclosure.lids, *self.windings)
+
+    @property
     def bodies(self) -> tuple[Body, ...]:
         """Every solid in it."""
         obstacles = (obstacle.body for obstacle in self.obstacles)
-        return (self.enclosure, *self.windings, *self.ground, *obstacles)
+        return (*self.eut_bodies, *self.ground, *obstacles)
 
     @property
     def clutter_mm(self) -> Floats:

@@ -122,7 +122,8 @@ def _screen(file: BinaryIO, name: str, kind: str) -> None:
         raise InputError(f"{name} is empty. {EXPORT_AGAIN}.")
     if kind in _SCREENS:
         file.seek(0)
-        _SCREENS[kind](file, name)
+        with np.errstate(all="ignore"):
+            _SCREENS[kind](file, name)
 
 
 def read_mesh(data: bytes, name: str) -> MeshFile:

@@ -115,7 +115,7 @@ class Clearance:
             obstacle.body for obstacle in scene.obstacles if obstacle.on_turntable is not True
         ]
         return [
-            (self.kinematics, [scene.enclosure, *scene.windings, *scene.ground, *turning]),
+            (self.kinematics, [*scene.eut_bodies, *scene.ground, *turning]),
             *([(self.kinematics.seen_from_room(), standing)] if standing else []),
         ]
 

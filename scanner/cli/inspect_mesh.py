@@ -25,6 +25,8 @@ def describe_mesh(
 ) -> dict[str, Any]:
     """How a mesh is read. With `out`, the poses of its `chosen` bodies are drawn there."""
     stated = _stated(units)
+    if chosen and not out:
+        raise InputError("--body chooses what is drawn. Add --out with a folder.")
     screen_mesh(path)
     mesh = read_mesh(read_bytes(path), path.name)
     unit = mesh.unit(stated) if stated or mesh.declared_unit else None
@@ -99,7 +101,7 @@ def say_mesh_tables(bodies: list[dict[str, Any]], poses: list[dict[str, Any]], u
             for number, row in enumerate(poses, 1)
         ]
         console.say()
-        console.say_table(["Pose", "Under [eut]", heading, "Tips over at"], rows)
+        console.say_table(["Pose", "Key to copy", heading, "Tips over at"], rows)
 
 
 def _size(row: dict[str, Any]) -> str:

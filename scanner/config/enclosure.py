@@ -11,6 +11,7 @@ from geometry.shapes import Shape, box, cylinder, joined, loose_bodies
 from plans.model.eut import PLAIN, Eut
 from probes.findings import Finding, Refused, collect_errors, warning
 from scanner.config.job import EutTable, JobFile
+from scanner.config.mesh_findings import mesh_findings
 
 PLAUSIBLE_MM = (10.0, 6000.0)
 """The longest side of an enclosure: from an earbud to a van."""
@@ -83,11 +84,12 @@ def _from_mesh(keys: ShapeKeys, name: str, data: bytes, findings: list[Finding])
             raise InputError(
                 f"bodies asks for number {max(keys.bodies)}, but {name} has only these: {listed}."
             )
-        return joined([bodies[number - 1] for number in dict.fromkeys(keys.bodies)])
-    if len(bodies) > 1:
+        shape = joined([bodies[number - 1] for number in dict.fromkeys(keys.bodies)])
+    elif len(bodies) > 1:
         message = f"{name} holds {len(bodies)} loose bodies ({listed}), and all are used."
         remedy = "To keep only some, list them beside mesh, as in bodies = [1]."
         findings.append(warning("", message, "loose-bodies", remedy))
+    findings += mesh_findings(mesh, shape)
     return shape
 
 

@@ -25,7 +25,7 @@ def mesh_findings(mesh: MeshFile, shape: Shape | None) -> Iterator[Finding]:
     if shape and (holes := holes_in(Triangles(shape.vertices_mm, shape.faces), CRACK_MM)):
         message = (
             f"{mesh.name} is open: it has {_holes(len(holes))}, up to {holes[0].width:.4g} mm "
-            "wide. The probe is not sent through a hole."
+            "wide. The probe is not sent through a hole in the enclosure."
         )
         remedy = "If part of the device is missing there, export the file again."
         yield warning("", message, "mesh-open", remedy)

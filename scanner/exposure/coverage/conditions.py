@@ -22,7 +22,7 @@ ASSUMPTIONS = frozenset(
         *("axes-in-separate-files", "cloud-averaged", "maximum-not-searched", "range-reduced"),
         *("position-unchecked", "steps-lost", "eut-not-followed", "eut-unsteady"),
         *("client-holds-antenna", "client-off-the-skin"),
-        "eut-at-full-power",
+        *("eut-at-full-power", "mesh-read-in-part", "solid-open"),
         "reading-rejected",
     }
 )

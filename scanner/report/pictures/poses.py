@@ -35,20 +35,21 @@ def poses_png(
     """One panel for each pose, all at one scale. `bodies` are by their numbers."""
     columns = 2 if len(poses) in (1, 2, 4) else _COLUMNS
     rows = max(-(-len(poses) // columns), 1)
-    figure = style.new_figure(rows * (_PANEL_CM + 0.9) + 1.4, columns * _PANEL_CM)
+    figure = style.new_figure(rows * (_PANEL_CM + 0.9) + 1.9, columns * _PANEL_CM)
     figure.suptitle(
         f"{style.safe_text(name, 60)}: how it can rest\n"
-        f"Seen from the front right. Sizes are in {length_unit}.",
+        f"Seen from the front right. Sizes are in {length_unit}.\n"
+        "The front faces −y. Add 90 to the last angle to turn the left side to the front.",
         fontsize=style.FONT_PT + 2,
         color=style.INK,
     )
     whole = joined(list(bodies.values()))
     windows = [window_of(_bounds(pose), _TOWARD) for pose in poses]
-    span = 1.3 * float(np.ptp(windows, axis=1).max()) if poses else 0.0
+    span = 1.4 * float(np.ptp(windows, axis=1).max()) if poses else 0.0
     for place, (pose, window) in enumerate(zip(poses, windows, strict=True), 1):
         frame = in_pose(whole, pose)
         axes = figure.add_subplot(rows, columns, place)
-        corners = window.mean(axis=0) + span * np.array([[-0.5, -0.55], [0.5, 0.45]])
+        corners = window.mean(axis=0) + span * np.array([[-0.46, -0.55], [0.54, 0.45]])
         placed = {number: body.moved(frame) for number, body in bodies.items()}
         _ground(axes, _bounds(pose), span)
         _model(axes, placed, Camera(_VIEW, corners, _PANEL_PX / span))
