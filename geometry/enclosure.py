@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from geometry.bodies import MeshBody
 from geometry.frames import Frame, unit
 from geometry.io.holes import lids_of
-from geometry.io.triangles import Triangles
+from geometry.io.triangles import RawMesh
 from geometry.records import Floats, Labels
 from geometry.shapes import Shape
 
@@ -37,7 +37,7 @@ class Enclosure(MeshBody):
     @cached_property
     def lids(self) -> tuple[MeshBody, ...]:
         """What keeps the probe out of holes in the mesh, where skin may be missing. Not skin."""
-        lids = lids_of(Triangles(self.shape.vertices_mm, self.shape.faces))
+        lids = lids_of(RawMesh(self.shape.vertices_mm, self.shape.faces))
         return (MeshBody("a hole in the enclosure", Shape(*lids)),) if len(lids.faces) else ()
 
     def outward(self, points_mm: ArrayLike) -> tuple[Floats, Floats]:

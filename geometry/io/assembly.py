@@ -9,7 +9,7 @@ import numpy as np
 
 from geometry.io.mesh_checks import check_counts, damaged
 from geometry.io.subtraction import subtracted
-from geometry.io.triangles import Triangles, checked, together
+from geometry.io.triangles import RawMesh, checked, together
 from geometry.records import Floats
 
 IN_PLACE = np.eye(4)[None]
@@ -22,20 +22,20 @@ class LazyMesh:
 
     faces: int
     vertices: int
-    load: Callable[[], Triangles]
+    load: Callable[[], RawMesh]
 
 
 @dataclass(eq=False)
-class Assembly:
+class MeshAssembly:
     """Meshes, and other assemblies that each stand at their transforms (n, 4, 4)."""
 
     meshes: list[LazyMesh] = field(default_factory=list)
-    children: list[tuple["Assembly", Floats]] = field(default_factory=list)
-    cutters: list[tuple["Assembly", Floats]] = field(default_factory=list)
+    children: list[tuple["MeshAssembly", Floats]] = field(default_factory=list)
+    cutters: list[tuple["MeshAssembly", Floats]] = field(default_factory=list)
     """What is taken away from the rest."""
 
 
-def check_expansion(root: Assembly, name: str) -> Counter[Assembly]:
+def check_expansion(root: MeshAssembly, name: str) -> Counter[MeshAssembly]:
     """How often each part is placed. Raises `InputError` past a limit, or if one holds itself."""
     times = Counter({root: 1})
     faces = vertices = instances = 0
@@ -49,17 +49,19 @@ def check_expansion(root: Assembly, name: str) -> Counter[Assembly]:
     return times
 
 
-def expanded(root: Assembly, name: str) -> Triangles:
+def expanded(root: MeshAssembly, name: str) -> RawMesh:
     """Every instance of every mesh, in its place."""
     check_expansion(root, name)
     return together([_side_by_side(*copies) for copies in _placed(root, name)])
 
 
 def _from_the_top(
-    root: Assembly, name: str, below: Callable[[Assembly], list[tuple[Assembly, Floats]]]
-) -> list[Assembly]:
+    root: MeshAssembly,
+    name: str,
+    below: Callable[[MeshAssembly], list[tuple[MeshAssembly, Floats]]],
+) -> list[MeshAssembly]:
     """Each part once, after all that hold it."""
-    holders: dict[Assembly, list[Assembly]] = {root: []}
+    holders: dict[MeshAssembly, list[MeshAssembly]] = {root: []}
     waiting = [root]
     for part in waiting:
         for child, _ in below(part):
@@ -72,15 +74,15 @@ def _from_the_top(
         raise damaged(name, "a part contains itself") from None
 
 
-def _placed(root: Assembly, name: str) -> list[tuple[Triangles, Floats]]:
+def _placed(root: MeshAssembly, name: str) -> list[tuple[RawMesh, Floats]]:
     """Each mesh with all its transforms."""
-    places: dict[Assembly, list[Floats]] = defaultdict(list, {root: [IN_PLACE]})
+    places: dict[MeshAssembly, list[Floats]] = defaultdict(list, {root: [IN_PLACE]})
     found = []
     for part in _from_the_top(root, name, lambda part: [] if part.cutters else part.children):
         transforms = np.concatenate(places.pop(part))
         if part.cutters:
             material = _each(replace(part, cutters=[]), name)
-            cutters = _each(Assembly(children=part.cutters), name)
+            cutters = _each(MeshAssembly(children=part.cutters), name)
             found += [(mesh, transforms) for mesh in subtracted(material, cutters, name)]
             continue
         found += [(mesh.load(), transforms) for mesh in part.meshes]
@@ -89,7 +91,7 @@ def _placed(root: Assembly, name: str) -> list[tuple[Triangles, Floats]]:
     return found
 
 
-def _each(root: Assembly, name: str) -> list[Triangles]:
+def _each(root: MeshAssembly, name: str) -> list[RawMesh]:
     return [
         checked(*_side_by_side(mesh, transform[None]), name)
         for mesh, transforms in _placed(root, name)
@@ -97,10 +99,10 @@ def _each(root: Assembly, name: str) -> list[Triangles]:
     ]
 
 
-def _side_by_side(mesh: Triangles, transforms: Floats) -> Triangles:
+def _side_by_side(mesh: RawMesh, transforms: Floats) -> RawMesh:
     linear = transforms[:, :3, :3]
     vertices = mesh.vertices @ linear.transpose(0, 2, 1) + transforms[:, None, :3, 3]
     faces = mesh.faces + len(mesh.vertices) * np.arange(len(transforms))[:, None, None]
     mirrored = np.linalg.det(linear) < 0
     faces[mirrored] = faces[mirrored, :, ::-1]
-    return Triangles(vertices.reshape(-1, 3), faces.reshape(-1, 3))
+    return RawMesh(vertices.reshape(-1, 3), faces.reshape(-1, 3))

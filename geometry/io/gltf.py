@@ -10,10 +10,10 @@ from typing import Any, BinaryIO
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from geometry.io.assembly import IN_PLACE, Assembly, LazyMesh, expanded
+from geometry.io.assembly import IN_PLACE, LazyMesh, MeshAssembly, expanded
 from geometry.io.gltf_data import GltfData, Json, index_of, whole_number
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged, quoted
-from geometry.io.triangles import MeshContent, Triangles, checked, compact, from_fans, from_strip
+from geometry.io.triangles import MeshContent, RawMesh, checked, compact, from_fans, from_strip
 from geometry.records import Floats, InputError
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
@@ -96,7 +96,7 @@ class GltfScene:
         self._data = GltfData(tree, memoryview(content)[start:end], len(content), name)
         self._name = name
         self._counts = Counter({"moving": len(tree.get("animations", []))})
-        self._nodes: dict[int, Assembly] = {}
+        self._nodes: dict[int, MeshAssembly] = {}
         self._waiting: list[int] = []
         self._parents = {
             child: parent
@@ -106,9 +106,9 @@ class GltfScene:
         self._in_scene: dict[int, Floats] = {}
         self._used: set[int] = set()
         self._primitives = self._instances = 0
-        self.meshes: dict[tuple[Any, ...], Assembly] = {}
+        self.meshes: dict[tuple[Any, ...], MeshAssembly] = {}
         """Each mesh that is placed, once for each of its poses."""
-        self.root = Assembly()
+        self.root = MeshAssembly()
         for index in self._roots():
             self._attach(self.root, index)
         for index in self._waiting:
@@ -137,10 +137,10 @@ class GltfScene:
             )
         return list(self._data.item("scenes", tree.get("scene", 0)).get("nodes", []))
 
-    def _attach(self, holder: Assembly, index: int) -> None:
+    def _attach(self, holder: MeshAssembly, index: int) -> None:
         node = self._data.item("nodes", index)
         if index not in self._nodes:
-            self._nodes[index] = Assembly()
+            self._nodes[index] = MeshAssembly()
             self._waiting.append(index)
         holder.children.append((self._nodes[index], _own_transform(node)))
 
@@ -175,13 +175,13 @@ class GltfScene:
             )
         )
 
-    def _mesh(self, node: Json) -> Assembly:
+    def _mesh(self, node: Json) -> MeshAssembly:
         mesh = self._data.item("meshes", node["mesh"])
         weights, skin = tuple(node.get("weights") or mesh.get("weights", ())), node.get("skin")
         key = node["mesh"], weights, skin
         if key in self.meshes:
             return self.meshes[key]
-        assembly = self.meshes[key] = Assembly()
+        assembly = self.meshes[key] = MeshAssembly()
         self._primitives += len(mesh["primitives"])
         check_counts(self._name, instances=self._primitives)
         for primitive in mesh["primitives"]:
@@ -199,7 +199,7 @@ class GltfScene:
                 assembly.meshes.append(LazyMesh(_face_count(self._data, primitive), vertices, load))
         return assembly
 
-    def _triangles(self, primitive: Json, weights: tuple[float, ...], skin: Any) -> Triangles:
+    def _triangles(self, primitive: Json, weights: tuple[float, ...], skin: Any) -> RawMesh:
         data, attributes = self._data, primitive["attributes"]
         vertices = self._positions(attributes["POSITION"])
         if "indices" in primitive:

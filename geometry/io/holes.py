@@ -8,7 +8,7 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from geometry.io.mesh_checks import EXPORT_AGAIN
-from geometry.io.triangles import Triangles, compact, from_fans, from_polygons, stacked, welded
+from geometry.io.triangles import RawMesh, compact, from_fans, from_polygons, stacked, welded
 from geometry.records import Floats, InputError, Ints
 
 CRACK_MM = 2.0
@@ -32,7 +32,7 @@ def shells_of(vertices: int, links: Ints) -> Ints:
     return np.asarray(connected_components(graph, directed=False)[1])
 
 
-def holes_in(mesh: Triangles, least_width: float) -> list[Hole]:
+def holes_in(mesh: RawMesh, least_width: float) -> list[Hole]:
     """The openings of a `welded` mesh that are at least this wide, the widest first."""
     count = len(mesh.vertices)
     starts, ends = mesh.faces.ravel(), mesh.faces[:, [1, 2, 0]].ravel()
@@ -74,7 +74,7 @@ def _width(rim: Floats) -> float:
     return float(np.sort(np.ptp(offsets @ axes, axis=0))[1])
 
 
-def closed(solid: Triangles, mm_per_unit: float, name: str) -> tuple[Triangles, int]:
+def closed(solid: RawMesh, mm_per_unit: float, name: str) -> tuple[RawMesh, int]:
     """A solid with a lid on each hole, and their number. Raises `InputError` if it fell apart."""
     mesh = welded(solid)
     holes = holes_in(mesh, CRACK_MM / mm_per_unit)
@@ -87,10 +87,10 @@ def closed(solid: Triangles, mm_per_unit: float, name: str) -> tuple[Triangles, 
             f"not known. {EXPORT_AGAIN}. If it is meant to be open surfaces, export it as STL."
         )
     lids = [_lid(mesh.vertices, hole.rim) for hole in holes]
-    return Triangles(mesh.vertices, stacked([mesh.faces, *lids])), len(holes)
+    return RawMesh(mesh.vertices, stacked([mesh.faces, *lids])), len(holes)
 
 
-def lids_of(mesh_mm: Triangles) -> Triangles:
+def lids_of(mesh_mm: RawMesh) -> RawMesh:
     """The lids alone, for the holes of a `welded` mesh."""
     lids = (_lid(mesh_mm.vertices, hole.rim) for hole in holes_in(mesh_mm, CRACK_MM))
     return compact(mesh_mm.vertices, stacked(lids))

@@ -16,7 +16,7 @@ from geometry.io.ply import read_ply, screen_ply
 from geometry.io.step import read_step
 from geometry.io.stl import read_stl, screen_stl
 from geometry.io.three_mf import read_3mf, screen_3mf
-from geometry.io.triangles import MM_PER_UNIT, MeshContent, Triangles, checked, welded
+from geometry.io.triangles import MM_PER_UNIT, MeshContent, RawMesh, checked, welded
 from geometry.records import LONGEST_MM, Floats, InputError, Ints
 from geometry.shapes import Shape
 
@@ -88,7 +88,7 @@ class MeshFile:
     def shape(self, stated: MeshUnit | None) -> Shape:
         """The mesh in millimetres, with equal vertices merged and faces of no area dropped."""
         unit = self.unit(stated)
-        vertices, faces = welded(Triangles(self.vertices, self.faces))
+        vertices, faces = welded(RawMesh(self.vertices, self.faces))
         shape = Shape(vertices * MM_PER_UNIT[unit], faces)
         longest = float(shape.extents_mm.max())
         if longest > LONGEST_MM:

@@ -13,7 +13,7 @@ import numpy as np
 
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, quoted, unsupported
 from geometry.io.text import blocks, plain, unmarked
-from geometry.io.triangles import MeshContent, Triangles, checked, from_polygons, stacked
+from geometry.io.triangles import MeshContent, RawMesh, checked, from_polygons, stacked
 from geometry.records import InputError
 
 _WITHOUT_AREA = {b"l", b"p", b"curv", b"curv2"}
@@ -87,7 +87,7 @@ def read_obj(data: bytes, name: str) -> MeshContent:
             f"{name} seems truncated: no face uses {unused:,} of its {len(vertices):,} vertices. "
             f"{EXPORT_AGAIN}."
         )
-    return MeshContent(Triangles(vertices, faces), remarks=remarks)
+    return MeshContent(RawMesh(vertices, faces), remarks=remarks)
 
 
 def _check_numbers(words: list[bytes]) -> None:

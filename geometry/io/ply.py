@@ -18,7 +18,7 @@ from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged, quoted,
 from geometry.io.text import blocks, plain, unmarked
 from geometry.io.triangles import (
     MeshContent,
-    Triangles,
+    RawMesh,
     checked,
     from_polygons,
     from_strip,
@@ -85,7 +85,7 @@ def read_ply(data: bytes, name: str) -> MeshContent:
         for element in elements
         if element.name not in (*_WANTED, *_HARMLESS)
     )
-    return MeshContent(Triangles(vertices, stacked(faces)), remarks=remarks)
+    return MeshContent(RawMesh(vertices, stacked(faces)), remarks=remarks)
 
 
 def _corners(found: dict[bytes, _Rows], element: bytes, name: str) -> Iterator[Ints]:

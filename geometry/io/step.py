@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from geometry.io.assembly import Assembly, LazyMesh, check_expansion, expanded
+from geometry.io.assembly import LazyMesh, MeshAssembly, check_expansion, expanded
 from geometry.io.gltf import GltfScene
 from geometry.io.holes import CRACK_MM, closed, holes_in, shells_of
 from geometry.io.mesh_checks import EXPORT_AGAIN
 from geometry.io.step_survey import StepCounts, survey
 from geometry.io.text import unmarked
-from geometry.io.triangles import MeshContent, Triangles, together, welded
+from geometry.io.triangles import MeshContent, RawMesh, together, welded
 from geometry.records import InputError
 
 _MM_PER_METRE = 1000.0
@@ -71,8 +71,8 @@ def _meshed(text: bytes, name: str) -> GltfScene:
 def _check_loss(
     declared: StepCounts,
     lost: int,
-    parts: dict[Assembly, list[Triangles]],
-    times: Counter[Assembly],
+    parts: dict[MeshAssembly, list[RawMesh]],
+    times: Counter[MeshAssembly],
     name: str,
 ) -> None:
     """Raises `InputError` unless flat lids can stand for the lost faces."""
@@ -96,7 +96,7 @@ def _check_loss(
     )
 
 
-def _is_curved(face: Triangles) -> bool:
+def _is_curved(face: RawMesh) -> bool:
     offsets = face.vertices - face.vertices.mean(axis=0)
     normal = np.linalg.eigh(offsets.T @ offsets)[1][:, 0]
     return bool(np.ptp(offsets @ normal) > _FLAT_M)

@@ -9,7 +9,7 @@ import numpy as np
 
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged, truncated
 from geometry.io.text import blocks, plain, unmarked
-from geometry.io.triangles import MeshContent, Triangles
+from geometry.io.triangles import MeshContent, RawMesh
 from geometry.records import Floats, InputError
 
 _BINARY_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
@@ -35,7 +35,7 @@ def screen_stl(file: BinaryIO, name: str) -> None:
 def read_stl(data: bytes, name: str) -> MeshContent:
     """The facets of a file that `screen_stl` has passed."""
     vertices = (_text if _is_text(data[:_HEAD_BYTES]) else _binary)(data, name).reshape(-1, 3)
-    return MeshContent(Triangles(vertices, np.arange(len(vertices)).reshape(-1, 3)))
+    return MeshContent(RawMesh(vertices, np.arange(len(vertices)).reshape(-1, 3)))
 
 
 def _is_text(head: bytes) -> bool:

@@ -14,7 +14,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
-from geometry.io.assembly import IN_PLACE, Assembly, LazyMesh, check_expansion, expanded
+from geometry.io.assembly import IN_PLACE, LazyMesh, MeshAssembly, check_expansion, expanded
 from geometry.io.holes import closed
 from geometry.io.mesh_checks import (
     TooLarge,
@@ -34,7 +34,7 @@ from geometry.io.three_mf_xml import (
     outline,
     parse_xml,
 )
-from geometry.io.triangles import MM_PER_UNIT, MeshContent, Triangles, checked, compact, together
+from geometry.io.triangles import MM_PER_UNIT, MeshContent, RawMesh, checked, compact, together
 from geometry.records import Floats, InputError
 
 _USUAL_ROOT = "3d/3dmodel.model"
@@ -141,7 +141,7 @@ class _Build:
     def __init__(self, archive: _Archive, *, outlined: bool) -> None:
         self._archive, self._name, self._outlined = archive, archive.name, outlined
         self._parts: dict[str, ModelPart] = {}
-        self._assemblies: dict[tuple[str, int], Assembly] = {}
+        self._assemblies: dict[tuple[str, int], MeshAssembly] = {}
         self._seen: set[ModelObject] = set()
         self._waiting: list[tuple[str, int]] = []
         self._counts = Counter[str]()
@@ -151,7 +151,7 @@ class _Build:
         self.unit = main.unit
         settings = sorted(filter(SETTINGS_PART.fullmatch, archive.members))
         self._volumes = slicer_volumes(map(archive.read, settings), self._name)
-        self.root = Assembly()
+        self.root = MeshAssembly()
         for item in main.items:
             self._counts["unprinted"] += not item.printable
             self._place(self.root, item, self._main, None)
@@ -176,7 +176,7 @@ class _Build:
         return self._parts[key]
 
     def _place(
-        self, holder: Assembly, reference: ObjectReference, within: str, role: VolumeRole | None
+        self, holder: MeshAssembly, reference: ObjectReference, within: str, role: VolumeRole | None
     ) -> None:
         """Adds an item or a component to its holder. `role` is what a slicer says of it."""
         key = _key(reference.path) if reference.path else within
@@ -193,14 +193,14 @@ class _Build:
         if role is None and target.type not in ("model", "surface"):
             raise unsupported(self._name, f"builds an object of the type {quoted(target.type)}")
         if (key, reference.id) not in self._assemblies:
-            self._assemblies[key, reference.id] = Assembly()
+            self._assemblies[key, reference.id] = MeshAssembly()
             self._waiting.append((key, reference.id))
         scale = MM_PER_UNIT[part.unit] / MM_PER_UNIT[self._parts[within].unit]
         transform = (reference.transform * [scale, scale, scale, 1])[None]
         self._add(holder, self._assemblies[key, reference.id], transform, role)
 
     def _add(
-        self, holder: Assembly, child: Assembly, transforms: Floats, role: VolumeRole | None
+        self, holder: MeshAssembly, child: MeshAssembly, transforms: Floats, role: VolumeRole | None
     ) -> None:
         self._counts["cutter"] += role == "cutter"
         (holder.cutters if role == "cutter" else holder.children).append((child, transforms))
@@ -232,7 +232,7 @@ class _Build:
             self._add_mesh(assembly, source, ranges, MM_PER_UNIT[self._parts[key].unit])
 
     def _add_mesh(
-        self, assembly: Assembly, source: ModelObject, volumes: list[SlicerVolume], scale: float
+        self, assembly: MeshAssembly, source: ModelObject, volumes: list[SlicerVolume], scale: float
     ) -> None:
         vertices, faces = checked(
             np.array(source.coordinates).reshape(-1, 3),
@@ -240,7 +240,7 @@ class _Build:
             self._name,
         )
         unlisted = np.ones(len(faces), dtype=bool)
-        pieces: list[tuple[Triangles, VolumeRole]] = []
+        pieces: list[tuple[RawMesh, VolumeRole]] = []
         for volume in volumes:
             first, last = volume.triangles or (0, -1)
             if not 0 <= first <= last < len(faces) or not unlisted[first : last + 1].all():
@@ -248,7 +248,7 @@ class _Build:
             unlisted[first : last + 1] = False
             pieces.append((compact(vertices, faces[first : last + 1]), volume.role(self._name)))
         if unlisted.any():
-            pieces.append((Triangles(vertices, faces[unlisted]), "material"))
+            pieces.append((RawMesh(vertices, faces[unlisted]), "material"))
         for piece, role in pieces:
             if role == "modifier":
                 self._counts["modifier"] += 1
@@ -256,11 +256,11 @@ class _Build:
             load = cache(partial(self._solid, piece, scale, source.type))
             mesh = LazyMesh(len(piece.faces), len(piece.vertices), load)
             if role == "cutter":
-                self._add(assembly, Assembly([mesh]), IN_PLACE, role)
+                self._add(assembly, MeshAssembly([mesh]), IN_PLACE, role)
             else:
                 assembly.meshes.append(mesh)
 
-    def _solid(self, mesh: Triangles, mm_per_unit: float, kind: str) -> Triangles:
+    def _solid(self, mesh: RawMesh, mm_per_unit: float, kind: str) -> RawMesh:
         if kind != "surface":
             mesh, lids = closed(mesh, mm_per_unit, self._name)
             self.lids += lids

@@ -19,7 +19,7 @@ _FEW_CORNERS = 16
 _MAX_CROSSINGS = 100
 
 
-class Triangles(NamedTuple):
+class RawMesh(NamedTuple):
     """Vertices (n, 3) in a file's own unit, and the three rows of each face (m, 3)."""
 
     vertices: Floats
@@ -30,7 +30,7 @@ class Triangles(NamedTuple):
 class MeshContent:
     """What a reader found in a file."""
 
-    triangles: Triangles
+    triangles: RawMesh
     unit: str | None = None
     remarks: tuple[str, ...] = ()
     """What was left out or chosen. Each continues a sentence that begins with the file's name."""
@@ -38,19 +38,19 @@ class MeshContent:
     """How many holes were closed, in what the file declares to be solid."""
 
 
-def checked(vertices: Floats, faces: Ints, name: str) -> Triangles:
+def checked(vertices: Floats, faces: Ints, name: str) -> RawMesh:
     """Raises `InputError` unless every coordinate is a number, and every corner a vertex."""
     if faces.size and (faces.min() < 0 or faces.max() >= len(vertices)):
         raise damaged(name, "a face names a missing vertex")
     if vertices.size and not -_LARGEST < vertices.min() <= vertices.max() < _LARGEST:
         raise InputError(f"{name} has a coordinate that is not a number. {EXPORT_AGAIN}.")
-    return Triangles(vertices, faces)
+    return RawMesh(vertices, faces)
 
 
-def together(pieces: Sequence[Triangles]) -> Triangles:
+def together(pieces: Sequence[RawMesh]) -> RawMesh:
     """The triangles of all the pieces."""
     starts = np.cumsum([0, *(len(piece.vertices) for piece in pieces)])
-    return Triangles(
+    return RawMesh(
         np.vstack([np.empty((0, 3)), *(piece.vertices for piece in pieces)]),
         stacked(piece.faces + start for piece, start in zip(pieces, starts, strict=False)),
     )
@@ -61,7 +61,7 @@ def stacked(faces: Iterable[Ints]) -> Ints:
     return np.vstack([np.empty((0, 3), dtype=np.int64), *faces])
 
 
-def welded(mesh: Triangles) -> Triangles:
+def welded(mesh: RawMesh) -> RawMesh:
     """The same faces, with each vertex once."""
     # One sort along a skew direction brings equal vertices together. Where only rounding tells
     # two apart, their copies may stay mixed and unmerged, which does no harm.
@@ -72,13 +72,13 @@ def welded(mesh: Triangles) -> Triangles:
         first |= np.diff(column[order], prepend=np.inf) != 0
     merged = np.empty(len(order), dtype=np.int64)
     merged[order] = np.cumsum(first) - 1
-    return Triangles(mesh.vertices[order[first]], merged[mesh.faces])
+    return RawMesh(mesh.vertices[order[first]], merged[mesh.faces])
 
 
-def compact(vertices: Floats, faces: Ints) -> Triangles:
+def compact(vertices: Floats, faces: Ints) -> RawMesh:
     """The faces with only the vertices that they use."""
     used, rows = np.unique(faces, return_inverse=True)
-    return Triangles(vertices[used], rows.reshape(-1, 3))
+    return RawMesh(vertices[used], rows.reshape(-1, 3))
 
 
 def from_strip(corners: Ints) -> Ints:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from geometry.io.holes import CRACK_MM, holes_in
 from geometry.io.meshes import MeshFile
-from geometry.io.triangles import Triangles
+from geometry.io.triangles import RawMesh
 from geometry.shapes import Shape
 from probes.findings import Finding, warning
 
@@ -22,7 +22,7 @@ def mesh_findings(mesh: MeshFile, shape: Shape | None) -> Iterator[Finding]:
         )
         remedy = "If the device bulges there, the probe may touch it: export the file again."
         yield warning("", message, "solid-open", remedy)
-    if shape and (holes := holes_in(Triangles(shape.vertices_mm, shape.faces), CRACK_MM)):
+    if shape and (holes := holes_in(RawMesh(shape.vertices_mm, shape.faces), CRACK_MM)):
         message = (
             f"{mesh.name} is open: it has {_holes(len(holes))}, up to {holes[0].width:.4g} mm "
             "wide. The probe is not sent through a hole in the enclosure."

@@ -34,7 +34,7 @@ def test_a_point_in_a_part_that_could_be_lost_is_refused(name):
     job = CAD_CASES / f"{name}.toml"
     ran = nsscan("check", job)
     assert ran.code == 2
-    assert "mm is under 1.7·D_p" in ran.out
+    assert "mm is under 1.7·D_p" in ran.err
     assert ("solid-open" in {note.code for note in load_job(job).notes}) == (name == "lost_face")
 
 
