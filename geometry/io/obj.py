@@ -12,7 +12,7 @@ from typing import BinaryIO
 import numpy as np
 
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, quoted, unsupported
-from geometry.io.text import blocks, plain, unmarked
+from geometry.io.text import blocks, plain, unmarked, word_starts
 from geometry.io.triangles import MeshContent, RawMesh, checked, from_polygons, stacked
 from geometry.records import InputError
 
@@ -41,9 +41,8 @@ def _triangles_in(block: bytes) -> int:
         return 0
     letters = np.frombuffer(block, np.uint8)
     starts = np.flatnonzero(letters[:-2] == ord("\n"))
-    blank = letters <= ord(" ")
-    words = np.add.reduceat((blank[:-1] & ~blank[1:]).view(np.uint8), starts, dtype=np.int32)
-    is_face = (letters[starts + 1] == ord("f")) & blank[starts + 2]
+    words = np.add.reduceat(word_starts(block).view(np.uint8), starts, dtype=np.int32)
+    is_face = (letters[starts + 1] == ord("f")) & (letters[starts + 2] == ord(" "))
     return int((words[is_face] - 3).sum())
 
 

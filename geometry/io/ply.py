@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from geometry.io import mesh_checks
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged, quoted, truncated
-from geometry.io.text import blocks, plain, unmarked
+from geometry.io.text import blocks, plain, unmarked, word_starts
 from geometry.io.triangles import (
     MeshContent,
     RawMesh,
@@ -57,11 +57,31 @@ class _PlyElement:
 
 
 def screen_ply(file: BinaryIO, name: str) -> None:
-    """Raises `InputError` if the header is wrong, or counts more than a limit."""
-    order, _, _ = _header(unmarked(file.read(mesh_checks.MAX_LINE_BYTES)), name)
-    if not order:
-        for _ in blocks(file, name):
-            pass
+    """Raises `InputError` if the header is wrong, or the rows are past a limit."""
+    head = unmarked(file.read(mesh_checks.MAX_LINE_BYTES))
+    order, elements, start = _header(head, name)
+    if order:
+        _check_corners(file.seek(0, io.SEEK_END) - start, order, elements, name)
+        return
+    words = -len(head[:start].split()) - 1  # a byte-order mark may stand apart
+    for block in blocks(file, name):
+        words += int(np.count_nonzero(word_starts(block)))
+        _check_corners(words, order, elements, name)
+
+
+def _check_corners(size: int, order: str, elements: list[_PlyElement], name: str) -> None:
+    """Where the faces have the only lists, the rows' bytes or words give away their corners."""
+
+    def size_of(kind: str) -> int:
+        return struct.calcsize(order + kind) if order else 1
+
+    lists = []
+    for element in elements:
+        for _, length, kind in element.properties:
+            size -= element.count * size_of(length or kind)
+            lists += [(element, kind)] * bool(length)
+    if len(lists) == 1 and lists[0][0].name == b"face":
+        check_counts(name, faces=size // size_of(lists[0][1]) - 2 * lists[0][0].count)
 
 
 def read_ply(data: bytes, name: str) -> MeshContent:

@@ -3,7 +3,10 @@
 from collections.abc import Iterator
 from typing import BinaryIO
 
+import numpy as np
+
 from geometry.io.mesh_checks import check_line
+from geometry.records import Mask
 
 _PLAIN = bytes.maketrans(
     b"\r\t\x1a," + bytes(range(65, 91)) + bytes(range(128, 256)),
@@ -43,3 +46,9 @@ def blocks(file: BinaryIO, name: str) -> Iterator[bytes]:
         if first >= 0:
             line = len(block) - block.rfind(b"\n") - 1
         yield block
+
+
+def word_starts(block: bytes) -> Mask:
+    """For each byte, whether a word begins at the next."""
+    blank = np.frombuffer(block, np.uint8) <= ord(" ")
+    return blank[:-1] & ~blank[1:]

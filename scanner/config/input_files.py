@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Literal
 
 from geometry.io.mesh_checks import MAX_BYTES
+from geometry.io.meshes import screen_mesh
 from geometry.records import InputError
 from probes.files.text import read_bytes
 from scanner.config.limits import MAX_TOML_BYTES, check_size
@@ -57,4 +58,5 @@ class InputFiles:
                 f"{path} is over the limit of {MAX_BYTES // 10**6} MB. Export less of it: for a "
                 "mesh, the outer housing alone, or with a coarser tolerance."
             )
+        screen_mesh(path)
         return read_bytes(path, MAX_BYTES if path.is_char_device() else -1)

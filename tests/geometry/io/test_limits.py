@@ -10,6 +10,7 @@ import pytest
 from geometry.io import assembly, mesh_checks, meshes, obj, step
 from geometry.io.mesh_checks import TooLarge
 from geometry.io.meshes import read_mesh, screen_mesh
+from geometry.io.ply import screen_ply
 from geometry.records import InputError
 from tests.cli import nsscan
 from tests.geometry import samples
@@ -42,7 +43,9 @@ def test_polygons_count_as_their_triangles(monkeypatch):
     with pytest.raises(TooLarge, match="12 faces"):
         obj.screen_obj(io.BytesIO(b"v 0 0 0\n" + b"f 1/1  2/2\t3/3 4/4 \r\n" * 6), "a.obj")
     with pytest.raises(TooLarge, match="12 faces"):
-        read_mesh(ply("ascii", CORNERS, QUADS), "a.ply")
+        screen_ply(io.BytesIO(ply("binary_big_endian", CORNERS, QUADS)), "a.ply")
+    with pytest.raises(TooLarge, match="the limit is 11"):
+        screen_ply(io.BytesIO(ply("ascii", CORNERS, QUADS * 2)), "a.ply")
 
 
 def nested_3mf():
