@@ -60,10 +60,12 @@ def laid_against(
     most, least_mm = 0, 0.0
     if not is_level:
         under_mm = lowest_mm - centred.moved(face).bounds_mm[0, 2]
-        most, least_mm = rows, max(under_mm / face.rotation[2, 1], 0.0)
+        least_mm = max(under_mm / face.rotation[2, 1], 0.0)
+        most = max(rows - int(least_mm / pitch_mm), 0)  # It must still cover the point.
     xs = pitch_mm * np.arange(-columns, columns + 1)
     ys = pitch_mm * np.arange(-rows, rows + most + 1) + least_mm
-    heights_mm = _heights_mm(skin, face, xs, ys, pitch_mm)
+    at_point_mm = _heights_mm(skin, face, np.zeros(1), np.zeros(1), pitch_mm)[0, 0]
+    heights_mm = np.maximum(_heights_mm(skin, face, xs, ys, pitch_mm), at_point_mm)
     # What only lines the part's edge, as the wall of a tray does, does not carry it.
     outline = shapely.linestrings(centred.vertices_mm[:, :2]).convex_hull.buffer(-pitch_mm)
     covered = shapely.contains_xy(outline, *np.meshgrid(xs, ys[: 2 * rows + 1] - least_mm))
@@ -77,7 +79,6 @@ def laid_against(
         place_mm[1] += 2 * pitch_mm
         fall_mm = _fall_mm(centred.bounds_mm + place_mm, skin, face, pitch_mm)
         place_mm[1] = max(place_mm[1] - fall_mm, least_mm)
-    at_point_mm = _heights_mm(skin, face, np.zeros(1), np.zeros(1), pitch_mm)[0, 0]
     origin_mm = face.to_parent(place_mm - seen.bottom_centre_mm)
     return Contact(Frame(origin_mm, rotation), float(lifts_mm[slide] - at_point_mm))
 
