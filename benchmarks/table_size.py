@@ -5,6 +5,7 @@ and over the limits, each with 4 GB of memory. That needs Linux, and 200 MB of t
 """
 
 import argparse
+import os
 import platform
 import resource
 import subprocess
@@ -120,13 +121,18 @@ def extremes() -> Iterator[tuple[str, str, int, bool]]:
 def at_the_limits(folder: Path) -> bool:
     met, path = True, folder / "table.csv"
     four_gb = partial(resource.setrlimit, resource.RLIMIT_AS, (4_096_000_000,) * 2)
+    # The first run compiles the modules, as installing does.
+    settings = os.environ | {"PYTHONDONTWRITEBYTECODE": ""}
+    settings.setdefault("PYTHONPYCACHEPREFIX", str(folder / "compiled"))
+    command = [sys.executable, "-m", "scanner", "inspect", path]
+    run = partial(subprocess.run, command, capture_output=True, env=settings, preexec_fn=four_gb)
+    run()
     for name, text, size, is_over in extremes():
         with path.open("w") as file:
             file.write(text)
             file.truncate(size or None)
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-        command = [sys.executable, "-m", "scanner", "inspect", path]
-        done = subprocess.run(command, capture_output=True, timeout=60, preexec_fn=four_gb)
+        done = run(timeout=60)
         seconds = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
         print(f"{name:22} {seconds:5.2f} s, exit {done.returncode}, {len(done.stderr)} characters")
         is_refused = done.returncode == 2 and seconds < REFUSAL_S and len(done.stderr) < 300

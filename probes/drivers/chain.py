@@ -44,6 +44,8 @@ class Chain:
             )
             self.findings = self.conversion.check("", level_unit("V")) if factors else []
             """Findings about the tables, for every reading."""
+            if doubts := [finding.message for finding in self.findings if finding.forbids_pass]:
+                raise InputError(doubts[0])  # It would spoil every reading of the scan.
             for axis in range(spec.axes):
                 self.conversion.factor(np.array(self.range_hz), axis)
 

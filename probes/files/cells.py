@@ -21,6 +21,10 @@ _GROUPED = {
 _OTHER_MARK = {".": ",", ",": "."}
 _GAP = re.compile(r"(?i)[ _]in[ _]|[ _/,(\[]")
 _QUALIFIER = re.compile(r"(?i)(?:rms|peak|pk|max|hold|avg|average|in|[ ,])*")
+_TO_ASCII = str.maketrans(
+    {"−": "-", "∞": "inf"} | {chr(ord(sign) + 0xFEE0): sign for sign in "0123456789+-."}
+)
+"""The signs that some keyboards and instruments write, full-width digits among them."""
 _LONGEST_NUMBER = 400
 _LONGEST_UNIT = 30
 _SAMPLED_CELLS = 24
@@ -32,7 +36,7 @@ def number(cell: str, decimal: str) -> float | None:
         return None
     if decimal == "." and _PLAIN.fullmatch(cell):
         return float(cell)
-    cell = cell.replace("−", "-").replace("∞", "inf")
+    cell = cell if cell.isascii() else cell.translate(_TO_ASCII)
     grouping = _OTHER_MARK[decimal]
     if _SPACED.fullmatch(cell):
         cell = re.sub(r"[^0-9.,+-]", "", cell)
@@ -95,7 +99,7 @@ def find_decimal(cells: Iterable[tuple[int, str]], delimiter: str, name: str) ->
     only: dict[str, tuple[int, str]] = {}
     either: dict[str, tuple[int, str]] = {}
     for line, cell in cells:
-        if "." not in cell and "," not in cell:
+        if "," not in cell and ("." not in cell or ("." in only and cell.count(".") == 1)):
             continue
         marks = [mark for mark in ".," if number(cell, mark) is not None]
         if len(marks) == 1:

@@ -32,10 +32,15 @@ _COUNTER = re.compile(
     r"n|no|nr|num|number|index|idx|id|row|harmonic|order|name|label|tag|(?:\w+ )(?:no|number)"
 )
 _MAY_COUNT = re.compile(r"peak|marker|point|line|sample|component|bin|i")
-_NO_LEVEL = re.compile(
-    r"(?!.*\b(?:above|over)\b).*\b(?:limit|limite|margin|uncertainty|tolerance|phase|angle|temp"
-    r"|temperature|humidity|distance|height|date|timestamp|duration|vbw|vswr|reference level)\b.*"
+_BOUND = re.compile(
+    r"(?:(?!above|over)\w+ ){0,3}(?:limit|limite|margin|uncertainty|tolerance|reference level)"
+    r"(?: (?:line|level|value|[xyz]|k \d|\d))?"
 )
+_CONDITION = re.compile(
+    r"(?:\w+ )?(?:phase|angle|temp|temperature|humidity|distance|height|date|timestamp|duration"
+    r"|vbw|vswr)(?: \w+)?"
+)
+_MAY_BE_READING = re.compile(r"\b(?:[ehb]|field|level|value|peak|max|total|reading|at|\d+)\b")
 _NO_LEVEL_UNITS = (*SECONDS, *MILLIMETRES, "°", "°c", "deg", "degrees", "rad", "dbi")
 _TOTAL_SLACK = 0.03
 """How far a total may be from its axes, rounding aside."""
@@ -157,9 +162,11 @@ def is_no_reading(column: Column) -> bool:
     unit = spelling(column.unit)
     is_counter = column.is_whole and _COUNTER.fullmatch(column.name)
     is_counter = is_counter or (column.counts_rows and _MAY_COUNT.fullmatch(column.name))
-    return bool(
-        unit in _NO_LEVEL_UNITS or _NO_LEVEL.fullmatch(column.name) or (is_counter and not unit)
-    )
+    if _BOUND.fullmatch(column.name):
+        return "margin" not in column.name or column.low >= 0
+    is_condition = unit in _NO_LEVEL_UNITS or _CONDITION.fullmatch(column.name)
+    is_condition = is_condition and not _MAY_BE_READING.search(column.name)
+    return bool((is_counter and not unit) or (is_condition and not find_unit(column.unit)))
 
 
 def find_roles(table: DataTable, account: Account, columns: Sequence[Column]) -> Roles:
@@ -210,6 +217,8 @@ def level_units(
         own = find_unit(total.unit) or stated.of(levels(total))
         units = [*units, own or units[0]] if any(units) else [own] * len(wanted)
     if not any(units):
+        if total and total.name.startswith("b"):
+            raise _no_unit(table, total)
         hinted = [(column.unit, column.label) for column in rest if find_unit(column.unit)]
         named = Levels(wanted[0].label, "", wanted[0].index, _named_field(wanted[0]), others)
         units = [_assumed(table, account, columns, stated, named, hinted)] * len(wanted)

@@ -56,6 +56,7 @@ class Layout:
     headings: tuple[TableHeading, ...]
     """One for each column."""
     header_rows: tuple[list[str], ...]
+    header_line: int
     notes: tuple[FileNote, ...]
     settings_beside: int
     """How many columns hold settings, to the left of numbers that have no headings."""
@@ -118,6 +119,7 @@ def find_layout(lines: Iterable[str], name: str, hints: Hints) -> Layout:
         axis=axis,
         headings=headings,
         header_rows=header_rows,
+        header_line=next((line for line, row in rows if row in header_rows), rows[start][0]),
         notes=tuple(notes),
         settings_beside=min(beside, axis),
         needs_end=bool(marks) and rows[marks[0]][1][0].upper() == "BEGIN",
@@ -157,8 +159,8 @@ def _under_axis_heading(rows: list[Row], skip: int) -> tuple[int, int] | None:
             if named and len(row) > 1:
                 shift = row[0] == "#" and len(row) <= len(rows[min(at + 1, len(rows) - 1)][1])
                 header, places = at, [place + shift for place in named]
-        elif not is_remark(row) and not any(is_damaged(row, place) for place in places):
-            places = []
+        elif any(re.match(r"[0-9]+:", cell) for cell in rows[header][1]):
+            places = []  # That was a setting, such as `Time,14:05`.
     return None
 
 

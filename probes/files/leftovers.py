@@ -20,7 +20,7 @@ SCALING = re.compile(
     r"|\b10+ ?[x×](?!\w| ?\d)|10 ?\^"
     r"|\bthousands\b|\bmultipl(?:y|ied|ier)|\bdivide|\bscaled\b|\bnormali[sz]ed\b|\buncorrected\b"
     r"|\bnot (?:\w+ )?(?:included|applied|corrected|compensated)|\b(?:add|subtract) \d"
-    r"|\bunits of \d|\brelative to\b"
+    r"|\bunits of \d|\brelative to\b(?! 1\b)"
 )
 """Words that say the numbers are not the levels themselves."""
 
@@ -39,7 +39,7 @@ _KNOWN_KEY = re.compile(
     r"(?!reading|spur).*\b(?:project|report|order|count|number|no|points?|rows|samples?|length|index|segments?|sweeps?|page|serial|model"
     r"|version|firmware|date|time|year|id|operator|run|test|job|temperature|humidity|pressure"
     r"|distance|duration|freq|frequency|span|start|stop|rbw|vbw|bandwidth|interval|increment|rate"
-    r"|delay|horizontal|vertical|atten|attenuation|att|probe|channels?|source|label|trace|trigger"
+    r"|delay|horizontal|vertical|atten|attenuation|attenuator|att|input|transducer|probe|channels?|source|label|trace|trigger"
     r"|mode|type|state|detect|threshold|limit|ref|reference|mixer|excursion|checksum|gating"
     r"|pos|posorig|scaleorig|yzero|yoffset|yposition|impedance|coupling|lecroy\w*)\b.*"
 )
@@ -102,7 +102,7 @@ def judged(note: FileNote, extents: Sequence[Extent]) -> tuple[bool, str]:
     """Whether a note is harmless, and why or why not. A factor table has no `extents`."""
     is_known = _KNOWN_KEY.fullmatch(note.key) or _KEY_OF_SEVERAL.fullmatch(note.key)
     is_setting = bool(note.values and is_known)
-    if _scales(note, is_setting):
+    if _scales(note, is_setting, of_readings=bool(extents)):
         return False, "may scale the table's numbers"
     if note.position == "beside" and not is_setting and _QUALIFIED.fullmatch(note.text):
         return False, "may be a reading"
@@ -121,13 +121,15 @@ def judged(note: FileNote, extents: Sequence[Extent]) -> tuple[bool, str]:
     return False, "has numbers that the table does not account for"
 
 
-def _scales(note: FileNote, is_setting: bool) -> bool:
+def _scales(note: FileNote, is_setting: bool, *, of_readings: bool) -> bool:
     if _FACTOR_KEY.fullmatch(note.key) and note.values and "div" not in note.heading.unit.lower():
         first = next((each for each in note.mentions if each.value is not None), None)
         if first and first.kind in ("bare", "foreign"):
             return first.value != 0 and (first.kind, first.value) != ("bare", 1)
     is_probe = is_setting and re.search(r"probe|atten", note.key)
-    return bool(SCALING.search(note.plain)) and not is_probe
+    # A certificate explains in words how its factors are applied.
+    said = [found[0] for found in SCALING.finditer(note.plain)]
+    return any(of_readings or re.search("[0-9]", each) for each in said) and not is_probe
 
 
 def _is_level(mention: Mention, note: FileNote, of_readings: bool) -> bool:
@@ -219,9 +221,13 @@ def _repeats(
     half = last_digit([value]) / 2
     least = value - min(half, 0.1) if unit.decibels else max(abs(value) - half, 0.99 * abs(value))
     level, said = float(unit.linear(least)), set(words(note.text).split())
+    known = np.zeros(1) if extent.frequency_hz is None else extent.frequency_hz
     if said & {"total", "totals", "sum", "somme", "result", "pp", "vpp"}:
-        return level <= 1.001 * extent.total
+        is_summed = not frequency_hz or math.isclose(frequency_hz, known.sum(), rel_tol=1e-3)
+        return level <= 1.001 * (extent.total if is_summed else extent.at(frequency_hz or 0.0))
     is_mean = bool(said & {"mean", "average", "avg", "moyenne", "min", "minimum"})
+    if is_mean and frequency_hz:
+        is_mean = any(math.isclose(frequency_hz, f, rel_tol=1e-3) for f in (known.mean(), known[0]))
     is_highest = bool(said & {"max", "maximum", "highest"})
     if frequency_hz and not is_mean and not (is_highest and extent.at(frequency_hz)):
         return level <= 1.001 * extent.at(frequency_hz)

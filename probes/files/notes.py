@@ -123,6 +123,11 @@ class Notes:
         self._labels.add((column, cell))
         self.add(FileNote(line, (heading, cell), "beside", column))
 
+    def add_heading(self, line: int, column: int, written: str) -> None:
+        """Keeps the heading of a column without numbers, if it has a unit or a number."""
+        if any(each.kind in ("level", "factor", "foreign") for each in mentions(plain(written))):
+            self.add(FileNote(line, ("", written), "beside", column))
+
     def keyed(self, pattern: str) -> list[FileNote]:
         """The settings whose whole key matches."""
         return [note for note in self._all if note.values and re.fullmatch(pattern, note.key)]

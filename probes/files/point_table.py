@@ -4,7 +4,7 @@ import csv
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
@@ -16,6 +16,7 @@ from probes.files.columns import is_no_reading
 from probes.files.hints import NO_HINTS, Hints
 from probes.files.layout import FREQUENCY_NAME, Row, TableHeading, heading_of, renamed
 from probes.files.leftovers import Extent
+from probes.files.mentions import as_symbol
 from probes.files.notes import FileNote, Notes
 from probes.files.receiver_settings import check_analyser
 from probes.files.stated_units import Levels, StatedUnits, assumed_finding
@@ -42,6 +43,7 @@ _FLAGS = dict.fromkeys(("true", "vrai", "yes", "1"), True)
 _FLAGS |= dict.fromkeys(("false", "faux", "no", "0"), False)
 _GUARDED = ("'=", "'+", "'-", "'@", "'\t", "'\n", "''")
 _HEADER_WITHIN = 50
+_MOST_UNITS = 50
 
 
 @dataclass(frozen=True)
@@ -83,10 +85,12 @@ class PointRow:
         cell = self._cell(column)
         return cell[1:] if cell.startswith(_GUARDED) else cell
 
-    def choice(self, column: str, allowed: Iterable[str], default: str = "") -> str:
+    def choice(self, column: str, allowed: Collection[str], default: str = "") -> str:
         """One of `allowed`, in any letter case. `default` serves if there is no such column."""
-        known = {option.casefold(): option for option in allowed}
         cell = self._cell(column, default)
+        if cell in allowed:
+            return cell
+        known = {option.casefold(): option for option in allowed}
         if cell.casefold() not in known:
             raise self.refusal(column, f"it must be one of {', '.join(known.values())}")
         return known[cell.casefold()]
@@ -97,9 +101,9 @@ class PointRow:
 
     def number(self, column: str) -> float | None:
         """A cell's number, in millimetres or seconds if it has a unit. None if empty or NaN."""
-        if not self.text(column):
+        if not (cell := self._cell(column)):
             return None
-        value = cells.number(self._cell(column), self._format.decimal)
+        value = cells.number(cell, self._format.decimal)
         if value is None or abs(value) > 1e12:
             raise self.refusal(
                 column, f"it must be a plain number, with '{self._format.decimal}' for decimals"
@@ -152,6 +156,10 @@ def read_points(
     scales = {heading.name: _scale(heading, name, hints) for heading in headings}
     shared = _Format(name, places, scales, decimal)
     rows = [PointRow(line, row, shared) for line, row in body]
+    for at, heading in enumerate(headings):
+        has_numbers = heading.name in _NUMBERS or any(is_number(row[at]) for _, row in body[:100])
+        if heading.name != "-" and not has_numbers:
+            notes.add_heading(above + 1, at, heading.written)
     account, labels = _open_account(headings, body, notes)
     value = Column(**vars(headings[places["value"]]), index=places["value"])
     extents = _settle_units(rows, shared, value, account, hints)
@@ -263,9 +271,9 @@ def _open_account(
                 notes.add_label(line, column.index, column.written, cell)
         is_whole = all(number is not None and number.is_integer() for number in numbers)
         counts = any(numbers == [*range(first, first + len(numbers))] for first in (0, 1))
-        (entered if numbers else labels).append(
-            replace(column, is_whole=is_whole, counts_rows=counts)
-        )
+        low = min(filter(None, numbers), default=0.0)
+        column = replace(column, low=low, is_whole=is_whole, counts_rows=counts)
+        (entered if numbers else labels).append(column)
     account = Account(notes, entered)
     if body:
         place = f"lines {body[0][0]} to {body[-1][0]}"
@@ -287,18 +295,19 @@ def _settle_units(
     kinds: dict[tuple[str, str], PointRow] = {}
     for row in rows:
         kinds.setdefault((row.choice("field", UNITS), row.text("unit")), row)
+        if len(kinds) > _MOST_UNITS:
+            raise row.refusal(
+                "unit", "the rows have too many different units. Use one for each field"
+            )
     fields = {field_name for field_name, _ in kinds}
     # A heading may give one unit for each field: `value (V/m or A/m)`.
     headed = [part for part in re.split(r"(?i) or |[,;]", value.unit) if part.strip()]
     stated, assumed = StatedUnits(account, hints), {}
     for (field_name, cell), row in kinds.items():
         own = [each for each in headed if len(headed) == 1 or _is_of(each, field_name)]
-        own += [cell] if cell.strip("-–") else []
-        levels = Levels(
-            value.label, "".join(own[:1]), value.index, field_name, fields - {field_name}
-        )
-        if any(find_unit(each) is None for each in own):
-            level_unit(limits.shown(next(each for each in own if not find_unit(each))))
+        own += [as_symbol(cell)] if cell.strip("-–") else _usual_in(kinds, field_name, row)
+        label = f"{value.label}, line {row.line}" if cell else value.label
+        levels = Levels(label, "".join(own[:1]), value.index, field_name, fields - {field_name})
         if len(set(map(find_unit, own))) > 1:
             raise row.refusal("unit", f"the values are headed {limits.shown(value.unit)}")
         unit = stated.of(levels)
@@ -321,3 +330,11 @@ def _settle_units(
 def _is_of(written: str, field_name: str) -> bool:
     unit = find_unit(written)
     return unit is None or unit.quantity == field_name
+
+
+def _usual_in(kinds: Iterable[tuple[str, str]], field_name: str, row: PointRow) -> list[str]:
+    """For a row whose cell of units is empty: what the other rows of its field have there."""
+    units = {cell for other, cell in kinds if other == field_name and cell.strip("-–")}
+    if len(units) > 1:
+        raise row.refusal("unit", "it is needed, since the other rows differ in theirs")
+    return [*units]

@@ -23,7 +23,7 @@ from probes.files.receiver_settings import check_analyser, detectors
 from probes.files.table import Column, DataTable
 from probes.signal.spectra import FrequencySweep
 from probes.signal.units import HERTZ, SECONDS, Unit, level_unit, spelling
-from probes.standard.limits import UNITS
+from probes.standard.limits import FULL_RANGE_HZ, UNITS
 
 MIN_SWEEP_ROWS = 20
 """Fewer rows than this are no sweep of an analyser."""
@@ -95,6 +95,11 @@ def read_spectrum(table: DataTable) -> SpectrumFile:
         what = "the total" if column is roles.total else axis_of(column) or "one axis"
         agrees = ", which agrees with the axes" if column is total else ""
         account.use(column, f"{what} in {unit.symbol if unit else EITHER}{agrees}")
+    outside = (frequency < FULL_RANGE_HZ[0]) | (frequency > FULL_RANGE_HZ[1])
+    if outside.any():
+        place = f"among lines {lines[outside][0]} to {lines[outside][-1]}"
+        meaning = "outside 3 kHz to 10 MHz, so not summed"
+        account.rows(place, f"{outside.sum():,} rows", "harmless", meaning)
     sweep_s = table.notes.amount("sweep time|swt", "the sweep time", SECONDS)
     count = table.notes.amount("sweep count", "the number of sweeps")
     count = count or table.notes.amount("average count", "the number of sweeps")

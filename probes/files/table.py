@@ -185,6 +185,10 @@ def _table(
         gaps = [gap for at, gap in reader.gaps.items() if at > layout.axis]
         raise InputError(min(gaps)[1]) if gaps else no_table(name)
     _refuse_truncated(layout, reader, steps.rows + reader.blank_rows)
+    for column in columns:
+        if column not in numeric and column.name != "-":
+            said = column.written + ("" if column.unit in column.written else f" ({column.unit})")
+            reader.notes.add_heading(layout.header_line, column.index, said)
     labelled = {note.column for note in reader.notes}
     return DataTable(
         name=name,

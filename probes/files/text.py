@@ -69,8 +69,9 @@ def read_bytes(path: Path, most: int = -1) -> bytes:
 
 def table_bytes(path: Path) -> bytes:
     """The content of a table that is to be held in memory. One over the limit is not read."""
-    limits.check_size(path.name, limits.size_of(path))
-    return read_bytes(path, limits.MAX_TABLE_BYTES + 1)
+    size = limits.size_of(path)
+    limits.check_size(path.name, size)
+    return read_bytes(path, size or limits.MAX_TABLE_BYTES + 1)
 
 
 def table_lines(data: bytes, name: str) -> list[str]:

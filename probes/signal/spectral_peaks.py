@@ -7,8 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.ndimage import percentile_filter
-from scipy.optimize import least_squares, nnls
 
 from geometry.records import Floats
 
@@ -38,6 +36,8 @@ def noise_ceiling(magnitude: Floats, bins_per_rbw: float) -> Floats:
     The floor is the lowest fifth of a wide neighbourhood. The margin over it follows the trace's
     roughness: 6 dB for the smooth floor of max hold, up to 18 dB for a single sweep.
     """
+    from scipy.ndimage import percentile_filter
+
     if len(magnitude) < 3:
         return np.zeros_like(magnitude)
     size = int(min(len(magnitude), max(len(magnitude) / 4, 40 * bins_per_rbw)))
@@ -204,6 +204,8 @@ class _Fit:
 
 
 def _with_another_tone(fit: _Fit, offsets: Floats, levels: Floats, power: int, step: float) -> _Fit:
+    from scipy.optimize import least_squares, nnls
+
     within = offsets[:, None] + step * np.linspace(-0.5, 0.5, 11)
 
     def solve(centres: Floats) -> _Fit:

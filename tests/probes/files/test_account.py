@@ -120,6 +120,9 @@ def with_column(heading, first, second, header=HEADED):
         (("Peak", 150, 4), {"numbers-left-over"}),
         (("Run 2 (A/m)", 150, 4), {"numbers-left-over"}),
         (("Remark", "was 150 A/m", ""), {"numbers-left-over"}),
+        (("H at 20 mm", 150, 4), {"numbers-left-over"}),
+        (("Field at limit distance (A/m)", 150, 4), {"numbers-left-over"}),
+        (("Margin (dB)", -3, 20), {"numbers-left-over"}),
         (("Again", ">150", "~4"), {"numbers-left-over"}),
         (("Status", "OVERLOAD", "ok"), {"overload"}),
         (("Detector", "Peak", "RMS"), {"wrong-receiver-setting"}),
@@ -139,6 +142,9 @@ def test_a_further_column(read, column, doubts):
         (with_column("Unit", "mT", "µT", BARE), "disagree"),
         (with_column("Unit", "kG", "kG", BARE), "not a unit of level"),
         (with_column("Limit (mT)", 1, 1, BARE), "does not give the unit"),
+        (with_column("B", 70, 3, BARE), "does not give the unit"),
+        (with_column("Total (mT)", "", ""), "disagree"),
+        (with_column("Remarks (all in mT)", "ok", "ok"), "disagree"),
         ("Frequency in MHz\n" + HEADED + ROWS, "disagree"),
         (HEADED + "kHz,mT,mT,mT\n" + ROWS, "disagree"),
         ("f (kHz),Total (1000 A/m)\n127.7,1\n", "not a unit of level"),
@@ -150,6 +156,19 @@ def test_a_further_column(read, column, doubts):
 def test_what_contradicts_itself_is_refused(read, text, cause):
     with pytest.raises(InputError, match=cause):
         read(text)
+
+
+@pytest.mark.parametrize(
+    ("row", "doubts"),
+    [
+        ("Sum,383.1,21,32,62", set()),
+        ("Mean,191.55,10.5,16,31", set()),
+        ("mean,360,45,10,5", {"numbers-left-over"}),
+        ("total,360,45,10,5", {"numbers-left-over"}),
+    ],
+)
+def test_a_row_is_a_summary_only_if_its_numbers_make_it_one(read, row, doubts):
+    assert read(f"Name,{HEADED}a,127.7,20,30,60\nb,255.4,1,2,2\n{row}\n") == (73, doubts)
 
 
 def test_axes_that_are_rounded_down_do_not_lower_their_total(read):
@@ -205,8 +224,13 @@ def test_a_factor_table_is_held_to_the_same():
     titled = table("Loop, factors in dB(pT/µV)\nf (Hz),AF (dB)\n1,61.984\n9,61.984\n")
     assert (titled.factor(5), titled.check("H")) == (pytest.approx(1000, rel=1e-4), [])
     rows = "f (Hz),AF (dBS/m)\n1,60\n9,60\n"
-    for text in (rows + "Add 20 dB with the attenuator\n", rows + "# 5,75\n"):
+    for text in (
+        rows + "Add 20 dB with the attenuator\n",
+        rows + "# 5,75\n",
+        rows.replace("\n1,", "\nabout 1,"),
+    ):
         assert [each.code for each in table(text).check("H")] == ["numbers-left-over"]
+    assert table("Multiply by the factor; cable loss not included\n" + rows).check("H") == []
     with pytest.raises(InputError, match="disagree"):
         table("Factors in dB(pT/µV)\n" + rows)
 
@@ -224,6 +248,8 @@ def test_a_cloud_is_held_to_the_same(saved):
     assert judged(CLOUD + "Highest H: 150 A/m\n")[0] == "incomplete"
     extra = CLOUD.replace("_s\n", "_s,peak\n").replace(",2\n", ",2,150\n")
     assert (judged(extra)[0], judged(extra, columns=",,,,,,-")[0]) == ("incomplete", "pass")
+    once = "field,x_mm,y_mm,z_mm,value,unit\nH,0,0,850,0.01,mT\nH,9,0,850,0.5,\n"
+    assert judged(once)[:2] == ("exceeded", pytest.approx(0.5 * MILLITESLA / 90))
     bare = CLOUD.partition("\n")[2]
     named = judged(bare, columns="field,x,y,z,value,duration", unit=["mm", "s", "kV/m", "A/m"])
     assert named[:2] == ("exceeded", pytest.approx(100))

@@ -29,6 +29,8 @@ def numbers(text):
         CLEAN.replace("\n", ",,\n"),
         CLEAN.replace("\n", "\n\n,,\n"),
         CLEAN.replace("-", "−"),
+        CLEAN.replace("30.5", "３０．５"),
+        "Time,14:05\nRBW,3000\n" + CLEAN,
         "# " + CLEAN,
         CLEAN.replace("y\n", "y\nHz,-,-\n"),
         "sep=,\n2026\nCharger 3, top side\n\n" + CLEAN,
