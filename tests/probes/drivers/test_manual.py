@@ -137,7 +137,10 @@ def test_endless_nonsense_stops_the_scan():
         read(*[""] * 20)
 
 
-@pytest.mark.parametrize("settings", [{"unit": "V/m"}, {"unit": "%"}, {"factors": "short.csv"}])
+@pytest.mark.parametrize(
+    "settings",
+    [{"unit": "V/m"}, {"unit": "%"}, {"factors": "short.csv"}, {"factors": "left-over.csv"}],
+)
 def test_what_cannot_work_is_refused_at_once(settings):
     with pytest.raises(InputError, match="Probe h"):
         Bench().build(ManualProbe, settings)

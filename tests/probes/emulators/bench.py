@@ -23,6 +23,7 @@ TABLES = {
     "loop.csv": "Frequency (Hz),Factor (dB(S/m))\n1000,100\n10000000,20\n",
     "xyz.csv": "f (Hz),x (dB(S/m)),y (dB(S/m)),z (dB(S/m))\n3000,60,66,54\n10000000,60,66,54\n",
     "cable.csv": "Frequency (Hz),Loss (dB)\n3000,6\n10000000,6\n",
+    "left-over.csv": "f (Hz),Factor (dB(S/m)),New\n3000,60,66\n10000000,60,66\n",
     "short.csv": "Frequency (Hz),Factor (dB(S/m))\n10000,60\n10000000,60\n",
 }
 
