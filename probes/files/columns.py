@@ -164,7 +164,7 @@ def is_no_reading(column: Column) -> bool:
     is_counter = is_counter or (column.counts_rows and _MAY_COUNT.fullmatch(column.name))
     if _BOUND.fullmatch(column.name):
         return "margin" not in column.name or column.low >= 0
-    is_condition = unit in _NO_LEVEL_UNITS or _CONDITION.fullmatch(column.name)
+    is_condition = unit in _NO_LEVEL_UNITS or bool(_CONDITION.fullmatch(column.name))
     is_condition = is_condition and not _MAY_BE_READING.search(column.name)
     return bool((is_counter and not unit) or (is_condition and not find_unit(column.unit)))
 
