@@ -68,6 +68,11 @@ def size_in_words(shape: Shape) -> str:
 
 def _from_mesh(keys: ShapeKeys, name: str, data: bytes, findings: list[Finding]) -> Shape:
     mesh = read_mesh(data, name)
+    if not (isinstance(keys, EutTable) or keys.mesh_unit or mesh.declared_unit):
+        raise InputError(
+            f'{name} does not say which unit it is in. Add mesh_unit = "mm", "cm", "m" or "in" '
+            "beside that mesh."
+        )
     shape = mesh.shape(keys.mesh_unit)
     if mesh.format == "step" and keys.mesh_unit:
         findings.append(

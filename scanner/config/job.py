@@ -170,7 +170,10 @@ class JobFile(Checks):
 
     def added_in(self, configuration: Configuration) -> list[Addition]:
         """All parts that are added to the EUT's shape in a configuration, each with a name."""
-        names = {addition: name for name, addition in self.clients_in(configuration).items()}
+        names = {
+            part: f"part of {one.name}" for one in self.configurations for part in one.additions
+        }
+        names |= {addition: name for name, addition in self.clients_in(configuration).items()}
         return [
             part.model_copy(update={"name": part.name or names.get(part, "added part")})
             for part in (*self.eut.additions, *configuration.additions)

@@ -14,7 +14,15 @@ from scanner.exposure.coverage.evidence import EvidenceSet
 from scanner.exposure.coverage.prove import Audit, audit
 from scanner.exposure.drift import drift_findings
 from scanner.exposure.next_steps import with_next_steps
-from scanner.exposure.results import AssessmentResult, Drift, Exposure, Result, Worst, verdict_of
+from scanner.exposure.results import (
+    AssessmentResult,
+    Drift,
+    Exposure,
+    Result,
+    Worst,
+    shown_level,
+    verdict_of,
+)
 from scanner.exposure.total import least_ter, total_exposure
 from scanner.exposure.worst_case import FittedLevel, worst_case
 
@@ -126,8 +134,9 @@ def _undecided(
         location = result.location(result.assessment)
         widest = max(fits[location].values(), key=lambda fit: fit.value - fit.lower)
         message = (
-            f"{result.field} at {result.d_sep_mm or 0:g} mm lies between {result.least:.3g} and "
-            f"{result.value:.3g} {UNITS[result.field]}, {outcome}."
+            f"{result.field} at {result.d_sep_mm or 0:g} mm lies between "
+            f"{shown_level(result.least)} and {shown_level(result.value)} "
+            f"{UNITS[result.field]}, {outcome}."
         )
         yield incomplete("5.3.1", message, "fit-undecided", widest.remedy, **vars(location))
 

@@ -61,7 +61,7 @@ class Result(Record):
     def how(self) -> str:
         """How the value was obtained, in a few words."""
         if self.ratio > 1 >= self.least_ratio:
-            return f"undecided, {self.least:.3g} to {self.value:.3g}"
+            return f"undecided, {shown_level(self.least)} to {shown_level(self.value)}"
         return (
             f"read at {self.d_meas_mm:.3g} mm only" if self.basis == "further-out" else self.basis
         )
@@ -229,6 +229,11 @@ def verdict_of(ratio: float, findings: Iterable[Finding]) -> Verdict:
         return "exceeded"
     pass_forbidden = math.isnan(ratio) or any(finding.forbids_pass for finding in findings)
     return "incomplete" if pass_forbidden else "pass"
+
+
+def shown_level(value: float) -> str:
+    """A level to three significant figures, with no exponent for thousands."""
+    return f"{float(f'{value:.3g}'):g}"
 
 
 def shown_ratio(ratio: float) -> str:

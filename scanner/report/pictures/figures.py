@@ -97,10 +97,8 @@ def heat_map_pngs(view: View, assessment: str) -> list[tuple[str, bytes]]:
 
 
 def _set_ups(index: ViewIndex, builder: DrawingBuilder) -> list[Drawing]:
-    """The set-up alone, with each client. It is shown without any only if there is none."""
-    tasks = index.arrangements()
-    with_parts = [task for task in tasks if task.info.setup.configuration.additions]
-    return [builder.set_up(task) for task in (with_parts or tasks)[:_MAX_ALONE]]
+    """The set-up alone, with each client."""
+    return [builder.set_up(task) for task in index.arrangements()[:_MAX_ALONE]]
 
 
 def _on_page(stack: Sequence[Strip], drawings: Sequence[Drawing], view: View) -> bytes:

@@ -64,14 +64,19 @@ class ViewIndex:
         return [same[0] for same in alike] + [layout for same in alike for layout in same[1:]]
 
     def arrangements(self) -> list[TaskView]:
-        """A task for each set of added parts, wherever those lie. The fullest come first."""
+        """As few tasks as show every added part, wherever that lies. The fullest come first."""
 
-        def shapes(task: TaskView) -> Hashable:
+        def shapes(task: TaskView) -> set[Hashable]:
             additions = task.info.setup.configuration.additions
-            return tuple(tuple(part.shape_keys.values()) for part in additions)
+            return {tuple(part.shape_keys.values()) for part in additions}
 
-        firsts = (same[0] for same in grouped(self._tasks, shapes))
-        return sorted(firsts, key=lambda task: -len(task.info.setup.configuration.additions))
+        chosen: list[TaskView] = []
+        shown: set[Hashable] = set()
+        for task in sorted(self._tasks, key=lambda task: -len(shapes(task))):
+            if not chosen or shapes(task) - shown:
+                chosen.append(task)
+                shown |= shapes(task)
+        return chosen
 
     def setups(self) -> list[Tasks]:
         """The tasks of each set-up, in the order of the scan."""
