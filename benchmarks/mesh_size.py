@@ -1,6 +1,7 @@
 """How reading a mesh grows with its size, and how soon a file past a limit is refused.
 
 Run as `python -m benchmarks.mesh_size`. Times are CPU times, and each is the best of several. The
+usual mesh is read ten times over, so that both trials last alike and meet the same noise. The
 oversized files need 500 MB in the temporary folder.
 """
 
@@ -29,10 +30,10 @@ USUAL_FACES = 50_000
 MOST_RATIO = 12
 MOST_REFUSAL_S = 2
 WRITERS = {
-    "binary.stl": samples.binary_stl,
-    "text.stl": samples.ascii_stl,
-    "a.obj": samples.obj,
-    "text.ply": samples.ascii_ply,
+    "binary.stl": lambda mesh: mesh.export(file_type="stl"),
+    "text.stl": lambda mesh: mesh.export(file_type="stl_ascii").encode(),
+    "a.obj": lambda mesh: mesh.export(file_type="obj").encode(),
+    "text.ply": lambda mesh: mesh.export(file_type="ply", encoding="ascii"),
     "binary.ply": samples.binary_ply,
     "a.3mf": samples.three_mf,
     "a.glb": samples.glb,
@@ -48,10 +49,11 @@ def load(data: bytes, name: str) -> None:
     list(mesh_findings(mesh, mesh.shape("mm")))
 
 
-def cpu_s(work: Callable[[], object]) -> float:
+def cpu_s(work: Callable[[], object], times: int = 1) -> float:
     start = time.process_time()
-    work()
-    return time.process_time() - start
+    for _ in range(times):
+        work()
+    return (time.process_time() - start) / times
 
 
 def peak_mb(work: Callable[[], object]) -> float:
@@ -68,11 +70,12 @@ def growth(repeats: int, memory: bool) -> bool:
     pairs = {
         name: [partial(load, write(m), name) for m in meshes] for name, write in WRITERS.items()
     }
-    pairs["a.step, counting 2,500 faces"] = [
+    pairs["a.step, the count alone, of 2,500 faces"] = [
         partial(survey, samples.step(torus(faces)), "a.step") for faces in (2500, 25_000)
     ]
     for name, pair in pairs.items():
-        usual, large = np.min([[cpu_s(work) for work in pair] for _ in range(repeats)], axis=0)
+        trials = [(cpu_s(pair[0], 10), cpu_s(pair[1])) for _ in range(repeats)]
+        usual, large = np.min(trials, axis=0)
         more = f"{peak_mb(pair[1]) / peak_mb(pair[0]):.1f}" if memory else ""
         print(f"| {name} | {usual:.3f} s | {large:.2f} s | {large / usual:.1f} | {more} |")
         good &= large / usual <= MOST_RATIO
@@ -92,11 +95,15 @@ def oversized(path: Path) -> Iterator[tuple[str, Path]]:
         head, tail = writers.model(items=writers.use("item", 1) * items).split("</triangles>")
         rows = (f'<triangle v1="{n}" v2="{n + 7}" v3="{n * 3}"/>\n' for n in range(10**5, 110_000))
         block = "".join(rows).encode()
+        head, middle = head.split("</vertices>")
+        places = np.random.default_rng(0).uniform(0, 100, (5000, 3))
+        corners = "".join(f'<vertex x="{x:.4f}" y="{y:.4f}" z="{z:.4f}"/>\n' for x, y, z in places)
         with (
             zipfile.ZipFile(path.with_suffix(".3mf"), "w", zipfile.ZIP_DEFLATED, True, 1) as file,
             file.open("3D/3dmodel.model", "w") as part,
         ):
-            part.writelines([head.encode(), *[block] * (faces // 10_000)])
+            part.writelines([head.encode(), *[corners.encode()] * (faces // 10_000)])
+            part.writelines([f"</vertices>{middle}".encode(), *[block] * (faces // 10_000)])
             part.write(f"</triangles>{tail}".encode())
         return path.with_suffix(".3mf")
 

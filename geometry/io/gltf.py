@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from geometry.io.assembly import IN_PLACE, LazyMesh, MeshAssembly, expanded
 from geometry.io.gltf_data import GltfData, Json, index_of, whole_number
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged, quoted
-from geometry.io.triangles import MeshContent, RawMesh, checked, compact, from_fans, from_strip
+from geometry.io.triangles import MeshContent, RawMesh, checked, from_fans, from_strip, renumbered
 from geometry.records import Floats, InputError
 
 _TRIANGLES, _STRIP, _FAN = 4, 5, 6
@@ -214,8 +214,8 @@ class GltfScene:
             faces = from_strip(corners) if mode == _STRIP else from_fans(corners)
         if corners.max() >= len(vertices):
             raise damaged(self._name, "a face names a missing vertex")
-        used = np.unique(faces)  # primitives may share one long list of positions
-        vertices, faces = compact(vertices, faces)
+        used, faces = renumbered(faces, len(vertices))  # primitives may share their positions
+        vertices = vertices[used]
         for weight, target in zip(weights, primitive.get("targets", []), strict=False):
             if weight and "POSITION" in target:
                 vertices += float(weight) * data.floats(target["POSITION"], "VEC3")[used]

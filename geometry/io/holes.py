@@ -8,7 +8,15 @@ from scipy.sparse import coo_matrix
 from scipy.sparse.csgraph import connected_components
 
 from geometry.io.mesh_checks import EXPORT_AGAIN
-from geometry.io.triangles import RawMesh, compact, from_fans, from_polygons, stacked, welded
+from geometry.io.triangles import (
+    RawMesh,
+    compact,
+    from_fans,
+    from_polygons,
+    in_lots,
+    stacked,
+    welded,
+)
 from geometry.records import Floats, InputError, Ints
 
 CRACK_MM = 2.0
@@ -35,16 +43,27 @@ def shells_of(vertices: int, links: Ints) -> Ints:
 def holes_in(mesh: RawMesh, least_width: float) -> list[Hole]:
     """The openings of a `welded` mesh that are at least this wide, the widest first."""
     count = len(mesh.vertices)
-    starts, ends = mesh.faces.ravel(), mesh.faces[:, [1, 2, 0]].ravel()
-    keys, rows, uses = np.unique(
-        np.minimum(starts, ends) * count + np.maximum(starts, ends),
-        return_index=True,
-        return_counts=True,
-    )
-    rows = rows[(uses % 2 == 1) & (keys // count != keys % count)]
-    edges = np.column_stack([ends[rows], starts[rows]])  # a lid runs against its neighbours
+    keys = np.concatenate([_edge_keys(faces, count) for faces in in_lots(mesh.faces)])
+    keys.sort()
+    if len(keys) % 2 == 0 and np.array_equal(keys[::2], keys[1::2]):
+        return []
+    firsts = np.flatnonzero(np.diff(keys, prepend=-1))
+    odd = keys[firsts[np.diff(firsts, append=len(keys)) % 2 == 1]]
+    odd = odd[odd // count != odd % count]
+    on_rim = np.zeros(count, dtype=bool)
+    on_rim[odd // count] = True
+    faces = mesh.faces[on_rim[mesh.faces].any(axis=1)]
+    rows = np.intersect1d(_edge_keys(faces, count), odd, return_indices=True)[1]
+    # A lid runs against its neighbours.
+    edges = np.column_stack([faces[:, [1, 2, 0]].ravel()[rows], faces.ravel()[rows]])
     holes = (Hole(rim, _width(mesh.vertices[rim])) for rim in _loops(edges))
     return sorted((hole for hole in holes if hole.width >= least_width), key=lambda h: -h.width)
+
+
+def _edge_keys(faces: Ints, vertices: int) -> Ints:
+    """A number for each edge of each face, which is the same in either direction."""
+    starts, ends = faces.ravel(), faces[:, [1, 2, 0]].ravel()
+    return np.asarray(np.minimum(starts, ends) * vertices + np.maximum(starts, ends))
 
 
 def _loops(edges: Ints) -> list[Ints]:

@@ -16,7 +16,15 @@ from geometry.io.ply import read_ply, screen_ply
 from geometry.io.step import read_step
 from geometry.io.stl import read_stl, screen_stl
 from geometry.io.three_mf import read_3mf, screen_3mf
-from geometry.io.triangles import MM_PER_UNIT, MeshContent, RawMesh, checked, welded
+from geometry.io.triangles import (
+    MM_PER_UNIT,
+    MeshContent,
+    RawMesh,
+    checked,
+    compact,
+    in_lots,
+    welded,
+)
 from geometry.records import LONGEST_MM, Floats, InputError, Ints
 from geometry.shapes import Shape
 
@@ -96,10 +104,11 @@ class MeshFile:
                 f'Read in "{unit}", {self.name} is {longest / 1000:.4g} m long, and the limit is '
                 f"{LONGEST_MM / 1000:g} m. Correct mesh_unit."
             )
-        solid = np.flatnonzero(shape.face_areas_mm2() > (1e-9 * longest) ** 2)
-        if len(solid) == 0:
+        areas = [Shape(shape.vertices_mm, lot).face_areas_mm2() for lot in in_lots(faces)]
+        solid = np.concatenate(areas) > (1e-9 * longest) ** 2
+        if not solid.any():
             raise InputError(f"{self.name} has no face with any area. {EXPORT_AGAIN}.")
-        return shape.only(solid)
+        return Shape(*compact(shape.vertices_mm, faces if solid.all() else faces[solid]))
 
 
 def screen_mesh(path: Path) -> None:

@@ -115,8 +115,8 @@ class _Archive:
         pieces, faces, vertices = [], 0, 0
         with _unpacking(self.name), self._zip.open(self.members[key]) as member:
             while block := member.read(_BLOCK_BYTES):
-                faces += block.count(b"<triangle ")
-                vertices += block.count(b"<vertex ")
+                faces += block.count(b"<triangle ") if b"g" in block else 0
+                vertices += block.count(b"<vertex ") if b"x" in block else 0
                 check_counts(self.name, faces=faces, vertices=vertices)
                 pieces.append(block)
         return b"".join(pieces)

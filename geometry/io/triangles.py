@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import shapely
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from geometry.frames import unit
@@ -15,6 +16,7 @@ from geometry.records import Floats, InputError, Ints
 MM_PER_UNIT = {"µm": 1e-3, "mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "ft": 304.8}
 
 _LARGEST = 1e30
+_LOT_ROWS = 8192
 _FEW_CORNERS = 16
 _MAX_CROSSINGS = 100
 
@@ -65,20 +67,41 @@ def welded(mesh: RawMesh) -> RawMesh:
     """The same faces, with each vertex once."""
     # One sort along a skew direction brings equal vertices together. Where only rounding tells
     # two apart, their copies may stay mixed and unmerged, which does no harm.
-    x, y, z = mesh.vertices.T
-    order = np.argsort(x + np.pi * y + np.e * z)
-    first = np.zeros(len(order), dtype=bool)
-    for column in (x, y, z):
-        first |= np.diff(column[order], prepend=np.inf) != 0
+    lots = in_lots(mesh.vertices)
+    order = np.argsort(
+        np.concatenate([x + np.pi * y + np.e * z for x, y, z in map(np.transpose, lots)])
+    )
     merged = np.empty(len(order), dtype=np.int64)
-    merged[order] = np.cumsum(first) - 1
-    return RawMesh(mesh.vertices[order[first]], merged[mesh.faces])
+    distinct, count, last = [], 0, np.full((1, 3), np.inf)
+    for rows in in_lots(order):
+        places = np.vstack([last, mesh.vertices.take(rows, axis=0)])
+        x, y, z = (places[1:] != places[:-1]).T
+        first = x | y | z
+        merged[rows] = count + np.cumsum(first) - 1
+        distinct.append(places[1:][first])
+        count, last = count + len(distinct[-1]), places[-1:]
+    return RawMesh(np.vstack(distinct), merged[mesh.faces])
+
+
+def in_lots(rows: NDArray[Any]) -> list[NDArray[Any]]:
+    """Lots that fit the processor's cache, so that a large mesh is no slower for each face."""
+    return np.array_split(rows, 1 + len(rows) // _LOT_ROWS)
+
+
+def renumbered(faces: Ints, vertices: int) -> tuple[Ints, Ints]:
+    """Which of so many vertices the faces use, and the faces as rows of those."""
+    if vertices > faces.size:
+        used, rows = np.unique(faces, return_inverse=True)
+        return used, rows.reshape(-1, 3)
+    is_used = np.zeros(vertices, dtype=bool)
+    is_used[faces] = True
+    return np.flatnonzero(is_used), faces if is_used.all() else (np.cumsum(is_used) - 1)[faces]
 
 
 def compact(vertices: Floats, faces: Ints) -> RawMesh:
     """The faces with only the vertices that they use."""
-    used, rows = np.unique(faces, return_inverse=True)
-    return RawMesh(vertices[used], rows.reshape(-1, 3))
+    used, rows = renumbered(faces, len(vertices))
+    return RawMesh(vertices if len(used) == len(vertices) else vertices[used], rows)
 
 
 def from_strip(corners: Ints) -> Ints:
