@@ -162,6 +162,7 @@ def cell_at(row: Sequence[str], index: int) -> str:
     return row[index] if index < len(row) else ""
 
 
+@lru_cache(maxsize=8192)
 def words(text: str) -> str:
     """A text in lower case with single spaces: `Y-Axis  Units:` becomes `y axis units`."""
     return " ".join(re.findall(r"[^\W_]+|%", text.casefold()))

@@ -84,8 +84,9 @@ def last_digit(values: ArrayLike) -> float:
     """What the last digit of these numbers is worth, as they were written: 1 at most."""
     array = np.asarray(values, dtype=float)
     array = array[np.abs(array) < 1e15]
+    slack = 1e-12 * np.abs(array)
     for decimals in range(13):
-        if np.allclose(array, np.round(array, decimals), rtol=1e-12, atol=0):
+        if (np.abs(array - array.round(decimals)) <= slack).all():
             return 10.0**-decimals
     return 0.0
 

@@ -14,9 +14,9 @@ MAX_LINES = 500_000
 MAX_LINE_LENGTH = 20_000
 MAX_CELL_LENGTH = 2_000
 MAX_COLUMNS = 200
-MAX_NOTES = 5_000
+MAX_NOTES = 2_000
 """Titles, settings, remarks, footers and different labels."""
-MAX_NOTE_CHARACTERS = 300_000
+MAX_NOTE_CHARACTERS = 100_000
 """In all of them together."""
 MAX_SWEEPS = 200
 MAX_ANSWER_LENGTH = 2_000

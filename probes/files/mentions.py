@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Literal
 
 from probes.files.cells import number
@@ -158,6 +159,7 @@ def _unit(text: str, token: re.Match[str], amount: re.Match[str] | None) -> Ment
     return Mention(kind, written, unit, value, is_clear, _before(text, (amount or token).start()))
 
 
+@lru_cache(maxsize=1024)
 def _kind(written: str) -> tuple[Kind | None, Unit | None]:
     spelt = spelling(written)
     if unit := find_factor_unit(written):

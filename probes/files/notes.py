@@ -55,12 +55,12 @@ class FileNote:
         """Its key as a setting, with any unit that the key has: `RBW (kHz)`."""
         return cells.heading(self._parts[0].rstrip(":= "))
 
-    @property
+    @cached_property
     def key(self) -> str:
         """As `cells.words` spells it."""
         return self.heading.name
 
-    @property
+    @cached_property
     def values(self) -> tuple[str, ...]:
         """What follows the key."""
         return tuple(filter(None, self._parts[1:]))
@@ -130,7 +130,8 @@ class Notes:
 
     def keyed(self, pattern: str) -> list[FileNote]:
         """The settings whose whole key matches."""
-        return [note for note in self._all if note.values and re.fullmatch(pattern, note.key)]
+        matches = re.compile(pattern).fullmatch
+        return [note for note in self._all if note.values and matches(note.key)]
 
     def amount(self, pattern: str, use: str, units: dict[str, float] | None = None) -> float | None:
         """A setting that is a number above zero: `3 kHz`, `CH1:0.001` or `5.0e+02`.

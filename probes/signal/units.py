@@ -116,6 +116,7 @@ def find_factor_unit(text: str) -> Unit | None:
     return Unit(symbol, field.quantity, field.scale / volts.scale, field.decibels)
 
 
+@lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     """Whether `text` spells any unit that this module knows."""
     known = spelling(text) in (*HERTZ, *SECONDS, *MILLIMETRES, "db")

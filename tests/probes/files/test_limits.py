@@ -61,7 +61,7 @@ def test_a_waveform_may_have_more_lines_and_is_not_kept(tmp_path, monkeypatch):
 
 def test_too_much_text_and_too_many_sweeps(tmp_path):
     with pytest.raises(InputError, match="text around the numbers is over the limit"):
-        parse_table((HEADER + "1,1,1,1\n" + "remark\n" * 5001).encode(), "t.csv")
+        parse_table((HEADER + "1,1,1,1\n" + "remark\n" * 2001).encode(), "t.csv")
     rows = "".join(f"{row},1,1,1,{row}\n" for row in range(1, 202))
     (tmp_path / "t.csv").write_text("frequency_hz,x,y,z,rbw_hz\n" + rows)
     with pytest.raises(InputError, match="limit of 200 sweeps"):
