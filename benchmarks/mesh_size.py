@@ -29,6 +29,8 @@ from tests.geometry.io import test_limits, writers
 USUAL_FACES = 50_000
 MOST_RATIO = 12
 MOST_REFUSAL_S = 2
+STEP = "a.step"
+"""Only its count is timed, and on 1,000 faces, each of which is a dozen entities."""
 WRITERS = {
     "binary.stl": lambda mesh: mesh.export(file_type="stl"),
     "text.stl": lambda mesh: mesh.export(file_type="stl_ascii").encode(),
@@ -64,16 +66,14 @@ def peak_mb(work: Callable[[], object]) -> float:
     return peak / 1e6
 
 
-def growth(repeats: int, memory: bool) -> bool:
+def growth(names: list[str], repeats: int, memory: bool) -> bool:
     print(f"| File | {USUAL_FACES:,} faces | Ten times as many | Ratio | Ratio of memory |")
     meshes, good = [torus(USUAL_FACES), torus(10 * USUAL_FACES)], True
-    pairs = {
-        name: [partial(load, write(m), name) for m in meshes] for name, write in WRITERS.items()
-    }
-    pairs["a.step, the count alone, of 2,500 faces"] = [
-        partial(survey, samples.step(torus(faces)), "a.step") for faces in (2500, 25_000)
-    ]
-    for name, pair in pairs.items():
+    for name in names:
+        if name == STEP:
+            pair = [partial(survey, samples.step(torus(faces)), name) for faces in (1000, 10_000)]
+        else:
+            pair = [partial(load, WRITERS[name](mesh), name) for mesh in meshes]
         trials = [(cpu_s(pair[0], 10), cpu_s(pair[1])) for _ in range(repeats)]
         usual, large = np.min(trials, axis=0)
         more = f"{peak_mb(pair[1]) / peak_mb(pair[0]):.1f}" if memory else ""
@@ -157,11 +157,14 @@ def refusals() -> bool:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("files", nargs="*", default=[*WRITERS, STEP])
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--memory", action="store_true", help="trace the peak memory too (slow)")
     parser.add_argument("--only", choices=["growth", "refusals"])
     options = parser.parse_args()
-    grows_well = options.only == "refusals" or growth(options.repeats, options.memory)
+    grows_well = options.only == "refusals" or growth(
+        options.files, options.repeats, options.memory
+    )
     refuses_soon = options.only == "growth" or refusals()
     return int(not (grows_well and refuses_soon))
 

@@ -3,13 +3,14 @@
 import io
 import re
 from array import array
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.typing import NDArray
 
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged, truncated
 from geometry.io.text import blocks, plain, unmarked
-from geometry.io.triangles import MeshContent, RawMesh
+from geometry.io.triangles import MeshContent, checked, in_lots, together, welded
 from geometry.records import Floats, InputError
 
 _BINARY_FACET = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("colour", "<u2")])
@@ -34,8 +35,12 @@ def screen_stl(file: BinaryIO, name: str) -> None:
 
 def read_stl(data: bytes, name: str) -> MeshContent:
     """The facets of a file that `screen_stl` has passed."""
-    vertices = (_text if _is_text(data[:_HEAD_BYTES]) else _binary)(data, name).reshape(-1, 3)
-    return MeshContent(RawMesh(vertices, np.arange(len(vertices)).reshape(-1, 3)))
+    facets = (_text if _is_text(data[:_HEAD_BYTES]) else _binary)(data, name)
+    pieces = []
+    for lot in in_lots(facets):  # neighbours share most corners, which shortens the later sort
+        vertices = lot.astype(float).reshape(-1, 3)
+        pieces.append(welded(checked(vertices, np.arange(len(vertices)).reshape(-1, 3), name)))
+    return MeshContent(together(pieces))
 
 
 def _is_text(head: bytes) -> bool:
@@ -56,11 +61,11 @@ def _text(data: bytes, name: str) -> Floats:
     facets = len(numbers) // 9
     if (text.count(b"endfacet"), text.count(b"vertex")) != (facets, 3 * facets):
         raise damaged(name, "a facet does not have three whole vertices")
-    return np.array(numbers)
+    return np.frombuffer(numbers).reshape(-1, 3, 3)
 
 
-def _binary(data: bytes, name: str) -> Floats:
+def _binary(data: bytes, name: str) -> NDArray[Any]:
     count = int.from_bytes(data[80:84], "little")
     if len(data[84 + 50 * count :].strip(b"\0\x1a \r\n")) >= 36:
         raise InputError(f"{name} holds more than the {count:,} faces it counts. {EXPORT_AGAIN}.")
-    return np.frombuffer(data, _BINARY_FACET, count, offset=84)["corners"].astype(float)
+    return np.frombuffer(data, _BINARY_FACET, count, offset=84)["corners"]
