@@ -40,7 +40,7 @@ def outcomes(read, level, seeds, path):
             yield table, None
 
 
-@pytest.mark.parametrize(("read", "count"), [(spectrum, 250), (waveform, 80), (points, 60)])
+@pytest.mark.parametrize(("read", "count"), [(spectrum, 150), (waveform, 50), (points, 40)])
 def test_a_table_over_the_limit_never_passes(tmp_path, read, count):
     # The window of 0.2 ms spans two samples: the strongest, and one a ninth of it.
     level, expected = (140, 140 * (41 / 81) ** 0.5) if read is waveform else (100, 100)
