@@ -28,6 +28,7 @@ from scanner.preflight.walk import walk_through
 from scanner.report.outputs import write_scan
 from scanner.results.reopening import Reopening, reopening_of
 from scanner.results.run_results import RunResults, evaluate_run
+from scanner.results.stored_inputs import client_findings, enclosure_in, job_in
 
 _MAY_CHANGE = (
     *(*ADDRESS_KEYS, "baud_rate", "timeout_s", "connect_password", "enable_password"),
@@ -91,8 +92,11 @@ def resume_run(
         if rejections or (retake and snapshot.conclusions is not None):
             reopening = reopening_of(evaluate_run(snapshot), rejections or {})
         if reopening or not snapshot.finished:
+            _refuse_a_doubtful_mesh(folder, snapshot)
             loaded = _stored_job(snapshot)
             loaded = loaded if rig is None else _with_rig(loaded, rig)
+            for moved in client_findings(snapshot, loaded.job, loaded.eut):
+                operator.tell(moved.message)
             with owning_rig(loaded.rig):
                 if reopening:
                     _reopen(folder, reopening, snapshot.time_s)
@@ -120,6 +124,7 @@ def header_of(loaded: LoadedJob, findings: tuple[Finding, ...]) -> RunHeader:
         rig=loaded.rig.tables(),
         findings=findings,
         capabilities=loaded.rig.capabilities,
+        files_read_in_full=True,
     )
 
 
@@ -129,6 +134,20 @@ def _reopen(folder: Path, reopening: Reopening, time_s: float) -> None:
             journal.reopen(reopening.retakes, reopening.standing, time_s)
     except JournalFault as fault:
         raise InputError(str(fault)) from None
+
+
+def _refuse_a_doubtful_mesh(folder: Path, snapshot: JournalSnapshot) -> None:
+    """The EUT was placed by the shape that the run saw, so no route around another is safe."""
+    if snapshot.header.files_read_in_full:
+        return
+    for doubt in enclosure_in(snapshot, job_in(snapshot).eut)[1]:
+        if doubt.forbids_pass:
+            write_scan(evaluate_run(snapshot), folder, pictures=False)
+            message = (
+                f"{doubt.statement} The probe could hit that part, so nothing has moved. The "
+                f"readings so far are kept, and reported in {folder}. {doubt.remedy}"
+            )
+            raise Refused(error(doubt.clause, message, doubt.code))
 
 
 def _stored_job(snapshot: JournalSnapshot) -> LoadedJob:

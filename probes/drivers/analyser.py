@@ -101,7 +101,7 @@ class AnalyserProbe:
         self._survey_db: int = settings.attenuation_db
         self._connected_axis: int | None = None
         loses = settings.coupling == "AC" and not settings.factors_include_coupling
-        self.preflight_findings = [_AC_COUPLED] if loses else []
+        self.preflight_findings = self._chain.doubts + ([_AC_COUPLED] if loses else [])
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
         axes = len(self._axes(request))

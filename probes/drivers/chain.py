@@ -1,6 +1,6 @@
 """What lies between the field and a receiver's input: the probe's factors and the cable's loss."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -9,13 +9,18 @@ import numpy as np
 from geometry.records import Floats, InputError, Record, Text
 from probes.files.conversion import Conversion
 from probes.files.factors import FactorTable
+from probes.files.hints import Hints
+from probes.files.table import by_its_headings, parse_table
+from probes.findings import Finding
 from probes.probe import ProbeContext
 from probes.signal.units import level_unit
 from probes.spec import ProbeSpec
 from probes.standard.frequency_range import assessed_range
-from probes.standard.limits import FULL_RANGE_HZ
+from probes.standard.limits import FULL_RANGE_HZ, FieldName
 
 Tables = Text | tuple[Text, Text, Text]
+
+_REMEDY = "Correct the file before the scan: keep only the frequencies and the factors that apply."
 
 
 class ChainSettings(Record):
@@ -39,13 +44,15 @@ class Chain:
                 raise InputError(f"range_hz must reach into {list(FULL_RANGE_HZ)}, in hertz.")
             self.range_hz = spans[0]
             """The part of the probe's range that the standard assesses."""
+            of_probe, doubts = read_tables(factors, spec.field, context.load)
+            of_cable, more = read_tables(loss, spec.field, context.load)
+            self.doubts = [*doubts, *more]
+            """What forbids a pass. It concerns the run, and spoils no reading for the search."""
             self.conversion = Conversion(
-                spec.field, _per_axis(factors, spec, context), _per_axis(loss, spec, context)
+                spec.field, _per_axis(of_probe, spec), _per_axis(of_cable, spec)
             )
             self.findings = self.conversion.check("", level_unit("V")) if factors else []
             """Findings about the tables, for every reading."""
-            if doubts := [finding.message for finding in self.findings if finding.forbids_pass]:
-                raise InputError(doubts[0])  # It would spoil every reading of the scan.
             for axis in range(spec.axes):
                 self.conversion.factor(np.array(self.range_hz), axis)
 
@@ -63,6 +70,21 @@ class Chain:
         return Conversion(whole.field, whole.factors[one_axis], whole.cable_loss[one_axis])
 
 
+def read_tables(
+    names: str | Sequence[str] | None, field: FieldName, load: Callable[[str], bytes]
+) -> tuple[list[FactorTable], list[Finding]]:
+    """The tables in these files and, apart from them, what forbids a pass. Raises `InputError`."""
+    tables, doubts = [], []
+    for name in [names] if isinstance(names, str) else names or ():
+        parsed = parse_table(load(name), name, Hints(field=field))
+        table, refused = by_its_headings(parsed, FactorTable.of)
+        account = table.understanding
+        doubts += [*refused, *account.doubts(_REMEDY)]
+        remarks = tuple(finding for finding in account.findings if not finding.forbids_pass)
+        tables.append(replace(table, understanding=replace(account, findings=remarks)))
+    return tables, doubts
+
+
 @contextmanager
 def _about(name: str) -> Iterator[None]:
     try:
@@ -71,20 +93,19 @@ def _about(name: str) -> Iterator[None]:
         raise InputError(f"Probe {name}: {problem}") from None
 
 
-def _per_axis(names: Tables | None, spec: ProbeSpec, context: ProbeContext) -> list[FactorTable]:
+def _per_axis(tables: list[FactorTable], spec: ProbeSpec) -> list[FactorTable]:
     """A table of one column for each of the probe's axes, or none."""
-    if names is None:
+    if not tables:
         return []
-    files = [names] if isinstance(names, str) else names
-    tables = [FactorTable.read(context.load(name), name, spec.field) for name in files]
     columns = [
         replace(table, factor_db=column[:, np.newaxis])
         for table in tables
         for column in table.factor_db.T
     ]
     if len(columns) not in (1, spec.axes):
+        files = ", ".join(table.name for table in tables)
         raise InputError(
-            f"{', '.join(files)}: {len(columns)} columns of factors, for axes = {spec.axes}. "
+            f"{files}: {len(columns)} columns of factors, for axes = {spec.axes}. "
             "Give one column in all, or one for each axis."
         )
     return columns * (spec.axes // len(columns))

@@ -3,6 +3,7 @@
 import hashlib
 import math
 import re
+from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, ClassVar
 
@@ -12,6 +13,7 @@ from pydantic import Field
 from geometry.records import InputError, Positive, Record, Text
 from probes.drivers.chain import Chain, Tables
 from probes.drivers.typed import Typed, check_length, parse
+from probes.files.hints import Hints
 from probes.files.measurements import spectrum_reading, waveform_reading
 from probes.findings import Finding, distinct, incomplete, info
 from probes.probe import ProbeContext, ProbeFault, ReadRequest
@@ -33,7 +35,7 @@ class ManualProbeSettings(Record):
     """The `manual` driver's keys."""
 
     unit: Text | None = None
-    """What the meter shows, such as `µT`. It then need not be typed."""
+    """What the meter shows, such as `µT`. It then need not be typed, nor stated in an export."""
     hold_s: Annotated[float, Field(strict=True, ge=FINAL_READING_S, le=3600)] | None = None
     """How long the operator holds a final reading. Default: what an exported file says, or 1."""
     folder: Text = "."
@@ -59,6 +61,7 @@ class ManualProbe:
     ) -> None:
         self._spec, self._settings, self._context = spec, settings, context
         self._chain = Chain(spec, settings.factors, settings.cable_loss, context)
+        self.preflight_findings = self._chain.doubts
         if spec.domain == "time":
             self._chain.flat()
         try:
@@ -244,6 +247,22 @@ class ManualProbe:
         return reading.model_copy(update=update), digests
 
     def _analysed(self, paths: list[Path], request: ReadRequest) -> Reading:
+        """An export's own unit outranks the meter's, which serves where there is none."""
+        hints = Hints(units=(self._settings.unit,)) if self._settings.unit else None
+        try:
+            reading = self._read_files(paths, request, Hints())
+        except InputError as refusal:
+            if hints:
+                with suppress(InputError):
+                    return self._read_files(paths, request, hints)
+            raise refusal
+        # Volts are assumed only of an oscilloscope that exports them, whatever its screen shows.
+        is_field = self._unit and self._unit.quantity != "V"
+        if hints and is_field and any(one.code == "unit-assumed" for one in reading.findings):
+            return self._read_files(paths, request, hints)
+        return reading
+
+    def _read_files(self, paths: list[Path], request: ReadRequest, hints: Hints) -> Reading:
         settings, tables = self._settings, self._chain.of_element(request.element)
         if self._spec.domain == "time":
             return waveform_reading(
@@ -253,6 +272,7 @@ class ManualProbe:
                 cable_loss=tables.cable_loss,
                 rate_hz=settings.rate_hz,
                 range_hz=self._chain.range_hz,
+                hints=hints,
             )
         return spectrum_reading(
             paths,
@@ -263,6 +283,7 @@ class ManualProbe:
             range_hz=self._chain.range_hz,
             duration_s=settings.hold_s,
             axes=1 if self._one_axis(request) else 3,
+            hints=hints,
         )
 
 

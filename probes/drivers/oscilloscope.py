@@ -91,9 +91,10 @@ class OscilloscopeProbe:
         )
         self._scales = [settings.probe_ratio * volts for volts in _SCALES_V]
         self._scale = _FIRST_SCALE
-        self.preflight_findings = memory_findings(
-            self._dialect.fixed_memory, spec.model, self._chain.range_hz
-        )
+        self.preflight_findings = [
+            *self._chain.doubts,
+            *memory_findings(self._dialect.fixed_memory, spec.model, self._chain.range_hz),
+        ]
 
     def seconds(self, request: ReadRequest) -> tuple[float, float]:
         settings = self._settings

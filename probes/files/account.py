@@ -16,6 +16,7 @@ from probes.findings import Finding, distinct, incomplete, info
 
 Status = Literal["used", "harmless", "reported"]
 
+_LEFT_OVER = "numbers-left-over"
 _NAMED = 3
 """How many notes that are left over get a finding of their own."""
 _OVERLOAD = re.compile(r"(?i)\b(?:over[- ]?(?:load|range)\w*|ovld?|clipp(?:ed|ing)|saturat\w+)\b")
@@ -38,6 +39,16 @@ class Understanding:
 
     parts: tuple[FilePart, ...] = ()
     findings: tuple[Finding, ...] = ()
+
+    def doubts(self, remedy: str) -> list[Finding]:
+        """What forbids a pass, with this remedy for left-over numbers where no option can serve."""
+        return [
+            incomplete(one.clause, one.statement, one.code, remedy)
+            if one.code == _LEFT_OVER
+            else one
+            for one in self.findings
+            if one.forbids_pass
+        ]
 
 
 class Account:
@@ -133,4 +144,4 @@ class Account:
         return FilePart(note.place, text, "harmless" if is_harmless else "reported", reason)
 
     def _left_over(self, what: str, remedy: str) -> None:
-        self.report(incomplete("5.4", f"{self.name}: {what}.", "numbers-left-over", remedy))
+        self.report(incomplete("5.4", f"{self.name}: {what}.", _LEFT_OVER, remedy))

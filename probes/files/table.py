@@ -5,8 +5,9 @@ It drops nothing: what is not a heading or a number in a column is kept as a `Fi
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,7 +25,10 @@ from probes.files.layout import (
 from probes.files.notes import Notes
 from probes.files.rows import Block, RowReader
 from probes.files.text import lines_of, pieces_of, table_lines
+from probes.findings import Finding, incomplete
 from probes.signal.units import HERTZ, SECONDS, spelling
+
+Content = TypeVar("Content")
 
 _KEPT_NUMBERS = 1 << 22
 """A table with more than these is read afresh each time that its numbers are wanted."""
@@ -153,6 +157,24 @@ def read_table(path: Path, hints: Hints = NO_HINTS, *, streamed: bool | None = F
         if size > limits.MAX_LINES:
             limits.check_line_count(path.name, pieces_of(path))
     return _table(lambda: lines_of(path), layout, path.name, hints)
+
+
+def by_its_headings(
+    table: DataTable, read: Callable[[DataTable], Content]
+) -> tuple[Content, list[Finding]]:
+    """What `read` makes of a table that a job or a rig names. Raises `InputError`.
+
+    If only the text around the table is refused, that forbids a pass, and the headings decide.
+    """
+    try:
+        return read(table), []
+    except InputError as refusal:
+        try:
+            content = read(replace(table, notes=Notes(table.name)))
+        except InputError:
+            raise refusal from None
+        message = f"{refusal} Until then, it is read by its headings alone."
+        return content, [incomplete("5.4", message, "table-in-doubt")]
 
 
 def _shows_frequencies(layout: Layout, hints: Hints) -> bool:

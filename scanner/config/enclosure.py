@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 from geometry.bodies import SolidMesh
 from geometry.frames import Frame, rotation_matrix
-from geometry.io.meshes import read_mesh
+from geometry.io.meshes import MeshFile, read_mesh
 from geometry.parts import Meshes, ShapeKeys
 from geometry.records import InputError
 from geometry.shapes import Shape, box, cylinder, joined, loose_bodies
@@ -20,11 +20,13 @@ _MAX_LISTED = 8
 _SUNK_MM = 0.5
 
 
-def shape_of(eut: EutTable, load: Callable[[str], bytes]) -> tuple[Shape, list[Finding]]:
+def shape_of(
+    eut: EutTable, load: Callable[[str], bytes], read: Callable[[bytes, str], MeshFile] = read_mesh
+) -> tuple[Shape, list[Finding]]:
     """The enclosure in the EUT frame, and what looks wrong with it. Raises `InputError`."""
     findings: list[Finding] = []
     if eut.mesh:
-        shape = _from_mesh(eut, eut.mesh, load(eut.mesh), findings)
+        shape = _from_mesh(eut, read(load(eut.mesh), eut.mesh), findings)
     else:
         shape = cylinder(*eut.cylinder_mm) if eut.cylinder_mm else box(eut.box_mm or ())
     shape = shape.moved(Frame(rotation=rotation_matrix(eut.rotation_deg)))
@@ -40,7 +42,7 @@ def meshes_of(
     for choice, keys in {part.mesh_choice: part for part in parts}.items():
         if choice:
             with collect_errors(problems, f'mesh = "{choice.file}"'):
-                shape = _from_mesh(keys, choice.file, load(choice.file), findings)
+                shape = _from_mesh(keys, read_mesh(load(choice.file), choice.file), findings)
                 meshes[choice] = SolidMesh("", shape.moved(Frame(-shape.bottom_centre_mm)))
                 findings += _implausible(keys, shape, choice.file)
     if problems:
@@ -66,8 +68,8 @@ def size_in_words(shape: Shape) -> str:
     return " x ".join(digits) + " mm"
 
 
-def _from_mesh(keys: ShapeKeys, name: str, data: bytes, findings: list[Finding]) -> Shape:
-    mesh = read_mesh(data, name)
+def _from_mesh(keys: ShapeKeys, mesh: MeshFile, findings: list[Finding]) -> Shape:
+    name = mesh.name
     if not (isinstance(keys, EutTable) or keys.mesh_unit or mesh.declared_unit):
         raise InputError(
             f'{name} does not say which unit it is in. Add mesh_unit = "mm", "cm", "m" or "in" '

@@ -56,6 +56,8 @@ class RunHeader(Record):
     capabilities: dict[str, Capabilities]
     """What each device's driver declared, by its key in the rig file."""
     findings: tuple[Finding, ...]
+    files_read_in_full: bool = False
+    """False if the release that began it could pass over part of a mesh or a table in silence."""
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,10 @@ from plans.model.task_info import ScanTaskInfo
 from plans.obligations.model import Settled
 from plans.routing.workcell import WorkcellCache
 from probes.findings import Finding, Location, incomplete, info
-from scanner.config.enclosure import meshes_of, shape_of
+from scanner.config.enclosure import meshes_of
 from scanner.config.input_files import InputFiles
 from scanner.config.job import JobFile
 from scanner.config.rig import Rig, stored_rig
-from scanner.config.toml import read_toml, validated
 from scanner.exposure.ambient import without_ambient
 from scanner.exposure.cloud import Point
 from scanner.exposure.cloud_checks import orphan_findings
@@ -31,7 +30,14 @@ from scanner.results.fits import close_pass_findings, estimates_of, fitted_level
 from scanner.results.obligations import evidence_set, job_scope, range_obligations, scans_of
 from scanner.results.point_cloud import readings_as_points, set_aside_as_points
 from scanner.results.review import Review
-from scanner.results.shutdown import Shutdown, read_shutdowns, shutdown_obligations
+from scanner.results.shutdown import Shutdown, shutdown_obligations
+from scanner.results.stored_inputs import (
+    client_findings,
+    enclosure_in,
+    job_in,
+    shutdowns_in,
+    table_findings,
+)
 from scanner.results.trajectory import Trajectory, moves_made, trajectories_of
 
 _NO_SOURCES = incomplete(
@@ -90,9 +96,10 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
     """The results of a journal. They depend on nothing else. Raises `InputError`."""
     header, tasks = snapshot.header, snapshot.tasks
     load = partial(InputFiles({}, snapshot.files).load, "job")
-    job = validated(JobFile, read_toml(load(header.job_name), header.job_name), header.job_name)
+    job = job_in(snapshot)
     rig = stored_rig(header.rig, header.capabilities)
-    shape, meshes = shape_of(job.eut, load)[0], meshes_of(job.parts, load)[0]
+    shape, of_mesh = enclosure_in(snapshot, job.eut)
+    meshes = meshes_of(job.parts, load)[0]
     eut = job.eut_with(shape, meshes, simulated_stage=rig.stage.capabilities.simulated)
     workcells = WorkcellCache(eut, rig.rig_spec(job.clearance_mm))
 
@@ -128,8 +135,9 @@ def evaluate_run(snapshot: JournalSnapshot) -> RunResults:
             findings += [finding.at(**vars(location)) for finding in estimate.findings]
             fits[location][task.probe] = fitted_level(estimate, probe, eut.position_tolerance_mm)
 
-    shutdowns = read_shutdowns(job.assessments, load)
-    findings += [finding for shutdown in shutdowns for finding in shutdown.findings]
+    shutdowns, of_shutdowns = shutdowns_in(snapshot, job)
+    findings += [*of_mesh, *of_shutdowns, *table_findings(snapshot, rig)]
+    findings += client_findings(snapshot, job, eut)
     for_sar = [
         point for task_id, task in enumerate(tasks) if task.sar for point in by_task[task_id]
     ]

@@ -4,6 +4,7 @@ import math
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path, PureWindowsPath
 
 import numpy as np
@@ -12,7 +13,8 @@ from geometry.records import Floats, InputError, Record
 from plans.eut_types.wpt import ShutdownRecord, Wpt
 from plans.obligations.model import Proof, Settled
 from plans.procedures.base import Assessment
-from probes.files.waveform import WaveformFile, read_waveform
+from probes.files.table import by_its_headings, read_table
+from probes.files.waveform import WaveformFile, is_array, read_waveform, waveform_in
 from probes.findings import Finding, Location, incomplete, info, warning
 from probes.readings import Curve
 
@@ -32,6 +34,7 @@ _SLOT_S = 1e-3
 
 _BEFORE_S = 0.02
 _MAX_PLOTTED = 1000
+_LEFT_OVER_REMEDY = "Correct the file before the scan: keep only the times and the samples."
 
 _TOO_SLOW = incomplete(
     CLAUSE,
@@ -115,10 +118,13 @@ def _read(record: ShutdownRecord, data: bytes) -> _Envelope:
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         path = Path(folder, PureWindowsPath(record.waveform).name)
         path.write_bytes(data)
-        return _envelope(read_waveform(path, record.rate_hz))
+        if is_array(path):
+            return _envelope(read_waveform(path, record.rate_hz), [])
+        table = read_table(path, streamed=True)
+        return _envelope(*by_its_headings(table, partial(waveform_in, rate_hz=record.rate_hz)))
 
 
-def _envelope(file: WaveformFile) -> _Envelope:
+def _envelope(file: WaveformFile, refused: list[Finding]) -> _Envelope:
     if file.rate_hz is None:
         raise InputError(f"{file.name} has no times. Give rate_hz under [assessments.shutdown].")
     slot = max(1, round(_SLOT_S * file.rate_hz))
@@ -134,7 +140,7 @@ def _envelope(file: WaveformFile) -> _Envelope:
         done += len(block)
     samples = np.minimum(np.arange(len(peaks) + 1) * slot, file.points)
     # Only shares of the level matter here, so an assumed unit does not.
-    doubts = tuple(finding for finding in file.understanding.findings if finding.forbids_pass)
+    doubts = (*refused, *file.understanding.doubts(_LEFT_OVER_REMEDY))
     return _Envelope(peaks, file.start_s + samples / file.rate_hz, doubts)
 
 

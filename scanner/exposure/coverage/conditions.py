@@ -23,7 +23,7 @@ ASSUMPTIONS = frozenset(
         *("position-unchecked", "steps-lost", "eut-not-followed", "eut-unsteady"),
         *("client-holds-antenna", "client-off-the-skin"),
         *("eut-at-full-power", "mesh-read-in-part", "solid-open"),
-        "reading-rejected",
+        *("reading-rejected", "unit-assumed"),
     }
 )
 """The codes of the warnings that could hide an excess. Each is a condition as well."""

@@ -139,7 +139,7 @@ def test_endless_nonsense_stops_the_scan():
 
 @pytest.mark.parametrize(
     "settings",
-    [{"unit": "V/m"}, {"unit": "%"}, {"factors": "short.csv"}, {"factors": "left-over.csv"}],
+    [{"unit": "V/m"}, {"unit": "%"}, {"factors": "short.csv"}],
 )
 def test_what_cannot_work_is_refused_at_once(settings):
     with pytest.raises(InputError, match="Probe h"):
@@ -181,3 +181,23 @@ def test_the_operator_is_told_to_hold_through_the_pauses_of_an_unsteady_eut():
     request = ReadRequest(final=False, carriers_hz=(128e3,), hold_s=1.4)
     reading, questions = read("5 A/m", request=request)
     assert ("at least 2 s" in questions[0], reading.duration_s) == (True, 2)
+
+
+def test_left_over_factors_forbid_the_run_s_pass_and_spoil_no_reading():
+    probe = Bench(answers=["3 4 12 mV"]).build(ManualProbe, {"factors": "left-over.csv"})
+    (doubt,) = probe.preflight_findings
+    assert (doubt.code, doubt.forbids_pass) == ("numbers-left-over", True)
+    assert "--columns" not in doubt.message
+    reading = probe.read(AT_CARRIER)
+    assert (reading.value, reading.valid) == (pytest.approx(13), True)
+
+
+@pytest.mark.parametrize(
+    ("headings", "value"),
+    [("x,y,z", 79.58), ("Bx,By,Bz", 79.58), ("x (A/m),y (A/m),z (A/m)", 100)],
+)
+def test_the_meter_s_unit_serves_an_export_that_states_none(tmp_path, headings, value):
+    (tmp_path / "a.csv").write_text(f"frequency_hz,{headings}\n100000,100,0,0\n", encoding="utf-8")
+    reading, _ = read("a.csv", settings={"folder": str(tmp_path), "unit": "µT"})
+    assert reading.value == pytest.approx(value, rel=1e-3)
+    assert "unit-assumed" not in {finding.code for finding in reading.findings}

@@ -244,6 +244,7 @@ def test_a_cloud_is_held_to_the_same(saved):
         return exposure.verdict, exposure.ter, {each.code for each in exposure.findings}
 
     assert judged(CLOUD) == ("pass", 0.5, judged(CLOUD, unit="A/m,V/m")[2] | {"unit-assumed"})
+    assert "unit-assumed" in {each.code for each in api.analyse(saved(CLOUD)).conditions}
     assert judged("H in µT\n" + CLOUD)[1] == pytest.approx(0.5 * MILLITESLA / 1000)
     assert judged(CLOUD + "Highest H: 150 A/m\n")[0] == "incomplete"
     extra = CLOUD.replace("_s\n", "_s,peak\n").replace(",2\n", ",2,150\n")
