@@ -147,7 +147,7 @@ def _refuse_a_doubtful_mesh(folder: Path, snapshot: JournalSnapshot) -> None:
                 f"{doubt.statement} The probe could hit that part, so nothing has moved. The "
                 f"readings so far are kept, and reported in {folder}. {doubt.remedy}"
             )
-            raise Refused(error(doubt.clause, message, doubt.code))
+            raise Refused(error("4.3.2", message, "stored-mesh-in-doubt"))
 
 
 def _stored_job(snapshot: JournalSnapshot) -> LoadedJob:

@@ -16,7 +16,6 @@ from probes.findings import Finding, distinct, incomplete, info
 
 Status = Literal["used", "harmless", "reported"]
 
-_LEFT_OVER = "numbers-left-over"
 _NAMED = 3
 """How many notes that are left over get a finding of their own."""
 _OVERLOAD = re.compile(r"(?i)\b(?:over[- ]?(?:load|range)\w*|ovld?|clipp(?:ed|ing)|saturat\w+)\b")
@@ -43,8 +42,8 @@ class Understanding:
     def doubts(self, remedy: str) -> list[Finding]:
         """What forbids a pass, with this remedy for left-over numbers where no option can serve."""
         return [
-            incomplete(one.clause, one.statement, one.code, remedy)
-            if one.code == _LEFT_OVER
+            incomplete("5.4", one.statement, "numbers-left-over", remedy)
+            if one.code == "numbers-left-over"
             else one
             for one in self.findings
             if one.forbids_pass
@@ -144,4 +143,4 @@ class Account:
         return FilePart(note.place, text, "harmless" if is_harmless else "reported", reason)
 
     def _left_over(self, what: str, remedy: str) -> None:
-        self.report(incomplete("5.4", f"{self.name}: {what}.", _LEFT_OVER, remedy))
+        self.report(incomplete("5.4", f"{self.name}: {what}.", "numbers-left-over", remedy))
