@@ -3,20 +3,27 @@ but for the driver protocols that docs/drivers.md lists.
 """
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
 from typing import TypeAlias
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from geometry.records import Floats, InputError, Labels, Mask
+from motion.clock import WallClock
 from probes.files.hints import Hints
 from probes.files.text import table_bytes
 from probes.findings import Finding, Refused
 from probes.standard.limits import Environment
-from scanner.config.loading import LoadedJob, load_job
-from scanner.control.operator import Operator, Progress, Stopped
+from scanner.bringup import locating
+from scanner.bringup.connection_check import check_connections
+from scanner.bringup.pendant import Pendant
+from scanner.bringup.pendant import pendant as open_pendant
+from scanner.config.loading import LoadedJob, load_job, load_rig
+from scanner.control.operator import LiveReading, Operator, Progress, Stopped
 from scanner.exposure.cloud import Point
 from scanner.exposure.evaluate import EvaluationContext, evaluate
 from scanner.exposure.results import Exposure
@@ -34,16 +41,21 @@ __all__ = [
     "Finding",
     "InputError",
     "Job",
+    "LiveReading",
     "Operator",
     "Outlook",
+    "Pendant",
     "Progress",
     "Refused",
     "Run",
     "Stopped",
     "analyse",
     "check",
+    "check_rig",
     "load",
+    "locate",
     "open_run",
+    "pendant",
     "plan",
     "report",
     "resume",
@@ -69,6 +81,11 @@ class Job:
     def simulated(self) -> bool:
         """Whether the stage or any probe is simulated."""
         return self._loaded.rig.simulated
+
+    @property
+    def landmarks_mm(self) -> Floats:
+        """The points (n, 3) that `locate` needs, in the EUT frame. Raises `InputError`."""
+        return locating.landmarks_mm(self._loaded.job.eut, self._loaded.eut)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,6 +131,24 @@ def check(job: Job) -> tuple[Finding, ...]:
         return preflight(job._loaded)
     except Refused as refusal:
         return refusal.findings
+
+
+def check_rig(rig: PathArgument, *, operator: Operator | None = None) -> tuple[Finding, ...]:
+    """What each device answers, with one reading from each probe. Nothing moves."""
+    return tuple(check_connections(*load_rig(Path(rig)), operator or Operator(), WallClock()))
+
+
+def pendant(
+    job: Job, *, operator: Operator | None = None, probe: str | None = None
+) -> AbstractContextManager[Pendant]:
+    """Manual control of the job's stage, for a `with` block. Leaving that stops the motors."""
+    loaded = job._loaded
+    return open_pendant(loaded.rig, operator or Operator(), WallClock(), loaded, probe)
+
+
+def locate(job: Job, found_mm: ArrayLike, *, most_mm: float = 1.0) -> tuple[Finding, ...]:
+    """Writes `[eut.located]` into the job's file, given each of its landmarks in the lab frame."""
+    return locating.locate(job._loaded, np.asarray(found_mm, dtype=float), most_mm)
 
 
 def plan(job: Job, out: PathArgument | None = None, *, pictures: bool = True) -> PlanSummary:

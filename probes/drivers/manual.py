@@ -13,6 +13,7 @@ from pydantic import Field
 from geometry.records import InputError, Positive, Record, Text
 from probes.drivers.chain import Chain, Tables
 from probes.drivers.typed import Typed, check_length, parse
+from probes.files.confinement import allowed
 from probes.files.hints import Hints
 from probes.files.measurements import spectrum_reading, waveform_reading
 from probes.findings import Finding, distinct, incomplete, info
@@ -161,7 +162,7 @@ class ManualProbe:
         names = [name.strip().strip("\"'") for name in answer.split(";") if name.strip()]
         paths = [Path(self._settings.folder, name) for name in names]
         if paths and (any(map(_is_file, paths)) or re.search(r"\.[a-z]\w{1,3}$", names[0], re.I)):
-            return self._exported(paths, request)
+            return self._exported([*map(allowed, paths)], request)
         return self._typed(answer, request), []
 
     def _overloaded(self, request: ReadRequest) -> Reading:

@@ -9,8 +9,10 @@ from scipy.spatial.transform import Rotation
 from geometry.frames import fit_frame
 from geometry.records import Floats, InputError, vector
 from plans.model.eut import Eut, Located
-from probes.findings import Finding, warning
+from probes.findings import Finding, info, warning
+from scanner.config.editing import set_keys
 from scanner.config.job import EutTable
+from scanner.config.loading import LoadedJob
 
 MAX_TILT_DEG = 10.0
 """An EUT rests on its support. One that seems to lean more had its points mixed up."""
@@ -34,6 +36,22 @@ def landmarks_mm(keys: EutTable, eut: Eut) -> Floats:
     else:
         corners = [(0.0, front), (right, 0.0), (0.0, back), (left, 0.0)]
     return np.array([(x, y, top) for x, y in corners])
+
+
+def locate(loaded: LoadedJob, found_mm: Floats, max_mm: float) -> tuple[Finding, ...]:
+    """Writes where the EUT is into its job, given each landmark in the lab frame."""
+    nominal_mm = landmarks_mm(loaded.job.eut, loaded.eut)
+    if found_mm.shape != nominal_mm.shape or not np.isfinite(found_mm).all():
+        raise InputError(f"Give [x, y, z] for each of the job's {len(nominal_mm)} landmarks.")
+    located, misses = register(nominal_mm, found_mm, max_mm)
+    path = loaded.files.folders["job"] / loaded.job_name
+    set_keys(path, ["eut", "located"], located.model_dump(mode="json"))
+    message = (
+        f"The EUT stands at {list(located.position_mm)}, turned by {list(located.rotation_deg)}°. "
+        f"Each point's miss: {', '.join(f'{mm:.3f}' for mm in misses)} mm. Written to {path.name}. "
+        f"The residual, {located.residual_mm:g} mm, is added to the clearance."
+    )
+    return info("", message, "located"), *registration_findings(located, nominal_mm, loaded.eut)
 
 
 def register(nominal_mm: Floats, found_mm: Floats, max_mm: float) -> tuple[Located, Floats]:

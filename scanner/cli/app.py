@@ -8,7 +8,7 @@ from typing import Annotated, NoReturn
 
 import typer
 
-from scanner.cli import analyse, inspect, report, rig, scanning
+from scanner.cli import analyse, inspect, report, rig, scanning, serve
 from scanner.cli.session import Session
 
 app = typer.Typer(
@@ -21,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-for command in (*scanning.COMMANDS, report.report, inspect.inspect):
+for command in (*scanning.COMMANDS, report.report, serve.console, inspect.inspect):
     app.command()(command)
 app.add_typer(analyse.app, name="analyse")
 app.add_typer(rig.app, name="rig")

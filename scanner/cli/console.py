@@ -82,14 +82,6 @@ def _wrapped(line: str, width: int) -> str:
     )
 
 
-def duration(seconds: float) -> str:
-    """A time in seconds, minutes or hours, whichever reads best."""
-    minutes = round(seconds / 60)
-    if seconds < 100:
-        return f"{seconds:.0f} s"
-    return f"{minutes} min" if minutes < 100 else f"{minutes // 60} h {minutes % 60:02} min"
-
-
 def say_json(data: Any) -> None:
     """Prints data as JSON."""
     console().out(json.dumps(data, indent=2, allow_nan=False))
@@ -97,7 +89,7 @@ def say_json(data: Any) -> None:
 
 def say_findings(findings: Iterable["Finding"], *, errors: bool = False) -> None:
     """Prints the findings, with their severity and clause. Nearly equal ones share a line."""
-    from scanner.cli.merging import merged
+    from scanner.report.merging import merged
 
     for finding in merged(findings):
         clause = f" ({finding.clause})" if finding.clause else ""

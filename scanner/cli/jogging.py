@@ -4,14 +4,11 @@ import sys
 import time
 from collections.abc import Iterator
 
-from geometry.records import Floats
-from scanner.bringup.pendant import Pendant
+from geometry.records import Vector
+from scanner.bringup.pendant import STEPS, Pendant
 from scanner.cli import keys
 from scanner.cli.console import say
 from scanner.control.operator import Operator, Stopped
-
-STEPS = (0.01, 0.1, 1.0, 10.0)
-"""Millimetres or degrees for each key press."""
 
 _MOVES = {
     **dict.fromkeys(("a", "left"), (0, -1)),
@@ -30,15 +27,21 @@ _MOVES = {
 class Jogger:
     """Turns key presses into jog steps."""
 
-    def __init__(self, pendant: Pendant, operator: Operator, centre_mm: Floats) -> None:
-        self._pendant, self._operator, self._centre_mm = pendant, operator, centre_mm
+    def __init__(self, pendant: Pendant, operator: Operator) -> None:
+        self._pendant, self._operator = pendant, operator
         self._step = STEPS.index(1.0)
         rotary = zip(pendant.kinematics.axes[3:], ("J/L", "K/I"), strict=False)
         turns = "".join(f", {pair} {axis.name}" for axis, pair in rotary)
-        say("Jogging has no collision checking: watch the probe.", "bold yellow")
+        if pendant.is_checked:
+            say("Jogging keeps clear of the located EUT, its support and the obstacles.")
+        else:
+            say(
+                "Jogging has no collision checking until the EUT is located: watch the probe.",
+                "bold yellow",
+            )
         say(f"A/D or arrows x, S/W or arrows y, F/R or Page keys z{turns}; -/+ step; Q ends.")
 
-    def until_enter(self) -> bool:
+    def until_enter(self, landmark_mm: Vector | None = None) -> bool:
         """Jogs. True at Enter; False at Q or at the end of the input."""
         self._say_where()
         for key in self._keys():
@@ -49,8 +52,8 @@ class Jogger:
                 self._step = min(max(self._step + (-1 if key == "-" else 1), 0), len(STEPS) - 1)
             elif axis is None or axis >= len(self._pendant.kinematics.axes):
                 continue
-            elif not self._pendant.step(axis, sign * STEPS[self._step]):
-                say(f"{self._pendant.kinematics.axes[axis].name} is at the end of its travel.")
+            elif why_not := self._pendant.step(axis, sign * STEPS[self._step], landmark_mm):
+                say(why_not)
             self._say_where()
         return False
 
@@ -69,5 +72,5 @@ class Jogger:
     def _say_where(self) -> None:
         readings = zip(self._pendant.kinematics.axes, self._pendant.position, strict=True)
         axes = "  ".join(f"{axis.name} {value:.2f}" for axis, value in readings)
-        centre = ", ".join(f"{mm:.2f}" for mm in self._pendant.centre_mm(self._centre_mm))
+        centre = ", ".join(f"{mm:.2f}" for mm in self._pendant.centre_mm())
         say(f"{axes}  |  centre [{centre}]  |  step {STEPS[self._step]:g}")

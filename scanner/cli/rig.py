@@ -12,7 +12,7 @@ from scanner.cli.scanning import Job, Yes
 if TYPE_CHECKING:
     from geometry.records import Floats
     from motion.clock import Clock
-    from scanner.config.rig import Rig
+    from scanner.config.loading import LoadedJob
     from scanner.control.operator import Operator
 
 app = typer.Typer(help="Set up a rig: check, home, jog, locate, calibrate.", no_args_is_help=True)
@@ -48,7 +48,7 @@ def home(
     loaded, _ = load_rig(file or rig)
     with _attended(yes) as operator, pendant(loaded, operator, _wall(context)) as stage:
         stage.home()
-        centre = ", ".join(f"{mm:.2f}" for mm in stage.centre_mm(_centre(loaded, None)))
+        centre = ", ".join(f"{mm:.2f}" for mm in stage.centre_mm())
     say(f"Homed. The measurement centre is at [{centre}] in the lab frame.")
 
 
@@ -59,18 +59,27 @@ def jog(
     rig: RigOption = _RIG,
     probe: Probe = None,
     yes: Yes = False,
+    job: Annotated[
+        Path | None,
+        typer.Option(
+            "--job", metavar="JOB", help="Keeps clear of its EUT. Default: job.toml beside the rig."
+        ),
+    ] = None,
 ) -> None:
-    """Move the stage from the keyboard, inside its travel."""
+    """Move the stage from the keyboard, inside its travel and clear of a located EUT."""
     from scanner.bringup.pendant import pendant
     from scanner.cli.console import say
     from scanner.cli.jogging import Jogger
     from scanner.config.loading import load_rig
 
-    loaded, _ = load_rig(file or rig)
-    centre_mm = _centre(loaded, probe)
-    with _attended(yes) as operator, pendant(loaded, operator, _wall(context)) as stage:
+    of_job = _job_to_keep_clear_of(job, file or rig)
+    loaded = of_job.rig if of_job else load_rig(file or rig)[0]
+    with (
+        _attended(yes) as operator,
+        pendant(loaded, operator, _wall(context), of_job, probe) as stage,
+    ):
         stage.begin()
-        jogger = Jogger(stage, operator, centre_mm)
+        jogger = Jogger(stage, operator)
         while jogger.until_enter():
             pass
     if loaded.stage.spec.homing == "here":
@@ -95,23 +104,17 @@ def locate(
     yes: Yes = False,
 ) -> None:
     """Find where the EUT really stands, from three or more points, and write it into the job."""
-    from scanner.bringup.locating import landmarks_mm, register, registration_findings
-    from scanner.cli.console import say, say_findings
+    from scanner.bringup import locating
+    from scanner.cli.console import say_findings
     from scanner.config.loading import load_job
-    from scanner.config.toml import set_keys
 
     loaded = load_job(job, None if found and not rig.exists() else rig)
-    nominal = landmarks_mm(loaded.job.eut, loaded.eut)
+    nominal = locating.landmarks_mm(loaded.job.eut, loaded.eut)
     if found:
         points = _sighted(found, nominal)
     else:
-        points = _touched(context, loaded.rig, nominal, probe, gap_mm, yes)
-    located, misses = register(nominal, points, most_mm)
-    say(f"Each point's miss: {', '.join(f'{mm:.3f}' for mm in misses)} mm")
-    say(f"The EUT stands at {list(located.position_mm)}, turned by {list(located.rotation_deg)}°.")
-    say_findings(registration_findings(located, nominal, loaded.eut))
-    set_keys(job, ["eut", "located"], located.model_dump(mode="json"))
-    say(f"Written to {job}. The residual, {located.residual_mm:g} mm, is added to the clearance.")
+        points = _touched(context, loaded, nominal, probe, gap_mm, yes)
+    say_findings(locating.locate(loaded, points, most_mm))
 
 
 @app.command()
@@ -123,8 +126,8 @@ def calibrate(
 
     from scanner.bringup.calibration import calibration_job, fit_mount
     from scanner.cli.console import say
+    from scanner.config.editing import set_keys
     from scanner.config.loading import load_job
-    from scanner.config.toml import set_keys
     from scanner.runs import start_run
 
     loaded = calibration_job(load_job(job, rig), probe)
@@ -161,20 +164,20 @@ def _wall(context: typer.Context) -> "Clock":
     return context.obj.wall or WallClock()
 
 
-def _centre(rig: "Rig", name: str | None, beyond_tip_mm: float | None = None) -> "Floats":
-    """A probe's measurement centre in the head frame, or a point beyond its tip."""
-    import numpy as np
-
+def _job_to_keep_clear_of(job: Path | None, rig: Path) -> "LoadedJob | None":
+    """A job that was not named may be unfinished, and must not keep the stage from moving."""
     from geometry.records import InputError
+    from scanner.cli.console import say
+    from scanner.config.loading import load_job
 
-    builds = {(probe.spec.offset_mm, probe.spec.tip_radius_mm) for probe in rig.probes.values()}
-    unclear = name is None and beyond_tip_mm is not None and len(builds) > 1
-    if unclear or (name is not None and name not in rig.probes):
-        raise InputError(f"Say which probe is mounted, with --probe: {', '.join(rig.probes)}.")
-    spec = rig.probes[name or next(iter(rig.probes))].spec
-    ahead_mm = 0.0 if beyond_tip_mm is None else spec.tip_radius_mm + beyond_tip_mm
-    x, y, z = spec.offset_mm
-    return np.array([x, y, z - ahead_mm])
+    beside = rig.with_name("job.toml")
+    try:
+        return load_job(job or beside, rig) if job or beside.is_file() else None
+    except InputError:
+        if job:
+            raise
+        say(f"{beside} is not used, since nsscan check refuses it with this rig.", "yellow")
+        return None
 
 
 def _sighted(found: list[str], nominal_mm: "Floats") -> "Floats":
@@ -196,7 +199,7 @@ def _sighted(found: list[str], nominal_mm: "Floats") -> "Floats":
 
 def _touched(
     context: typer.Context,
-    rig: "Rig",
+    loaded: "LoadedJob",
     nominal_mm: "Floats",
     probe: str | None,
     gap_mm: float,
@@ -204,23 +207,26 @@ def _touched(
 ) -> "Floats":
     import numpy as np
 
-    from scanner.bringup.pendant import pendant
+    from geometry.records import vector
+    from scanner.bringup.pendant import in_head_mm, pendant
     from scanner.cli.console import say
     from scanner.cli.jogging import Jogger
     from scanner.control.operator import Stopped
 
-    tip_mm, points = _centre(rig, probe, gap_mm), []
-    with _attended(yes) as operator, pendant(rig, operator, _wall(context)) as stage:
+    in_head_mm(loaded.rig, probe, gap_mm)  # Which tip it is must be clear before anything moves.
+    points = []
+    with (
+        _attended(yes) as operator,
+        pendant(loaded.rig, operator, _wall(context), loaded, probe) as stage,
+    ):
         stage.begin()
-        jogger = Jogger(stage, operator, _centre(rig, probe))
+        jogger = Jogger(stage, operator)
         for number, point in enumerate(nominal_mm, 1):
             where = ", ".join(f"{mm:g}" for mm in point)
             how = f"{gap_mm:g} mm short of" if gap_mm else "onto"
             say(f"Point {number}: bring the very tip {how} [{where}] of the EUT, then press Enter.")
-            if not jogger.until_enter():
+            if not jogger.until_enter(vector(point)):
                 raise Stopped("Ended before the last point. The job is left as it was.")
-            points.append(stage.centre_mm(tip_mm))
-        if not operator.confirm("The stage will now go back the way that it came."):
-            raise Stopped("The probe is still at the EUT. Jog it away, and locate again.")
+            points.append(stage.tip_mm(gap_mm))
         stage.retrace()
     return np.array(points)

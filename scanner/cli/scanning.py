@@ -1,13 +1,13 @@
 """The commands that take a job from an example to its brief."""
 
 from collections.abc import Callable
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, NoReturn
 
 import typer
 
 from scanner.cli.session import Session
+from scanner.wording import duration, quoted
 
 if TYPE_CHECKING:
     from scanner.config.loading import LoadedJob
@@ -49,25 +49,11 @@ def init(
     """Write a commented, runnable job.toml and rig.toml."""
     from geometry.records import InputError
     from scanner.cli.console import say, say_command
-    from scanner.config.writing import make_folder, write_all
-    from scanner.examples import example_folder, listing
+    from scanner.examples import listing, write_example
 
     if example is None:
         raise InputError(f"Name an example, as in: nsscan init table-top{listing()}")
-    files = sorted(path for path in example_folder(example).iterdir() if path.is_file())
-    if there := [file.name for file in files if (folder / file.name).exists()]:
-        raise InputError(
-            f"{folder / there[0]} exists, and is left as it is. Name a new folder: "
-            f"nsscan init {example} DIR"
-        )
-    make_folder(folder)
-    contents = {file.name: file.read_bytes() for file in files}
-    for kind in ("job", "rig"):
-        directive = f"#:schema ./{kind}.schema.json\n".encode()
-        contents[f"{kind}.toml"] = directive + contents[f"{kind}.toml"]
-    write_all(folder, {name: partial(bytes, content) for name, content in contents.items()})
-    _write_schemas(folder)
-    say(f"Wrote {', '.join(str(folder / file.name) for file in files)}.")
+    say(f"Wrote {', '.join(map(str, write_example(example, folder)))}.")
     job, rig, out = (quoted(folder / name) for name in ("job.toml", "rig.toml", "plan"))
     say_command("Next", f"nsscan plan {job} --rig {rig} --out {out}")
 
@@ -77,8 +63,9 @@ def schema(
 ) -> None:
     """Write the JSON Schemas with which an editor completes job and rig files."""
     from scanner.cli.console import say
+    from scanner.config.schema import write_schemas
 
-    say(f"Wrote {' and '.join(_write_schemas(folder))}.")
+    say(f"Wrote {' and '.join(map(str, write_schemas(folder)))}.")
     say("Begin a job with the line: #:schema ./job.schema.json")
 
 
@@ -171,12 +158,6 @@ def resume(
     )
 
 
-def quoted(path: Path) -> str:
-    """A path that can be pasted into a command."""
-    plain = all(letter.isalnum() or letter in "/\\:._-" for letter in str(path))
-    return str(path) if plain else f'"{path}"'
-
-
 def _load(job: Path, rig: Path | None) -> "LoadedJob":
     """Says the size at once: with a wrong unit, the planning that follows can take a while."""
     from scanner.cli.console import say
@@ -186,16 +167,6 @@ def _load(job: Path, rig: Path | None) -> "LoadedJob":
     loaded = load_job(job, rig)
     say(f"{loaded.job.eut.name}: {size_in_words(loaded.eut.shape)}")
     return loaded
-
-
-def _write_schemas(folder: Path) -> list[str]:
-    from scanner.config.schema import schema_files
-    from scanner.config.writing import make_folder, write_all
-
-    files = schema_files()
-    make_folder(folder)
-    write_all(folder, {name: partial(str, text) for name, text in files.items()})
-    return [str(folder / name) for name in files]
 
 
 def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResults"]) -> NoReturn:
@@ -219,7 +190,7 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
         from scanner.exposure.results import shown_ratio
 
         console.say(f"SAR-based ratio, apart: {shown_ratio(max(sar.ratio for sar in results.sar))}")
-    took = f" in {console.duration(results.snapshot.time_s)}"
+    took = f" in {duration(results.snapshot.time_s)}"
     by_hand = results.rig.stage.capabilities.needs_operator  # The clock stands still for a person.
     console.say(f"{len(results.points)} readings{'' if by_hand else took}.")
     console.say(f"The results are in {folder}. Open {folder / 'scan.html'} to see the field.")
@@ -228,7 +199,7 @@ def _attend(folder: Path, yes: bool, scanning: Callable[["Operator"], "RunResult
 
 
 def _say_summary(summary: "PlanSummary") -> None:
-    from scanner.cli.console import duration, say, say_table
+    from scanner.cli.console import say, say_table
 
     rows = [
         [

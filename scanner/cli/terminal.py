@@ -11,10 +11,11 @@ from typing import Self
 from rich.live import Live
 
 from scanner.cli import console, keys
-from scanner.cli.window import stopping_on_close
 from scanner.control.operator import Operator, Progress, Stopped
 from scanner.control.states import FINAL
+from scanner.control.window import stopping_on_close
 from scanner.exposure.results import shown_ratio
+from scanner.wording import duration
 
 _STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _REDRAW_S = 0.1
@@ -144,5 +145,5 @@ def _summary(progress: Progress) -> str:
     return (
         f"{progress.readings} reading{'' if progress.readings == 1 else 's'}, "
         f"highest ratio as read {shown_ratio(progress.highest_ratio)}"
-        f"{'' if left is None else f', about {console.duration(left)} left'}"
+        f"{'' if left is None else f', about {duration(left)} left'}"
     )

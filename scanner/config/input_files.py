@@ -7,6 +7,7 @@ from typing import Literal
 from geometry.io.mesh_checks import MAX_BYTES
 from geometry.io.meshes import screen_mesh
 from geometry.records import InputError
+from probes.files.confinement import allowed
 from probes.files.text import read_bytes
 from scanner.config.limits import MAX_TOML_BYTES, check_size
 
@@ -44,7 +45,7 @@ class InputFiles:
                 f"The file name {name!r} holds a control character. Write paths with / or in "
                 "single quotes, since a backslash starts an escape."
             )
-        return self.folders[owner] / name.replace("\\", "/")
+        return allowed(self.folders[owner] / name.replace("\\", "/"))
 
     def read(self, owner: Owner, name: str) -> bytes:
         """The file as it is now."""

@@ -1,6 +1,8 @@
 """JSON Schemas of job and rig files, so that editors complete and check them."""
 
 import json
+from functools import partial
+from pathlib import Path
 from typing import Any
 
 from geometry.records import Record
@@ -10,6 +12,7 @@ from scanner.config.choices import in_any_case
 from scanner.config.job import JobFile
 from scanner.config.registry import Group, capabilities_of, installed_drivers
 from scanner.config.rig import RigFile, table_model
+from scanner.config.writing import make_folder, write_all
 
 Schema = dict[str, Any]
 
@@ -34,6 +37,14 @@ def schema_files() -> dict[str, str]:
     """The text of both schemas, by file name."""
     schemas = {"job.schema.json": job_schema(), "rig.schema.json": rig_schema()}
     return {name: json.dumps(schema, indent=1) + "\n" for name, schema in schemas.items()}
+
+
+def write_schemas(folder: Path) -> list[Path]:
+    """Writes both into a folder, and returns their paths. Raises `InputError`."""
+    files = schema_files()
+    make_folder(folder)
+    write_all(folder, {name: partial(str, text) for name, text in files.items()})
+    return [folder / name for name in files]
 
 
 def _tables(spec: type[Record], group: Group) -> list[Schema]:

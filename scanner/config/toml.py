@@ -3,19 +3,16 @@
 import difflib
 import re
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar, get_args
 
-import tomlkit
 from pydantic import BaseModel, ValidationError
 from pydantic_core import ErrorDetails
 
-from probes.files.text import decode, read_bytes
-from probes.findings import Finding, Refused, error
+from probes.files.text import decode
+from probes.findings import Finding, Location, Refused, error
 from scanner.config.choices import respelt
 from scanner.config.limits import check_lengths, check_size, check_text
-from scanner.config.writing import write_all
 
 Model = TypeVar("Model", bound=BaseModel)
 KeyPath = Sequence[str | int]
@@ -65,7 +62,7 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
     text = decode(data, name)
     check_text(text, name)
     try:
-        tables = tomllib.loads(_with_plain_spaces(text))
+        tables = tomllib.loads(with_plain_spaces(text))
     except (ValueError, RecursionError) as problem:
         raise Refused(
             error("", f"{name}: {_syntax_problem(problem, text)}", "invalid-toml")
@@ -78,7 +75,7 @@ def read_toml(data: bytes, name: str) -> dict[str, Any]:
     return tables
 
 
-def _with_plain_spaces(text: str) -> str:
+def with_plain_spaces(text: str) -> str:
     """What is pasted from a page often has spaces that only look like spaces."""
     plain = re.sub("[\u00a0\u202f\u2009]", " ", text).replace("\u200b", "")
     try:
@@ -97,19 +94,6 @@ def _syntax_problem(problem: Exception, text: str) -> str:
         hint = "A key or a [table] may appear only once; one that repeats is headed [[like this]]."
     hint = hint or "Each line is a [table], or key = value."
     return f"this is not valid TOML. {_shortened(str(problem))}: {line[:80]!r}. {hint}"
-
-
-def set_keys(path: Path, table: Sequence[str], keys: Mapping[str, Any]) -> None:
-    """Changes keys in a user's file, and keeps its comments. The old file stays, as `.bak`."""
-    data = read_bytes(path)
-    document = inner = tomlkit.parse(_with_plain_spaces(decode(data, path.name)))
-    for name in table:
-        inner = inner.setdefault(name, {})
-    inner.update(keys)
-    text = tomlkit.dumps(document)
-    text = text.replace("\n", "\r\n") if b"\r" in data else text
-    write_all(path.parent, {f"{path.name}.bak": lambda: data})
-    write_all(path.parent, {path.name: lambda: text})
 
 
 def validated(model: type[Model], tables: Any, name: str, at: KeyPath = ()) -> Model:
@@ -148,11 +132,19 @@ def _findings(
         path = tuple(_in_file(detail, tables))
         if not any(other[: len(path)] == path for other in by_key) or _stands_alone(detail):
             by_key.setdefault(path, _problem(detail, model))
-    messages = [f"{name}: {_key([*at, *path])}{problem}" for path, problem in by_key.items()]
-    return [
-        error("", _shortened(text, _MAX_MESSAGE), "invalid-key")
-        for text in messages[:_MAX_PROBLEMS]
-    ]
+    findings = []
+    for path, problem in [*by_key.items()][:_MAX_PROBLEMS]:
+        place = place_of(name, [*at, *path])
+        finding = error("", _shortened(place + problem, _MAX_MESSAGE), "invalid-key")
+        findings.append(
+            finding.model_copy(update={"where": Location(item=_shortened(place, _MAX_MESSAGE))})
+        )
+    return findings
+
+
+def place_of(name: str, key: KeyPath) -> str:
+    """How a finding's location names a key of a file."""
+    return f"{name}: {_key(key)}"
 
 
 def _shortened(text: str, most: int = _MAX_SHOWN) -> str:

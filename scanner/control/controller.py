@@ -116,7 +116,10 @@ class Controller:
         now = self._drivers.clock.now()
         self._journal.event(now, self.state, event, detail)
         pending = len(self._queue.pending)
-        self._operator.progress(self._tracker.progress(self.state, self._request, pending, now))
+        where = self._drivers.setup, self._drivers.probe_pose
+        self._operator.progress(
+            self._tracker.progress(self.state, self._request, pending, now, *where)
+        )
 
     def _connect(self) -> str:
         drivers = self._drivers

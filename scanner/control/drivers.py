@@ -8,6 +8,7 @@ from typing import cast
 import numpy as np
 
 from geometry.frames import Frame
+from geometry.records import vector
 from motion.clock import Clock
 from motion.drivers.manual import ManualStage, ManualStageSettings
 from motion.drivers.simulated import SimulatedStage, SimulatedStageSettings
@@ -24,6 +25,7 @@ from scanner.control.clock import RunClock
 from scanner.control.directions import directions
 from scanner.control.guarded_stage import GuardedStage
 from scanner.control.operator import Operator, Stopped
+from scanner.control.progress import ProbePose
 from scanner.control.prompts import Prompts
 from scanner.journal.device_log import DeviceLog
 from scanner.journal.records import MoveKind
@@ -46,6 +48,7 @@ class RigDrivers:
         """The one that the operator confirmed last."""
         self.holding = next(iter(rig.probes)), np.zeros(3)
         """The probe that is measuring, and the point of the head frame that goes to the target."""
+        self._posed: tuple[Position | None, ProbePose | None] = None, None
         self._interruptible = True
         self._asking: set[str] = set()
         self._emissions = tuple(loaded.job.eut.emissions)
@@ -62,12 +65,12 @@ class RigDrivers:
         if rig.stage.capabilities.needs_operator:
             hand = driver
         else:
-            self.stage = GuardedStage(driver, rig.stage.spec, self._journal_move)
+            self.stage = GuardedStage(driver, rig.stage.spec, self._journal_move, self.checkpoint)
             hand = ManualStage(hand_spec, ManualStageSettings(), stage_context)
         if rig.virtual:
             steady = hand_spec.model_copy(update={"repeatability_mm": 0.0})
             hand = SimulatedStage(steady, SimulatedStageSettings(), stage_context)
-        self.hand = GuardedStage(hand, hand_spec, self._journal_hand)
+        self.hand = GuardedStage(hand, hand_spec, self._journal_hand, self.checkpoint)
         load = partial(loaded.files.load, "rig")
         self.probes = {name: self._probe(name, load) for name in rig.probes}
 
@@ -83,6 +86,16 @@ class RigDrivers:
         """The workcell of the present set-up."""
         assert self.setup is not None
         return self._workcells[self.setup]
+
+    @property
+    def probe_pose(self) -> ProbePose | None:
+        """Where the probe that is measuring stands, if that is known."""
+        if self.setup is None or (at := self.positioner.at) is None:
+            return None
+        if self._posed[0] is not at:
+            head = self.workcell.kinematics.head(np.array(at))
+            self._posed = at, (vector(head.to_parent(self.holding[1])), vector(head.rotation[:, 2]))
+        return self._posed[1]
 
     def checkpoint(self) -> None:
         """Raises `Stopped` if the operator has asked to stop."""

@@ -23,9 +23,11 @@ class GuardedStage:
         driver: Stage,
         spec: StageSpec,
         journal: Callable[[MoveKind, Sequence[Position]], None],
+        checkpoint: Callable[[], None],
     ) -> None:
+        """`checkpoint` raises if the operator has asked to stop. No move is sent after that."""
         self.driver, self.spec = driver, spec
-        self._journal = journal
+        self._journal, self._checkpoint = journal, checkpoint
         self._slack = [axis.step + _ROUNDING for axis in spec.axis_list]
         self.at: Position | None = None
         """Where the stage stands. None while that is distrusted."""
@@ -53,6 +55,7 @@ class GuardedStage:
 
     def home(self) -> None:
         """Homes the stage, and journals where it then stands."""
+        self._checkpoint()
         self.at = None
         self._journal("homing", ())
         self.driver.home()
@@ -70,6 +73,7 @@ class GuardedStage:
         self._under_way = True
         with self._distrust_on_fault():
             for waypoint in route.waypoints[1:]:
+                self._checkpoint()
                 self.driver.move(waypoint)
                 self.at = waypoint
                 if waypoint is not route.waypoints[-1]:
@@ -79,6 +83,7 @@ class GuardedStage:
     def jog(self, target: Position) -> None:
         """A step that the operator makes and watches. No scan calls this."""
         self.verify()
+        self._checkpoint()
         self._under_way = True
         with self._distrust_on_fault():
             self.driver.move(target)

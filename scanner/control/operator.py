@@ -2,9 +2,28 @@
 
 from dataclasses import dataclass
 
+from geometry.records import Vector
+from probes.standard.limits import FieldName
+
 
 class Stopped(Exception):
     """The run ended before its last reading. It can be resumed."""
+
+
+@dataclass(frozen=True)
+class LiveReading:
+    """One reading, as it comes in. Only the results of the run say whether it counts."""
+
+    position_mm: Vector
+    """Its target, in the lab frame."""
+    field: FieldName
+    value: float
+    ratio: float
+    configuration: str
+    placement: str
+    """Empty while the EUT stands as the job describes it."""
+    spectrum: tuple[tuple[float, float], ...]
+    """The frequency in hertz and the level of each component. Empty in the time domain."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +39,15 @@ class Progress:
     share_done: float
     seconds_left: float | None
     """Machine time. It begins at the plan's `expected_time_s`, and follows the pace of the run."""
+    machine_time_s: float = 0.0
+    configuration: str = ""
+    placement: str = ""
+    position_mm: Vector | None = None
+    """Where the measurement centre stands, in the lab frame, if that is known."""
+    shaft: Vector | None = None
+    """The direction from there along the shaft."""
+    new_readings: tuple[LiveReading, ...] = ()
+    """The last so many of `readings`, which no earlier call has given. A retake gives all again."""
 
 
 class Operator:

@@ -1,7 +1,9 @@
 """What the readings so far tell: how far the run is, and which carriers to watch."""
 
 from collections import Counter, defaultdict
+from typing import TypeAlias
 
+from geometry.records import Vector
 from plans.model.batch import MeasurementRequest
 from plans.model.duration import Durations
 from plans.model.setup import Setup
@@ -12,7 +14,10 @@ from probes.readings import Reading
 from probes.standard.frequency_range import carriers_hz
 from probes.standard.limits import SENSITIVITY, exposure_ratio
 from scanner.config.job import JobFile
-from scanner.control.operator import Progress
+from scanner.control.operator import LiveReading, Progress
+
+ProbePose: TypeAlias = tuple[Vector, Vector]
+"""The measurement centre, and the direction of the shaft."""
 
 _TRUSTED_S = 120.0
 """After this much machine time, the run's own pace counts as much as the plan's."""
@@ -31,12 +36,19 @@ class ProgressTracker:
         self._job, self._tasks, self._seen = job, plan.tasks, seen
         self._counted = 0
         self._highest = 0.0
+        self._unreported: list[LiveReading] = []
         self._carriers: dict[tuple[str, str], set[float]] = defaultdict(set)
         self._durations = durations
         self._done = Counter[Setup]()
 
     def progress(
-        self, state: str, request: MeasurementRequest | None, pending: int, time_s: float
+        self,
+        state: str,
+        request: MeasurementRequest | None,
+        pending: int,
+        time_s: float,
+        setup: Setup | None,
+        pose: ProbePose | None,
     ) -> Progress:
         """How far the run has come."""
         self._catch_up()
@@ -47,7 +59,10 @@ class ProgressTracker:
             subject = f"{task.title}: {request.target.side}, {task.field}"
         share = time_s / (time_s + left_s) if left_s else float(state == "done")
         seconds_left = left_s if self._durations or state == "done" else None
-        return Progress(state, subject, self._counted, self._highest, share, seconds_left)
+        new_readings, self._unreported = tuple(self._unreported), []
+        figures = self._counted, self._highest, share, seconds_left, time_s
+        names, place = _names(setup) if setup else ("", ""), pose or (None, None)
+        return Progress(state, subject, *figures, *names, *place, new_readings)
 
     def read_request(self, request: MeasurementRequest, element: int | None) -> ReadRequest:
         """What to ask of the probe for one dwell."""
@@ -82,7 +97,13 @@ class ProgressTracker:
             field, target = self._tasks[request.task_id].info.field, request.target
             ratio = exposure_ratio(reading.value, field, self._job.environment, target.relaxation)
             self._highest = max(self._highest, ratio)
-            self._done[self._tasks[request.task_id].info.setup] += 1
+            self._done[setup := self._tasks[request.task_id].info.setup] += 1
+            spectrum = tuple((one.frequency_hz, one.magnitude) for one in reading.components)
+            self._unreported.append(
+                LiveReading(
+                    target.position_mm, field, reading.value, ratio, *_names(setup), spectrum
+                )
+            )
             if request.check == "before":
                 strong = (
                     component
@@ -93,3 +114,7 @@ class ProgressTracker:
                     component.frequency_hz for component in strong
                 }
         self._counted = len(self._seen)
+
+
+def _names(setup: Setup) -> tuple[str, str]:
+    return setup.configuration.name, setup.placement.name

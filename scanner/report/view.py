@@ -8,7 +8,7 @@ from geometry.antennas import Antenna
 from geometry.scene import Scene
 from geometry.shapes import Shape
 from plans.domains.layout import ScanLayout
-from plans.model.setup import Setup
+from plans.model.eut import Configuration, Eut, Placement
 from plans.model.task_info import ScanTaskInfo
 from plans.planner import layout_for
 from plans.routing.workcell import WorkcellCache
@@ -92,26 +92,29 @@ def run_view(results: RunResults) -> View:
     return View(job.eut.name, tasks, *parts, results.rig.simulated, results.exposure)
 
 
+def set_up_parts(
+    job: JobFile, eut: Eut, configuration: Configuration, placement: Placement
+) -> SetUpParts:
+    """The shapes that make up the enclosure in one set-up."""
+    named = [(part.name, part.shape(eut.meshes)) for part in job.added_in(configuration)]
+    return (None, named[len(eut.keys.additions) :]) if placement.without_eut else (eut.shape, named)
+
+
 def _task_views(
     job: JobFile,
     tasks: Sequence[ScanTaskInfo],
     workcells: WorkcellCache,
     layout: Callable[[int], ScanLayout],
 ) -> dict[int, TaskView]:
-    def parts(setup: Setup) -> SetUpParts:
-        eut, added = workcells.eut, job.added_in(setup.configuration)
-        named = [(part.name, part.shape(eut.meshes)) for part in added]
-        if setup.placement.without_eut:
-            return None, named[len(eut.keys.additions) :]
-        return eut.shape, named
-
     return {
         task_id: TaskView(
             task,
             workcells.scene(task.setup.placement, task.setup.configuration),
             workcells.eut.keys_in(task.setup.configuration).antennas,
             partial(layout, task_id),
-            partial(parts, task.setup),
+            partial(
+                set_up_parts, job, workcells.eut, task.setup.configuration, task.setup.placement
+            ),
         )
         for task_id, task in enumerate(tasks)
         if workcells.rig_spec.probes[task.probe].purpose == "assessment"

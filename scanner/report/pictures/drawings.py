@@ -7,6 +7,7 @@ from itertools import compress
 import numpy as np
 from scipy.spatial import KDTree
 
+from geometry.antennas import Antenna
 from geometry.enclosure import SIDES
 from geometry.records import Floats
 from geometry.scene import Scene
@@ -23,7 +24,7 @@ from scanner.report.pictures.cutting import (
 )
 from scanner.report.pictures.index import Tasks, ViewIndex, caption, has_surface, in_volume
 from scanner.report.pictures.layers import Drawing, Layer, Lines, Marks, Scale, Solid, is_empty
-from scanner.report.view import TaskView
+from scanner.report.view import SetUpParts, TaskView
 
 _FRONT_RIGHT = np.array([1.0, -1.0, 1.0])
 _MAX_NOTES = 6
@@ -39,20 +40,9 @@ class DrawingBuilder:
 
     def set_up(self, task: TaskView) -> Drawing:
         """The EUT, its clients and its antennas, with nothing of the scan to cover them."""
-        scene, setup = task.scene, task.info.setup
-        antennas = scenery.antennas_of(scene, task.antennas)
-        normals = scenery.normals_of(scene, task.antennas)
-        shown_mm = np.vstack([antennas.segments_mm, normals.segments_mm]).reshape(-1, 3)
-        bounds = scenery.crop(scene, shown_mm, np.empty((0, 3)))
-        layers = [
-            *scenery.parts_of(scene, *task.load_parts()),
-            *scenery.furniture_of(scene, bounds),
-            antennas,
-            normals,
-        ]
+        setup = task.info.setup
         names = ", ".join(filter(None, (setup.placement.name, setup.configuration.name)))
-        title = f"The set-up alone: {names}" if names else "The set-up alone"
-        return Drawing(title, bounds, _kept(layers), (), _FRONT_RIGHT)
+        return set_up_drawing(task.scene, task.antennas, task.load_parts(), names)
 
     def plan(self, tasks: Tasks) -> Drawing:
         """The set-up, the targets and the path."""
@@ -196,6 +186,23 @@ class DrawingBuilder:
         )
         size = coverage.dot_size_pt(len(points), 5)
         return Marks("target not reached", style.ALARM, points, "x", size, hidden_opacity=0.6)
+
+
+def set_up_drawing(
+    scene: Scene, antennas: Sequence[Antenna], parts: SetUpParts, name: str
+) -> Drawing:
+    """The EUT, its clients and its antennas. It needs no plan."""
+    loops, normals = scenery.antennas_of(scene, antennas), scenery.normals_of(scene, antennas)
+    shown_mm = np.vstack([loops.segments_mm, normals.segments_mm]).reshape(-1, 3)
+    bounds = scenery.crop(scene, shown_mm, np.empty((0, 3)))
+    layers = [
+        *scenery.parts_of(scene, *parts),
+        *scenery.furniture_of(scene, bounds),
+        loops,
+        normals,
+    ]
+    title = f"The set-up alone: {name}" if name else "The set-up alone"
+    return Drawing(title, bounds, _kept(layers), (), _FRONT_RIGHT)
 
 
 def _how_read(tasks: Tasks, readings: Sequence[Point], as_read: bool) -> str:

@@ -9,9 +9,9 @@ from types import SimpleNamespace
 import pytest
 import wakepy
 
-from scanner.cli import window
 from scanner.cli.keys import windows_keys
 from scanner.cli.terminal import Terminal
+from scanner.control import window
 from scanner.journal.store import Journal
 from tests.cli import nsscan
 from tests.motion.emulators.rigs import gantry, rig_file

@@ -5,7 +5,7 @@ import pytest
 
 from probes.findings import error, incomplete, warning
 from scanner.cli import console
-from scanner.cli.merging import merged
+from scanner.report.merging import merged
 
 
 class Screen(io.StringIO):

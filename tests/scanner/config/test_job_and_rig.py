@@ -9,10 +9,10 @@ import pytest
 import tomlkit
 import trimesh
 
+from scanner.config.editing import set_keys
 from scanner.config.loading import load_job
 from scanner.config.rig import rig_of
 from scanner.config.schema import job_schema, rig_schema
-from scanner.config.toml import set_keys
 from scanner.examples import example_folder, examples
 from tests.cli import nsscan
 from tests.scanner.jobs import GANTRY, SPOTS, TOP, pad, probes, written

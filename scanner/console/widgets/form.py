@@ -1,0 +1,268 @@
+"""A form for a job or a rig, made from its schema. Each change goes straight into the file."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+
+from geometry.records import InputError
+from probes.findings import Finding
+from scanner.config.schema import Schema
+from scanner.config.toml import KeyPath, place_of
+from scanner.console.state import State
+from scanner.console.widgets.common import DENSE, box, button, refusals_shown, remark, show_findings
+from scanner.console.widgets.schema import KeySchema, as_text, from_text
+
+Key = tuple[str | int, ...]
+
+_USUAL = {
+    *("name", "procedure", "separation_mm", "extrapolate", "sides", "support", "antennas"),
+    *("emissions", "clients", "displacements_mm", "obstacles", "simulation", "coils", "brief"),
+    *("driver", "stage", "probes"),
+}
+"""Keys that are shown even if the file lacks them."""
+_CONCERNS = {
+    "mesh_unit": ("mesh-unit-unused", "implausible-size"),
+    "mesh": ("loose-bodies",),
+    "antennas": ("antenna-outside",),
+    "emissions": ("emissions-undeclared", "emission-out-of-range", "emission-pulsed"),
+    "separation_mm": ("too-near", "not-at-separation", "separation", "inquiry-needed"),
+    "extrapolate": ("fit-forecast", "fit-by-source-model"),
+    "sides": ("side-not-assessed", "side-on-support", "side-against-wall"),
+    "clients": ("client-shape-unknown", "client-off-the-skin", "client-holds-antenna"),
+    "displacements_mm": ("only-aligned",),
+}
+"""The key of `[eut]` or of an assessment that the findings with these codes stand beside."""
+_MOST_ITEMS = 40
+
+
+class Form:
+    """Tables are drawn when they are opened."""
+
+    def __init__(self, state: State, name: str, schema: Schema, opened: Iterable[Key] = ()) -> None:
+        self._state, self.name, self._root = state, name, KeySchema(schema)
+        self._opened, self._added = set(opened), set[Key]()
+        self._tables: dict[str, Any] = {}
+        self._stamp: object = ()
+        self._findings: Mapping[str, list[Finding]] = {}
+        self._wanted: Mapping[str, str] = {}
+        self._slots: dict[str, ui.element] = {}
+        self._box = box("form stack")
+        self.refresh()
+
+    def refresh(self) -> None:
+        """Draws the form again, if the file has been changed other than through it."""
+        if self._state.changed(self.name) != self._stamp:
+            self._draw()
+
+    def ask_for(self, wanted: Mapping[Key, str]) -> None:
+        """Gives each of these keys a field, with what it is to say."""
+        is_new = not wanted.keys() <= self._added
+        self._added |= wanted.keys()
+        self._wanted = {self._place(key): what for key, what in wanted.items()}
+        if is_new:
+            self._draw()
+        self._fill_all()
+
+    def place(self, findings: Iterable[Finding]) -> list[Finding]:
+        """Puts each finding beside its field. Returns those that have none."""
+        placed, left, opened = defaultdict(list), [], set(self._opened)
+        known = {self._place(key): key for key in _keys_in(self._tables)}
+        for finding in findings:
+            if key := self._key_of(finding, known):
+                placed[self._place(key)].append(finding)
+                self._added.add(key)
+                self._opened |= {key[:depth] for depth in range(len(key)) if finding.forbids_pass}
+            else:
+                left.append(finding)
+        is_hidden = (
+            not placed.keys() <= self._slots.keys() and placed.keys() != self._findings.keys()
+        )
+        self._findings = placed
+        if self._opened - {()} != opened - {()} or is_hidden:
+            self._draw()
+        self._fill_all()
+        return left
+
+    def _key_of(self, finding: Finding, known: Mapping[str, Key]) -> Key:
+        if finding.where.item in known:
+            return known[finding.where.item]
+        table, _, missing = finding.where.item.rpartition(".")
+        if table in known:
+            return (*known[table], missing)
+        listed = self._tables.get("assessments")
+        names = (
+            [one.get("name") for one in listed if isinstance(one, dict)]
+            if isinstance(listed, list)
+            else []
+        )
+        within: Key = ("eut",)
+        if finding.where.assessment in names:
+            within = "assessments", names.index(finding.where.assessment)
+        for key, codes in _CONCERNS.items():
+            is_of_eut = key in ("mesh_unit", "mesh", "antennas", "emissions")
+            if (
+                finding.code in codes
+                and "eut" in self._tables
+                and (is_of_eut or within != ("eut",))
+            ):
+                return ("eut", key) if is_of_eut else (*within, key)
+        return () if within == ("eut",) else within
+
+    def _place(self, key: KeyPath) -> str:
+        return place_of(self.name.rpartition("/")[2], key)
+
+    def _read(self) -> None:
+        self._stamp = self._state.changed(self.name)
+        self._tables = self._state.files.tables(self.name)
+
+    def _draw(self) -> None:
+        self._slots = {}
+        with self._box.clear():
+            try:
+                self._read()
+            except InputError as problem:
+                remark(f"{problem} Mend that in a text editor.", "error")
+            else:
+                self._table((), self._root, self._tables)
+
+    def _set(self, key: Key, value: Any, *, redraws: bool = False) -> None:
+        with refusals_shown():
+            is_stale = self._state.changed(self.name) != self._stamp
+            self._state.files.edit(self.name, [(key, value)])
+            self._draw() if redraws or is_stale else self._read()
+
+    def _table(self, at: Key, schema: KeySchema, table: dict[str, Any]) -> None:
+        keys, required = schema.keys(table), schema.required(table)
+        names = [
+            name
+            for name in dict.fromkeys([*table, *keys])
+            if name in table or name in required or name in _USUAL or (*at, name) in self._added
+        ]
+        inner = {name: keys.get(name, KeySchema({})) for name in names if name != "format"}
+        for name in sorted(inner, key=lambda name: "table" in inner[name].kind):
+            self._entry((*at, name), inner[name], table.get(name), name)
+        if more := sorted(keys.keys() - {*names, "format"}):
+            adding = ui.select(more, label="Add a key", with_input=True).props("dense borderless")
+            adding.on_value_change(lambda event: self._show((*at, event.value)))
+
+    def _show(self, key: Key) -> None:
+        self._opened.add(key)
+        self._added.add(key)
+        self._draw()
+
+    def _entry(self, key: Key, schema: KeySchema, value: Any, title: str) -> None:
+        container = list if schema.kind == "tables" else dict
+        if "table" in schema.kind and isinstance(value, container | None):
+            count = f" ({len(value or ())})" if schema.kind != "table" else ""
+            section = ui.expansion(title + count, value=key in self._opened).props("dense")
+            section.on_value_change(partial(self._toggled, key))
+            self._slot(key)
+            if key in self._opened:
+                with section:
+                    self._section(key, schema, value or container())
+        else:
+            self._field(key, schema, value)
+            self._slot(key)
+
+    def _toggled(self, key: Key, event: Any) -> None:
+        self._opened = self._opened | {key} if event.value else self._opened - {key}
+        self._draw()
+
+    def _section(self, key: Key, schema: KeySchema, value: Any) -> None:
+        if schema.kind == "table":
+            self._table(key, schema, value)
+            if isinstance(key[-1], int) or key[:-1] == ("probes",):
+                button("Remove this", partial(self._set, key, None, redraws=True), "flat dense")
+            return
+        items = [*(enumerate(value) if isinstance(value, list) else value.items())]
+        for step, item in items[:_MOST_ITEMS]:
+            name = item.get("name", "") if isinstance(item, dict) else ""
+            title = f"{step + 1}. {name}" if isinstance(step, int) else step
+            self._entry((*key, step), schema.item, item, title)
+        if len(items) > _MOST_ITEMS:
+            ui.label("The file has more of these than the form shows.").classes("muted")
+        if isinstance(value, list):
+            button("Add one", partial(self._add, (*key, len(value))), "flat dense")
+        else:
+            naming = ui.input("Add one, named").props("dense borderless")
+            naming.on("keydown.enter", lambda: naming.value and self._add((*key, naming.value)))
+
+    def _add(self, key: Key) -> None:
+        self._opened.add(key)
+        self._set(key, {}, redraws=True)
+
+    def _field(self, key: Key, schema: KeySchema, value: Any) -> None:
+        name, shown = str(key[-1]), schema.default if value is None else value
+        field: ui.element
+        with box("line"):
+            if schema.kind == "flag" and isinstance(shown, bool | None):
+                field = ui.checkbox(
+                    name, value=bool(shown), on_change=lambda e: self._set(key, e.value)
+                )
+                field.props("dense")
+            elif schema.kind in ("choice", "choices") and _is_among(shown, schema):
+                is_list = schema.kind == "choices"
+                options = (schema.item if is_list else schema).choices
+                field = ui.select(options, label=name, value=shown, multiple=is_list).props(DENSE)
+                redraws = name in ("procedure", "driver")
+                field.on_value_change(lambda e: self._set(key, e.value or None, redraws=redraws))
+            else:
+                field = self._text_field(key, schema, value)
+            field.classes("grow")
+            if schema.description:
+                with ui.icon("help_outline", color="grey"):
+                    ui.tooltip(schema.description).props("max-width=420px").style("font-size: 14px")
+            remove = button(
+                "",
+                partial(self._set, key, None, redraws=True),
+                "flat dense round icon=close size=sm",
+            )
+            remove.props["aria-label"] = f"Remove {name}"
+
+    def _text_field(self, key: Key, schema: KeySchema, value: Any) -> ui.input:
+        text = as_text(value)
+        field = ui.input(str(key[-1]), value=text, placeholder=as_text(schema.default)).props(DENSE)
+        if schema.kind == "text" and key[0] == "brief":
+            field.props("autogrow")
+
+        def keep() -> None:
+            nonlocal text
+            if (field.value or "") != text:
+                text = field.value or ""
+                self._set(key, from_text(text, schema))
+
+        return field.on("blur", keep).on("keydown.enter", keep)
+
+    def _slot(self, key: Key) -> None:
+        self._slots[place := self._place(key)] = box("stack")
+        self._fill(place, self._slots[place])
+
+    def _fill_all(self) -> None:
+        for place, slot in self._slots.items():
+            self._fill(place, slot)
+
+    def _fill(self, place: str, slot: ui.element) -> None:
+        if place in self._findings or place in self._wanted or slot.default_slot.children:
+            with slot.clear():
+                show_findings(self._findings.get(place, ()))
+                if place in self._wanted:
+                    remark(f"Missing: {self._wanted[place]}.", "incomplete")
+
+
+def _keys_in(value: Any, at: Key = ()) -> Iterable[Key]:
+    """Every key of a file, and every table in a list."""
+    if isinstance(value, dict | list):
+        for step, inner in value.items() if isinstance(value, dict) else enumerate(value):
+            if isinstance(step, str) or isinstance(inner, dict):
+                yield (*at, step)
+                yield from _keys_in(inner, (*at, step))
+
+
+def _is_among(value: Any, schema: KeySchema) -> bool:
+    """Any other value is shown as text, so that it can be seen and mended."""
+    if value is None or schema.kind == "choice":
+        return value is None or value in schema.choices
+    return isinstance(value, list) and all(one in schema.item.choices for one in value)
