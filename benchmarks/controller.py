@@ -38,6 +38,10 @@ def grid(count: int) -> np.ndarray:
     return np.column_stack([rows % 100 - 50.0, rows // 100 - 50.0, np.full(count, 850.0)])
 
 
+def job_of(count: int) -> str:
+    return _JOB.format(grid(count).tolist())
+
+
 def ours(inputs: LoadedJob, home: Path, *, sync: bool) -> tuple[float, float]:
     """Processor and wall seconds for the whole run."""
     with tempfile.TemporaryDirectory(dir=home) as name:
@@ -72,7 +76,7 @@ def main() -> None:
         baseline = 1000 * bluesky(grid(2000)) / 2000
         print(f"bluesky, 2,000 points: {baseline:.2f} ms a point")
         for count in (2000, 20_000):
-            (home / "job.toml").write_text(_JOB.format(grid(count).tolist()))
+            (home / "job.toml").write_text(job_of(count))
             inputs = load_job(home / "job.toml")
             _ = inputs.plan
             costs[count] = 1000 * ours(inputs, home, sync=False)[0] / count

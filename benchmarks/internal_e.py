@@ -37,8 +37,8 @@ FRESH = 5000
 LOADED = (*devices.FAMILIES[1:], *devices.HELD_OUT)
 ROWS = {
     "bare pad, at 2 to 30": ((devices.bare_pad,), (2, 30), 24),
-    "loaded, at 0.1": (LOADED, (0.1, 0.1), 40),
-    "loaded, at 2 to 30": (LOADED, (2, 30), 64),
+    "loaded, at 0.1": (LOADED, (0.1, 0.1), 32),
+    "loaded, at 2 to 30": (LOADED, (2, 30), 72),
 }
 """The devices, the range of their true ratio of H at touch, and the count."""
 
@@ -51,7 +51,7 @@ class Scene:
     given: bool
     """Whether the run gives its total, which it does not where the fit is undecided."""
     internal_db: float
-    """The upper end against the truth, whether or not it is given."""
+    """The upper end against the truth, whether or not it is given. NaN if H is too weak to fit."""
     distance_mm: float
     """How much further than the true one the compliance distance is. NaN under the limit."""
     cpu_s: float
@@ -101,7 +101,8 @@ def scene(name, seed):
         results = evaluate_run(read_snapshot(scanned(folder, job, rig).folder))
     fit = fit_of(results.tasks[0], results.points, results.workcells, results.job)
     start_s = time.process_time()
-    upper = max(one.induced.potential_wb_m for one in final_estimates(fit) if one.source)
+    peaks = [one.induced.potential_wb_m for one in final_estimates(fit) if one.source]
+    upper = max(peaks, default=math.nan)
     cpu_s, enclosure = time.process_time() - start_s, fit.setting.enclosure
     about = true_field(device, gain, enclosure.frame), enclosure, list(device.sides)
     internal_db, beyond_mm = 20 * math.log10(upper / true_potential(*about)), math.nan
@@ -119,7 +120,7 @@ def _scene(job):
 
 def _line(name, scenes):
     figures = [[one.internal_db for one in scenes], [one.distance_mm for one in scenes]]
-    spreads = np.quantile(figures, [0, 0.5, 1], axis=1).T.ravel()
+    spreads = np.nanquantile(figures, [0, 0.5, 1], axis=1).T.ravel()
     counts = f"{name:22}{len(scenes):7}{sum(one.given for one in scenes):7}"
     return counts + "".join(f"{figure:+8.1f}" for figure in spreads)
 
@@ -127,18 +128,17 @@ def _line(name, scenes):
 def main(arguments=None):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=FRESH, help="that of each row's first scene")
-    parser.add_argument("--most", type=int, default=100, help="scenes in each row")
+    parser.add_argument("--rows", nargs="+", choices=ROWS, default=list(ROWS))
     parser.add_argument("--processes", type=int)
     options = parser.parse_args(arguments)
-    counts = {name: min(count, options.most) for name, (*_, count) in ROWS.items()}
     scenes = []
     with Pool(options.processes) as pool:
-        jobs = [(name, options.seed + n) for name in ROWS for n in range(counts[name])]
+        jobs = [(name, options.seed + n) for name in options.rows for n in range(ROWS[name][2])]
         for one in pool.imap(_scene, jobs):
             scenes.append(one)
             print(one, file=sys.stderr, flush=True)
     print(f"{'':22} scenes  given   internal E: least, median, most (dB); then the distance (mm)")
-    for name in ROWS:
+    for name in options.rows:
         print(_line(name, [one for one in scenes if one.row == name]))
     low = [one for one in scenes if one.internal_db < 0 or one.distance_mm < 0]
     print(f"Too low: {len(low)}. Most processor time: {max(one.cpu_s for one in scenes):.1f} s.")

@@ -17,7 +17,7 @@ from scanner.console.remote import RemoteOperator, Switches
 from scanner.control.window import stopping_on_close
 
 _HELD_S = 0.15
-"""A step of a held key takes about this long at most, so the stage stands soon after its release."""
+"""A step of a held key takes about this long at most, so the stage stands soon after release."""
 
 
 class Outcome(NamedTuple):

@@ -1,4 +1,4 @@
-"""What the Set-up page has worked out in the background: findings, the model, and a click's keys."""
+"""What the Set up page works out in the background: findings, the model, and a click's keys."""
 
 from collections.abc import Sequence
 from contextlib import suppress
@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from geometry.resting import resting_poses
 
 from geometry.contact import laid_against
 from geometry.frames import Frame, angles_deg, rotation_matrix, unit
 from geometry.io.meshes import read_mesh
 from geometry.records import Floats, InputError, Vector
+from geometry.resting import resting_poses
 from geometry.shapes import box
 from plans.eut_types.wpt import Wpt
 from plans.model.eut import AS_IT_STANDS, PLAIN
@@ -124,7 +124,7 @@ def lay_client(job: Path, click: Click, name: str, box_mm: Vector, shift_mm: flo
     for number, assessment in enumerate(loaded.job.assessments):
         if isinstance(assessment, Wpt):
             listed = assessment.clients if "clients" in assessment.model_fields_set else ()
-            at = ["assessments", number, "clients", _index_of(name, listed)]
+            at: list[str | int] = ["assessments", number, "clients", _index_of(name, listed)]
             changes: list[Change] = [([*at, key], None) for key in ("cylinder_mm", "mesh")]
             changes += [([*at, key], value) for key, value in keys.items()]
             if assessment.displacements_mm is None:
@@ -155,7 +155,7 @@ def _looked(loaded: LoadedJob) -> Looked:
 
 
 def _on_the_skin(loaded: LoadedJob, click: Click) -> tuple[Floats, Floats]:
-    """The point and the outward normal, in the EUT frame. A file's faces may be wound either way."""
+    """The point and the outward normal, in the EUT frame. Faces may be wound either way."""
     point_mm, eye_mm = loaded.eut.frame().from_parent([click.point_mm, click.eye_mm])
     outside_mm = point_mm + _OFF_THE_SKIN_MM * unit(eye_mm - point_mm)
     _, (nearest_mm,) = loaded.eut.skin.closest(outside_mm)

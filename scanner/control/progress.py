@@ -61,8 +61,9 @@ class ProgressTracker:
         seconds_left = left_s if self._durations or state == "done" else None
         new_readings, self._unreported = tuple(self._unreported), []
         figures = self._counted, self._highest, share, seconds_left, time_s
-        names, place = _names(setup) if setup else ("", ""), pose or (None, None)
-        return Progress(state, subject, *figures, *names, *place, new_readings)
+        names = _names(setup) if setup else ("", "")
+        position_mm, shaft = pose or (None, None)
+        return Progress(state, subject, *figures, *names, position_mm, shaft, new_readings)
 
     def read_request(self, request: MeasurementRequest, element: int | None) -> ReadRequest:
         """What to ask of the probe for one dwell."""

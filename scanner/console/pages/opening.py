@@ -77,7 +77,7 @@ def uploader(text: str, endings: str, take: Callable[[UploadEventArguments], obj
 
 
 async def _job_of_mesh(state: State, event: UploadEventArguments) -> str:
-    """Writes the file and its job into a new folder. What is refused or cancelled leaves nothing."""
+    """Writes the file and its job into a new folder. A refusal leaves nothing behind."""
     files = state.files
     folder = files.unused(files.plain(PurePosixPath(event.file.name).stem).replace(".", "_"))
     path, is_kept = files.place_for(folder, event.file.name), False

@@ -1,5 +1,6 @@
 """Result: the verdict, its conditions, the coverage, the map and the brief."""
 
+from collections.abc import Callable
 from functools import cache, partial
 
 import tomlkit
@@ -88,7 +89,7 @@ def _verdict(state: State, folder: str, run: views.Finished) -> None:
 
 
 def _details(state: State, folder: str, run: views.Finished) -> None:
-    with ui.tabs(value="Conditions").props("dense no-caps align=left") as tabs:
+    with ui.tabs().props("dense no-caps align=left") as tabs:
         for name in ("Conditions", "Results", "Coverage", "Findings", "Brief"):
             ui.tab(name)
     content = box("stack")
@@ -101,8 +102,7 @@ def _details(state: State, folder: str, run: views.Finished) -> None:
                 _LISTINGS[str(tabs.value)](run.exposure)
 
     tabs.on_value_change(show)
-    with content:
-        _conditions(run.exposure)
+    tabs.set_value("Conditions")
 
 
 def _conditions(exposure: Exposure) -> None:
@@ -134,7 +134,7 @@ def _coverage(exposure: Exposure) -> None:
     common.show_table(["Status", "Obligation", "Basis"], rows)
 
 
-_LISTINGS = {
+_LISTINGS: dict[str, Callable[[Exposure], None]] = {
     "Conditions": _conditions,
     "Results": _results,
     "Coverage": _coverage,

@@ -62,7 +62,7 @@ async def page(state: State) -> None:
 
 
 class _LiveView:
-    """Keeps the 3-D view up with the station. It begins from the first reading, on any page load."""
+    """Keeps the 3-D view up with the station. Each page load begins at the first reading."""
 
     def __init__(self, state: State, viewer: Viewer) -> None:
         self._state, self._viewer, self._changed = state, viewer, Changes()

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 from nicegui import ui
 
@@ -16,6 +16,7 @@ from scanner.console.widgets.common import DENSE, box, button, refusals_shown, r
 from scanner.console.widgets.schema import KeySchema, as_text, from_text
 
 Key = tuple[str | int, ...]
+Field = TypeVar("Field", bound=ui.element)
 
 _USUAL = {
     *("name", "procedure", "separation_mm", "extrapolate", "sides", "support", "antennas"),
@@ -46,6 +47,7 @@ class Form:
         self._opened, self._added = set(opened), set[Key]()
         self._tables: dict[str, Any] = {}
         self._stamp: object = ()
+        self._is_due = self._is_in_use = False
         self._findings: Mapping[str, list[Finding]] = {}
         self._wanted: Mapping[str, str] = {}
         self._slots: dict[str, ui.element] = {}
@@ -53,17 +55,16 @@ class Form:
         self.refresh()
 
     def refresh(self) -> None:
-        """Draws the form again, if the file has been changed other than through it."""
-        if self._state.changed(self.name) != self._stamp:
+        """Draws the form again if that is due, but never under the hands of the user."""
+        if (self._is_due or self._state.changed(self.name) != self._stamp) and not self._is_in_use:
             self._draw()
 
     def ask_for(self, wanted: Mapping[Key, str]) -> None:
         """Gives each of these keys a field, with what it is to say."""
-        is_new = not wanted.keys() <= self._added
+        self._is_due |= not wanted.keys() <= self._added
         self._added |= wanted.keys()
         self._wanted = {self._place(key): what for key, what in wanted.items()}
-        if is_new:
-            self._draw()
+        self.refresh()
         self._fill_all()
 
     def place(self, findings: Iterable[Finding]) -> list[Finding]:
@@ -81,8 +82,8 @@ class Form:
             not placed.keys() <= self._slots.keys() and placed.keys() != self._findings.keys()
         )
         self._findings = placed
-        if self._opened - {()} != opened - {()} or is_hidden:
-            self._draw()
+        self._is_due |= is_hidden or self._opened - {()} != opened - {()}
+        self.refresh()
         self._fill_all()
         return left
 
@@ -119,7 +120,7 @@ class Form:
         self._tables = self._state.files.tables(self.name)
 
     def _draw(self) -> None:
-        self._slots = {}
+        self._slots, self._is_due, self._is_in_use = {}, False, False
         with self._box.clear():
             try:
                 self._read()
@@ -146,7 +147,16 @@ class Form:
             self._entry((*at, name), inner[name], table.get(name), name)
         if more := sorted(keys.keys() - {*names, "format"}):
             adding = ui.select(more, label="Add a key", with_input=True).props("dense borderless")
-            adding.on_value_change(lambda event: self._show((*at, event.value)))
+            self._watched(adding).on_value_change(lambda event: self._show((*at, event.value)))
+
+    def _watched(self, field: Field) -> Field:
+        begins, ends = (
+            ("popup-show", "popup-hide") if isinstance(field, ui.select) else ("focus", "blur")
+        )
+        if not isinstance(field, ui.checkbox):
+            field.on(begins, lambda: setattr(self, "_is_in_use", True), [])
+            field.on(ends, lambda: setattr(self, "_is_in_use", False), [])
+        return field
 
     def _show(self, key: Key) -> None:
         self._opened.add(key)
@@ -188,7 +198,7 @@ class Form:
             button("Add one", partial(self._add, (*key, len(value))), "flat dense")
         else:
             naming = ui.input("Add one, named").props("dense borderless")
-            naming.on("keydown.enter", lambda: naming.value and self._add((*key, naming.value)))
+            naming.on("keydown.enter", lambda: self._add((*key, naming.value or "new")))
 
     def _add(self, key: Key) -> None:
         self._opened.add(key)
@@ -211,9 +221,11 @@ class Form:
                 field.on_value_change(lambda e: self._set(key, e.value or None, redraws=redraws))
             else:
                 field = self._text_field(key, schema, value)
-            field.classes("grow")
-            if schema.description:
-                with ui.icon("help_outline", color="grey"):
+            self._watched(field).classes("grow")
+            with ui.icon("help_outline" if schema.description else "", color="grey").classes(
+                "help"
+            ):
+                if schema.description:
                     ui.tooltip(schema.description).props("max-width=420px").style("font-size: 14px")
             remove = button(
                 "",

@@ -102,7 +102,7 @@ def as_text(value: Any) -> str:
         return value or ""
     if isinstance(value, list) and value and all(isinstance(row, list) for row in value):
         return "; ".join(map(as_text, value))
-    text = tomlkit.item(inline(value)).as_string()
+    text: str = tomlkit.item(inline(value)).as_string()
     return text[1:-1] if isinstance(value, list) and len(value) > 1 else text
 
 

@@ -14,7 +14,7 @@ from scanner.console.models import PALETTE, Model, packed
 from scanner.console.set_up import Click
 from scanner.report.pictures.layers import Scale
 
-_FIELD_OF_VIEW_DEG, _AWAY = 30.0, 1.7
+_FIELD_OF_VIEW_DEG, _AWAY = 30.0, 1.9
 """The camera stands this many diagonals of the model away."""
 _CLICK = """(event) => {
     const [x, y] = event.currentTarget.pressedAt ?? [0, 0];
@@ -85,8 +85,9 @@ class Viewer:
 
     def add_readings(self, readings: Sequence[LiveReading], scale: Scale) -> None:
         """Only the new ones are sent. All take the colours of this scale."""
-        numbers = [one.position_mm for one in readings], [one.value for one in readings]
-        self._contents.run_method("add_readings", *map(packed, numbers), scale.low, scale.high)
+        points = packed([one.position_mm for one in readings])
+        values = packed([one.value for one in readings])
+        self._contents.run_method("add_readings", points, values, scale.low, scale.high)
         if scale != self._scale:
             self._draw_legend(scale)
 

@@ -121,3 +121,46 @@ def test_touched_points_allow_for_the_tip_and_the_stage_goes_back_to_its_zero(tm
     assert ran.code == 0, ran.err
     assert located(tmp_path)["position_mm"] == pytest.approx([10, 0, 800], abs=0.01)
     assert machine.place == pytest.approx(zero)
+
+
+LOCATED = {"located": {"position_mm": [0, 0, 800], "rotation_deg": [0, 0, 0], "residual_mm": 0}}
+
+
+def lowest_centre_mm(folder, eut, keys, *arguments, **more):
+    written(folder, pad(eut=eut, **more))
+    with gantry("grbl") as machine:
+        zero, rig = machine.place, rig_file(folder, machine, homing="here")
+        ran = nsscan("rig", *arguments, "--rig", rig, "--yes", input=keys, clock=machine.clock)
+    return ran, 900 + min(motion.end[2] for motion in machine.motions) - zero[2]
+
+
+@pytest.mark.parametrize(
+    ("eut", "more", "lowest_mm"),
+    [
+        ({}, {}, 790),
+        (LOCATED, {}, 823),
+        (
+            LOCATED,
+            {
+                "configurations": [
+                    {"name": "c", "additions": [{"box_mm": [9, 9, 20], "position_mm": [0, 0, 12]}]}
+                ]
+            },
+            843,
+        ),
+    ],
+)
+def test_a_jog_keeps_clear_of_a_located_eut_in_every_configuration(tmp_path, eut, more, lowest_mm):
+    """The top is at 812 mm, the tip has a radius of 8 mm, and the clearance is a little over 2."""
+    ran, found_mm = lowest_centre_mm(tmp_path, eut, "+" + "f" * 10 + "-" + "f" * 10, "jog", **more)
+    assert found_mm == pytest.approx(lowest_mm, abs=0.02)
+    assert ("would come too near" in ran.out) == bool(eut)
+
+
+def test_only_slow_steps_reach_a_landmark_of_a_located_eut_and_any_step_leads_away(tmp_path):
+    eut = LOCATED | {"landmarks_mm": [[0, 0, 12], [30, 0, 12], [0, 20, 12]]}
+    keys = "+" + "f" * 9 + "-" + "f" * 10 + "\n" + "f" + "+d" + "r" + "dq"
+    ran, found_mm = lowest_centre_mm(tmp_path, eut, keys, "locate", tmp_path / "job.toml")
+    assert found_mm == pytest.approx(820, abs=0.02), "the tip touches, and goes no deeper"
+    assert ran.out.count("would come too near") == 4
+    assert "[10.00, 0.00, 830.00]" in ran.out
