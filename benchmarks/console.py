@@ -64,7 +64,7 @@ def journaled(path):
 
 
 def lags(folder):
-    """Pairs of the time and of the readings in the journal and in the view; then a reload's time."""
+    """Rows of the time, and the readings in the journal and in the view; and a reload's time."""
     samples = []
     with served(folder, "job.toml") as console, chromium() as open_tab:
         page = open_tab(console.address.replace("/?", "/scan?"))
@@ -92,9 +92,8 @@ def main():
     times_s, in_journal, in_view = samples.T
     rate = np.ptp(in_journal) / np.ptp(times_s)
     behind_s = np.maximum(in_journal - in_view, 0) / rate
-    print(
-        f"At {rate:.0f} readings a second, the view is {np.median(behind_s):.1f} s behind, and {behind_s.max():.1f} s at most."
-    )
+    print(f"At {rate:.0f} readings a second, the view is {np.median(behind_s):.1f} s behind.")
+    print(f"At worst it is {behind_s.max():.1f} s behind.")
     print(f"A reloaded page shows all of them after {reload_s:.1f} s.")
 
 

@@ -1,5 +1,6 @@
 """What the devices' process does. Each activity is a few calls of `scanner.api`."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from multiprocessing.connection import Connection
@@ -78,6 +79,7 @@ def perform(activity: Activity, root: Path, pipe: Connection, switches: Switches
         except (api.Stopped, StageFault) as stop:
             outcome = Outcome(stopped=str(stop))
         operator.post(outcome)
+    os._exit(0)  # Every device and file is closed. Unloading the libraries only prints noise.
 
 
 def scan(job: Path, rig: Path | None, out: Path, operator: RemoteOperator) -> Outcome:

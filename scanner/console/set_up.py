@@ -159,7 +159,7 @@ def _on_the_skin(loaded: LoadedJob, click: Click) -> tuple[Floats, Floats]:
     point_mm, eye_mm = loaded.eut.frame().from_parent([click.point_mm, click.eye_mm])
     outside_mm = point_mm + _OFF_THE_SKIN_MM * unit(eye_mm - point_mm)
     _, (nearest_mm,) = loaded.eut.skin.closest(outside_mm)
-    return nearest_mm, unit(outside_mm - nearest_mm)
+    return loaded.eut.skin.closest(point_mm)[1][0], unit(outside_mm - nearest_mm)
 
 
 def _rounded(values: Any, decimals: int = 2) -> list[float]:

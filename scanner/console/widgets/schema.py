@@ -53,7 +53,8 @@ class KeySchema:
     def item(self) -> "KeySchema":
         """That of each item of a list, or of each named entry of a table."""
         inner = (form.get("items") or form.get("additionalProperties") for form in self._forms)
-        return KeySchema(next((one for one in inner if isinstance(one, dict)), {}))
+        firsts = (one[0] if isinstance(one, list) else one for one in inner)
+        return KeySchema(next((one for one in firsts if isinstance(one, dict)), {}))
 
     @cached_property
     def kind(self) -> Kind:
@@ -67,6 +68,8 @@ class KeySchema:
             return "choices"
         if self.choices:
             return "choice"
+        if any(form.get("format") == "date" for form in self._forms):
+            return "value"
         return "flag" if types == {"boolean"} else "text" if types == {"string"} else "value"
 
     def keys(self, table: dict[str, Any]) -> dict[str, "KeySchema"]:

@@ -87,7 +87,7 @@ def served(folder, *arguments):
 
 @contextmanager
 def chromium():
-    """Gives a function that opens a tab. No tab may log an error, or ask another host for anything."""
+    """Gives a function that opens a tab. No tab may log an error, or ask another host."""
     if (path := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
         pytest.skip("needs chromium on PATH")
     problems = []

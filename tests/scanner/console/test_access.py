@@ -133,7 +133,8 @@ def test_it_does_not_start_on_a_job_outside_or_on_a_port_in_use(bench, monkeypat
 )
 def test_an_upload_stays_in_its_folder_and_replaces_nothing(bench, uploaded, stored):
     files = Workspace(bench)
-    assert (first := files.place_for("cad", uploaded)) == bench / "cad" / stored
+    first = files.place_for("cad", uploaded)
+    assert first == bench / "cad" / stored
     first.write_text("")
     assert not files.place_for("cad", uploaded).exists()
 

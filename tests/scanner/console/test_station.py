@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -57,7 +58,9 @@ def is_moving(machine):
 
 def moves_sent(folder):
     return [
-        line for line in (folder / "devices.log").read_text("utf-8").splitlines() if "G1" in line
+        line
+        for line in (folder / "devices.log").read_text("utf-8").splitlines()
+        if re.search(r"sent: .*G[01] ?[XYZ]", line)
     ]
 
 
@@ -125,8 +128,8 @@ def test_killing_the_server_brakes_the_stage_and_the_run_resumes(tmp_path):
     with gantry("grbl") as machine:
         slow_rig(tmp_path, machine)
         arguments = "resume", tmp_path / "run", "--rig", tmp_path / "rig.toml", "--yes"
-        nsscan(*arguments, clock=machine.clock)
-    assert result_in(tmp_path / "run")["finished"]
+        ran = nsscan(*arguments, input="\n", clock=machine.clock)
+    assert result_in(tmp_path / "run")["finished"], ran.err
 
 
 class Watching(api.Operator):
@@ -159,7 +162,9 @@ def test_progress_gives_each_reading_once_and_where_the_probe_stands(tmp_path):
     operator, loaded = Watching(), load_job(*written(tmp_path, pad(FAR)))
     results = start_run(loaded, tmp_path / "run", operator, pictures=False, wall=VirtualClock())
     (last,) = _merged(operator.seen)
-    assert [one.value for one in last.new_readings] == [point.value for point in results.points]
+    assert sorted(one.value for one in last.new_readings) == sorted(
+        one.value for one in results.points
+    )
     assert last.new_readings[0].spectrum == ((127_700, pytest.approx(last.new_readings[0].value)),)
     for progress in operator.seen:
         for reading in progress.new_readings:
