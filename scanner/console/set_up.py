@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -36,6 +36,8 @@ class Looked:
 
     model: Model
     size: str
+    frame: Frame
+    """The EUT frame in the lab."""
     probes: dict[str, tuple[float, float, float]]
     """The radius of each one's tip and shaft, and the shaft's length."""
     simulated: bool
@@ -151,7 +153,8 @@ def _looked(loaded: LoadedJob) -> Looked:
     own = {"enclosure", *(part.name for part in job.added_in(PLAIN))}
     probes = {name: probe_sizes(probe.spec) for name, probe in loaded.rig.probes.items()}
     rig = loaded.rig.simulated, loaded.rig.virtual
-    return Looked(model_of(drawing, own), size_in_words(eut.whole), probes, *rig)
+    model = model_of(replace(drawing, caption=fullest.name), own)
+    return Looked(model, size_in_words(eut.whole), eut.frame(), probes, *rig)
 
 
 def _on_the_skin(loaded: LoadedJob, click: Click) -> tuple[Floats, Floats]:

@@ -81,7 +81,10 @@ def set_up_in(folder: Path, configuration: str, placement: str) -> Path3d | None
     for task in view.tasks.values():
         setup = task.info.setup
         if (setup.configuration.name, setup.placement.name) == (configuration, placement):
-            model = model_of(DrawingBuilder(ViewIndex(view)).set_up(task))
+            drawing = DrawingBuilder(ViewIndex(view)).set_up(task)
+            model = model_of(
+                replace(drawing, caption=", ".join(filter(None, [placement, configuration])))
+            )
             return Path3d(model, np.empty((0, 7)), probe_sizes(view.probes[task.info.probe]))
     return None
 

@@ -22,7 +22,8 @@ def framed(route: str, page: Page, state: State) -> Page:
 
     async def show() -> None:
         ui.add_head_html('<link rel="stylesheet" href="/static/console.css">')
-        ui.add_head_html('<script defer src="/static/jog.js"></script>')
+        for script in ("jog", "escape"):
+            ui.add_head_html(f'<script defer src="/static/{script}.js"></script>')
         ui.colors(primary="#14609c", negative="#c62828")
         _bar(route, state)
         _dialogs(state.station)
@@ -46,7 +47,7 @@ def _bar(route: str, state: State) -> None:
         status = ui.label().classes("status")
         pause = button("Pause", pause_or_go_on, "color=white text-color=primary size=lg")
         button("Stop", station.stop, "color=negative").classes("stop")
-    ui.keyboard(lambda event: station.stop() if event.key.escape else None, ignore=[])
+    ui.on("escape", station.stop)
 
     def refresh() -> None:
         status.text = _status(station) or state.job
@@ -90,9 +91,9 @@ def _ask(station: Station, question: Question) -> None:
 
     if station.message:
         ui.label(station.message).classes("finding warning").style("font-size: 20px")
-    ui.label(question.text.strip()).classes("text")
+    asking = "\nStand clear. May it move?" if question.is_confirmation else ""
+    ui.label(question.text.strip() + asking).classes("text")
     if question.is_confirmation:
-        ui.label("Stand clear. May it move?").classes("text")
         with box("line"):
             button("Yes, move", lambda: answer(True))
             button("No", lambda: answer(False), "outline")

@@ -130,8 +130,8 @@ def _results(exposure: Exposure) -> None:
 
 def _coverage(exposure: Exposure) -> None:
     ordered = sorted(exposure.coverage, key=lambda one: one.status != "open")[:_MOST_ROWS]
-    rows = ([one.status, one.obligation, one.basis] for one in ordered)
-    common.show_table(["Status", "Obligation", "Basis"], rows)
+    rows = ([str(one.where), one.obligation, f"{one.status}: {one.basis}"] for one in ordered)
+    common.show_table(["Place", "Obligation", "Status"], rows)
 
 
 _LISTINGS: dict[str, Callable[[Exposure], None]] = {

@@ -6,7 +6,7 @@ from functools import cache, partial
 from nicegui import ui
 from nicegui.events import GenericEventArguments
 
-from geometry.records import InputError
+from geometry.records import InputError, vector
 from scanner.bringup.pendant import STEPS
 from scanner.config.schema import rig_schema
 from scanner.console import activities, set_up
@@ -38,7 +38,7 @@ async def page(state: State) -> None:
     with box("main"):
         with box("strip"):
             _choice_of_rig(state)
-            probe = ui.select([], label="Probe mounted").props(DENSE).classes("narrow")
+            probe = ui.select([], label="Probe mounted").props(DENSE).style("width: 160px")
             button("Check", partial(_check, state), "outline").tooltip("Nothing moves.")
             connect = button("Connect", lambda: _connect(state, probe.value))
         viewer = Viewer()
@@ -55,6 +55,10 @@ async def page(state: State) -> None:
         pad.show(standing := station.standing if is_jogging else None)
         if standing and looked and probe.value in looked.probes:
             viewer.place_probe(looked.probes[probe.value], standing.centre_mm, standing.shaft)
+        wanted = standing.landmarks_mm[standing.found :][:1] if standing else ()
+        if looked and changed("landmark", wanted):
+            viewer.mark(vector(looked.frame.to_parent(wanted[0])) if wanted else None)
+        probe.enabled = not is_jogging
         if changed("outcome", ended := station.outcome if station.kind != "scan" else None):
             with outcome.clear():
                 if ended and ended.stopped:
@@ -135,9 +139,7 @@ class _JogPad:
         self._box.visible, self._hint.visible = standing is not None, standing is None
         if standing is None:
             return
-        self._axes.text = "   ".join(
-            f"{name} {value:z.2f}" for name, value in standing.axes.items()
-        )
+        self._axes.text = ", ".join(f"{name} {value:z.2f}" for name, value in standing.axes.items())
         self._centre.text = ", ".join(f"{mm:z.2f}" for mm in standing.centre_mm)
         self._message.text = self._station.message
         self._message.visible = bool(self._station.message)
@@ -177,7 +179,9 @@ class _JogPad:
             return
         where = ", ".join(f"{mm:g}" for mm in standing.landmarks_mm[standing.found])
         count = f"Point {standing.found + 1} of {len(standing.landmarks_mm)}"
-        ui.label(f"{count}: bring the very tip to [{where}] of the EUT.").style("font-size: 18px")
+        ui.label(f"{count}: bring the very tip to the green point, [{where}].").style(
+            "font-size: 18px"
+        )
         with box("line"):
             button("It is there", partial(self._command, TAKE_POINT))
             button("Cancel", partial(self._command, CANCEL), "outline")

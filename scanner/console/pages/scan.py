@@ -143,7 +143,7 @@ class _Panel:
         self._bar.value = round(progress.share_done, 3)
         if latest and self._changed("spectrum", latest):
             self._chart.options["yAxis"]["name"] = f"{latest.field} ({UNITS[latest.field]})"
-            lines = [[hz / 1e3, level] for hz, level in latest.spectrum if level > 0]
+            lines = [[hz / 1e3, end] for hz, level in latest.spectrum for end in (0, level, None)]
             self._chart.options["series"][0]["data"] = lines
 
     def _draw_actions(self) -> None:
@@ -180,5 +180,5 @@ def _spectrum_options() -> dict[str, object]:
         "grid": {"left": 50, "right": 25, "top": 35, "bottom": 45},
         "xAxis": x_axis | {"nameLocation": "middle", "nameGap": 26},
         "yAxis": {"type": "value", "name": "Latest spectrum"},
-        "series": [{"type": "bar", "barWidth": 4, "color": "#14609c", "data": []}],
+        "series": [{"type": "line", "color": "#14609c", "symbolSize": 6, "data": []}],
     }

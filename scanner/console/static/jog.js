@@ -4,6 +4,7 @@
   const FIRST_REPEAT_MS = 400;
   const REPEAT_MS = 60;
   let timer = null;
+  let isByPointer = false;
 
   function ask(button, held) {
     if (!window.socket?.connected || !button.isConnected) return release();
@@ -22,6 +23,7 @@
   }
 
   addEventListener("pointerdown", (event) => {
+    isByPointer = true;
     if (event.button === 0) press(event.target.closest("[data-axis]"));
   });
   addEventListener("keydown", (event) => {
@@ -30,9 +32,15 @@
     const buttons = [...document.querySelectorAll("[data-axis]")];
     const button = buttons.find((one) => one.dataset.keys.split(" ").includes(event.key.toLowerCase()));
     if (button) event.preventDefault();
-    if (!event.repeat) press(button);
+    if (event.repeat) return;
+    isByPointer = false;
+    press(button);
   });
-  for (const end of ["pointerup", "pointercancel", "pointerout", "keyup", "blur", "contextmenu", "pagehide"]) {
+  addEventListener("pointerout", (event) => {
+    const isStillOn = event.relatedTarget?.closest("[data-axis]") === event.target.closest("[data-axis]");
+    if (isByPointer && !isStillOn) release();
+  });
+  for (const end of ["pointerup", "pointercancel", "keyup", "blur", "contextmenu", "pagehide"]) {
     addEventListener(end, release);
   }
   document.addEventListener("visibilitychange", release);

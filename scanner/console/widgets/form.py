@@ -49,7 +49,7 @@ class Form:
         self._stamp: object = ()
         self._is_due = self._is_in_use = False
         self._findings: Mapping[str, list[Finding]] = {}
-        self._wanted: Mapping[str, str] = {}
+        self._wanted: dict[str, str] = {}
         self._slots: dict[str, ui.element] = {}
         self._box = box("form stack")
         self.refresh()
@@ -133,7 +133,9 @@ class Form:
         with refusals_shown():
             is_stale = self._state.changed(self.name) != self._stamp
             self._state.files.edit(self.name, [(key, value)])
+            self._wanted.pop(self._place(key), None)
             self._draw() if redraws or is_stale else self._read()
+            self._fill_all()
 
     def _table(self, at: Key, schema: KeySchema, table: dict[str, Any]) -> None:
         keys, required = schema.keys(table), schema.required(table)

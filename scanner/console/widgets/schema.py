@@ -16,6 +16,7 @@ Kind = Literal["table", "tables", "named tables", "choice", "choices", "flag", "
 
 _TAGS = ("procedure", "driver")
 """The keys whose value says which other keys a table has."""
+_UNTAGGED = {"driver": "simulated"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +57,11 @@ class KeySchema:
         firsts = (one[0] if isinstance(one, list) else one for one in inner)
         return KeySchema(next((one for one in firsts if isinstance(one, dict)), {}))
 
+    @property
+    def takes_text(self) -> bool:
+        """Whether one of its forms is a text."""
+        return any(form.get("type") == "string" for form in self._forms)
+
     @cached_property
     def kind(self) -> Kind:
         """Which editor it gets."""
@@ -87,10 +93,9 @@ class KeySchema:
         return list(self._form_of(table).get("required", ()))
 
     def _form_of(self, table: dict[str, Any]) -> Schema:
+        table = _UNTAGGED | table
         for form in self._forms:
-            if any(
-                str(table.get(tag, "simulated")).lower() in _tag_choices(form, tag) for tag in _TAGS
-            ):
+            if any(str(table.get(tag)).lower() in _tag_choices(form, tag) for tag in _TAGS):
                 return form
         return self._forms[0]
 
@@ -118,7 +123,7 @@ def from_text(text: str, key: KeySchema) -> Any:
         value = ", ".join(f"[{row.strip(' []')}]" for row in value.split(";") if row.strip(" []"))
         value = f"[{value}]"
     elif key.item.kind == "text" and not value.startswith(("[", "{", '"')):
-        return [one.strip() for one in value.split(",")]
+        return value if key.takes_text and "," not in value else [*map(str.strip, value.split(","))]
     elif not value.startswith(("[", "{")) and ("," in value or key.item.kind == "text"):
         value = f"[{value}]"
     with suppress(ValueError, RecursionError):

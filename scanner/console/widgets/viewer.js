@@ -23,9 +23,9 @@ function emptied(group) {
 export default class Contents {
   create_mesh(palette) {
     this.palette = palette.map((colour) => new THREE.Color(colour));
-    [this.layers, this.probe, this.live] = [0, 1, 2].map(() => new THREE.Group());
+    [this.layers, this.probe, this.live, this.landmark] = [0, 1, 2, 3].map(() => new THREE.Group());
     this.clear_readings();
-    return new THREE.Group().add(this.layers, this.probe, this.live);
+    return new THREE.Group().add(this.layers, this.probe, this.live, this.landmark);
   }
 
   show(layers) {
@@ -44,7 +44,8 @@ export default class Contents {
   solid(layer, geometry, look) {
     geometry.computeVertexNormals();
     const Material = look.vertexColors ? THREE.MeshBasicMaterial : THREE.MeshLambertMaterial;
-    const offset = look.vertexColors ? -1 : 1; // A painted field lies on the skin, and must win.
+    // Marks lie on a painted field, and that lies on the skin. Each must show over the next.
+    const offset = look.vertexColors ? 5 : layer.opacity === 1 ? 6 : 1;
     const material = new Material({
       ...look,
       side: THREE.DoubleSide,
@@ -102,6 +103,12 @@ export default class Contents {
     this.probe.position.set(...position);
     const along = new THREE.Vector3(...shaft).normalize();
     this.probe.quaternion.setFromUnitVectors(new THREE.Vector3(0, 1, 0), along);
+  }
+
+  mark(point) {
+    emptied(this.landmark);
+    const look = { color: "#009e73", depthTest: false, transparent: true };
+    if (point) this.landmark.add(...this.marks({ size: 14 }, this.geometry(new Float32Array(point)), look));
   }
 
   clear_readings() {

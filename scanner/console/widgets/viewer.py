@@ -78,6 +78,10 @@ class Viewer:
             self._pose = position_mm, shaft
             self._contents.run_method("place_probe", position_mm, shaft)
 
+    def mark(self, point_mm: Vector | None) -> None:
+        """Shows one point over all else, or none."""
+        self._contents.run_method("mark", point_mm)
+
     def clear_readings(self) -> None:
         """Takes the readings away."""
         self._contents.run_method("clear_readings")

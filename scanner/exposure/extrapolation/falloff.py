@@ -7,7 +7,7 @@ import numpy as np
 
 from geometry.records import Floats
 from scanner.exposure.extrapolation.climbing import Places, climb, highest_apart, spacing_mm
-from scanner.exposure.extrapolation.posterior import Posterior, field_at
+from scanner.exposure.extrapolation.posterior import FitPosterior, field_at
 from scanner.exposure.extrapolation.surface import EvaluationSurface, settled
 
 _SHARES = np.array([0.08, 0.2, 0.4, 0.65, 1, 1.45, 2, 2.8, 4, 6, 10, 20])
@@ -24,7 +24,7 @@ def distances_mm(separation_mm: float, scan_mm: float) -> Floats:
 
 
 def upper_ends(
-    posterior: Posterior, surface: EvaluationSurface, sides: Sequence[str], at_mm: Floats
+    posterior: FitPosterior, surface: EvaluationSurface, sides: Sequence[str], at_mm: Floats
 ) -> Floats:
     """The upper end (sides, distances) of each side's maximum. 0 where it has no point."""
 

@@ -12,7 +12,7 @@ from scanner.exposure.extrapolation.explain import explain
 from scanner.exposure.extrapolation.intervals import MARGIN_DB, SourceIntervals
 from scanner.exposure.extrapolation.layer import fit_layer
 from scanner.exposure.extrapolation.measured import Measured
-from scanner.exposure.extrapolation.posterior import Posterior
+from scanner.exposure.extrapolation.posterior import FitPosterior
 from scanner.exposure.extrapolation.records import Peak
 from scanner.exposure.extrapolation.source_fit import SourceSolution, Term
 from scanner.exposure.extrapolation.surface import EvaluationSurface
@@ -48,7 +48,7 @@ class PatternFit:
     model: str
     parts: tuple[str, ...]
     measured: Measured
-    posterior: Posterior
+    posterior: FitPosterior
     peaks: dict[str, Peak]
     level: Callable[[Floats], Floats]
     """The estimate at any points (n, 3)."""

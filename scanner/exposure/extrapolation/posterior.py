@@ -10,7 +10,7 @@ Quantity: TypeAlias = Callable[[FieldAt], Phasors]
 """A linear map from a field to vectors (n, 3, ...), such as its values at some points."""
 
 
-class Posterior(Protocol):
+class FitPosterior(Protocol):
     """The fields that a fit's readings allow."""
 
     def estimate(self, quantity: Quantity) -> Floats:

@@ -18,7 +18,7 @@ from scanner.exposure.extrapolation.climbing import (
     spacing_mm,
     tangents,
 )
-from scanner.exposure.extrapolation.posterior import Posterior, Quantity, field_at
+from scanner.exposure.extrapolation.posterior import FitPosterior, Quantity, field_at
 from scanner.exposure.extrapolation.surface import EvaluationSurface, settled
 from scanner.exposure.induced.potential import vector_potential
 
@@ -56,7 +56,7 @@ class PlacedBody:
             reach_mm /= 5
         return vector_potential(*positions[:2], RADII_MM[self.name], reach_mm, nodes)
 
-    def worst(self, posterior: Posterior, sides: Sequence[str]) -> Places:
+    def worst(self, posterior: FitPosterior, sides: Sequence[str]) -> Places:
         """On each side, the positions with the highest estimate, and those that are uncertain."""
 
         def level(positions: Places) -> Floats:
@@ -82,7 +82,7 @@ class PlacedBody:
             aside_mm = radius_mm * (inward - normals)
         return Places(point_mm + aside_mm, normals, position.sides.repeat(len(normals)))
 
-    def _starts(self, sample: Places, posterior: Posterior) -> Places:
+    def _starts(self, sample: Places, posterior: FitPosterior) -> Places:
         """Positions against the points of the sample."""
         if self.name == FLAT:
             return Places.joined([self._spanning(sample), self._tilted(posterior)])
@@ -99,7 +99,7 @@ class PlacedBody:
         across = self._touching(sample.points_mm, planes[nearest, :3])
         return Places.joined([along, across.where(_is_apart(along, sample))])
 
-    def _tilted(self, posterior: Posterior) -> Places:
+    def _tilted(self, posterior: FitPosterior) -> Places:
         """Flat bodies over the strongest field, each tilted as far as its side goes."""
         sample = self.surface.places(self.surface.even_sample(SIDES, 2 * _SAMPLE))
         levels = posterior.estimate(field_at(sample.points_mm))

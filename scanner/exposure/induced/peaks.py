@@ -8,7 +8,7 @@ import numpy as np
 from geometry.records import vector
 from scanner.exposure.extrapolation.climbing import Places, tangents
 from scanner.exposure.extrapolation.pattern_fit import PatternFit
-from scanner.exposure.extrapolation.posterior import Posterior
+from scanner.exposure.extrapolation.posterior import FitPosterior
 from scanner.exposure.extrapolation.records import BodyMap, Induced, tolerance_factor
 from scanner.exposure.extrapolation.surface import EvaluationSurface
 from scanner.exposure.induced.bodies import FLAT, RADII_MM, PlacedBody
@@ -67,7 +67,7 @@ def induced_peaks(
 
 
 def _peaks(
-    body: PlacedBody, posterior: Posterior, sides: Sequence[str], tolerance_mm: float
+    body: PlacedBody, posterior: FitPosterior, sides: Sequence[str], tolerance_mm: float
 ) -> dict[str, _Peak]:
     positions = body.worst(posterior, sides)
     if not len(positions.sides):

@@ -139,7 +139,7 @@ def test_from_a_cad_file_to_a_downloaded_brief(tmp_path):
         expect(page.get_by_text(f"{MARKUP}: TER")).to_be_visible()
         keep_picture(page, "5-result")
         page.get_by_role("tab", name="Coverage").click()
-        expect(page.get_by_role("cell", name="measured").first).to_be_visible()
+        expect(page.get_by_role("cell", name="measured:").first).to_be_visible()
         keep_picture(page, "5-coverage")
         page.get_by_role("tab", name="Brief").click()
         expect(page.get_by_text("Annex A still asks for")).to_be_visible()
@@ -242,12 +242,14 @@ def test_jogging_locating_and_scanning_with_grbl_and_a_meter_read_by_hand(tmp_pa
             a_second_tab_cannot_drive(open_tab(page.url), machine)
             page = a_held_jog_ends_with_its_key_or_its_connection(page, open_tab, machine)
             moved_mm = centre()
-            press(page, "Disconnect")
+            page.keyboard.press("Escape")
+            expect(page.get_by_text("Stopped by the operator")).to_be_visible()
             expect(page.get_by_role("button", name="Connect", exact=True)).to_be_visible()
 
             go_to(page, "Scan")
             press(page, "Start the scan")
             press(page, "Yes, move")
+            expect(page.get_by_text("May it move?")).to_have_count(0)
             answer_the_meter(page)
             assert moved_mm[1] > 0.1
     finals = [row for row in rows_in(tmp_path / "run/points.csv") if row["role"] == "final"]
@@ -277,7 +279,9 @@ def a_held_jog_ends_with_its_key_or_its_connection(page, open_tab, machine):
     press(page, "0.1")
     assert stands_after(lambda: page.keyboard.up("w"))
     assert stands_after(lambda: page.evaluate("window.socket.disconnect() && null"))
-    return open_tab(page.url)
+    page = open_tab(page.url)
+    expect(figure(page, "Axes")).to_contain_text("y")
+    return page
 
 
 def answer_the_meter(page):
