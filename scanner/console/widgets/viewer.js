@@ -109,6 +109,7 @@ export default class Contents {
     emptied(this.landmark);
     const look = { color: "#009e73", depthTest: false, transparent: true };
     if (point) this.landmark.add(...this.marks({ size: 14 }, this.geometry(new Float32Array(point)), look));
+    this.landmark.renderOrder = 2;
   }
 
   clear_readings() {
