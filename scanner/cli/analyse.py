@@ -187,6 +187,7 @@ def _conclude(
     from probes.standard.frequency_range import reduced_range_findings
     from probes.standard.limits import UNITS, exposure_ratio
     from scanner.cli import console
+    from scanner.exposure.coverage.conditions import assumptions
     from scanner.exposure.results import shown_ratio, verdict_of
 
     reduced = reduced_range_findings(reading, range_hz) if range_hz else []
@@ -196,7 +197,7 @@ def _conclude(
     findings = distinct([*reading.findings, *reduced, *([] if reading.value else [silent])])
     ratio = exposure_ratio(reading.value, field.value, environment.value)
     verdict, unit = verdict_of(ratio, findings), UNITS[field.value]
-    summed = counted(reading.components)
+    summed, conditions = counted(reading.components), list(assumptions(findings, ()))
     if as_json:
         result: dict[str, object] = {
             "verdict": verdict,
@@ -210,10 +211,12 @@ def _conclude(
         if reading.instantaneous is None:
             result["components"] = [_component(component) for component in summed]
             result["uncounted"] = [_component(e) for e in reading.components if e not in summed]
+        result["conditions"] = [condition.model_dump() for condition in conditions]
         console.say_json(result | {"findings": [finding.model_dump() for finding in findings]})
     else:
         _say_components(reading.components, summed, unit)
-        console.say_findings(findings)
+        console.say_findings(finding for finding in findings if finding not in conditions)
+        console.say_conditions(conditions)
         level = f"{field.value} = {reading.value:.4g} {unit}"
         console.say_verdict(verdict, f"{level}, ratio {shown_ratio(ratio)}; this reading alone")
     raise typer.Exit(console.VERDICT_EXITS[verdict])

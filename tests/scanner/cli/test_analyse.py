@@ -252,3 +252,11 @@ def test_clouds_that_are_refused(saved, text, cause):
     done = nsscan("analyse", "points", saved(text))
     assert done.code == 2
     assert cause in done.err
+
+
+def test_a_unit_that_is_only_assumed_is_a_condition(saved):
+    path = saved("frequency_hz,x,y,z\n127700,30,0,0\n")
+    assert "unit-assumed" in [
+        one["code"] for one in analysed("spectrum", path, "--field", "H")[1]["conditions"]
+    ]
+    assert "condition (5.4): " in nsscan("analyse", "spectrum", path, "--field", "H").out
