@@ -66,7 +66,7 @@ def journaled(path):
 def lags(folder):
     """Rows of the time, and the readings in the journal and in the view; and a reload's time."""
     samples = []
-    with served(folder, "job.toml") as console, chromium() as open_tab:
+    with served(folder, "job.toml") as console, chromium(frame_ms=1000) as open_tab:
         page = open_tab(console.address.replace("/?", "/scan?"))
         press(page, "Start the scan")
         until(lambda: readings_drawn(page), page)

@@ -16,6 +16,7 @@ def loaded(folder, keys, rig):
 
 
 @pytest.mark.parametrize("keys", [{}, AT_TOUCH], ids=["measured", "fitted"])
+@pytest.mark.slow
 def test_noise_in_a_weak_field_leaves_the_pass_and_its_final_reading(tmp_path, keys):
     job = loaded(tmp_path, keys, probes(e={"noise": 0.2}))
     run = api.run(job, tmp_path / "run", pictures=False)
@@ -26,6 +27,7 @@ def test_noise_in_a_weak_field_leaves_the_pass_and_its_final_reading(tmp_path, k
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_a_resumed_scan_for_a_fit_asks_for_the_same_readings(tmp_path):
     job = loaded(tmp_path, AT_TOUCH, probes())
     whole = api.run(job, tmp_path / "whole", pictures=False)

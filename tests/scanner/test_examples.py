@@ -22,7 +22,7 @@ EXAMPLES = {
     "phone-stand": ({"fitted"}, {1}),
     "ev": ({"fitted", "measured"}, {1, 1.5, 5}),
 }
-LONG = ("hand-held", "floor-standing", "floor-mounted", "wpt", "phone-stand", "ev")
+LONG = ("table-top", "hand-held", "floor-standing", "floor-mounted", "wpt", "phone-stand", "ev")
 
 
 @pytest.mark.parametrize(
@@ -43,6 +43,7 @@ def test_the_example_passes(name, tmp_path):
     assert {row["field"] for row in rows} == {"E", "H"}
 
 
+@pytest.mark.long
 def test_the_charger_passes_on_a_plain_xyz_gantry(tmp_path):
     """Its upright probe cannot get under the phone's overhang, where the field is weak."""
     assert nsscan("init", "wpt", tmp_path).code == 0

@@ -38,6 +38,7 @@ def test_a_real_enclosure_is_planned(name, keys, mm_per_unit, separation_mm, tmp
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_on_the_cradle_the_maximum_is_on_the_axis_of_the_coil_behind_the_backrest(tmp_path):
     path, upright_deg = shared_file("meshes/qi_cradle_ascii.stl"), [90, 70, -90]
     cradle = oracles.standing(trimesh.load_mesh(path), rotation_deg=upright_deg)

@@ -32,7 +32,9 @@ def loop_volts(hertz, amperes_per_metre):
     return amperes_per_metre * hertz / 100e3 / 10 ** (76 / 20)
 
 
-@pytest.mark.parametrize("name", ["grbl-analyser", "gantry-meter", "hand-meter"])
+@pytest.mark.parametrize(
+    "name", [pytest.param("grbl-analyser", marks=pytest.mark.long), "gantry-meter", "hand-meter"]
+)
 def test_a_real_rig_runs_its_job_to_a_pass_and_a_brief(name, tmp_path):
     assert nsscan("init", name, tmp_path).code == 0
     job, rig, out = tmp_path / "job.toml", tmp_path / "rig.toml", tmp_path / "run"

@@ -162,6 +162,7 @@ def test_a_single_loop_on_each_analyser(dialect, run, pose):
 
 
 @pytest.mark.parametrize("dialect", OSCILLOSCOPES)
+@pytest.mark.slow
 def test_a_flat_probe_on_each_oscilloscope(dialect, run, pose):
     """Bursts of 4 kHz, assessed up to 40 kHz, which keeps the records small."""
     burst = "burst = { on_s = 0.001, period_s = 0.005 }\nphase_deg = 90"

@@ -130,6 +130,7 @@ def test_the_bottom_is_scanned_with_the_eut_turned_over(tmp_path):
         (pad(SPOTS), {}),
     ],
 )
+@pytest.mark.slow
 def test_a_run_takes_the_time_and_the_readings_that_its_dry_run_allowed(tmp_path, job, stage):
     rig = {"stage": {"driver": "simulated"} | stage}
     assert nsscan("plan", *written(tmp_path, job, rig), "--out", tmp_path / "plan").code == 0

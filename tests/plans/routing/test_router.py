@@ -74,7 +74,13 @@ def test_it_goes_round_what_it_cannot_go_over():
 
 
 def test_it_climbs_out_of_one_deep_cup_and_into_another():
-    cups = enclosures.cup(30, 200) + enclosures.cup(30, 200).apply_translation([100, 0, 0])
+    walls = [([2, 34, 200], [x, 0, 0]) for x in (-16, 16)] + [
+        ([30, 2, 200], [0, y, 0]) for y in (-16, 16)
+    ]
+    parts = [*walls, ([30, 30, 2], [0, 0, 0])]
+    cups = sum(
+        enclosures.solid_box(size, np.add(at, [x, 0, 0])) for size, at in parts for x in (0, 100)
+    )
     lab = labs.lab(cups, rigs.kinematics())
     assert lab.keeps_clear(way(lab, [-50, 0, -80], [50, 0, -80]))
 

@@ -36,6 +36,7 @@ def connected(dialect, scope, bench=None, range_hz=AUDIO, **settings):
 
 
 @every_dialect
+@pytest.mark.slow
 def test_a_whole_second_of_the_full_range(dialect):
     """The standard's values: 50 A/m RMS at 100 kHz is 70.7 A/m with T = 0.1 µs."""
     depth = 24_000_000 if dialect == "rigol" else 20_000_000

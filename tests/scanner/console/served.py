@@ -30,7 +30,7 @@ _FLAGS = [
 _FEW_FRAMES = """{
     const soon = window.requestAnimationFrame.bind(window);
     window.requestAnimationFrame = (draw) =>
-        String(draw).includes("render()") ? setTimeout(draw, 1500) : soon(draw);
+        String(draw).includes("render()") ? setTimeout(draw, FRAME_MS) : soon(draw);
 }"""
 _ON_THE_SCREEN = """(point) => {
     const element = document.querySelector(".nicegui-scene");
@@ -86,7 +86,7 @@ def served(folder, *arguments):
 
 
 @contextmanager
-def chromium():
+def chromium(frame_ms=700 if SCREENSHOTS else 8000):
     """Gives a function that opens a tab. No tab may log an error, or ask another host."""
     if (path := shutil.which("chromium") or shutil.which("chromium-browser")) is None:
         pytest.skip("needs chromium on PATH")
@@ -96,7 +96,7 @@ def chromium():
         browser = playwright.chromium.launch(executable_path=path, args=_FLAGS)
         context = browser.new_context(viewport=SCREEN, reduced_motion="reduce")
         context.set_default_timeout(1000 * PATIENCE_S)
-        context.add_init_script(_FEW_FRAMES)
+        context.add_init_script(_FEW_FRAMES.replace("FRAME_MS", str(frame_ms)))
         context.on("weberror", lambda error: problems.append(str(error.error)))
         context.on(
             "console", lambda said: "Content Security" in said.text and problems.append(said.text)

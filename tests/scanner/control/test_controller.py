@@ -126,6 +126,7 @@ def test_each_reading_is_in_the_file_before_the_next_move_begins(tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["alarm", "reboot", "disconnect", "silence", "mismatch"])
+@pytest.mark.slow
 def test_a_search_broken_by_a_fault_is_homed_and_resumes_to_the_same_points(tmp_path, kind):
     noisy = probes(noise=0.01)
     scanned(tmp_path / "whole", pad(TOP), {"probes": noisy})

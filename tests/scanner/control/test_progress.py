@@ -24,6 +24,7 @@ def demo(tmp_path_factory):
     return api.plan(job), run, watcher.shown
 
 
+@pytest.mark.slow
 def test_the_expected_time_is_within_three_tenths_of_the_run(demo):
     outlook, run, _ = demo
     assert outlook.expected_time_s == pytest.approx(run.machine_time_s, rel=0.3)

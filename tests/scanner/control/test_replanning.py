@@ -79,6 +79,7 @@ def two_powers(tmp_path_factory):
 
 
 @pytest.mark.parametrize("share", [0.1, 0.4, 0.7, 0.97])
+@pytest.mark.slow
 def test_every_reading_is_kept_once_and_only_the_rest_is_taken(two_powers, share, tmp_path):
     job, whole = two_powers
     before = stopped(job, tmp_path, round(share * len(whole.cloud)))
@@ -170,6 +171,7 @@ def test_a_high_reading_on_a_side_that_the_new_plan_drops_forbids_a_pass(tmp_pat
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_two_plans_never_share_one_regression_line(tmp_path):
     job = job_in(tmp_path, pad(TOP | {"separation_mm": 10, "extrapolate": True}))
     whole = api.run(job, tmp_path / "whole", pictures=False)

@@ -37,6 +37,7 @@ def hum(frequency_hz, value=20):
     ("change", "code", "severity"),
     [(-0.03, 0, None), (-0.08, 0, "warning"), (-0.2, 4, "incomplete"), (0.08, 0, "warning")],
 )
+@pytest.mark.slow
 def test_a_reference_point_shows_drift(tmp_path, change, code, severity):
     job = pad(simulation=sources() | {"drift": {"change": change, "over_s": 30}})
     ran, result = scanned(tmp_path, job)

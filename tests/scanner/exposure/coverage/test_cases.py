@@ -48,10 +48,10 @@ def conditions(exposure):
 @pytest.mark.parametrize(
     ("name", "truth"),
     [
-        pytest.param("floor-sides", 352, marks=slow),
-        pytest.param("ev-pad-separation", 573, marks=slow),
+        pytest.param("floor-sides", 352, marks=[slow, pytest.mark.long]),
+        pytest.param("ev-pad-separation", 573, marks=[slow, pytest.mark.long]),
         pytest.param("ev-gap-unscanned", 189, marks=slow),
-        pytest.param("radial-gap", 142, marks=slow),
+        pytest.param("radial-gap", 142, marks=[slow, pytest.mark.long]),
         ("short-pedestal-average", 119),
     ],
 )
@@ -65,12 +65,12 @@ def test_the_place_where_the_field_is_highest_is_scanned(tmp_path, name, truth):
     ("name", "code", "side"),
     [
         ("far-e-line", "side-not-assessed", "front"),
-        ("wpt-not-at-touch", "inquiry-needed", ""),
+        pytest.param("wpt-not-at-touch", "inquiry-needed", "", marks=slow),
         ("gate-no-rationale", "rationale-missing", ""),
         ("one-point", "side-not-assessed", "top"),
         ("one-side", "side-not-assessed", "top"),
         ("exclude-top", "region-excluded", "top"),
-        pytest.param("ev-sar.off", "sar-not-assessed", "", marks=slow),
+        pytest.param("ev-sar.off", "sar-not-assessed", "", marks=[slow, pytest.mark.long]),
     ],
 )
 def test_a_gap_in_the_job_is_known_beforehand_and_forbids_the_pass(tmp_path, name, code, side):
@@ -85,7 +85,7 @@ def test_a_gap_in_the_job_is_known_beforehand_and_forbids_the_pass(tmp_path, nam
     ("name", "code", "side"),
     [
         ("small-average", "average-not-allowed", ""),
-        pytest.param("wpt-bottom", "side-on-support", "bottom", marks=slow),
+        pytest.param("wpt-bottom", "side-on-support", "bottom", marks=[slow, pytest.mark.long]),
         pytest.param("eut-off", "emission-not-seen", "", marks=slow),
     ],
 )
@@ -95,6 +95,7 @@ def test_a_gap_that_only_the_readings_show_forbids_the_pass(tmp_path, name, code
     assert (code, side) in reasons(exposure.findings)
 
 
+@pytest.mark.slow
 def test_with_an_inquiry_a_charger_passes_at_a_distance_on_that_condition(tmp_path):
     exposure = exposure_of(tmp_path, "wpt-not-at-touch", inquiry="No. 4711")
     assert exposure.verdict == "pass"
@@ -113,6 +114,7 @@ def test_a_side_with_its_own_reason_is_waived_on_that_condition(tmp_path):
 
 
 @slow
+@pytest.mark.long
 def test_a_sar_based_ratio_above_one_is_a_condition(tmp_path):
     others = dict.fromkeys(("under", "cabin", "ground-assembly"), "It is fenced off.")
     exposure = exposure_of(tmp_path, "ev-sar", inaccessible=others)
@@ -162,6 +164,7 @@ def test_a_whole_pedestal_is_fitted_from_a_sparse_survey(tmp_path):
 
 
 @slow
+@pytest.mark.long
 def test_bare_radials_are_fitted_where_the_probe_may_not_go(tmp_path):
     job = tomllib.loads((CASES / "bin-one-line.toml").read_text("utf-8"))
     job["eut"] |= {"box_mm": [120, 90, 60], "antennas": [{"size_mm": 60, "centre_mm": [0, 0, 30]}]}
@@ -174,6 +177,7 @@ def test_bare_radials_are_fitted_where_the_probe_may_not_go(tmp_path):
 
 
 @slow
+@pytest.mark.long
 def test_around_a_vehicle_at_touch_there_is_a_result(tmp_path):
     others = dict.fromkeys(("under", "cabin", "ground-assembly"), "It is fenced off.")
     exposure = exposure_of(tmp_path, "ev-at-touch", inaccessible=others)

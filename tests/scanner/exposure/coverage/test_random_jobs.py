@@ -7,7 +7,7 @@ from benchmarks.verdict_jobs import KINDS
 
 TALL_AND_WALKED_OVER = 9
 """Its sides reach above the foot, so all of them get the leg's factor. That is too strict."""
-LONG = (4, 16, 21)
+LONG = (11, 22, 4, 16, 21)
 SEEDS = [
     pytest.param(seed, marks=[pytest.mark.long] if seed in LONG else [])
     for seed in range(2 * len(KINDS))

@@ -59,7 +59,9 @@ def test_every_procedure_is_tried():
     assert {keys[0]["procedure"] for _, keys in JOBS.values()} == procedures.keys()
 
 
-@pytest.mark.parametrize("name", JOBS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.long] * (name == "ev")) for name in JOBS]
+)
 @pytest.mark.slow
 def test_without_any_one_scan_or_side_the_verdict_is_incomplete(name):
     eut, (first, *others) = JOBS[name]

@@ -75,6 +75,7 @@ def assert_h_is_painted_on_the_enclosure(folder, job):
 
 
 @pytest.mark.slow
+@pytest.mark.long
 def test_with_the_current_that_its_comment_suggests_it_is_exceeded(tmp_path):
     code, result, job = run(tmp_path, ("current_a = 0.18", "current_a = 0.4"))
     assert true_maxima(job)["H"] > 90
