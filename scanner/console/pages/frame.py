@@ -27,7 +27,7 @@ def framed(route: str, page: Page, state: State) -> Page:
         ui.colors(primary="#14609c", negative="#c62828")
         _bar(route, state)
         _dialogs(state.station)
-        await ui.context.client.connected(timeout=60)
+        await ui.context.client.connected()
         with box("page"):
             await page()
 

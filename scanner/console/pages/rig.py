@@ -175,6 +175,7 @@ class _JogPad:
         if not standing.landmarks_mm:
             with box("line"):
                 gap = ui.number("Gap to the tip (mm)", value=0, min=0, max=1000).props(DENSE)
+                gap.classes("grow")
                 button("Begin", lambda: self._command(Locate(gap.value or 0.0)))
             return
         where = ", ".join(f"{mm:g}" for mm in standing.landmarks_mm[standing.found])

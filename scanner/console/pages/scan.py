@@ -20,7 +20,7 @@ from scanner.report.pictures.layers import Scale
 from scanner.wording import duration, quoted
 
 _PACES = {1: "1 ×", 5: "5 ×", 20: "20 ×", 0: "At once"}
-_RANGE = 30.0
+_RANGE = 100.0
 """From the low end of the colours to the high end."""
 _STATES = {
     "connect": "connecting",

@@ -171,10 +171,12 @@ class Form:
             count = f" ({len(value or ())})" if schema.kind != "table" else ""
             section = ui.expansion(title + count, value=key in self._opened).props("dense")
             section.on_value_change(partial(self._toggled, key))
-            self._slot(key)
             if key in self._opened:
                 with section:
+                    self._slot(key)
                     self._section(key, schema, value or container())
+            else:
+                self._slot(key)
         else:
             self._field(key, schema, value)
             self._slot(key)
