@@ -158,10 +158,9 @@ class _Panel:
         elif outcome and outcome.stopped:
             remark(f"{outcome.stopped} No reading is lost.", "incomplete")
             button("Resume", lambda: state.resume(state.scanning, tab()), "size=lg")
-            self._command.text = f"nsscan resume {quoted(state.scanning)}"
-            return
+            common.command_line(f"nsscan resume {quoted(state.scanning)}")
         common.show_findings(outcome.findings if outcome else ())
-        style = "outline" if outcome and outcome.verdict else "size=lg"
+        style = "outline" if outcome and not outcome.findings else "size=lg"
         button(
             "Start a new scan" if outcome else "Start the scan", lambda: state.scan(tab()), style
         )
