@@ -1,7 +1,7 @@
 """A form for a job or a rig, made from its schema. Each change goes straight into the file."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from functools import partial
 from typing import Any, TypeVar
 
@@ -10,12 +10,11 @@ from nicegui import ui
 from geometry.records import InputError
 from probes.findings import Finding
 from scanner.config.schema import Schema
-from scanner.config.toml import KeyPath, place_of
 from scanner.console.state import State
 from scanner.console.widgets.common import DENSE, box, button, refusals_shown, remark, show_findings
+from scanner.console.widgets.placing import Key, keys_of
 from scanner.console.widgets.schema import KeySchema, as_text, from_text
 
-Key = tuple[str | int, ...]
 Field = TypeVar("Field", bound=ui.element)
 
 _USUAL = {
@@ -24,18 +23,6 @@ _USUAL = {
     *("driver", "stage", "probes"),
 }
 """Keys that are shown even if the file lacks them."""
-_CONCERNS = {
-    "mesh_unit": ("mesh-unit-unused", "implausible-size"),
-    "mesh": ("loose-bodies",),
-    "antennas": ("antenna-outside",),
-    "emissions": ("emissions-undeclared", "emission-out-of-range", "emission-pulsed"),
-    "separation_mm": ("too-near", "not-at-separation", "separation", "inquiry-needed"),
-    "extrapolate": ("fit-forecast", "fit-by-source-model"),
-    "sides": ("side-not-assessed", "side-on-support", "side-against-wall"),
-    "clients": ("client-shape-unknown", "client-off-the-skin", "client-holds-antenna"),
-    "displacements_mm": ("only-aligned",),
-}
-"""The key of `[eut]` or of an assessment that the findings with these codes stand beside."""
 _MOST_ITEMS = 40
 
 
@@ -48,9 +35,9 @@ class Form:
         self._tables: dict[str, Any] = {}
         self._stamp: object = ()
         self._is_due = self._is_in_use = False
-        self._findings: Mapping[str, list[Finding]] = {}
-        self._wanted: dict[str, str] = {}
-        self._slots: dict[str, ui.element] = {}
+        self._findings: list[tuple[Key, Finding]] = []
+        self._wanted: dict[Key, str] = {}
+        self._slots: dict[Key, ui.element] = {}
         self._box = box("form stack")
         self.refresh()
 
@@ -63,57 +50,25 @@ class Form:
         """Gives each of these keys a field, with what it is to say."""
         self._is_due |= not wanted.keys() <= self._added
         self._added |= wanted.keys()
-        self._wanted = {self._place(key): what for key, what in wanted.items()}
+        self._wanted = dict(wanted)
         self.refresh()
         self._fill_all()
 
-    def place(self, findings: Iterable[Finding]) -> list[Finding]:
-        """Puts each finding beside its field. Returns those that have none."""
-        placed, left, opened = defaultdict(list), [], set(self._opened)
-        known = {self._place(key): key for key in _keys_in(self._tables)}
-        for finding in findings:
-            if key := self._key_of(finding, known):
-                placed[self._place(key)].append(finding)
-                self._added.add(key)
-                self._opened |= {key[:depth] for depth in range(len(key)) if finding.forbids_pass}
-            else:
-                left.append(finding)
-        is_hidden = (
-            not placed.keys() <= self._slots.keys() and placed.keys() != self._findings.keys()
-        )
-        self._findings = placed
-        self._is_due |= is_hidden or self._opened - {()} != opened - {()}
+    def place(self, findings: Sequence[Finding]) -> list[Finding]:
+        """Puts each finding beside its field, and opens its table if it forbids a pass.
+
+        Returns those that concern no key.
+        """
+        before = len(self._opened), len(self._added)
+        keys = keys_of(findings, self.name.rpartition("/")[2], self._tables)
+        self._findings = [pair for pair in zip(keys, findings, strict=True) if pair[0]]
+        for key, finding in self._findings:
+            self._added.add(key)
+            self._opened |= {key[:depth] for depth in range(1, len(key)) if finding.forbids_pass}
+        self._is_due |= before != (len(self._opened), len(self._added))
         self.refresh()
         self._fill_all()
-        return left
-
-    def _key_of(self, finding: Finding, known: Mapping[str, Key]) -> Key:
-        if finding.where.item in known:
-            return known[finding.where.item]
-        table, _, missing = finding.where.item.rpartition(".")
-        if table in known:
-            return (*known[table], missing)
-        listed = self._tables.get("assessments")
-        names = (
-            [one.get("name") for one in listed if isinstance(one, dict)]
-            if isinstance(listed, list)
-            else []
-        )
-        within: Key = ("eut",)
-        if finding.where.assessment in names:
-            within = "assessments", names.index(finding.where.assessment)
-        for key, codes in _CONCERNS.items():
-            is_of_eut = key in ("mesh_unit", "mesh", "antennas", "emissions")
-            if (
-                finding.code in codes
-                and "eut" in self._tables
-                and (is_of_eut or within != ("eut",))
-            ):
-                return ("eut", key) if is_of_eut else (*within, key)
-        return () if within == ("eut",) else within
-
-    def _place(self, key: KeyPath) -> str:
-        return place_of(self.name.rpartition("/")[2], key)
+        return [finding for key, finding in zip(keys, findings, strict=True) if not key]
 
     def _read(self) -> None:
         self._stamp = self._state.changed(self.name)
@@ -127,13 +82,15 @@ class Form:
             except InputError as problem:
                 remark(f"{problem} Mend that in a text editor.", "error")
             else:
+                self._slot(())
                 self._table((), self._root, self._tables)
+        self._fill_all()
 
     def _set(self, key: Key, value: Any, *, redraws: bool = False) -> None:
         with refusals_shown():
             is_stale = self._state.changed(self.name) != self._stamp
             self._state.files.edit(self.name, [(key, value)])
-            self._wanted.pop(self._place(key), None)
+            self._wanted.pop(key, None)
             self._draw() if redraws or is_stale else self._read()
             self._fill_all()
 
@@ -253,28 +210,20 @@ class Form:
         return field.on("blur", keep).on("keydown.enter", keep)
 
     def _slot(self, key: Key) -> None:
-        self._slots[place := self._place(key)] = box("stack")
-        self._fill(place, self._slots[place])
+        self._slots[key] = box("stack")
 
     def _fill_all(self) -> None:
-        for place, slot in self._slots.items():
-            self._fill(place, slot)
-
-    def _fill(self, place: str, slot: ui.element) -> None:
-        if place in self._findings or place in self._wanted or slot.default_slot.children:
-            with slot.clear():
-                show_findings(self._findings.get(place, ()))
-                if place in self._wanted:
-                    remark(f"Missing: {self._wanted[place]}.", "incomplete")
-
-
-def _keys_in(value: Any, at: Key = ()) -> Iterable[Key]:
-    """Every key of a file, and every table in a list."""
-    if isinstance(value, dict | list):
-        for step, inner in value.items() if isinstance(value, dict) else enumerate(value):
-            if isinstance(step, str) or isinstance(inner, dict):
-                yield (*at, step)
-                yield from _keys_in(inner, (*at, step))
+        """A finding whose field is not shown goes to the nearest table that is."""
+        placed = defaultdict(list)
+        for key, finding in self._findings:
+            outward = (key[:depth] for depth in range(len(key), 0, -1))
+            placed[next((one for one in outward if one in self._slots), ())].append(finding)
+        for key, slot in self._slots.items():
+            if key in placed or key in self._wanted or slot.default_slot.children:
+                with slot.clear():
+                    show_findings(placed[key])
+                    if key in self._wanted:
+                        remark(f"Missing: {self._wanted[key]}.", "incomplete")
 
 
 def _is_among(value: Any, schema: KeySchema) -> bool:

@@ -8,10 +8,11 @@ from geometry.records import InputError
 from scanner.config.editing import edited
 from scanner.config.schema import job_schema, rig_schema
 from scanner.console import set_up
+from scanner.console.widgets.placing import keys_of
 from scanner.console.widgets.schema import KeySchema, as_text, from_text
 from scanner.console.workspace import Workspace
 from scanner.examples import example_folder, examples
-from tests.scanner.jobs import pad, written
+from tests.scanner.jobs import TOP, pad, written
 
 JOB, RIG = KeySchema(job_schema()), KeySchema(rig_schema())
 TEXT = b"""# The pad\r
@@ -137,8 +138,20 @@ def test_without_a_charger_a_client_becomes_a_part_of_the_enclosure(tmp_path):
     assert (part["position_mm"], part["rotation_deg"]) == ([5, 5, 12], [0, 0, 0])
 
 
-def test_a_finding_about_a_key_names_it(tmp_path):
-    job = pad()
-    job["assessments"][0] = job["assessments"][0] | {"separation_mm": "far"}
-    (finding,) = set_up.findings_of(*written(tmp_path, job), None)
-    assert finding.where.item == "job.toml: assessments[1].separation_mm"
+@pytest.mark.parametrize(
+    ("change", "key"),
+    [
+        ({"separation_mm": "far"}, "separation_mm"),
+        ({"sides": ["top", "tip"]}, "sides"),
+        ({"separation_mm": None}, "separation_mm"),
+        ({"colour": "red"}, "colour"),
+        ({"inaccessible": {}}, "sides"),
+    ],
+)
+def test_a_finding_stands_beside_its_key(tmp_path, change, key):
+    job = pad({name: value for name, value in (TOP | change).items() if value is not None})
+    findings = [
+        one for one in set_up.findings_of(*written(tmp_path, job), None) if one.forbids_pass
+    ]
+    assert {*keys_of(findings, "job.toml", job)} == {("assessments", 0, key)}
+    assert {*keys_of(findings, "rig.toml", {"stage": {}})} == {()}
