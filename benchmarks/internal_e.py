@@ -77,6 +77,8 @@ def true_potential(field, enclosure, sides):
 
 
 def true_distance_mm(field, enclosure, sides):
+    depth_mm = EvaluationSurface(enclosure, 0.0).depth_mm
+
     @cache
     def excess(mm):
         shape, normals = offset_surface(enclosure, mm)
@@ -86,6 +88,7 @@ def true_distance_mm(field, enclosure, sides):
             best_mm = points_mm[np.argsort(-np.linalg.norm(field(points_mm), axis=1))[:4]]
             near_mm = best_mm + np.random.default_rng(0).normal(0, spread_mm / 2, (25, 4, 3))
             points_mm, normals, arrived = project(enclosure, np.vstack([best_mm, *near_mm]), mm)
+            arrived &= depth_mm(points_mm) < 0
             points_mm = points_mm[arrived & np.isin(enclosure.sides_of(normals), sides)]
         return math.log(np.linalg.norm(field(points_mm), axis=1).max() / LIMITS["H"])
 

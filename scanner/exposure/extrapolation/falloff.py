@@ -57,4 +57,7 @@ def _at_distance(
 ) -> Places:
     """Points moved along their directions, to that distance from the enclosure."""
     rise_mm = distance_mm - surface.enclosure.distance(points_mm)
-    return settled(surface.enclosure, points_mm + rise_mm[:, None] * normals, distance_mm)
+    places = settled(surface.enclosure, points_mm + rise_mm[:, None] * normals, distance_mm)
+    # A step through a wall ends at that distance from the skin too, but on its inside.
+    is_inside = surface.depth_mm(places.points_mm) > 0
+    return places._replace(sides=np.where(is_inside, "", places.sides))
