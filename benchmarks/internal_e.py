@@ -32,7 +32,7 @@ from scanner.results.fits import fit_of
 from scanner.results.run_results import evaluate_run
 from tests.scanner.exposure.induced.references import ExactField, fourier_peak
 
-FRESH = 5000
+FRESH = 6000
 """No seed from this one on was used in tuning."""
 LOADED = (*devices.FAMILIES[1:], *devices.HELD_OUT)
 ROWS = {
@@ -123,7 +123,8 @@ def _scene(job):
 
 def _line(name, scenes):
     figures = [[one.internal_db for one in scenes], [one.distance_mm for one in scenes]]
-    spreads = np.nanquantile(figures, [0, 0.5, 1], axis=1).T.ravel()
+    known = [each for each in figures if not np.isnan(each).all()]
+    spreads = np.nanquantile(known, [0, 0.5, 1], axis=1).T.ravel()
     counts = f"{name:22}{len(scenes):7}{sum(one.given for one in scenes):7}"
     return counts + "".join(f"{figure:+8.1f}" for figure in spreads)
 

@@ -5,14 +5,19 @@ from functools import partial
 
 import numpy as np
 
+from geometry.frames import unit
+from geometry.offset import project
 from geometry.records import Floats
 from scanner.exposure.extrapolation.climbing import Places, climb, highest_apart, spacing_mm
 from scanner.exposure.extrapolation.posterior import FitPosterior, field_at
-from scanner.exposure.extrapolation.surface import EvaluationSurface, settled
+from scanner.exposure.extrapolation.surface import EvaluationSurface
 
 _SHARES = np.array([0.08, 0.2, 0.4, 0.65, 1, 1.45, 2, 2.8, 4, 6, 10, 20])
 """The distances beyond the separation, in those from it to the scan."""
 _LEAST_SPAN_MM = 10.0
+_TURNED = 0.7
+"""The cosine of the angle by which a direction turns when another wall is nearer."""
+_BIAS_MM = 0.1
 _SAMPLE = 250
 _STEPS = 0.6 / 2.0 ** np.arange(3)
 """In spacings of the sample."""
@@ -56,8 +61,15 @@ def _at_distance(
     surface: EvaluationSurface, distance_mm: float, points_mm: Floats, normals: Floats
 ) -> Places:
     """Points moved along their directions, to that distance from the enclosure."""
-    rise_mm = distance_mm - surface.enclosure.distance(points_mm)
-    places = settled(surface.enclosure, points_mm + rise_mm[:, None] * normals, distance_mm)
+    enclosure = surface.enclosure
+    feet_mm = points_mm - enclosure.distance(points_mm)[:, None] * normals
+    points_mm, facing, arrived = project(enclosure, feet_mm + distance_mm * normals, distance_mm)
+    # A point that a second wall has pushed aside is brought back to the inside corner. It is as
+    # near to both walls there, and counts for the one that it came from.
+    if (aside := np.sum(facing * normals, axis=1) < _TURNED).any():
+        back_mm = feet_mm[aside] + distance_mm * unit(points_mm[aside] - feet_mm[aside])
+        points_mm[aside], _, arrived[aside] = project(enclosure, back_mm, distance_mm)
+        _, facing[aside] = enclosure.outward(points_mm[aside] - _BIAS_MM * normals[aside])
     # A step through a wall ends at that distance from the skin too, but on its inside.
-    is_inside = surface.depth_mm(places.points_mm) > 0
-    return places._replace(sides=np.where(is_inside, "", places.sides))
+    is_valid = arrived & (surface.depth_mm(points_mm) <= 0)
+    return Places(points_mm, facing, np.where(is_valid, enclosure.sides_of(facing), ""))
