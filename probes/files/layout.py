@@ -105,7 +105,8 @@ def find_layout(lines: Iterable[str], name: str, hints: Hints) -> Layout:
         notes.append(FileNote(rows[start - 1][0], (names[-1], units[-1]), "above"))
         names, units = names[:-1], units[:-1]
     width = max(len(names), len(units)) or max(len(row) for _, row in body)
-    written = [heading_of(cell_at(names, at), cell_at(units, at), name) for at in range(width)]
+    places = range(max(width, axis + 1))
+    written = [heading_of(cell_at(names, at), cell_at(units, at), name) for at in places]
     is_setting = not cell_at(body[0][1], axis - 1) or body[0][1][0] == "Record Length"
     beside = axis if not header_rows and axis > 2 and is_setting else 0
     headings = _with_hints(written, hints, [row for _, row in body], beside, name)

@@ -124,12 +124,14 @@ class RunningRms:
             overflowed = ~(squares < _LARGEST_SQUARE)
             squares[overflowed] = 0.0
             self._invalid += int(np.count_nonzero(invalid.any(axis=1) | overflowed))
-        reach = int(self._window)
-        # Before its start the record counts as zero, so the first windows are merely too low.
-        before = self._tail if len(self._tail) else np.zeros(reach, squares.dtype)
-        joined = np.concatenate((before, squares))
+        # Before its start the record counts as zero, so the first windows are merely too low, and
+        # one that is longer than the record has the same sums as one of the record's length.
+        window = min(self._window, len(self._tail) + len(squares))
+        reach = int(window)
+        before = np.zeros(reach - len(self._tail), squares.dtype)
+        joined = np.concatenate((before, self._tail, squares))
         self._tail = joined[-reach:]
-        self._keep_peaks(_window_sums(joined, self._window))
+        self._keep_peaks(_window_sums(joined, window))
 
     def _keep_peaks(self, sums: Samples) -> None:
         start, self._samples = self._samples, self._samples + len(sums)

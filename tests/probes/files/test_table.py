@@ -59,6 +59,7 @@ def test_saved_any_way_it_reads_the_same(text):
         ("", "is empty"),
         ("frequency_hz,x,y\n", "no table"),
         (CLEAN.replace(".", ","), "line 2: the row has more numbers"),
+        ("! DATA Page 1\nf2,383.1,23.5,14.9\n", "line 2: the row has more numbers"),
         (CLEAN.replace("30.5", "n/a"), "line 2, column 2: 'n/a' is not a number"),
         (CLEAN.replace("30.5", ""), "line 2, column 2: it is empty"),
         (CLEAN.replace("127700", "1277OO"), "line 2, column 1"),

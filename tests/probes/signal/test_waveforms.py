@@ -57,6 +57,11 @@ def test_a_single_period_burst_is_found_wherever_it_falls(start):
         assert waveform_of(blocks, 20e6, 1e6).value == pytest.approx(50, rel=1e-6)
 
 
+def test_a_window_far_longer_than_the_record_needs_no_memory_of_its_own():
+    blocks = [record([3.0]), record([4.0])]
+    assert waveform_of(blocks, 1e21, 1e7).value == pytest.approx(5 / np.sqrt(1e14))
+
+
 def test_no_window_spans_an_interruption():
     running = RunningRms(4e3, 1e3)
     running.add(record([0, 0, 8, 8]))
