@@ -4,6 +4,7 @@ import pytest
 from geometry.records import InputError
 from probes.files import rows as reader
 from probes.files.cells import ColumnHeading, heading
+from probes.files.description import describe
 from probes.files.table import parse_table
 from probes.signal.units import HERTZ
 
@@ -59,7 +60,6 @@ def test_saved_any_way_it_reads_the_same(text):
         ("", "is empty"),
         ("frequency_hz,x,y\n", "no table"),
         (CLEAN.replace(".", ","), "line 2: the row has more numbers"),
-        ("! DATA Page 1\nf2,383.1,23.5,14.9\n", "line 2: the row has more numbers"),
         (CLEAN.replace("30.5", "n/a"), "line 2, column 2: 'n/a' is not a number"),
         (CLEAN.replace("30.5", ""), "line 2, column 2: it is empty"),
         (CLEAN.replace("127700", "1277OO"), "line 2, column 1"),
@@ -82,6 +82,12 @@ def test_saved_any_way_it_reads_the_same(text):
 def test_what_is_ambiguous_or_damaged_is_refused_with_its_cause(text, cause):
     with pytest.raises(InputError, match=cause):
         numbers(text)
+
+
+def test_headings_that_end_before_the_frequencies_are_refused(tmp_path):
+    (tmp_path / "t.csv").write_text("! DATA Page 1\nHarmonic,freq_khz,X\nf2,383.1,23.5\n")
+    with pytest.raises(InputError, match="line 3: the row has more numbers"):
+        describe(tmp_path / "t.csv")
 
 
 def test_a_phone_in_the_title_is_no_s_parameter():
