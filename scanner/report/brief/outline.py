@@ -124,10 +124,10 @@ def compose(folders: Sequence[Path], job: Path | None = None) -> Brief:
             body += [Heading(section.title, 2, number), *_blocks(content)]
             checklist.append([f"§\u00a0{number}", section.title, section.clause, _state(content)])
             missing += [(number, item) for item in content if isinstance(item, Missing)]
-    for part, (title, write) in enumerate(_FURTHER, len(_ANNEX_A) + 1):
-        if blocks := list(_blocks(list(write(evidence)))):
-            new_page = any(isinstance(block, Picture) for block in blocks)
-            body += [Heading(title, 1, str(part), new_page), *blocks]
+    further = {title: found for title, write in _FURTHER if (found := list(write(evidence)))}
+    for part, (title, content) in enumerate(further.items(), len(_ANNEX_A) + 1):
+        new_page = any(isinstance(block, Picture) for block in content)
+        body += [Heading(title, 1, str(part), new_page), *_blocks(content)]
     front = [
         Heading("Checklist against annex A", 1),
         *table("", ["Section", "Item", "Clause", "State"], checklist),

@@ -1,6 +1,7 @@
 """The internal E-field, the compliance distance and the drive factor, from fits to the outputs."""
 
 import math
+import re
 from dataclasses import replace
 from functools import cache
 
@@ -197,6 +198,9 @@ def test_a_bare_pad_over_the_limit_from_the_scan_to_the_annex(tmp_path):
     assert f"{result['compliance_distance_mm']:.1f} mm" in advice[0]
     assert "never changes the verdict" in advice[-1]
     assert nsscan("report", tmp_path / "out").code == 0
-    annex = (tmp_path / "out/brief.html").read_text("utf-8").split("Annex: estimate")[-1]
+    brief = (tmp_path / "out/brief.html").read_text("utf-8")
+    numbers = [int(number) for number in re.findall(r'<h2 id="section-(\d+)"', brief)]
+    assert numbers == list(range(1, numbers[-1] + 1))
+    annex = brief.split("Annex: estimate")[-1]
     for part in (f"{figure['value']:.4g}", "<img", "Method", "Assumptions", "Validation"):
         assert part in annex
