@@ -199,7 +199,7 @@ def test_a_bare_pad_over_the_limit_from_the_scan_to_the_annex(tmp_path):
     assert "never changes the verdict" in advice[-1]
     assert nsscan("report", tmp_path / "out").code == 0
     brief = (tmp_path / "out/brief.html").read_text("utf-8")
-    numbers = [int(number) for number in re.findall(r'<h2 id="section-(\d+)"', brief)]
+    numbers = [int(n) for n in re.findall(r'<h2[^>]*><span class="number">(\d+)<', brief)]
     assert numbers == list(range(1, numbers[-1] + 1))
     annex = brief.split("Annex: estimate")[-1]
     for part in (f"{figure['value']:.4g}", "<img", "Method", "Assumptions", "Validation"):
