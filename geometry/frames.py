@@ -57,6 +57,12 @@ def unit(vectors: ArrayLike) -> Floats:
     return np.asarray(array / np.maximum(np.linalg.norm(array, axis=-1, keepdims=True), 1e-300))
 
 
+def tangents(normals: Floats) -> Floats:
+    """Two directions (n, 2, 3) at right angles to each of these, and to each other."""
+    across = unit(np.cross(normals, np.eye(3)[np.argmin(np.abs(normals), axis=1)]))
+    return np.stack([across, np.cross(normals, across)], axis=1)
+
+
 def aperture_axes(normal: ArrayLike) -> Floats:
     """The width, height and normal directions of an antenna, as the columns of a rotation.
 

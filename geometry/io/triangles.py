@@ -9,7 +9,7 @@ import shapely
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from geometry.frames import unit
+from geometry.frames import tangents, unit
 from geometry.io.mesh_checks import EXPORT_AGAIN, check_counts, damaged
 from geometry.records import Floats, InputError, Ints
 
@@ -145,8 +145,7 @@ def from_polygons(vertices: Floats, polygons: Ints, name: str) -> Ints:
 
 def _flattened(outlines: Floats, normals: Floats) -> Floats:
     """Outlines (n, corners, 3) as seen from their normals, each scaled to lie within ±1."""
-    across = unit(np.cross(normals, np.eye(3)[np.abs(normals).argmin(axis=1)]))
-    flat = (outlines - outlines[:, :1]) @ np.dstack([across, np.cross(unit(normals), across)])
+    flat = (outlines - outlines[:, :1]) @ tangents(unit(normals)).transpose(0, 2, 1)
     return np.asarray(flat / np.abs(flat).max(axis=(1, 2), keepdims=True, initial=1e-300))
 
 

@@ -75,11 +75,11 @@ def is_over_frequency(table: DataTable) -> bool:
 def is_over_time(table: DataTable) -> bool:
     """Whether the first column holds times."""
     unit = axis_unit(table)
-    is_named = bool(TIME_NAME.fullmatch(table.columns[0].name)) or is_scopes_layout(table)
+    is_named = bool(TIME_NAME.fullmatch(table.columns[0].name)) or is_oscilloscope_layout(table)
     return unit in (*SECONDS, "sequence") or (is_named and unit not in HERTZ)
 
 
-def is_scopes_layout(table: DataTable) -> bool:
+def is_oscilloscope_layout(table: DataTable) -> bool:
     """Whether it has the layout of an oscilloscope that leaves out `s` and `V`.
 
     Those are a LeCroy's, a Tektronix's with settings beside the samples, and `X,CH 1 (V)`.
@@ -244,7 +244,7 @@ def _assumed(
     hinted: list[tuple[str, str]],
 ) -> Unit | None:
     """Only x, y and z, bare or with E or H, and some oscilloscopes' volts may go without."""
-    if is_scopes_layout(table) and is_over_time(table):
+    if is_oscilloscope_layout(table) and is_over_time(table):
         account.report(assumed_finding(table.name, "its levels are taken as V, as is usual"))
         return find_unit("V")
     for column in columns:

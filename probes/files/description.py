@@ -27,7 +27,7 @@ def describe(path: Path, hints: Hints = NO_HINTS) -> dict[str, Any]:
     limits.check_size(path.name, limits.size_of(path), limits.MAX_WAVEFORM_BYTES)
     if has_points(lines_of(path), hints):
         return _points(path, hints)
-    table = read_table(path, hints, streamed=None)
+    table = read_table(path, hints, streamed=True)
     if is_over_frequency(table):
         if holds_factors(table):
             return _factors(FactorTable.of(table))

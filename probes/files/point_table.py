@@ -28,16 +28,10 @@ from probes.standard.limits import UNITS
 _REQUIRED = ("field", "x", "y", "z", "value")
 _LENGTHS = ("x", "y", "z", "d meas", "d enc", "d ant", "d sep", "tolerance")
 _NUMBERS = (*_LENGTHS, "value", "ratio", "duration", "relaxation")
-_TEXTS: tuple[str, ...] = (
-    "assessment",
-    "side",
-    "field",
-    "role",
-    "part",
-    "procedure",
-    "configuration",
+_TEXTS = (
+    *("assessment", "side", "field", "role", "part", "procedure", "configuration"),
+    *("transmitter", "probe", "valid", "simulated", "check", "complete"),
 )
-_TEXTS += ("transmitter", "probe", "valid", "simulated", "check", "complete")
 _UNIT_NAME = re.compile(r"(?:value |field )?units?")
 _FLAGS = dict.fromkeys(("true", "vrai", "yes", "1"), True)
 _FLAGS |= dict.fromkeys(("false", "faux", "no", "0"), False)

@@ -165,10 +165,7 @@ class RowReader:
                 "begin a remark with #."
             )
         if self._blank_after:
-            raise InputError(
-                f"{self._name}, line {self._blank_after}: its values are empty. Fill them in, or "
-                "export the file again."
-            )
+            raise empty_row(self._name, self._blank_after)
         self._begun = True
         width = len(self.counts)
         if any(map(is_number, row[width:])):
@@ -206,6 +203,13 @@ class RowReader:
             f"{place}, column {at + 1}: {what}. Write plain numbers, with "
             f"'{self._layout.decimal}' as the decimal mark and the unit in the header."
         )
+
+
+def empty_row(name: str, line: int) -> InputError:
+    """The refusal of a row that has only its frequency or time."""
+    return InputError(
+        f"{name}, line {line}: its values are empty. Fill them in, or export the file again."
+    )
 
 
 def _some(source: Iterator[str]) -> list[str]:

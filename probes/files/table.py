@@ -23,7 +23,7 @@ from probes.files.layout import (
     no_table,
 )
 from probes.files.notes import Notes
-from probes.files.rows import Block, RowReader
+from probes.files.rows import Block, RowReader, empty_row
 from probes.files.text import lines_of, pieces_of, table_lines
 from probes.findings import Finding, incomplete
 from probes.signal.units import HERTZ, SECONDS, spelling
@@ -117,10 +117,7 @@ class DataTable:
     def numbers(self, columns: Sequence[Column]) -> tuple[Floats, Ints]:
         """All rows of these columns, shape (n, columns), each finite, and their lines (n,)."""
         if self.blank_rows:
-            raise InputError(
-                f"{self.name}, line {self.blank_lines[0]}: its values are empty. Fill them in, or "
-                "export the file again."
-            )
+            raise empty_row(self.name, self.blank_lines[0])
         values, lines = map(np.concatenate, zip(*self.blocks(columns), strict=True))
         if not np.isfinite(values).all():
             raise InputError(
@@ -142,17 +139,14 @@ def parse_table(data: bytes, name: str, hints: Hints = NO_HINTS) -> DataTable:
     return _table(lambda: iter(lines), find_layout(lines, name, hints), name, hints)
 
 
-def read_table(path: Path, hints: Hints = NO_HINTS, *, streamed: bool | None = False) -> DataTable:
-    """The table in a file. Only one that is `streamed`, a waveform, may be of any length.
-
-    With None, it is streamed unless its headings show that it runs over frequency.
-    """
+def read_table(path: Path, hints: Hints = NO_HINTS, *, streamed: bool = False) -> DataTable:
+    """The table in a file. Only one that is `streamed`, and not over frequency, may be long."""
     size = limits.size_of(path)
     limits.check_size(
-        path.name, size, limits.MAX_TABLE_BYTES if streamed is False else limits.MAX_WAVEFORM_BYTES
+        path.name, size, limits.MAX_WAVEFORM_BYTES if streamed else limits.MAX_TABLE_BYTES
     )
     layout = find_layout(lines_of(path), path.name, hints)
-    if streamed is False or _shows_frequencies(layout, hints):
+    if not streamed or _shows_frequencies(layout, hints):
         limits.check_size(path.name, size)
         if size > limits.MAX_LINES:
             limits.check_line_count(path.name, pieces_of(path))

@@ -14,9 +14,9 @@ from probes.files.columns import (
     EITHER,
     axis_of,
     find_roles,
+    is_oscilloscope_layout,
     is_over_frequency,
     is_over_time,
-    is_scopes_layout,
     level_units,
     open_account,
     taken_as,
@@ -177,7 +177,7 @@ def _timing(table: DataTable, account: Account, given_hz: float | None) -> tuple
     rates = "sampl(?:e|ing) (?:rate|frequency)"
     stated_hz = 1 / step_s if step_s else table.notes.amount(rates, "the sampling rate", HERTZ)
     rate_hz, unit, steps = stated_hz or given_hz, axis_unit(table), table.steps
-    if not unit and is_scopes_layout(table):
+    if not unit and is_oscilloscope_layout(table):
         account.report(assumed_finding(table.name, "its times are taken as s, as is usual"))
         unit = "s"
     if unit in SECONDS:

@@ -1,14 +1,12 @@
 """The collision check of a jog, once the job says where the EUT really stands."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
-from geometry.records import Floats, InputError
+from geometry.records import Floats
 from plans.model.eut import AS_IT_STANDS, PLAIN
 from plans.model.setup import Setup
-from plans.planner import parts_of
 from plans.routing.clearance import Clearance
 from scanner.config.loading import LoadedJob
 
@@ -32,12 +30,7 @@ class JogGuard:
         if loaded.job.eut.located is None:
             return None
         configurations = {PLAIN, *(one.plain() for one in loaded.job.configurations)}
-        for assessment in loaded.job.assessments:
-            with suppress(InputError):
-                parts = parts_of(assessment, loaded.eut, loaded.job.configurations)
-                configurations |= {
-                    one.configuration for one in parts if one.placement == AS_IT_STANDS
-                }
+        configurations.update(loaded.configurations_as_it_stands())
         rig = loaded.workcells.rig_spec
         mounted = rig.mounted_with(probe) if probe else tuple(rig.probes)
         workcells = (

@@ -13,11 +13,10 @@ from rich.live import Live
 from scanner.cli import console, keys
 from scanner.control.operator import Operator, Progress, Stopped
 from scanner.control.states import FINAL
-from scanner.control.window import stopping_on_close
+from scanner.control.window import STOP_SIGNALS, stopping_on_close
 from scanner.exposure.results import shown_ratio
 from scanner.wording import duration
 
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 _REDRAW_S = 0.1
 _BAR = 20
 
@@ -38,7 +37,7 @@ class Terminal(Operator):
 
     def __enter__(self) -> Self:
         if threading.current_thread() is threading.main_thread():
-            for name in _STOP_SIGNALS:
+            for name in STOP_SIGNALS:
                 number = getattr(signal, name, None)
                 if number and not (name == "SIGHUP" and signal.getsignal(number) == signal.SIG_IGN):
                     before = signal.signal(number, self._on_signal)

@@ -9,7 +9,7 @@ from geometry.io.meshes import screen_mesh
 from geometry.records import InputError
 from probes.files.confinement import allowed
 from probes.files.text import read_bytes
-from scanner.config.limits import MAX_TOML_BYTES, check_size
+from scanner.config.limits import toml_bytes
 
 Owner = Literal["job", "rig"]
 
@@ -33,9 +33,7 @@ class InputFiles:
     def load_toml(self, owner: Owner, name: str) -> bytes:
         """As `load`, for a job or a rig. One that is too large is refused unread."""
         if (owner, name) not in self.contents and owner in self.folders:
-            data = read_bytes(self._path(owner, name), MAX_TOML_BYTES + 1)
-            check_size(len(data), name)
-            self.contents[owner, name] = data
+            self.contents[owner, name] = toml_bytes(self._path(owner, name), name)
         return self.load(owner, name)
 
     def _path(self, owner: Owner, name: str) -> Path:

@@ -1,9 +1,11 @@
 """How much a job or a rig file may hold. What makes parsing slow is refused before that."""
 
 import re
+from pathlib import Path
 
 from geometry.records import InputError
 from plans.model.target import MAX_TARGETS
+from probes.files.text import read_bytes
 
 MAX_TOML_BYTES = 16_000_000
 """Room for `MAX_TARGETS` points, written in full precision."""
@@ -34,6 +36,13 @@ def check_size(size_bytes: int, name: str) -> None:
     """Raises `InputError` for a job or a rig of that size, if it is too large."""
     if size_bytes > MAX_TOML_BYTES:
         raise InputError(f"{name} is over the limit of {MAX_TOML_BYTES // 10**6} MB. {_REMEDY}")
+
+
+def toml_bytes(path: Path, name: str) -> bytes:
+    """The content of a job or a rig. One that is too large is refused before it is read whole."""
+    data = read_bytes(path, MAX_TOML_BYTES + 1)
+    check_size(len(data), name)
+    return data
 
 
 def check_text(text: str, name: str) -> None:

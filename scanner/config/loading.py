@@ -49,6 +49,15 @@ class LoadedJob:
         """The plan of the scan. Raises `Refused`."""
         return make_plan(self.workcells, self.job.assessments, self.job.configurations, self.job)
 
+    def configurations_as_it_stands(self) -> list[Configuration]:
+        """Those that the assessments scan without moving the EUT. A refused one adds none."""
+        found = []
+        for assessment in self.job.assessments:
+            with suppress(InputError):
+                parts = parts_of(assessment, self.eut, self.job.configurations)
+                found += [one.configuration for one in parts if one.placement == AS_IT_STANDS]
+        return found
+
     @cached_property
     def idle_probes(self) -> dict[str, Probe]:
         """The drivers, never connected: they check their settings, and know their pace."""

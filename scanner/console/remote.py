@@ -12,9 +12,9 @@ from multiprocessing.connection import Connection
 from typing import Any, NamedTuple
 
 from scanner.api import LiveReading, Operator, Progress, Stopped
+from scanner.control.window import STOP_SIGNALS
 
 _SEND_S, _POLL_S, _LONGEST_WAIT_S = 0.1, 0.02, 2.0
-_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
 
 
 class Switches(ctypes.Structure):
@@ -54,7 +54,7 @@ class RemoteOperator(Operator):
     @contextmanager
     def connected(self) -> Iterator[None]:
         """Sends and receives until the block ends. Call it on the main thread."""
-        for name in _STOP_SIGNALS:
+        for name in STOP_SIGNALS:
             if number := getattr(signal, name, None):
                 signal.signal(number, lambda *_: self.stop())
         sender = threading.Thread(target=self._until_lost, args=[self._send], daemon=True)

@@ -16,7 +16,6 @@ from geometry.resting import resting_poses
 from geometry.shapes import box
 from plans.eut_types.wpt import Wpt
 from plans.model.eut import AS_IT_STANDS, PLAIN
-from plans.planner import parts_of
 from probes.findings import Refused
 from scanner import api
 from scanner.config.editing import Change
@@ -31,8 +30,8 @@ _OFF_THE_SKIN_MM = 0.2
 
 
 @dataclass(frozen=True)
-class Looked:
-    """A job that loads."""
+class JobPreview:
+    """What the pages show of a job before it is planned."""
 
     model: Model
     size: str
@@ -61,7 +60,7 @@ def findings_of(job: Path, rig: Path | None) -> tuple[api.Finding, ...]:
         return refusal.findings
 
 
-def look_at(job: Path, rig: Path | None) -> Looked | None:
+def look_at(job: Path, rig: Path | None) -> JobPreview | None:
     """The set-up with the most parts. None if the job does not load, even without its rig."""
     for with_rig in dict.fromkeys([rig, None]):
         with suppress(InputError):
@@ -141,12 +140,9 @@ def _index_of(name: str, parts: Sequence[Any]) -> int:
     return next((n for n, part in enumerate(parts) if part.name == name), len(parts))
 
 
-def _looked(loaded: LoadedJob) -> Looked:
-    job, eut, configurations = loaded.job, loaded.eut, [PLAIN]
-    for assessment in job.assessments:
-        with suppress(InputError):
-            parts = parts_of(assessment, eut, job.configurations)
-            configurations += [one.configuration for one in parts if one.placement == AS_IT_STANDS]
+def _looked(loaded: LoadedJob) -> JobPreview:
+    job, eut = loaded.job, loaded.eut
+    configurations = [PLAIN, *loaded.configurations_as_it_stands()]
     fullest = max(configurations, key=lambda one: len(one.additions) + len(one.obstacles))
     shown = eut.keys_in(fullest).antennas, set_up_parts(job, eut, fullest, AS_IT_STANDS)
     drawing = set_up_drawing(eut.scene(AS_IT_STANDS, fullest), *shown, fullest.name)
@@ -154,7 +150,7 @@ def _looked(loaded: LoadedJob) -> Looked:
     probes = {name: probe_sizes(probe.spec) for name, probe in loaded.rig.probes.items()}
     rig = loaded.rig.simulated, loaded.rig.virtual
     model = model_of(replace(drawing, caption=fullest.name), own)
-    return Looked(model, size_in_words(eut.whole), eut.frame(), probes, *rig)
+    return JobPreview(model, size_in_words(eut.whole), eut.frame(), probes, *rig)
 
 
 def _on_the_skin(loaded: LoadedJob, click: Click) -> tuple[Floats, Floats]:

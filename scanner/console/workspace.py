@@ -10,7 +10,7 @@ from geometry.records import InputError
 from probes.files.confinement import within
 from probes.files.text import read_bytes
 from scanner.config.editing import Change, edited
-from scanner.config.limits import MAX_TOML_BYTES, check_size
+from scanner.config.limits import toml_bytes
 from scanner.config.rig import Tables
 from scanner.config.toml import read_toml
 from scanner.config.writing import make_folder, write_all
@@ -71,9 +71,7 @@ class Workspace:
 
     def read(self, name: str) -> bytes:
         """A job or a rig, as it is now. Raises `InputError`."""
-        data = read_bytes(self.path(name), MAX_TOML_BYTES + 1)
-        check_size(len(data), name)
-        return data
+        return toml_bytes(self.path(name), name)
 
     def tables(self, name: str) -> Tables:
         """The same as tables. Raises `InputError`."""

@@ -6,6 +6,9 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+"""The names of the signals that stop a run. No system has them all."""
+
 _CLOSE, _LOG_OFF, _SHUT_DOWN = 2, 5, 6
 
 

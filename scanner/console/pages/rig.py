@@ -47,7 +47,7 @@ async def page(state: State) -> None:
         pad = _JogPad(state)
         form = Form(state, state.rig, _schema()) if state.rig else None
         common.command_line(f"nsscan rig check {quoted(state.rig)}" if state.rig else "")
-    looked: set_up.Looked | None = None
+    looked: set_up.JobPreview | None = None
 
     def refresh() -> None:
         is_jogging = station.is_active and station.kind == "jog"

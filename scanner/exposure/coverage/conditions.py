@@ -8,7 +8,7 @@ from probes.standard.limits import RELAXATION, UNITS, BodyPart
 from scanner.exposure.coverage.evidence import EvidenceSet, ScanEvidence
 from scanner.exposure.extrapolation.bound import between_readings
 from scanner.exposure.extrapolation.sources import SHALLOWEST_MM, SMALLEST_MM
-from scanner.exposure.results import Worst
+from scanner.exposure.results import Worst, shown_level
 
 ASSUMPTIONS = frozenset(
     {
@@ -88,7 +88,7 @@ def _fits(scans: Sequence[ScanEvidence], inquiry: str, planned: bool) -> Iterato
     for field, unit in UNITS.items():
         levels = [level for scan in fitted if scan.task.field == field for level in _hidden(scan)]
         if hidden := max(levels, default=0.0):
-            level = f"{float(f'{hidden:.3g}'):g} {unit}"
+            level = f"{shown_level(hidden)} {unit}"
             message += f" A small undeclared source of under {level} might not show."
     if any(_may_miss_a_strong_source(scan) for scan in fitted):
         message += (

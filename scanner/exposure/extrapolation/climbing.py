@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import KDTree
 
-from geometry.frames import unit
+from geometry.frames import tangents, unit
 from geometry.records import Floats, Ints, Labels, Mask
 
 _SLIDES = np.array([[0, 0], [1, 0], [0, 1], [-1, 0], [0, -1], [1, 1], [1, -1], [-1, 1], [-1, -1]])
@@ -28,12 +28,6 @@ class Places(NamedTuple):
     def joined(parts: Iterable["Places"]) -> "Places":
         """One after another."""
         return Places(*map(np.concatenate, zip(*parts, strict=True)))
-
-
-def tangents(normals: Floats) -> Floats:
-    """Two directions (n, 2, 3) at right angles to each of these, and to each other."""
-    across = unit(np.cross(normals, np.eye(3)[np.argmin(np.abs(normals), axis=1)]))
-    return np.stack([across, np.cross(normals, across)], axis=1)
 
 
 def highest_apart(

@@ -72,12 +72,8 @@ class LayerSites:
         of_patches = self._bells(self._centres, self._widths_mm)[:, self._centres]
         return csr_array(block_diag([csr_array(of_points), csr_array(of_patches)] * self.kinds))
 
-    def fields(self, points_mm: Floats) -> Floats:
-        """(n, 3, sources), in single precision."""
-        return self.with_patches(self.point_fields(points_mm))
-
     def point_fields(self, points_mm: Floats) -> Floats:
-        """Those (n, 3, kinds · points) of the points alone."""
+        """The fields (n, 3, kinds · points) of the points alone, in single precision."""
         origin_mm, single = self.places_mm[0], np.float32
         points, places = ((mm - origin_mm).astype(single) for mm in (points_mm, self.places_mm))
         charges = of_charges(points, places)

@@ -9,15 +9,9 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from geometry.enclosure import SIDE_DIRECTIONS, SIDES
-from geometry.frames import unit
+from geometry.frames import tangents, unit
 from geometry.records import Floats, Mask
-from scanner.exposure.extrapolation.climbing import (
-    Places,
-    climb,
-    highest_apart,
-    spacing_mm,
-    tangents,
-)
+from scanner.exposure.extrapolation.climbing import Places, climb, highest_apart, spacing_mm
 from scanner.exposure.extrapolation.posterior import FitPosterior, Quantity, field_at
 from scanner.exposure.extrapolation.surface import EvaluationSurface, settled
 from scanner.exposure.induced.potential import vector_potential

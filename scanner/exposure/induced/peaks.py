@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from geometry.frames import tangents
 from geometry.records import vector
-from scanner.exposure.extrapolation.climbing import Places, tangents
+from scanner.exposure.extrapolation.climbing import Places
 from scanner.exposure.extrapolation.pattern_fit import PatternFit
 from scanner.exposure.extrapolation.posterior import FitPosterior
 from scanner.exposure.extrapolation.records import BodyMap, Induced, tolerance_factor

@@ -5,7 +5,7 @@ from scipy.ndimage import zoom
 from shapely import MultiPoint
 
 from geometry.enclosure import Enclosure
-from scanner.exposure.extrapolation.climbing import tangents
+from geometry.frames import tangents
 from scanner.exposure.extrapolation.records import Induced
 from scanner.exposure.induced.results import electric_field
 from scanner.report.brief.plots import dress, finished
