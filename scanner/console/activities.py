@@ -28,6 +28,8 @@ class Outcome(NamedTuple):
     stopped: str = ""
     """Why it ended early."""
     verdict: str = ""
+    simulated: bool = False
+    """Whether the verdict is that of a simulation."""
 
 
 Activity: TypeAlias = Callable[[RemoteOperator], Outcome]
@@ -84,12 +86,12 @@ def perform(activity: Activity, root: Path, pipe: Connection, switches: Switches
 
 def scan(job: Path, rig: Path | None, out: Path, operator: RemoteOperator) -> Outcome:
     """`nsscan run`."""
-    return Outcome(verdict=api.run(api.load(job, rig), out, operator=operator).exposure.verdict)
+    return _concluded(api.run(api.load(job, rig), out, operator=operator))
 
 
 def resume(folder: Path, retake: bool, operator: RemoteOperator) -> Outcome:
     """`nsscan resume`."""
-    return Outcome(verdict=api.resume(folder, operator=operator, retake=retake).exposure.verdict)
+    return _concluded(api.resume(folder, operator=operator, retake=retake))
 
 
 def check_rig(rig: Path, operator: RemoteOperator) -> Outcome:
@@ -126,6 +128,10 @@ def jog(job: Path, rig: Path | None, probe: str | None, operator: RemoteOperator
                 operator.tell(str(problem))
         pendant.retrace()
     return Outcome(api.locate(loaded, found))
+
+
+def _concluded(run: api.Run) -> Outcome:
+    return Outcome(verdict=run.exposure.verdict, simulated=run.exposure.simulated)
 
 
 def _step(

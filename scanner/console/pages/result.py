@@ -75,8 +75,7 @@ def _verdict(state: State, folder: str, run: views.Finished) -> None:
         ui.navigate.to("/scan")
 
     exposure = run.exposure
-    marks = ", simulated" if exposure.simulated else ""
-    remark(f"Verdict: {exposure.verdict}{marks}", f"verdict {exposure.verdict}")
+    common.show_verdict(exposure.verdict, exposure.simulated)
     ui.label(f"{run.name}: TER {shown_ratio(exposure.ter)}, from {run.readings} readings")
     for line in next_steps(exposure) if exposure.ter > 1 else ():
         remark(line)

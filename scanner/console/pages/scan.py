@@ -153,7 +153,7 @@ class _Panel:
             ui.label(f"Scanning into {state.scanning}").classes("heading")
             return
         if outcome and outcome.verdict:
-            remark(f"Verdict: {outcome.verdict}", f"verdict {outcome.verdict}")
+            common.show_verdict(outcome.verdict, outcome.simulated)
             button("Show the result", self._show_result, "size=lg")
         elif outcome and outcome.stopped:
             remark(f"{outcome.stopped} No reading is lost.", "incomplete")

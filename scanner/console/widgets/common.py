@@ -64,6 +64,11 @@ def remark(text: str, tone: str = "") -> ui.label:
     return ui.label(text).classes(f"finding {tone}")
 
 
+def show_verdict(verdict: str, simulated: bool) -> None:
+    """That of a simulation says so."""
+    remark(f"Verdict: {verdict}{', simulated' if simulated else ''}", f"verdict {verdict}")
+
+
 def show_findings(findings: Iterable[Finding]) -> None:
     """The gravest first. Nearly equal ones share a line."""
     ordered = sorted(merged(findings), key=lambda one: _GRAVEST_FIRST.index(one.severity))

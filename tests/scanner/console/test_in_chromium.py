@@ -119,6 +119,8 @@ def scan_with_interruptions(page):
     keep_picture(page, "4-stopped")
     press(page, "At once")
     press(page, "Resume")
+    expect(page.locator(".verdict")).to_contain_text(", simulated")
+    keep_picture(page, "4-done")
     press(page, "Show the result")
 
 
